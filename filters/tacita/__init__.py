@@ -1,0 +1,1 @@
+"""Tacita: state estimation from a model file and a stream of readings."""

@@ -1,0 +1,30 @@
+"""Bounds on what one model or request may cost, well above real use."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    """Past any of these, the input is refused with a message that names the limit."""
+
+    model_bytes: int = 1_000_000
+    nesting: int = 64
+    """Depth of YAML and JSON collections, and of an expression."""
+    yaml_aliases: int = 200
+    expression_chars: int = 10_000
+    graph_nodes: int = 50_000
+    """Operations in all of a model's expressions, with vectors written out."""
+    states: int = 2_048
+    """States and learned parameters together."""
+    sensors: int = 2_048
+    particles: int = 1_000_000
+    ensemble_values: int = 20_000_000
+    """Particles times states."""
+    steps_per_gap: int = 1_000_000
+    update_work: int = 5_000_000_000
+    """Particles times states times steps, for one observation."""
+    forecast_work: int = 1_000_000_000
+    """Particles times states times steps, for one forecast or one event."""
+
+
+DEFAULT_LIMITS = Limits()

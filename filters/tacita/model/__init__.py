@@ -1,0 +1,1 @@
+"""Model files: reading, checking and the form in which the filters see them."""

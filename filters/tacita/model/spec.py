@@ -1,0 +1,162 @@
+"""A checked model. Vectors are written out, so every state and sensor here is a scalar."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Literal, TypeAlias
+
+from tacita.errors import ModelError
+from tacita.limits import DEFAULT_LIMITS, Limits
+from tacita.model.tree import ZERO, Expression
+
+Angle: TypeAlias = Literal["radians", "degrees"]
+SECONDS_PER_UNIT = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0, "week": 604800.0, "year": 31557600.0}
+
+
+@dataclass(frozen=True, slots=True)
+class Prior:
+    """`known`: (value,). `normal`: (mean, std). `lognormal`: (median, log_std). `uniform`: (low, high)."""
+
+    kind: Literal["known", "normal", "lognormal", "uniform"]
+    arguments: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Parameter:
+    """Learned unless its prior is `known`. A known one may still be a formula of learned ones."""
+
+    name: str
+    prior: Prior
+    noise: Expression = ZERO
+
+
+@dataclass(frozen=True, slots=True)
+class Input:
+    name: str
+    initial: float = 0.0
+    between: Literal["hold", "linear", "total"] = "hold"
+    adds_to: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    """`noise` pairs each Brownian motion's name with its coefficient; a private one is named `d<state>/dW`."""
+
+    name: str
+    initial: Prior = Prior("known", (ZERO,))  # noqa: RUF009
+    drift: Expression = ZERO
+    next: Expression | None = None
+    noise: tuple[tuple[str, Expression], ...] = ()
+    min: Expression | None = None
+    max: Expression | None = None
+    reset: str | None = None
+    angle: Angle | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Sensor:
+    """`shape` is the `dof` of a Student-t sensor or the `dispersion` of a negative-binomial one."""
+
+    name: str
+    value: Expression = ZERO
+    std: Expression | None = None
+    distribution: str = "normal"
+    shape: Expression | None = None
+    valid: tuple[float, float] | None = None
+    gate: float | None = None
+    angle: Angle | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    name: str
+    when: Expression
+    within: float
+
+
+@dataclass(frozen=True, slots=True)
+class Time:
+    """`start` is a number or a UTC date; with `epoch` it is always a date."""
+
+    unit: str = "s"
+    start: float | datetime | None = None
+    column: str | None = None
+    zone: str = "UTC"
+    epoch: Literal["s", "ms", "us", "ns"] | None = None
+    format: str | None = None
+    """How a table spells its dates: `day-first`, `month-first` or a `strptime` pattern."""
+
+
+@dataclass(frozen=True, slots=True)
+class Integrator:
+    """`scheme` is `map` for a model of `next` states."""
+
+    scheme: str = "exact"
+    step: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """The `filter` section. `options` belong to the method or solver, which checks them."""
+
+    method: str = "implicit"
+    solver: str = "auto"
+    resampling: str = "systematic"
+    particles: int = 256
+    seed: int = 0
+    shortcut: bool = True
+    """Whether `implicit` solves a linear-Gaussian model in closed form."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """What `tacita.load` returns.
+
+    `parameters` and `definitions` are ordered so that each follows those it uses. With `system`
+    set, `states` and `sensors` hold only names and distributions: the equations are in Python.
+    """
+
+    name: str
+    states: tuple[State, ...]
+    sensors: tuple[Sensor, ...]
+    description: str = ""
+    time: Time = field(default_factory=Time)
+    parameters: tuple[Parameter, ...] = ()
+    inputs: tuple[Input, ...] = ()
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    definitions: Mapping[str, Expression] = field(default_factory=dict)
+    outputs: Mapping[str, Expression] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
+    sensor_vectors: Mapping[str, int] = field(default_factory=dict)
+    """The size of each vector sensor, whose entries are in `sensors` as `y[0]`, `y[1]`, …"""
+    integrator: Integrator = field(default_factory=Integrator)
+    filter: Settings = field(default_factory=Settings)
+    keep: int = 100_000
+    system: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    uses_calendar: bool = False
+    """Whether an expression uses `hour_of_day` or `day_of_year`."""
+    limits: Limits = DEFAULT_LIMITS
+    source: str = ""
+    fingerprint: str = ""
+    """Equal for two files that differ only in layout and comments."""
+    file: str | None = None
+    lines: Mapping[str, int] = field(default_factory=dict)
+    """The line of each dotted key, such as `states.omega.drift`."""
+
+    def error(self, key: str, message: str) -> ModelError:
+        """An error at `key`, or at the line of the nearest enclosing key that the file has."""
+        known = key
+        while known and known not in self.lines:
+            known = known[: max(known.rfind("."), known.rfind("["), 0)]
+        return ModelError(message, file=self.file, line=self.lines.get(known), key=key)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {len(self.states)} states, {len(self.sensors)} sensors>"

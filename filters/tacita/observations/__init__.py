@@ -1,0 +1,1 @@
+"""Observations: parsing, time, and the tables they arrive in."""

@@ -1,0 +1,1 @@
+"""The Tacita service and command line."""
