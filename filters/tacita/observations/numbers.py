@@ -38,7 +38,7 @@ def to_number(given: object, field: str, *, finite: bool = True) -> float:
         raise ObservationError(f"expected a number, got {str(given).lower()}; write 1 or 0", field=field)
     try:
         # float() alone would take "1_000", and NumPy's durations, complex numbers and short arrays.
-        if kind not in "fiuU" or getattr(given, "ndim", 0) or (isinstance(given, str) and "_" in given):
+        if kind not in "fiuU" or getattr(given, "ndim", 0) != 0 or (isinstance(given, str) and "_" in given):
             raise TypeError
         number = float(given.replace("−", "-") if isinstance(given, str) else given)  # type: ignore[arg-type]
     except OverflowError:

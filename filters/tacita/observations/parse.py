@@ -57,7 +57,7 @@ class ObservationParser:
         if type(fields) is not dict and not isinstance(fields, Mapping):
             raise ObservationError(f'expected an object such as {{"time": 1, "values": {{}}}}, got {quote(fields)}')
         time, values, std, inputs = fields.get("time"), fields.get("values"), fields.get("std"), fields.get("inputs")
-        notices = []
+        notices: list[Notice] = []
         if not fields.keys() <= _RESERVED:
             if time is None and self._time_column is not None:
                 time = fields.get(self._time_column)
@@ -213,7 +213,7 @@ def _mapping(given: object, part: str) -> Mapping[str, object]:
 def _vector(given: Any, name: str, size: int, *, spread: bool) -> list[object]:
     """A vector's entries. With `spread`, one number stands for them all."""
     given = _from_json_text(given)
-    if isinstance(given, Sized) and not isinstance(given, str | bytes | Mapping) and getattr(given, "ndim", 1):
+    if isinstance(given, Sized) and not isinstance(given, str | bytes | Mapping) and getattr(given, "ndim", 1) != 0:
         if len(given) != size:
             raise ObservationError(f"expected {size} entries, got {len(given)}; null marks a missing one", field=name)
         return list(given.tolist() if hasattr(given, "tolist") else given)  # type: ignore[arg-type]
