@@ -11,12 +11,18 @@ class Limits:
     nesting: int = 64
     """Depth of YAML and JSON collections, and of an expression."""
     yaml_aliases: int = 200
+    model_values: int = 50_000
+    """Keys and values in a model file, with aliases written out."""
+    name_chars: int = 200
     expression_chars: int = 10_000
     graph_nodes: int = 50_000
     """Operations in all of a model's expressions, with vectors written out."""
     states: int = 2_048
     """States and learned parameters together."""
     sensors: int = 2_048
+    inputs: int = 2_048
+    outputs: int = 2_048
+    events: int = 64
     particles: int = 1_000_000
     ensemble_values: int = 20_000_000
     """Particles times states."""
@@ -25,6 +31,10 @@ class Limits:
     """Particles times states times steps, for one observation."""
     forecast_work: int = 1_000_000_000
     """Particles times states times steps, for one forecast or one event."""
+
+    def exceeded(self, limit: str, what: str) -> str:
+        """The message for too many of `what`, which the field `limit` bounds."""
+        return f"more than {getattr(self, limit):,} {what} (the limit `{limit}`)"
 
 
 DEFAULT_LIMITS = Limits()

@@ -7,17 +7,27 @@ from typing import Any, Literal, TypeAlias
 
 from tacita.errors import ModelError
 from tacita.limits import DEFAULT_LIMITS, Limits
+from tacita.model.places import Places
 from tacita.model.tree import ZERO, Expression
 
 Angle: TypeAlias = Literal["radians", "degrees"]
-SECONDS_PER_UNIT = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0, "week": 604800.0, "year": 31557600.0}
+PriorKind: TypeAlias = Literal["known", "normal", "lognormal", "uniform"]
+SECONDS_PER_UNIT = {
+    "ms": 1e-3,
+    "s": 1.0,
+    "min": 60.0,
+    "h": 3600.0,
+    "day": 86400.0,
+    "week": 604800.0,
+    "year": 31557600.0,
+}
 
 
 @dataclass(frozen=True, slots=True)
 class Prior:
     """`known`: (value,). `normal`: (mean, std). `lognormal`: (median, log_std). `uniform`: (low, high)."""
 
-    kind: Literal["known", "normal", "lognormal", "uniform"]
+    kind: PriorKind
     arguments: tuple[Expression, ...]
 
 
@@ -143,6 +153,8 @@ class Model:
     options: Mapping[str, Any] = field(default_factory=dict)
     uses_calendar: bool = False
     """Whether an expression uses `hour_of_day` or `day_of_year`."""
+    shaped_by_parameters: bool = False
+    """Whether a parameter's value went into a size, an index or another plain number here."""
     limits: Limits = DEFAULT_LIMITS
     source: str = ""
     fingerprint: str = ""
@@ -153,10 +165,7 @@ class Model:
 
     def error(self, key: str, message: str) -> ModelError:
         """An error at `key`, or at the line of the nearest enclosing key that the file has."""
-        known = key
-        while known and known not in self.lines:
-            known = known[: max(known.rfind("."), known.rfind("["), 0)]
-        return ModelError(message, file=self.file, line=self.lines.get(known), key=key)
+        return Places(self.file, self.lines).error(key, message)
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {len(self.states)} states, {len(self.sensors)} sensors>"

@@ -1,0 +1,165 @@
+"""What can be seen to be wrong in a written-out model without running it."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+from tacita.model.build import PRIOR_KEYS, SENSOR_KEYS
+from tacita.model.constants import Constants
+from tacita.model.hints import quoted
+from tacita.model.spec import Model, Prior, Sensor, State
+from tacita.model.tree import Call, Expression, Lookup, Name
+
+_FIELDS_OF_AN_OBSERVATION = ("time", "values", "std", "inputs", "id", "key")
+
+
+def check_model(model: Model) -> None:
+    _check_counts(model)
+    _check_field_names(model)
+    if model.uses_calendar and isinstance(model.time.start, float):
+        raise model.error("time.start", "hour_of_day and day_of_year need dates; give a date here, or set time.epoch")
+    if model.system is None:
+        _check_order_of_priors(model)
+        check_values(model)
+
+
+def check_values(model: Model) -> None:
+    """The checks that a fixed parameter's value can change."""
+    values = _Values(model)
+    for parameter in model.parameters:
+        values.prior(f"parameters.{parameter.name}", parameter.prior)
+        values.not_negative(f"parameters.{parameter.name}.noise", parameter.noise)
+    for name, expression in model.definitions.items():
+        values.finite(f"{'outputs' if name in model.outputs else 'definitions'}.{name}", expression)
+    for state in model.states:
+        values.state(f"states.{state.name}", state)
+    for sensor in model.sensors:
+        values.sensor(f"sensors.{sensor.name}", sensor)
+    for event in model.events:
+        values.finite(f"events.{event.name}.when", event.when)
+
+
+def _check_counts(model: Model) -> None:
+    limits, particles = model.limits, model.filter.particles
+    unknowns = len(model.states) + sum(parameter.prior.kind != "known" for parameter in model.parameters)
+    for key, limit, count, what in (
+        ("states", "states", unknowns, "states and learned parameters"),
+        *((key, key, len(getattr(model, key)), key) for key in ("sensors", "inputs", "outputs", "events")),
+        ("filter.particles", "particles", particles, "particles"),
+        ("filter.particles", "ensemble_values", particles * (unknowns + len(model.outputs)), "particles × quantities"),
+    ):
+        if count > getattr(limits, limit):
+            raise model.error(key, "the model has " + limits.exceeded(limit, what))
+
+
+def _check_field_names(model: Model) -> None:
+    """Sensors and inputs stand side by side in a table's row, and states and outputs in an estimate."""
+    fields = [("sensors", name) for name in (*(sensor.name for sensor in model.sensors), *model.sensor_vectors)]
+    fields += [("inputs", given.name) for given in model.inputs]
+    seen: Counter[str] = Counter()
+    for group, name in fields:
+        seen[name] += 1
+        if name in _FIELDS_OF_AN_OBSERVATION or name == model.time.column:
+            what = "the time column" if name == model.time.column else "a field of every observation"
+            raise model.error(f"{group}.{name}", f"{quoted(name)} is {what}; choose another name")
+        if seen[name] > 1:
+            raise model.error(f"{group}.{name}", "a sensor already has this name, so a column of it would be ambiguous")
+    learned = [parameter for parameter in model.parameters if parameter.prior.kind != "known"]
+    for name in (*(state.name for state in model.states), *(parameter.name for parameter in learned)):
+        if name in model.outputs:
+            raise model.error(f"outputs.{name}", "states and learned parameters are always reported; remove this")
+
+
+def _parts(expression: Expression) -> tuple[Expression, ...]:
+    if isinstance(expression, Lookup):
+        return (expression.argument,)
+    return expression.arguments if isinstance(expression, Call) else ()
+
+
+def _names_in(expression: Expression) -> Iterator[Name]:
+    if isinstance(expression, Name):
+        yield expression
+    for part in _parts(expression):
+        yield from _names_in(part)
+
+
+def _check_order_of_priors(model: Model) -> None:
+    last_needed = {Name("state", state.name): rank for rank, state in enumerate(model.states)}
+
+    def last_state(expression: Expression) -> int:
+        return max((last_needed.get(name, -1) for name in _names_in(expression)), default=-1)
+
+    for name, expression in model.definitions.items():
+        last_needed[Name("definition", name)] = last_state(expression)
+    for rank, state in enumerate(model.states):
+        needed = max(map(last_state, state.initial.arguments))
+        if needed >= rank:
+            other = quoted(model.states[needed].name)
+            fix = "which is this state itself" if needed == rank else f"so move {other} above {quoted(state.name)}"
+            message = f"a prior may use only earlier states, but this one needs {other}, {fix}"
+            raise model.error(f"states.{state.name}.initial", message)
+
+
+class _Values:
+    def __init__(self, model: Model) -> None:
+        self.model, self.constants = model, Constants.of(model)
+
+    def finite(self, key: str, expression: Expression | None) -> float | None:
+        """The value if it is constant. Refuses any constant part that has none."""
+        if expression is None:
+            return None
+        parts = _parts(expression)
+        function = expression.function if isinstance(expression, Call) else ""
+        if function == "if" and (test := self.constants.value(parts[0])) is not None:
+            parts = parts[0], parts[1 if test else 2]
+        arguments = [self.finite(key, part) for part in parts]
+        if function == "div" and arguments[1] == 0:
+            divisor = f": {quoted(parts[1].name)} is 0" if isinstance(parts[1], Name) else ""
+            raise self.model.error(key, f"division by zero{divisor}")
+        value = self.constants.value(expression)
+        if value is not None and not math.isfinite(value):
+            shown = ", ".join(f"{argument:g}" for argument in arguments if argument is not None)
+            raise self.model.error(key, f"{function or 'table'}({shown}) has no finite real value")
+        return value
+
+    def not_negative(self, key: str, expression: Expression) -> None:
+        if (value := self.finite(key, expression)) is not None and value < 0:
+            raise self.model.error(key, f"must not be negative, but is {value:g}")
+
+    def positive(self, key: str, expression: Expression | None, fix: str = "") -> None:
+        if (value := self.finite(key, expression)) is not None and value <= 0:
+            raise self.model.error(key, f"must be above 0, but is {value:g}{fix if value == 0 else ''}")
+
+    def prior(self, key: str, prior: Prior) -> None:
+        if prior.kind == "known":
+            self.finite(key, prior.arguments[0])
+            return
+        (first_key, second_key), (first, second) = PRIOR_KEYS[prior.kind], prior.arguments
+        low, high = self.finite(f"{key}.{first_key}", first), self.finite(f"{key}.{second_key}", second)
+        if prior.kind != "uniform":
+            self.not_negative(f"{key}.{second_key}", second)
+        elif low is not None and high is not None and low >= high:
+            raise self.model.error(key, f"low ({low:g}) must be below high ({high:g})")
+        if prior.kind == "lognormal":
+            self.positive(f"{key}.median", first)
+
+    def state(self, key: str, state: State) -> None:
+        self.prior(f"{key}.initial", state.initial)
+        self.finite(f"{key}.drift", state.drift)
+        self.finite(f"{key}.next", state.next)
+        for motion, coefficient in state.noise:
+            # The sign of a shared motion's coefficient is the sign of a correlation.
+            (self.not_negative if motion == f"d{state.name}/dW" else self.finite)(f"{key}.noise", coefficient)
+        low, high = self.finite(f"{key}.min", state.min), self.finite(f"{key}.max", state.max)
+        if low is not None and high is not None and low > high:
+            raise self.model.error(f"{key}.min", f"min ({low:g}) is above max ({high:g})")
+
+    def sensor(self, key: str, sensor: Sensor) -> None:
+        self.finite(f"{key}.value", sensor.value)
+        self.positive(f"{key}.std", sensor.std, "; for a nearly perfect sensor give a small number")
+        if sensor.shape is not None:
+            self.positive(f"{key}.{SENSOR_KEYS[sensor.distribution][-1]}", sensor.shape)
+        if sensor.distribution == "lognormal":
+            self.positive(f"{key}.value", sensor.value)
+        elif "std" not in SENSOR_KEYS[sensor.distribution]:
+            self.not_negative(f"{key}.value", sensor.value)

@@ -1,0 +1,194 @@
+"""YAML 1.2 or JSON as plain data, with the line of every key.
+
+The data is built from the parser's events, not by its loader, so that depth, aliases and size are
+bounded as they arrive, keys stay text (`on`, `1`, `null`), and no tag constructs an object.
+"""
+
+import codecs
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import YAMLError
+
+from tacita.errors import ModelError
+from tacita.limits import Limits
+from tacita.model.hints import quoted
+from tacita.model.places import Places
+from tacita.model.yaml_mistakes import explain_syntax, mistake_in_key, mistake_in_value
+
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_INFINITIES = {".inf": math.inf, "+.inf": math.inf, "-.inf": -math.inf, ".nan": math.nan}
+_INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
+_FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "map", "seq"))}
+_MERGE = "<<"
+
+
+@dataclass(frozen=True, slots=True)
+class Document:
+    text: str
+    data: Any
+    places: Places
+
+
+def read_document(source: str | bytes, file: str | None, limits: Limits) -> Document:
+    if len(source) > limits.model_bytes:
+        raise ModelError("the file has " + limits.exceeded("model_bytes", "bytes"), file=file)
+    text = source if isinstance(source, str) else decode(source)
+    text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    # JSON may be indented with tabs, which the YAML parser refuses.
+    parsed = text.replace("\t", " ") if text.lstrip().startswith("{") else text
+    reader = _Reader(file, limits)
+    try:
+        data = reader.read(parsed)
+    except ModelError:
+        raise
+    # The scanner lets the last three escape on a bad `\U` escape or `%YAML` version.
+    except (YAMLError, ValueError, OverflowError, AssertionError) as error:
+        line, message = explain_syntax(error, text)
+        raise ModelError(message, file=file, line=line) from None
+    return Document(text, data, Places(file, reader.lines))
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte order mark; failing those, Windows-1252."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def _plain_value(text: str) -> Any:
+    """YAML 1.2's core schema, without octal and hexadecimal. Dates stay text."""
+    word = text.lower()
+    if word in _WORDS:
+        return _WORDS[word]
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return float(text) if _FLOAT.fullmatch(text) else _INFINITIES.get(word, text)
+
+
+class _Reader:
+    def __init__(self, file: str | None, limits: Limits) -> None:
+        self.file, self.limits = file, limits
+        self.lines: dict[str, int] = {}
+        self.anchors: dict[str, tuple[Any, int, int]] = {}
+        self.aliases = self.values = self.chars = 0
+
+    def read(self, text: str) -> Any:
+        self.events = YAML(typ="safe", pure=True).parse(text)
+        data = None
+        for event in self.events:
+            if isinstance(event, events.NodeEvent):
+                found = self._node(event, "", 0, in_braces=False)
+                if data is not None and found is not None:
+                    raise self._error(event, "", 'a file holds one model; remove the "---" before this line')
+                data = data if found is None else found
+        return data
+
+    def _error(self, event: Any, key: str, message: str) -> ModelError:
+        return ModelError(message, file=self.file, line=event.start_mark.line + 1, key=key[:300] or None)
+
+    def _count(self, event: Any, values: int, chars: int) -> None:
+        self.values += values
+        self.chars += chars
+        if self.values > self.limits.model_values:
+            raise self._error(event, "", "the file has " + self.limits.exceeded("model_values", "keys and values"))
+        if self.chars > self.limits.model_bytes:
+            raise self._error(event, "", "aliases expand to " + self.limits.exceeded("model_bytes", "bytes"))
+
+    def _node(self, event: Any, key: str, depth: int, *, in_braces: bool) -> Any:
+        if isinstance(event, events.AliasEvent):
+            return self._alias(event, key)
+        if depth > self.limits.nesting:
+            raise self._error(event, "", "the file has " + self.limits.exceeded("nesting", "levels of nesting"))
+        if event.tag not in _PLAIN_TAGS:
+            raise self._error(event, key, f'YAML reads {quoted(event.tag)} as a tag; remove it, or write "not" for "!"')
+        values, chars = self.values, self.chars
+        self._count(event, 1, 0)
+        if isinstance(event, events.ScalarEvent):
+            value = self._scalar(event, key, in_braces)
+        elif isinstance(event, events.MappingStartEvent):
+            value = self._mapping(key, depth + 1, in_braces=bool(event.flow_style))
+        else:
+            value = self._list(key, depth + 1, in_braces=bool(event.flow_style))
+        if event.anchor:
+            self.anchors[event.anchor] = value, self.values - values, self.chars - chars
+        return value
+
+    def _alias(self, event: Any, key: str) -> Any:
+        self.aliases += 1
+        if self.aliases > self.limits.yaml_aliases:
+            raise self._error(event, "", "the file has " + self.limits.exceeded("yaml_aliases", "aliases"))
+        if event.anchor not in self.anchors:
+            raise self._error(event, key, f"the alias {quoted('*' + event.anchor)} has no finished anchor above it")
+        value, values, chars = self.anchors[event.anchor]
+        self._count(event, values, chars)
+        return value
+
+    def _text(self, event: Any, key: str) -> str:
+        self._count(event, 0, len(event.value))
+        try:
+            # JSON spells a character beyond U+FFFF as two escapes, which the parser leaves apart.
+            return str(event.value).encode("utf-16", "surrogatepass").decode("utf-16")
+        except UnicodeDecodeError:
+            raise self._error(event, key, f"{quoted(event.value)} holds half of a Unicode character") from None
+
+    def _scalar(self, event: Any, key: str, in_braces: bool) -> Any:
+        text = self._text(event, key)
+        if event.style or (event.tag or "").endswith("str"):
+            return text
+        if mistake := mistake_in_value(text, key, in_braces):
+            raise self._error(event, key, mistake)
+        return _plain_value(text)
+
+    def _list(self, key: str, depth: int, *, in_braces: bool) -> list[Any]:
+        items: list[Any] = []
+        while not isinstance(event := next(self.events), events.SequenceEndEvent):
+            items.append(self._node(event, key, depth, in_braces=in_braces))
+        return items
+
+    def _mapping(self, parent: str, depth: int, *, in_braces: bool) -> dict[str, Any]:
+        entries: dict[str, Any] = {}
+        while not isinstance(event := next(self.events), events.MappingEndEvent):
+            name = self._key(event, parent)
+            key = f"{parent}.{name}" if parent else name
+            if name in entries:
+                raise self._error(event, key, f"given twice, first on line {self.lines[key]}; keep one")
+            self.lines[key] = event.start_mark.line + 1
+            entries[name] = self._node(next(self.events), key, depth, in_braces=in_braces)
+            if not event.style and (mistake := mistake_in_key(name, entries[name] is None and in_braces)):
+                raise self._error(event, parent, mistake)
+        return self._merged(entries, parent) if _MERGE in entries else entries
+
+    def _key(self, event: Any, parent: str) -> str:
+        if not isinstance(event, events.ScalarEvent):
+            raise self._error(event, parent, "a key must be text; put quotes around it")
+        self._count(event, 1, 0)
+        name = self._text(event, parent)
+        if len(name) > self.limits.name_chars:
+            raise self._error(event, parent, "a name has " + self.limits.exceeded("name_chars", "characters"))
+        if not name.strip() or _CONTROL.search(name):
+            raise self._error(event, parent, f"the name {quoted(name)} is blank or holds a control character")
+        return name
+
+    def _merged(self, entries: dict[str, Any], parent: str) -> dict[str, Any]:
+        """`<<: *anchor` supplies the keys that the mapping lacks."""
+        merge = entries.pop(_MERGE)
+        for defaults in merge if isinstance(merge, list) else [merge]:
+            if not isinstance(defaults, dict):
+                raise Places(self.file, self.lines).error(parent, '"<<" takes the alias of a mapping')
+            entries |= {name: value for name, value in defaults.items() if name not in entries}
+        return entries

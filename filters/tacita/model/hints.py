@@ -1,0 +1,27 @@
+"""Wording shared by the messages about a model file."""
+
+import difflib
+import json
+from collections.abc import Iterable
+
+# Comparing a word with more names than this would make a refusal slow.
+_MOST_CANDIDATES = 2_000
+
+
+def quoted(text: object, longest: int = 60) -> str:
+    """The user's text, shortened and with control characters escaped."""
+    shown = str(text)
+    shown = shown if len(shown) <= longest else shown[: longest - 1] + "…"
+    return json.dumps(shown, ensure_ascii=False).encode(errors="backslashreplace").decode()
+
+
+def did_you_mean(word: str, names: Iterable[str]) -> str:
+    """A clause to append to a message, or nothing if no name is close."""
+    folded = {name.casefold(): name for name, _ in zip(names, range(_MOST_CANDIDATES), strict=False)}
+    close = difflib.get_close_matches(word.casefold()[:100], folded, n=1, cutoff=0.65)
+    return f"; did you mean {quoted(folded[close[0]])}?" if close else ""
+
+
+def listed(names: Iterable[str], last: str = "or") -> str:
+    *others, final = names
+    return f"{', '.join(others)} {last} {final}" if others else final

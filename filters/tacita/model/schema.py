@@ -1,0 +1,212 @@
+"""The keys of a model file. Each docstring here is shown by editors, through the JSON Schema."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import Field
+
+from tacita.model.schema_parts import BY_SHAPE, MAPPING, SCALAR, Formula, Scalar, Section, Text, Whole
+from tacita.model.spec import Angle
+
+
+class PriorSection(Section):
+    """One of {mean, std}, {median, log_std} and {low, high}."""
+
+    mean: Formula | None = None
+    """The mean of a normal prior."""
+    std: Formula | None = None
+    """The standard deviation of a normal prior."""
+    median: Formula | None = None
+    """The median of a lognormal prior."""
+    log_std: Formula | None = None
+    """The standard deviation of the logarithm, for a lognormal prior."""
+    low: Formula | None = None
+    """The lower end of a uniform prior."""
+    high: Formula | None = None
+    """The upper end of a uniform prior."""
+
+
+class ParameterSection(PriorSection):
+    """A learned parameter: one of {mean, std}, {median, log_std} and {low, high}."""
+
+    noise: Formula | None = None
+    """Lets the parameter wander. It acts on the log or logit, so the prior's range holds."""
+
+
+class InputSection(Section):
+    """A known quantity that observations supply."""
+
+    initial: Formula = 0.0
+    """The value until one is sent."""
+    between: Literal["hold", "linear", "total"] = "hold"
+    """hold: from its time on. linear: interpolated. total: an amount spread over the gap that it closes."""
+    adds_to: Text | None = None
+    """A state to which each value is added once, as a dose is."""
+
+
+class TableSection(Section):
+    """A function given by points: linear between them, flat outside."""
+
+    x: list[Formula]
+    """The arguments, increasing."""
+    y: list[Formula]
+    """The value at each x."""
+
+
+PriorValue: TypeAlias = Annotated[Annotated[Formula, SCALAR] | Annotated[PriorSection, MAPPING], BY_SHAPE]
+ParameterValue: TypeAlias = Annotated[Annotated[Formula, SCALAR] | Annotated[ParameterSection, MAPPING], BY_SHAPE]
+InputValue: TypeAlias = Annotated[Annotated[Formula, SCALAR] | Annotated[InputSection, MAPPING], BY_SHAPE]
+NoiseValue: TypeAlias = Annotated[Annotated[Formula, SCALAR] | Annotated[dict[str, Formula], MAPPING], BY_SHAPE]
+
+
+class StateSection(Section):
+    """A hidden quantity, with dx = drift dt + noise dW."""
+
+    drift: Formula | None = None
+    """The rate of change per time unit. Default 0."""
+    next: Formula | None = None
+    """In place of drift: the value after one step, before noise."""
+    noise: NoiseValue = 0.0
+    """The coefficient of dW, or one for each named Brownian motion. States may share a name."""
+    initial: PriorValue = 0.0
+    """The value at the start, or its prior."""
+    min: Formula | None = None
+    """The state is clipped to this from below after every step."""
+    max: Formula | None = None
+    """The state is clipped to this from above after every step."""
+    reset: Text | None = None
+    """A sensor after each of whose readings the state returns to 0."""
+    size: Formula | None = None
+    """Makes a vector, whose expressions use i and periodic indices such as x[i-1]."""
+    angle: Angle | None = None
+    """Differences, means and quantiles wrap around the circle."""
+
+
+class SensorSection(Section):
+    """What a reading says about the state."""
+
+    value: Formula
+    """What a perfect sensor would read."""
+    std: Formula | None = None
+    """The error's standard deviation; the scale for student-t; that of the logarithm for lognormal."""
+    distribution: Literal["normal", "student-t", "lognormal", "poisson", "negative-binomial"] = "normal"
+    """The distribution of a reading around the value."""
+    dof: Formula | None = None
+    """Degrees of freedom, for student-t. 4 tolerates outliers well."""
+    dispersion: Formula | None = None
+    """For negative-binomial, whose variance is value + value²/dispersion."""
+    valid: Annotated[list[Formula | None], Field(min_length=2, max_length=2)] | None = None
+    """[low, high]: readings outside count as missing. null leaves an end open."""
+    gate: Formula | None = None
+    """Drops a reading this many predicted standard deviations off, unless the change lasts."""
+    size: Formula | None = None
+    """Makes a vector, whose expressions use i."""
+    angle: Angle | None = None
+    """Differences wrap around the circle."""
+
+
+class EventSection(Section):
+    """Something whose probability each estimate gives."""
+
+    when: Formula
+    """A condition, such as level > 4.2."""
+    within: Formula
+    """How many time units to look ahead."""
+
+
+class TimeSection(Section):
+    """How times are read."""
+
+    unit: Literal["ms", "s", "min", "h", "day", "week", "year"] = "s"
+    """The unit of rates, steps and horizons. A year is 365.25 days."""
+    start: Formula | None = None
+    """When the initial values hold: a number or an ISO 8601 date. Default: the first observation's time."""
+    column: Text | None = None
+    """The time column of a table."""
+    zone: Text = "UTC"
+    """The zone of dates that carry no offset, such as Europe/Paris."""
+    epoch: Literal["s", "ms", "us", "ns"] | None = None
+    """Numeric times are Unix time in this unit."""
+    format: Text | None = None
+    """How a table spells dates: day-first, month-first or a strptime pattern."""
+
+
+class IntegratorSection(Section):
+    """How the equations are stepped."""
+
+    scheme: Literal["rk4", "euler", "klauder-petersen", "exponential", "exact"] | None = None
+    """Default: rk4 with a step; without one exact, which needs a linear drift."""
+    step: Formula | None = None
+    """The longest step, in time units."""
+
+
+class FilterSection(Section):
+    """How the posterior is computed. The defaults are meant to need no tuning."""
+
+    method: Literal["implicit", "bootstrap", "sis", "kalman", "enkf", "quadrature", "zakai"] = "implicit"
+    """The filter."""
+    solver: Literal["auto", "quadratic", "random-map", "linearised", "newton"] = "auto"
+    """How the implicit method solves its equation."""
+    resampling: Literal["systematic", "stratified", "residual", "multinomial", "tree"] = "systematic"
+    """How parents are drawn."""
+    particles: Annotated[Whole, Field(ge=1)] = 256
+    """The size of the ensemble."""
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    """The same seed and observations give the same estimates."""
+    shortcut: bool = True
+    """Whether the implicit method solves a linear-Gaussian model in closed form."""
+    options: dict[str, Scalar] = Field(default_factory=dict)
+    """Settings of the method or solver."""
+
+
+class HistorySection(Section):
+    """What the service stores."""
+
+    keep: Annotated[Whole, Field(ge=1, lt=2**53)] = 100_000
+    """How many observations and estimates are kept."""
+
+
+class ModelFile(Section):
+    """A Tacita model: hidden states, their equations, and the sensors that observe them."""
+
+    schema_: Text | None = Field(None, alias="$schema", exclude=True)
+    """Where an editor finds this schema."""
+    description: Text = ""
+    """What the model is, for people."""
+    time: TimeSection = Field(default_factory=TimeSection)
+    """How times are read."""
+    parameters: dict[str, ParameterValue] = Field(default_factory=dict)
+    """Constants. One with a prior is learned from the readings."""
+    inputs: dict[str, InputValue] = Field(default_factory=dict)
+    """Known quantities that observations supply. A number is the value until one is sent."""
+    tables: dict[str, TableSection] = Field(default_factory=dict)
+    """Look-up tables, called as functions."""
+    definitions: dict[str, Formula] = Field(default_factory=dict)
+    """Named expressions, in any order."""
+    states: dict[str, StateSection] = Field(default_factory=dict)
+    """The hidden quantities to estimate."""
+    outputs: dict[str, Formula] = Field(default_factory=dict)
+    """Expressions that are reported like states."""
+    sensors: dict[str, SensorSection] = Field(default_factory=dict)
+    """What is measured, by the name under which readings arrive."""
+    events: dict[str, EventSection] = Field(default_factory=dict)
+    """Conditions whose probability each estimate gives."""
+    integrator: IntegratorSection = Field(default_factory=IntegratorSection)
+    """How the equations are stepped."""
+    filter: FilterSection = Field(default_factory=FilterSection)
+    """How the posterior is computed."""
+    history: HistorySection = Field(default_factory=HistorySection)
+    """What the service stores."""
+    system: Text | None = None
+    """In place of states and sensors: the name of an installed model written in Python."""
+    options: dict[str, Scalar | list[Scalar]] = Field(default_factory=dict)
+    """Settings of the system."""
+
+
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema of a model file, for completion and checking in editors."""
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **ModelFile.model_json_schema(),
+        "title": "Tacita model",
+        "anyOf": [{"required": ["states", "sensors"]}, {"required": ["system"]}],
+    }

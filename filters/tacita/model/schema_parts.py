@@ -1,0 +1,169 @@
+"""The value types of the schema, and pydantic's complaints put in a model writer's words."""
+
+import math
+import re
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    PlainSerializer,
+    PlainValidator,
+    Tag,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import ErrorDetails, PydanticCustomError
+
+from tacita.model.document import Document
+from tacita.model.hints import did_you_mean, listed, quoted
+
+# What people who know other tools write, and the keys that they may mean.
+_OTHER_WORDS = {
+    **dict.fromkeys(("sigma", "sd", "stdev", "stddev", "scale", "error"), ("std", "noise")),
+    **dict.fromkeys(("observations", "measurements"), ("sensors",)),
+    **dict.fromkeys(("constants", "params"), ("parameters",)),
+    **dict.fromkeys(("rate", "derivative", "equation"), ("drift", "value")),
+    **dict.fromkeys(("prior", "start", "init", "value"), ("initial",)),
+    "noise": ("std",),
+    "std": ("noise",),
+    "diffusion": ("noise",),
+    "dt": ("step",),
+    "df": ("dof",),
+    "min": ("low", "valid"),
+    "max": ("high", "valid"),
+    "method": ("scheme",),
+    "name": ("description",),
+    "timezone": ("zone",),
+}
+
+
+def _describe(value: object) -> str:
+    if isinstance(value, dict | list):
+        return "a mapping" if isinstance(value, dict) else "a list"
+    return "nothing" if value is None else quoted(str(value).lower() if isinstance(value, bool) else value)
+
+
+def _formula(value: object) -> float | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return value
+    fix = '; a vector has a "size" and one expression, which may use i' if isinstance(value, list) else ""
+    raise ValueError(f"expected a number or an expression, got {_describe(value)}{fix}")
+
+
+def _without_layout(formula: float | str) -> str:
+    """What the fingerprint sees, to which `1`, `1.0` and `"1"` are one, as are `a+b` and `a + b`."""
+    try:
+        return repr(float(formula)) if str(formula)[-1:].isdigit() else _without_spaces(str(formula))
+    except ValueError:
+        return _without_spaces(str(formula))
+
+
+def _without_spaces(text: str) -> str:
+    return re.sub(r" ?([^\w ]) ?", r"\1", " ".join(text.split()))
+
+
+def _text(value: object) -> object:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def _whole(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"expected a whole number, got {_describe(value)}")
+    return value
+
+
+def _scalar(value: object) -> object:
+    if not isinstance(value, str | int | float) or (isinstance(value, float) and not math.isfinite(value)):
+        raise ValueError(f"expected a finite number, a word, true or false, got {_describe(value)}")
+    return value
+
+
+Formula: TypeAlias = Annotated[
+    float | str, PlainValidator(_formula, json_schema_input_type=float | str), PlainSerializer(_without_layout)
+]
+Text: TypeAlias = Annotated[str, BeforeValidator(_text)]
+Whole: TypeAlias = Annotated[int, BeforeValidator(_whole)]
+Scalar: TypeAlias = Annotated[Any, PlainValidator(_scalar, json_schema_input_type=float | str | bool)]
+
+# No key can hold a control character, so these never pass for one in an error's path.
+SCALAR, MAPPING = Tag("\0scalar"), Tag("\0mapping")
+BY_SHAPE = Discriminator(lambda value: (MAPPING if isinstance(value, dict | BaseModel) else SCALAR).tag)
+
+
+class Section(BaseModel):
+    """A mapping with fixed keys. An empty key counts as absent, and an unknown one is an error."""
+
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, data: object) -> object:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        if data is None:
+            return {}
+        if not isinstance(data, dict):
+            raise ValueError(f"expected keys such as {listed(_offered(known)[:4], 'and')}, got {_describe(data)}")
+        for key in data:
+            if key not in known:
+                raise PydanticCustomError("unknown_key", "{fix}", {"key": key, "fix": _unknown(key, _offered(known))})
+        return {key: value for key, value in data.items() if value is not None}
+
+
+def _offered(known: list[str]) -> list[str]:
+    return [key for key in known if key != "$schema"]
+
+
+def _unknown(key: str, known: list[str]) -> str:
+    if key in ("variance", "var") and "std" in known:
+        return 'unknown key; give "std", the square root of the variance'
+    if key in ("mean", "std") and "drift" in known:
+        return 'unknown key; a prior is written "initial: {mean: 0, std: 1}", and process noise "noise: 1"'
+    meant = next((word for word in _OTHER_WORDS.get(key.lower(), ()) if word in known), key)
+    return "unknown key" + (did_you_mean(meant, known) or f"; the keys here are {listed(known, 'and')}")
+
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def validate(section: type[SectionT], document: Document) -> SectionT:
+    """Raises `ModelError` for the first mistake."""
+    try:
+        return section.model_validate(document.data)
+    except ValidationError as error:
+        first = error.errors(include_url=False)[0]
+        raise document.places.error(_key(first, document.data), _message(first)) from None
+
+
+def _key(error: ErrorDetails, data: Any) -> str:
+    path = []
+    for part in error["loc"]:
+        if isinstance(data, dict) and part in data:
+            path.append(str(part))
+            data = data[part]
+    if error["type"] == "unknown_key":
+        path.append(error["ctx"]["key"])
+    return ".".join(path)
+
+
+def _message(error: ErrorDetails) -> str:
+    kind, context, got = error["type"], error.get("ctx", {}), _describe(error["input"])
+    if kind == "unknown_key":
+        return str(context["fix"])
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "missing":
+        return f"{quoted(error['loc'][-1])} is missing"
+    if kind == "literal_error":
+        choices = re.findall(r"'([^']+)'", context["expected"])
+        return f"expected {listed(choices)}, got {got}{did_you_mean(str(error['input']), choices)}"
+    if kind == "dict_type":
+        return f'expected entries of the form "name: …", without dashes, got {got}'
+    if kind in ("too_short", "too_long"):
+        return "expected two values, [low, high]"
+    expected = error["msg"].removeprefix("Input should be ").split(",")[0]
+    return f"expected {expected.replace('a valid ', 'a ').replace('a integer', 'a whole number')}, got {got}"
