@@ -1,1 +1,33 @@
-"""A client for the Tacita service."""
+"""A client for the Tacita service: register models, send readings, subscribe to estimates."""
+
+from tacita_client.client import AsyncClient, Client
+from tacita_client.errors import ClientError, EstimatesMissed, ServiceError, Unreachable
+from tacita_client.results import (
+    Ensemble,
+    Estimate,
+    Model,
+    ModelSummary,
+    Notice,
+    Observation,
+    PredictedReading,
+    Receipt,
+    Rejection,
+)
+
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "ClientError",
+    "Ensemble",
+    "Estimate",
+    "EstimatesMissed",
+    "Model",
+    "ModelSummary",
+    "Notice",
+    "Observation",
+    "PredictedReading",
+    "Receipt",
+    "Rejection",
+    "ServiceError",
+    "Unreachable",
+]

@@ -1,0 +1,106 @@
+// What each chart shows of a History.
+
+import { theme } from "./chart.js";
+import { element } from "./dom.js";
+import { count, number, position, withError } from "./format.js";
+import { banded, dots, line, readings, stripe } from "./traces.js";
+
+const MOST_SERIES = 6;
+
+/** Plotly would move a count of milliseconds into the browser's zone, but takes a date's text as it is. */
+const onAxis = (place, calendar) => (calendar ? new Date(place).toISOString() : place);
+
+function series(items, value) {
+  return items.map((item) => ({ x: item.time, y: value(item) })).filter((point) => point.y != null);
+}
+
+function band(time, mean, quantiles) {
+  return mean == null ? [] : [{ x: time, y: mean, low: quantiles["0.05"], high: quantiles["0.95"] }];
+}
+
+function sensorReadings({ observations, estimates }, sensor, color) {
+  const shown = observations.filter(({ time }) => position(time) >= position(estimates[0].time));
+  return readings(sensor, series(shown, ({ values }) => values?.[sensor]), color);
+}
+
+function stateFigure(history, name) {
+  const { model, estimates, forecast, latest } = history;
+  const points = (items) => items.flatMap((item) => band(item.time, item.mean[name], item.quantiles[name]));
+  const sensors = model.sensors.filter((sensor) => model.measures[sensor] === name);
+  const colors = [theme("reading"), ...theme("series").split(" ").slice(1)];
+  const angle = model.angles[name];
+  const ahead = forecast.length ? [latest, ...forecast.filter(({ time }) => position(time) > position(latest.time))] : [];
+  return {
+    title: model.parameters.includes(name) ? `${name} (learned)` : name,
+    summary: withError(latest.mean[name], latest.std[name]),
+    traces: [
+      ...sensors.flatMap((sensor, i) => sensorReadings(history, sensor, colors[i % colors.length])),
+      ...banded("forecast", points(ahead), theme("forecast"), { angle, dash: "dot" }),
+      ...banded("mean", points(estimates), theme("accent"), { angle }),
+    ],
+  };
+}
+
+function sensorFigure(history, sensor) {
+  const predicted = history.forecast.flatMap(({ time, readings }) => band(time, readings?.[sensor]?.mean, readings?.[sensor]?.quantiles));
+  const last = history.observations.findLast(({ values }) => values?.[sensor] != null)?.values[sensor] ?? "";
+  return {
+    title: `${sensor} (sensor)`,
+    summary: typeof last === "number" ? number(last) : last,
+    traces: [
+      ...sensorReadings(history, sensor, theme("reading")),
+      ...banded("forecast", predicted, theme("forecast"), { angle: history.model.sensor_angles[sensor], dash: "dot" }),
+    ],
+  };
+}
+
+/** Each quantity's name, and how to make its figure. A sensor that reads a state directly is drawn on that state's. */
+export function quantities(history) {
+  const { model, latest } = history;
+  const indirect = model.sensors.filter((sensor) => !Object.hasOwn(model.measures, sensor));
+  return [
+    ...Object.keys(latest.mean).map((name) => ({ name, figure: () => stateFigure(history, name) })),
+    ...indirect.map((name) => ({ name, figure: () => sensorFigure(history, name) })),
+  ];
+}
+
+/** The first few of `names`, each in its own colour, with their legend. */
+function several(names, trace) {
+  const colors = theme("series").split(" ");
+  const shown = names.slice(0, MOST_SERIES);
+  const keys = shown.map((name, i) => element("li", {}, element("i", { class: "dot", style: `--tone: ${colors[i]}` }), name));
+  if (names.length > shown.length) keys.push(element("li", {}, `of ${count(names.length)}`));
+  return { summary: element("ul", { class: "legend muted small" }, ...keys), traces: shown.map((name, i) => trace(name, colors[i])) };
+}
+
+export function diagnostics({ model, estimates, latest }, matches) {
+  const sensors = model.sensors.some(matches) ? model.sensors.filter(matches) : model.sensors;
+  const figures = [
+    {
+      title: "Effective sample size",
+      summary: `${count(latest.ess)} of ${count(latest.particles)}`,
+      traces: [line("ESS", series(estimates, (estimate) => estimate.ess), theme("accent"))],
+      y: { range: [0, 1.05 * latest.particles] },
+    },
+    {
+      title: "Innovations, in standard deviations",
+      ...several(sensors, (name, color) => dots(name, series(estimates, (estimate) => estimate.innovations[name]), color)),
+      y: { autorangeoptions: { include: [-3, 3] } },
+      shapes: [stripe(-2, 2)],
+    },
+  ];
+  const events = {
+    title: "Probability of events",
+    ...several(model.events, (name, color) => line(name, series(estimates, (estimate) => estimate.events?.[name]), color)),
+    y: { range: [-0.03, 1.03], tickformat: ".0%" },
+  };
+  return model.events.length ? [...figures, events] : figures;
+}
+
+/** The time axis that all charts share. */
+export function frame({ estimates, forecast, latest, calendar }) {
+  const first = position(estimates[0].time);
+  const last = Math.max(position(latest.time), position((forecast.at(-1) ?? latest).time));
+  const margin = (last - first) / 100 || (calendar ? 60_000 : 1);
+  return { calendar, range: [first - margin, last + margin].map((place) => onAxis(place, calendar)) };
+}

@@ -1,0 +1,105 @@
+// What the page knows of one model, kept current from its stream.
+
+import { json, modelPath, sleep } from "./api.js";
+import { position } from "./format.js";
+import { events } from "./stream.js";
+
+const RECONNECT_MS = 1000;
+const FORECAST_SHARE = 0.15;
+const UNIT_MS = { ms: 1, s: 1e3, min: 6e4, h: 36e5, day: 864e5, week: 6048e5, year: 315576e5 };
+
+export class History {
+  model = null;
+  /** The last `length` estimates, one for each time. */
+  estimates = [];
+  observations = [];
+  forecast = [];
+  /** Why there is no forecast, if the service refused one. */
+  note = "";
+  length = 0;
+  /** In the model's units; null for a share of the time shown. */
+  horizon = null;
+  #described = false;
+
+  constructor(name, signal) {
+    this.name = name;
+    this.signal = signal;
+  }
+
+  get latest() {
+    return this.estimates.at(-1);
+  }
+
+  get calendar() {
+    return typeof this.latest.time === "string";
+  }
+
+  #get(rest, query) {
+    return json(modelPath(this.name, rest), { query, signal: this.signal });
+  }
+
+  async load() {
+    const [model, page] = await Promise.all([this.#get(""), this.#get("/estimates", { last: this.length })]);
+    Object.assign(this, { model, estimates: [], observations: [], forecast: [] });
+    this.#described = true;
+    for (const estimate of page.estimates) this.#add(estimate);
+  }
+
+  #add(estimate) {
+    while (this.latest && position(this.latest.time) >= position(estimate.time)) this.estimates.pop();
+    this.estimates.push(estimate);
+    if (this.estimates.length > this.length) this.estimates.shift();
+  }
+
+  /** Calls `changed` on news, and resumes after a lost connection. Throws once the model is gone. */
+  async follow(changed) {
+    for (let reload = false; !this.signal.aborted; await sleep(RECONNECT_MS)) {
+      try {
+        if (reload) await this.load();
+        reload = false;
+        changed();
+        reload = await this.#listen(changed);
+      } catch (problem) {
+        if (problem.status && !problem.passing) throw problem;
+      }
+    }
+  }
+
+  /** Reads one connection. True if what is held no longer leads up to the stream. */
+  async #listen(changed) {
+    const query = { after: this.latest?.seq ?? 0 };
+    for await (const { type, data } of events(modelPath(this.name, "/estimates/stream"), query, this.signal)) {
+      if (type !== "message") return true;
+      const estimate = JSON.parse(data);
+      // A revision may come from changed equations.
+      if ("revises_from" in estimate) this.#described = false;
+      this.#add(estimate);
+      changed();
+    }
+    return false;
+  }
+
+  /** Fetches what the stream does not carry: the readings and the forecast. */
+  async complete() {
+    if (!this.#described) this.model = await this.#get("");
+    this.#described = true;
+    if (!this.latest) return;
+    // Several observations may share a time, and so one estimate.
+    const last = Math.min(10_000, this.latest.seq - this.estimates[0].seq + 50);
+    const [page, forecast] = await Promise.all([this.#get("/observations", { last }), this.#lookAhead()]);
+    Object.assign(this, { observations: page.observations, forecast });
+  }
+
+  async #lookAhead() {
+    const span = position(this.latest.time) - position(this.estimates[0].time);
+    const horizon = this.horizon ?? (FORECAST_SHARE * span) / (this.calendar ? UNIT_MS[this.model.time_unit] : 1);
+    this.note = "";
+    if (!(horizon > 0)) return [];
+    try {
+      return (await this.#get("/forecast", { horizon, points: 30 })).estimates;
+    } catch (problem) {
+      this.note = `No forecast: ${problem.message}`;
+      return [];
+    }
+  }
+}
