@@ -59,7 +59,7 @@ class State:
     """`noise` pairs each Brownian motion's name with its coefficient; a private one is named `d<state>/dW`."""
 
     name: str
-    initial: Prior = Prior("known", (ZERO,))  # noqa: RUF009
+    initial: Prior = Prior("known", (ZERO,))
     drift: Expression = ZERO
     next: Expression | None = None
     noise: tuple[tuple[str, Expression], ...] = ()

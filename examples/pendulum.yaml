@@ -1,0 +1,20 @@
+description: A pendulum seen by a camera and a gyroscope. A motor can push it, and its friction is learned.
+time: {unit: s}
+parameters:
+  gravity: 9.81
+  length: 0.5
+  friction: {median: 0.2, log_std: 0.7}
+inputs:
+  torque: 0   # per unit of inertia
+states:
+  theta: {drift: omega, initial: {mean: 0, std: 1}, angle: radians}
+  omega:
+    drift: torque - gravity / length * sin(theta) - friction * omega
+    noise: 0.3
+    initial: {mean: 0, std: 2}
+outputs:
+  height: length * (1 - cos(theta))
+sensors:
+  camera: {value: length * sin(theta), std: 0.01}
+  gyro: {value: omega, std: 0.05, distribution: student-t, dof: 4}
+integrator: {step: 0.01}
