@@ -62,7 +62,7 @@ def refuse_foreign_unix_time(number: float, unit: str) -> None:
 def instants(wall: datetime, zone: tzinfo) -> tuple[datetime, datetime]:
     """The first and last instant at which `zone`'s clocks show `wall`. They differ in a repeated hour."""
     if zone is UTC:
-        instant = wall.replace(tzinfo=UTC)
+        instant = datetime.combine(wall, wall.time(), UTC)
         return instant, instant
     first, last = (in_utc(wall.replace(tzinfo=zone, fold=fold)) for fold in (0, 1))
     if first > last:
@@ -123,6 +123,8 @@ class TimeParser:
         return moment
 
     def _moment(self, given: object) -> Moment:
+        if type(given) is datetime:
+            return self._from_date(given)
         if isinstance(given, float | int):
             return self._from_number(given)
         if isinstance(given, str):
@@ -155,7 +157,7 @@ class TimeParser:
         return self._from_date(moment)
 
     def _from_date(self, moment: datetime) -> datetime:
-        if moment.utcoffset() is not None:
+        if moment.tzinfo is not None:
             return in_utc(moment)
         first, last = instants(moment, self.zone)
         if first != last:

@@ -14,6 +14,7 @@ from tacita_service.cli.console import BadInput, notify
 
 if TYPE_CHECKING:
     from tacita.model.spec import Model
+    from tacita.observations.decimals import DecimalMark
     from tacita.observations.table import Table
 
 
@@ -40,14 +41,16 @@ def load_model(path: Path) -> "Model":
     return load(find_file(path, ".yaml"))
 
 
-def read_data(path: Path, model: "Model", *, skip_errors: bool = False) -> "Table":
+def read_data(
+    path: Path, model: "Model", *, skip_errors: bool = False, decimal: "DecimalMark | None" = None
+) -> "Table":
     """The observations in a file, or for `-` on standard input. Prints what the reader has to say."""
     from tacita.observations.table import read_table
 
     if str(path) == "-":
-        table = read_table(sys.stdin.buffer, model, name="standard input", skip_errors=skip_errors)
+        table = read_table(sys.stdin.buffer, model, name="standard input", skip_errors=skip_errors, decimal=decimal)
     else:
-        table = read_table(find_file(path, ".csv"), model, skip_errors=skip_errors)
+        table = read_table(find_file(path, ".csv"), model, skip_errors=skip_errors, decimal=decimal)
     for notice in table.notices:
         notify(f"warning: {notice.message}")
     return table

@@ -1,0 +1,53 @@
+"""The one reader of tables and batches, for the command line, the service and the library."""
+
+import os
+from datetime import datetime
+from pathlib import Path
+from typing import BinaryIO
+
+from tacita.errors import ObservationError
+from tacita.model.spec import Model
+from tacita.observations.batch import Batch, Table
+from tacita.observations.cells import GridReader
+from tacita.observations.decimals import DecimalMark
+from tacita.observations.encoding import Kind, kind_of
+from tacita.observations.grid import text_grid, workbook_grid
+from tacita.observations.headings import Headings
+from tacita.observations.records import read_json
+from tacita.observations.rows import Row
+
+__all__ = ["Row", "Table", "read_table"]
+
+
+def read_table(
+    source: str | os.PathLike[str] | bytes | BinaryIO,
+    model: Model,
+    *,
+    name: str | None = None,
+    kind: Kind | None = None,
+    now: datetime | None = None,
+    skip_errors: bool = False,
+    decimal: DecimalMark | None = None,
+) -> Table:
+    """The observations in a file, given as its path, its bytes or a stream.
+
+    `kind` and `decimal` are found from the contents unless they are passed. With `now`, a date more than a day
+    after it is an error. A bad row raises ObservationError unless `skip_errors` is set; a fault of the whole
+    file, such as dates that can be read two ways, always does.
+    """
+    if isinstance(source, str | os.PathLike):
+        name, data = name or os.fspath(source), Path(source).read_bytes()
+    else:
+        data = source if isinstance(source, bytes) else source.read()
+    kind = kind or kind_of(data)
+    batch = Batch(model, name, now, skip_errors)
+    try:
+        if kind == "json":
+            read_json(data, batch)
+        else:
+            headings = Headings(model)
+            grid = (workbook_grid if kind == "xlsx" else text_grid)(data, headings, batch.notices)
+            GridReader(grid, headings, batch, decimal).read()
+        return batch.finish(may_be_reversed=kind != "json")
+    except ObservationError as error:
+        raise ObservationError(error.message, file=name, row=error.row, field=error.field) from None

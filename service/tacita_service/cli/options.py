@@ -1,0 +1,22 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+ModelFile = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="A model file, or the name of a packaged example.", show_default=False)
+]
+DataFile = Annotated[
+    Path,
+    typer.Argument(metavar="DATA", help="CSV, JSON, JSON Lines or xlsx; - is standard input.", show_default=False),
+]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here instead of standard output.")
+]
+Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="In place of the model's filter.seed.")]
+Decimal = Annotated[
+    Literal["point", "comma"] | None,
+    typer.Option(help="The table's decimal mark, for numbers such as 1,234 that can be read two ways."),
+]
