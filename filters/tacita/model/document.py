@@ -4,7 +4,6 @@ The data is built from the parser's events, not by its loader, so that depth, al
 bounded as they arrive, keys stay text (`on`, `1`, `null`), and no tag constructs an object.
 """
 
-import codecs
 import math
 import re
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
+from tacita.encoding import text_encoding
 from tacita.errors import ModelError
 from tacita.limits import Limits
 from tacita.model.hints import quoted
@@ -26,6 +26,8 @@ _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "map", "seq"))}
 _MERGE = "<<"
+# Read as numbers, the zone +0100 and the column 01 would lose their spelling.
+_ALWAYS_TEXT = ("time.zone", "time.column")
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +40,7 @@ class Document:
 def read_document(source: str | bytes, file: str | None, limits: Limits) -> Document:
     if len(source) > limits.model_bytes:
         raise ModelError("the file has " + limits.exceeded("model_bytes", "bytes"), file=file)
-    text = source if isinstance(source, str) else decode(source)
+    text = source if isinstance(source, str) else source.decode(text_encoding(source), errors="replace")
     text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
     # JSON may be indented with tabs, which the YAML parser refuses.
     parsed = text.replace("\t", " ") if text.lstrip().startswith("{") else text
@@ -52,22 +54,6 @@ def read_document(source: str | bytes, file: str | None, limits: Limits) -> Docu
         line, message = explain_syntax(error, text)
         raise ModelError(message, file=file, line=line) from None
     return Document(text, data, Places(file, reader.lines))
-
-
-def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte order mark; failing those, Windows-1252."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
 
 
 def _plain_value(text: str) -> Any:
@@ -152,7 +138,8 @@ class _Reader:
             return text
         if mistake := mistake_in_value(text, key, in_braces):
             raise self._error(event, key, mistake)
-        return _plain_value(text)
+        value = _plain_value(text)
+        return text if key in _ALWAYS_TEXT and value is not None else value
 
     def _list(self, key: str, depth: int, *, in_braces: bool) -> list[Any]:
         items: list[Any] = []

@@ -1,7 +1,10 @@
 """The `time` section, checked."""
 
 import math
-from datetime import UTC, datetime, timedelta
+import re
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from tacita.errors import TacitaError
@@ -10,12 +13,15 @@ from tacita.model.places import Places
 from tacita.model.schema import TimeSection
 from tacita.model.spec import Time
 
-_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_UNIX_ORIGIN = datetime(1970, 1, 1, tzinfo=UTC)
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?\d|2[0-3])(?::?([0-5]\d))?", re.ASCII)
+_ZONE_NAME = re.compile(r"[\w+-]{1,30}(/[\w+-]{1,30}){0,2}", re.ASCII)
 
 
 def build_time(section: TimeSection, places: Places) -> Time:
     with places.at("time.zone"):
-        zone = _zone(section.zone)
+        zone = zone_named(section.zone)
     with places.at("time.start"):
         start = None if section.start is None else _start(section.start, zone, section.epoch)
     if section.format not in (None, "day-first", "month-first") and "%" not in str(section.format):
@@ -24,17 +30,32 @@ def build_time(section: TimeSection, places: Places) -> Time:
     return Time(section.unit, start, section.column, section.zone, section.epoch, section.format)
 
 
-def _zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError, TypeError, RecursionError):
-        zones = sorted(available_timezones())
-        city = [zone for zone in zones if zone.lower().endswith("/" + name.lower().replace(" ", "_"))]
-        fix = did_you_mean(city[0] if city else name, zones) or '; give a name such as "Europe/Paris" or "UTC"'
-        raise TacitaError(f"unknown time zone {quoted(name)}{fix}") from None
+@lru_cache(maxsize=256)
+def zone_named(name: str) -> tzinfo:
+    """A zone from its IANA name, such as Europe/Paris, or from an offset, such as +01:00."""
+    if name.upper() in ("UTC", "GMT", "Z"):
+        return UTC
+    if offset := _OFFSET.fullmatch(name):
+        span = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(-span if offset[1] == "-" else span)
+    # `ZoneInfo` treats the name as a path, and fails in many ways on one that is not a zone's.
+    if _ZONE_NAME.fullmatch(name):
+        with suppress(KeyError, ValueError, OSError, TypeError):
+            return ZoneInfo(name)
+    zones = sorted(available_timezones())
+    city = [zone for zone in zones if zone.lower().endswith("/" + name.lower().replace(" ", "_"))]
+    fix = did_you_mean(city[0] if city else name, zones) or '; give a name such as "Europe/Paris", or "+01:00"'
+    raise TacitaError(f"unknown time zone {quoted(name)}{fix}")
 
 
-def _start(given: float | str, zone: ZoneInfo, epoch: str | None) -> float | datetime:
+def from_unix(ticks: float, epoch: str) -> datetime:
+    """Raises `OverflowError` off the calendar."""
+    # A whole number of nanoseconds has more digits than a float holds.
+    seconds, rest = divmod(ticks, TICKS_PER_SECOND[epoch])
+    return _UNIX_ORIGIN + timedelta(seconds=seconds, microseconds=rest * 1e6 / TICKS_PER_SECOND[epoch])
+
+
+def _start(given: float | str, zone: tzinfo, epoch: str | None) -> float | datetime:
     try:
         number = float(given)
     except ValueError:
@@ -43,16 +64,13 @@ def _start(given: float | str, zone: ZoneInfo, epoch: str | None) -> float | dat
         raise TacitaError("the start must be finite")
     if epoch is None:
         return number
-    # A whole number of nanoseconds has more digits than a float holds.
-    seconds, rest = divmod(given if isinstance(given, int) else number, _PER_SECOND[epoch])
     try:
-        since = timedelta(seconds=seconds, microseconds=rest * 10**6 / _PER_SECOND[epoch])
-        return datetime(1970, 1, 1, tzinfo=UTC) + since
+        return from_unix(given if isinstance(given, int) else number, epoch)
     except OverflowError:
         raise TacitaError(f"{given} is out of range as Unix time in {epoch}; check time.epoch") from None
 
 
-def _date(text: str, zone: ZoneInfo) -> datetime:
+def _date(text: str, zone: tzinfo) -> datetime:
     try:
         date = datetime.fromisoformat(text)
         local = date if date.tzinfo else date.replace(tzinfo=zone)
@@ -60,5 +78,5 @@ def _date(text: str, zone: ZoneInfo) -> datetime:
     except (ValueError, OverflowError):
         raise TacitaError(f"expected a number or a date such as 2024-03-01T06:00, got {quoted(text)}") from None
     if local.utcoffset() != local.replace(fold=1).utcoffset():
-        raise TacitaError(f"the clocks change at {text} in {zone.key}; add its offset, as in {local.isoformat()}")
+        raise TacitaError(f"the clocks change at {text} in {zone}; add its offset, as in {local.isoformat()}")
     return start

@@ -11,6 +11,8 @@ _NEEDS_QUOTES = (
     'inside {…}, YAML splits an expression at a comma or bracket; put quotes around it, as in "hypot(a, b)" or "x[i-1]"'
 )
 _CURLY_QUOTES = "“”„‘’«»"
+_ORDINARY_SPACES = "this line has a non-breaking or invisible space, as pasted text often does; use ordinary spaces"
+_ODD_SPACE = re.compile(r"(^ *|[:-])[\xa0\u2000-\u200b\u202f\u3000]")
 _BARE_INDEX = re.compile(r"\w ?\[")
 _QUOTED_TEXT = re.compile(r'"[^"]*"')
 _TIGHT_COLON = re.compile(r"^\s*[\w-]+:[^\s]")
@@ -32,8 +34,8 @@ def mistake_in_key(name: str, alone_in_braces: bool) -> str | None:
     """What is wrong with an unquoted key that YAML accepted."""
     if name[0] in _CURLY_QUOTES:
         return f'{name[0]} is a curly quote, which YAML does not know; use the straight one, "'
-    if name[0].isspace():
-        return "the line is indented with non-breaking spaces; use ordinary ones"
+    if _ODD_SPACE.search(name):
+        return _ORDINARY_SPACES
     if not alone_in_braces:
         return None
     if name[0].isdigit():
@@ -56,6 +58,11 @@ def explain_syntax(error: Exception, text: str) -> tuple[int | None, str]:
     context, problem = error.context or "", error.problem or ""
     if "\t" in lines[at] and ("\\t" in problem or lines[at].lstrip(" ").startswith("\t")):
         return at + 1, "YAML does not allow a tab here; use spaces"
+    if lines[at].lstrip().startswith("```"):
+        return at + 1, "remove this line: the ``` around a pasted block is not part of the model"
+    for line in (began, at, max(at - 1, 0)):
+        if _ODD_SPACE.search(lines[line]):
+            return line + 1, _ORDINARY_SPACES
     if "quoted scalar" in context and "escape" not in problem:
         return began + 1, "a quote that opens on this line is never closed"
     if "flow" in context:
