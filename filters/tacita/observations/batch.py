@@ -28,6 +28,17 @@ class Table:
     truth: dict[str, Sequence[float]] = field(default_factory=dict)
     """A twin experiment's `true.NAME` columns, in the order of `rows`."""
 
+    def placed(self, error: ObservationError, number: int) -> ObservationError:
+        """The error, as one about a row of this table."""
+        return ObservationError(error.message, file=self.name, row=number, field=error.field)
+
+    def drop_duplicates(self) -> int:
+        """As a service would: rows with one id count once, and must agree. Returns how many were dropped."""
+        try:
+            return self.rows.drop_duplicates()
+        except ObservationError as error:
+            raise self.placed(error, error.row or 0) from None
+
 
 class Batch:
     """Takes rows in the order of their file."""

@@ -19,7 +19,7 @@ from tacita.observations.times import instants
 
 _SAMPLE_ROWS = 12
 _MOST_UNIT_ROWS = 3
-_SUMMARY = re.compile(r"(grand |sub)?totals?|sum(me)?|mean|average|gesamt", re.IGNORECASE)
+_SUMMARY = frozenset({"total", "totals", "subtotal", "grand total", "sum", "summe", "gesamt", "mean", "average"})
 _RULE = re.compile(r"[\s\-=:+\0\x1a]*")
 
 
@@ -38,7 +38,8 @@ class GridReader:
         self._note_columns([index for index in free if not columns or index not in columns.indices], sample, headings)
         marks = self._find_marks(decimal)
         self._plan = [(index, *meaning, marks[index]) for index, meaning in self._meanings.items()]
-        self._both = set(headings.sensors) & set(headings.inputs)
+        # A first column that begins with "Total" holds categories, such as regions.
+        self._has_categories = any(_is_summary(cells[0]) for _, cells in sample[:2])
         batch.truth = {name: array("d") for part, name in self._meanings.values() if part == "truth"}
 
     def read(self) -> None:
@@ -68,12 +69,19 @@ class GridReader:
             return
         for number, _ in wordy:
             self._notices.add("skipped_row", "has only words, so it was skipped as units or a footer", number)
+        given = batch.rows.names()
+        named = [name for part, name in self._meanings.values() if part in ("values", "inputs")]
+        empty = [name for name in named if name not in given and name not in batch.model.sensor_vectors]
+        if empty and len(batch.rows.times) >= _SAMPLE_ROWS:
+            self._notices.add("empty_column", f"no row has a value for {listed(empty)}")
 
     def _read_row(self, number: int, cells: list[str]) -> None:
         batch = self._batch
         given = len(cells)
         if given != len(self._grid.header) or self._time is None:
             cells = self._fitted(cells)
+        if _is_summary(cells[0]) and not self._has_categories:
+            raise ObservationError("is a row of totals")
         time, second_instant = self._read_time(cells)
         parts: dict[str, dict[str, float | str]] = {"values": {}, "inputs": {}, "std": {}, "truth": {}}
         for index, part, name, mark in self._plan:
@@ -84,8 +92,6 @@ class GridReader:
                     )
                 except ValueError:
                     parts[part][name] = _number(cell, mark, name)
-        for name in self._both & parts["values"].keys() if self._both else ():
-            parts["inputs"][name] = parts["values"][name]
         observation = batch.parser.build(time, parts["values"], parts["std"] or None, parts["inputs"] or None)
         batch.add(number, observation, second_instant)
         for name, column in batch.truth.items():
@@ -129,7 +135,7 @@ class GridReader:
         used = self._used_cells(cells)
         if len(cells) == len(self._grid.header) and not any(used):
             return True
-        if any(_SUMMARY.fullmatch(cell.strip(" :")) for cell in (cells[0], *used[:1])):
+        if (_is_summary(cells[0]) and not self._has_categories) or any(map(_is_summary, used[:1])):
             self._notices.add("skipped_row", "skipped as a row of totals", number)
             return True
         return False
@@ -196,6 +202,10 @@ def _number(cell: str, mark: DecimalMark, field: str) -> float | str:
         return text if "_" in text else float(text)
     except ValueError:
         return text
+
+
+def _is_summary(cell: str) -> bool:
+    return cell.strip(" :").lower() in _SUMMARY
 
 
 def _is_blank(cells: list[str]) -> bool:

@@ -74,11 +74,11 @@ class ObservationParser:
                 continue
             if name in self._inputs:
                 parts["inputs"][name] = given
-            if name in self._sensors or name in self._vectors:
+            elif name in self._sensors or name in self._vectors:
                 parts["values"][name] = given
             elif str(name).startswith("std.") and (name[4:] in self._sensors or name[4:] in self._vectors):
                 parts["std"][name[4:]] = given
-            elif name not in self._inputs and name != self._time_column:
+            elif name != self._time_column:
                 unknown.append(name)
         for part, flat in parts.items():
             if fields.get(part) is not None:

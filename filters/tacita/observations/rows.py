@@ -47,6 +47,10 @@ class Rows(Sequence[Row]):
         self.times.append(observation.time)
         self.numbers.append(number)
 
+    def names(self) -> set[str]:
+        """The sensors and inputs that any row has a value for."""
+        return {name for values, _, inputs, _ in self._known_layouts for name in (*values, *inputs)}
+
     def drop_duplicates(self) -> int:
         """Keeps the first of the rows that share an id, and counts the rest. They must be alike in all else."""
         shown = set(self.order) if self._ids else set()

@@ -66,10 +66,10 @@ class EstimateWriter:
     def write(self, estimate: Mapping[str, Any]) -> None:
         if self._columns is None:
             self._columns = Columns(estimate, self._model, revisions=self._revisions)
-            self._writer.writerow(map(as_text, self._columns.names))
+            self._writer.writerow(map(without_formulas, self._columns.names))
         cells = self._columns.row(estimate)
         if estimate["warnings"]:
-            cells = [as_text(cell) if isinstance(cell, str) else cell for cell in cells]
+            cells = [without_formulas(cell) if isinstance(cell, str) else cell for cell in cells]
         self._writer.writerow(cells)
 
 
@@ -82,7 +82,7 @@ def estimates_to_csv(estimates: Iterable[Mapping[str, Any]], model: Model | None
     return text.getvalue()
 
 
-def as_text(cell: str) -> str:
+def without_formulas(cell: str) -> str:
     """Text that no spreadsheet takes for a formula, even one that splits the line at semicolons or tabs."""
     plain = " ".join(cell.split())
     return _FORMULA.sub(r"\1'", plain)

@@ -53,6 +53,10 @@ def read_data(
         table = read_table(find_file(path, ".csv"), model, skip_errors=skip_errors, decimal=decimal)
     for notice in table.notices:
         notify(f"warning: {notice.message}")
+    for error in table.errors[:10]:
+        notify(f"warning: skipped {error}")
+    if len(table.errors) > 10:
+        notify(f"warning: skipped {len(table.errors) - 10} more rows")
     return table
 
 

@@ -1,0 +1,1 @@
+"""The figure of `tacita run --plot`: `trace` collects what it shows, and `figure` draws it."""

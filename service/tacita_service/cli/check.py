@@ -1,0 +1,80 @@
+"""`tacita check`: validates a model and says how it was understood."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tacita_service.cli.console import BadInput, printable
+from tacita_service.cli.files import load_model
+
+if TYPE_CHECKING:
+    from tacita.model.spec import Model, Time
+
+
+def check(
+    model_file: Annotated[
+        Path | None, typer.Argument(metavar="MODEL", help="A model file, or the name of a packaged example.")
+    ] = None,
+    schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema of model files instead.")] = False,
+) -> None:
+    """Validate and describe a model."""
+    if schema == (model_file is not None):
+        raise BadInput("give either a MODEL or --schema")
+    if model_file is None:
+        from tacita.model import json_schema
+
+        print(json.dumps(json_schema(), indent=2))
+        return
+
+    from tacita.filter import Filter
+
+    model = load_model(model_file)
+    facts = {label: text for label, text in _facts(model) if text} | Filter(model).describe()
+    width = max(map(len, facts))
+    lines = [f"{model.name} is valid.", " ".join(model.description.split())]
+    lines += [f"  {label:<{width}}  {text}" for label, text in facts.items()]
+    print(printable("\n".join(filter(None, lines))))
+
+
+def _facts(model: "Model") -> Iterator[tuple[str, str]]:
+    from tacita.model import constant_value
+
+    yield "time", _time(model.time, model.uses_calendar)
+    yield "states", _names((state.name, state.angle) for state in model.states)
+    yield "learned", _names((each.name, None) for each in model.parameters if each.prior.kind != "known")
+    fixed = [each for each in model.parameters if each.prior.kind == "known"]
+    values = {each.name: constant_value(each.prior.arguments[0], model) for each in fixed}
+    yield "fixed", ", ".join(name if value is None else f"{name} = {value:g}" for name, value in values.items())
+    yield "inputs", _names((u.name, f"adds to {u.adds_to}" if u.adds_to else u.between) for u in model.inputs)
+    yield "sensors", _names((sensor.name, sensor.distribution) for sensor in model.sensors)
+    yield "outputs", _names((name, None) for name in model.outputs)
+    yield "events", _names((event.name, f"within {event.within:g} {model.time.unit}") for event in model.events)
+
+
+def _time(time: "Time", uses_calendar: bool) -> str:
+    from tacita.observations.clock import format_time
+
+    start = "the first observation" if time.start is None else str(format_time(time.start)).removesuffix(".0")
+    parts = [f"in {time.unit}, from {start}"]
+    if time.epoch:
+        parts.append(f"numbers are Unix time in {time.epoch}")
+    if time.zone != "UTC" or uses_calendar:
+        parts.append(f"zone {time.zone}")
+    if time.column:
+        parts.append(f'column "{time.column}"')
+    return "; ".join(parts)
+
+
+def _names(named: Iterable[tuple[str, str | None]]) -> str:
+    """Names with their remarks. A vector's entries show as one, x[0..39]."""
+    sizes = Counter(
+        (name.rpartition("[")[0] if name.endswith("]") else name, name.endswith("]"), remark) for name, remark in named
+    )
+    return ", ".join(
+        name + (f"[0..{size - 1}]" if vector else "") + (f" ({remark})" if remark else "")
+        for (name, vector, remark), size in sizes.items()
+    )

@@ -1,0 +1,71 @@
+"""`tacita run`: filters a file without a server."""
+
+import math
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from tacita_service.cli.console import BadInput
+from tacita_service.cli.files import load_model, read_data, replacing
+from tacita_service.cli.options import DataFile, Decimal, ModelFile, Output, Seed
+
+IMAGE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp")
+
+
+def run(
+    model_file: ModelFile,
+    data: DataFile,
+    output_format: Annotated[
+        Literal["csv", "jsonl"] | None, typer.Option("--format", help="By default csv, or as the output's name ends.")
+    ] = None,
+    output: Output = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the run as .png, .svg or .pdf.")] = None,
+    horizon: Annotated[
+        float | None,
+        typer.Option(min=0, metavar="H", help="How far the plot forecasts; by default a tenth of the data's span."),
+    ] = None,
+    smooth: Annotated[bool, typer.Option("--smooth", help="Give each row's state given all the rows.")] = False,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the model's filter.method.")] = None,
+    solver: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the model's filter.solver.")] = None,
+    particles: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="In place of the model's filter.particles.")
+    ] = None,
+    seed: Seed = None,
+    decimal: Decimal = None,
+    on_error: Annotated[Literal["stop", "skip"], typer.Option(help="What a bad row does.")] = "stop",
+) -> None:
+    """Filter a file without a server: one estimate per row, in time order."""
+    _check_targets([model_file, data], output, plot)
+    if horizon is not None and (plot is None or not math.isfinite(horizon)):
+        raise BadInput("--horizon takes a finite number of time units, and needs --plot")
+    if output_format is None:
+        output_format = "jsonl" if output and output.suffix.lower() in (".jsonl", ".ndjson", ".json") else "csv"
+
+    from tacita.filter import Filter
+    from tacita_service.cli.filtering import draw, filter_table, prepare
+
+    model = load_model(model_file)
+    flt = Filter(model, particles=particles, seed=seed, method=method, solver=solver)
+    table = read_data(data, model, skip_errors=on_error == "skip", decimal=decimal)
+    prepare(flt, table)
+    with ExitStack() as stack:
+        # Opened first, so that a folder that is not there is known before the work is done.
+        image = stack.enter_context(replacing(plot)) if plot else None
+        with replacing(output) as stream:
+            trace = filter_table(flt, table, stream, output_format, smooth=smooth, traced=plot is not None)
+        if plot and image and trace:
+            draw(trace, flt, horizon, image, plot.suffix[1:].lower())
+
+
+def _check_targets(sources: list[Path], output: Path | None, plot: Path | None) -> None:
+    if plot is not None and plot.suffix[1:].lower() not in IMAGE_FORMATS:
+        raise BadInput(f"--plot {plot}: the name must end in one of .{', .'.join(IMAGE_FORMATS)}")
+    if output is not None and output.suffix.lower() in (".xlsx", ".xls", ".parquet", ".gz"):
+        raise BadInput(f"--output {output}: estimates are written as .csv or .jsonl")
+    for target in filter(None, (output, plot)):
+        if target.is_file() and any(source.exists() and source.samefile(target) for source in sources):
+            raise BadInput(f"{target} is also read by this command; write to another file")
+    if output is not None and plot is not None and output.resolve() == plot.resolve():
+        raise BadInput("--output and --plot need different files")
