@@ -1,12 +1,13 @@
 """What can be seen to be wrong in a written-out model without running it."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 
-from tacita.model.build import PRIOR_KEYS, SENSOR_KEYS
 from tacita.model.constants import Constants
+from tacita.model.expand import UNNAMED
 from tacita.model.hints import quoted
+from tacita.model.parameters import PRIOR_KEYS
+from tacita.model.sensors import SENSOR_KEYS
 from tacita.model.spec import Model, Prior, Sensor, State
 from tacita.model.tree import Call, Expression, Lookup, Name
 
@@ -30,7 +31,8 @@ def check_values(model: Model) -> None:
         values.prior(f"parameters.{parameter.name}", parameter.prior)
         values.not_negative(f"parameters.{parameter.name}.noise", parameter.noise)
     for name, expression in model.definitions.items():
-        values.finite(f"{'outputs' if name in model.outputs else 'definitions'}.{name}", expression)
+        if UNNAMED not in name:
+            values.finite(f"{'outputs' if name in model.outputs else 'definitions'}.{name}", expression)
     for state in model.states:
         values.state(f"states.{state.name}", state)
     for sensor in model.sensors:
@@ -56,14 +58,14 @@ def _check_field_names(model: Model) -> None:
     """Sensors and inputs stand side by side in a table's row, and states and outputs in an estimate."""
     fields = [("sensors", name) for name in (*(sensor.name for sensor in model.sensors), *model.sensor_vectors)]
     fields += [("inputs", given.name) for given in model.inputs]
-    seen: Counter[str] = Counter()
+    seen: set[str] = set()
     for group, name in fields:
-        seen[name] += 1
         if name in _FIELDS_OF_AN_OBSERVATION or name == model.time.column:
             what = "the time column" if name == model.time.column else "a field of every observation"
             raise model.error(f"{group}.{name}", f"{quoted(name)} is {what}; choose another name")
-        if seen[name] > 1:
+        if name in seen:
             raise model.error(f"{group}.{name}", "a sensor already has this name, so a column of it would be ambiguous")
+        seen.add(name)
     learned = [parameter for parameter in model.parameters if parameter.prior.kind != "known"]
     for name in (*(state.name for state in model.states), *(parameter.name for parameter in learned)):
         if name in model.outputs:
@@ -103,11 +105,15 @@ def _check_order_of_priors(model: Model) -> None:
 class _Values:
     def __init__(self, model: Model) -> None:
         self.model, self.constants = model, Constants.of(model)
+        # These are checked where they are first used, which is a place that the file has.
+        self.unnamed = {name: expression for name, expression in model.definitions.items() if UNNAMED in name}
 
     def finite(self, key: str, expression: Expression | None) -> float | None:
         """The value if it is constant. Refuses any constant part that has none."""
         if expression is None:
             return None
+        if isinstance(expression, Name):
+            expression = self.unnamed.pop(expression.name, expression)
         parts = _parts(expression)
         function = expression.function if isinstance(expression, Call) else ""
         if function == "if" and (test := self.constants.value(parts[0])) is not None:

@@ -149,12 +149,16 @@ class _Reader:
 
     def _mapping(self, parent: str, depth: int, *, in_braces: bool) -> dict[str, Any]:
         entries: dict[str, Any] = {}
+        lines: dict[str, int] = {}
         while not isinstance(event := next(self.events), events.MappingEndEvent):
             name = self._key(event, parent)
             key = f"{parent}.{name}" if parent else name
             if name in entries:
-                raise self._error(event, key, f"given twice, first on line {self.lines[key]}; keep one")
-            self.lines[key] = event.start_mark.line + 1
+                raise self._error(event, key, f"given twice, first on line {lines[name]}; keep one")
+            lines[name] = event.start_mark.line + 1
+            # Long paths, repeated for every key beneath them, would take far more memory than the file.
+            if len(key) <= 2 * self.limits.name_chars:
+                self.lines[key] = lines[name]
             entries[name] = self._node(next(self.events), key, depth, in_braces=in_braces)
             if not event.style and (mistake := mistake_in_key(name, entries[name] is None and in_braces)):
                 raise self._error(event, parent, mistake)

@@ -11,6 +11,8 @@ from tacita.model.names import CALENDAR, CLOCK, REDUCTIONS, Names, Symbol
 from tacita.model.syntax import Syntax, parse
 from tacita.model.tree import Call, Expression, Lookup, Name, NameKind, Number
 
+UNNAMED = "#"
+"""Marks a definition that the file does not have."""
 _KINDS: dict[str, NameKind] = {"parameter": "parameter", "input": "input", "state": "state"}
 
 
@@ -43,7 +45,7 @@ class _Shape:
     uses_index: bool = False
 
     def size(self) -> int | None:
-        exact = [symbol for symbol in self.whole if not symbol.stretches]
+        exact = [symbol for symbol in self.whole if not symbol.shortens]
         return max((symbol.size or 0 for symbol in exact or self.indexed or self.whole), default=None)
 
 
@@ -57,6 +59,7 @@ class Expander:
         self.uses_calendar = self.shaped_by_parameters = False
         self._parsed: dict[str | float, Syntax] = {}
         self._shapes: dict[Syntax, _Shape] = {}
+        self._mentioned: dict[Syntax, frozenset[str]] = {}
         self._shared: dict[Syntax, Expression] = {}
         self._operations = self._read = 0
 
@@ -80,7 +83,7 @@ class Expander:
         """Adds a definition, as a vector if it uses `i` or a whole vector."""
         shape = self._shape(self.parse(formula))
         symbol.size = shape.size() or (self.longest_vector if shape.uses_index else None)
-        symbol.stretches = all(vector.stretches for vector in shape.whole)
+        symbol.shortens = all(vector.shortens for vector in shape.whole)
         for name, entry in entries(symbol.name, symbol.size):
             self._add_definition(name, self.expression(formula, entry))
 
@@ -130,8 +133,13 @@ class Expander:
 
     def _only_counts(self, test: Syntax) -> bool:
         """Whether a test is on `i` and plain numbers alone."""
-        named = (node for node in test.walk() if node.kind not in ("number", "operator"))
-        return self._shape(test).uses_index and all(node.text == "i" for node in named)
+        return self._shape(test).uses_index and self._mentions(test) == {"i"}
+
+    def _mentions(self, node: Syntax) -> frozenset[str]:
+        """Every name in an expression, remembered because each entry of a vector asks again."""
+        if node not in self._mentioned:
+            self._mentioned[node] = frozenset(part.text for part in node.named_parts())
+        return self._mentioned[node]
 
     def _name(self, name: str, entry: Entry) -> Expression:
         symbol = self.names.get(name)
@@ -154,7 +162,7 @@ class Expander:
         vector = f"{quoted(symbol.name)} is a vector of {symbol.size}"
         if entry.position is None:
             raise TacitaError(f'{vector}; take an entry, as in "{symbol.name}[0]", or use sum, min or max of it')
-        if entry.size != symbol.size and not symbol.stretches:
+        if entry.size != symbol.size and not (symbol.shortens and entry.position < symbol.size):
             raise TacitaError(f'{vector} where {entry.size} are needed; choose entries, as in "{symbol.name}[2*i]"')
         return _entry_of(symbol, entry.position)
 
@@ -173,7 +181,7 @@ class Expander:
             raise TacitaError(f"{what} must be constant: it may use only numbers and fixed parameters")
         if not math.isfinite(value):
             raise TacitaError(f"{what} has no finite value")
-        self.shaped_by_parameters |= any(part.kind != "operator" and self.names.get(part.text) for part in node.walk())
+        self.shaped_by_parameters = self.shaped_by_parameters or any(map(self.names.get, self._mentions(node)))
         return value
 
     def _reduce(self, node: Syntax, entry: Entry) -> Expression:
@@ -182,10 +190,10 @@ class Expander:
         terms = self._terms(node, entry)
         self._charge(len(terms))
         result = Call(node.text, tuple([self._expand(node.arguments[0], term) for term in terms]))
-        if entry.position is None or any(part.text == "i" for part in node.walk()):
+        if entry.position is None or "i" in self._mentions(node):
             return result
         # Every entry of the enclosing vector needs the same sum: naming it keeps the graph linear in size.
-        name = f"{node.text}#{len(self._shared) + 1}"
+        name = f"{node.text}{UNNAMED}{len(self._shared) + 1}"
         self._add_definition(name, result)
         return self._shared.setdefault(node, Name("definition", name))
 
@@ -197,8 +205,11 @@ class Expander:
             return [replace(entry, size=size, position=k) for k in range(size)]
         if entry.index is not None or not (shape.whole or shape.indexed):
             raise TacitaError(f'"{node.text}" takes several arguments or a whole vector, as in "{node.text}(x)"')
-        if shape.indexed and not all(vector.stretches for vector in shape.whole):
-            raise TacitaError(f'"{node.text}" has both a whole vector and entries chosen by "i"; index all or none')
+        if shape.indexed and not all(vector.shortens for vector in shape.whole):
+            raise TacitaError(
+                f'"{node.text}" has both a whole vector and entries chosen by "i"; index all or none, '
+                "or write it in the equation of the vector whose index is meant"
+            )
         return [term for _, term in entries("", shape.size())]
 
 

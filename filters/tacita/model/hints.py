@@ -3,9 +3,10 @@
 import difflib
 import json
 from collections.abc import Iterable
+from itertools import islice
 
-# Comparing a word with more names than this would make a refusal slow.
-_MOST_CANDIDATES = 2_000
+# Comparing longer words, or with more names, would make a refusal slow.
+_LONGEST_WORD, _MOST_CANDIDATES = 40, 1_000
 
 
 def quoted(text: object, longest: int = 60) -> str:
@@ -17,8 +18,8 @@ def quoted(text: object, longest: int = 60) -> str:
 
 def did_you_mean(word: str, names: Iterable[str]) -> str:
     """A clause to append to a message, or nothing if no name is close."""
-    folded = {name.casefold(): name for name, _ in zip(names, range(_MOST_CANDIDATES), strict=False)}
-    close = difflib.get_close_matches(word.casefold()[:100], folded, n=1, cutoff=0.65)
+    folded = {name.casefold(): name for name in islice(names, _MOST_CANDIDATES)}
+    close = difflib.get_close_matches(word.casefold()[:_LONGEST_WORD], folded, n=1, cutoff=0.65)
     return f"; did you mean {quoted(folded[close[0]])}?" if close else ""
 
 

@@ -39,7 +39,7 @@ def load(path: str | os.PathLike[str], *, limits: Limits = DEFAULT_LIMITS) -> Mo
 
 def loads(text: str | bytes, *, name: str = "model", file: str | None = None, limits: Limits = DEFAULT_LIMITS) -> Model:
     """Reads a model from text. `file` is only shown in messages. Raises `ModelError`."""
-    return _build(read_document(text, file, limits), name, limits)
+    return build_model(read_document(text, file, limits), name, limits)
 
 
 def with_parameters(model: Model, values: Mapping[str, float]) -> Model:
@@ -68,14 +68,14 @@ def _rebuild(model: Model, parameters: tuple[Parameter, ...]) -> Model:
     for parameter in parameters:
         if parameter.prior.kind == "known" and isinstance(value := parameter.prior.arguments[0], Number):
             document.data["parameters"][parameter.name] = value.value
-    return _build(document, model.name, model.limits)
+    return build_model(document, model.name, model.limits)
 
 
 def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _build(document: Document, name: str, limits: Limits) -> Model:
+def build_model(document: Document, name: str, limits: Limits) -> Model:
     places = document.places
     if not isinstance(document.data, dict):
         found = "is empty" if document.data is None else "is not a model"

@@ -38,8 +38,8 @@ class Symbol:
     name: str
     role: Role
     size: int | None = None
-    stretches: bool = False
-    """A formula of `i`, which a vector of any size may use."""
+    shortens: bool = False
+    """A formula of `i`, whose first entries a shorter vector may use."""
 
 
 class Names:
@@ -65,9 +65,7 @@ class Names:
     def used_by(self, syntax: Syntax) -> list[Symbol]:
         """The user's names in an expression. Refuses one that is unknown or wrongly used."""
         used = []
-        for node in syntax.walk():
-            if node.kind in ("number", "operator"):
-                continue
+        for node in syntax.named_parts():
             symbol = self.get(node.text)
             if node.kind == "apply":
                 self._check_call(node, symbol)

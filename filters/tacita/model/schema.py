@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field
 
-from tacita.model.schema_parts import BY_SHAPE, MAPPING, SCALAR, Formula, Scalar, Section, Text, Whole
+from tacita.model.schema_parts import BY_SHAPE, MAPPING, NOT_BOOLEAN, SCALAR, Formula, Scalar, Section, Text
 from tacita.model.spec import Angle
 
 
@@ -127,7 +127,7 @@ class TimeSection(Section):
     epoch: Literal["s", "ms", "us", "ns"] | None = None
     """Numeric times are Unix time in this unit."""
     format: Text | None = None
-    """How a table spells dates: day-first, month-first or a strptime pattern."""
+    """How a table spells dates: day-first, month-first, spreadsheet (serial day numbers) or a strptime pattern."""
 
 
 class IntegratorSection(Section):
@@ -148,9 +148,9 @@ class FilterSection(Section):
     """How the implicit method solves its equation."""
     resampling: Literal["systematic", "stratified", "residual", "multinomial", "tree"] = "systematic"
     """How parents are drawn."""
-    particles: Annotated[Whole, Field(ge=1)] = 256
+    particles: Annotated[int, Field(ge=1), NOT_BOOLEAN] = 256
     """The size of the ensemble."""
-    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    seed: Annotated[int, Field(ge=0, lt=2**63), NOT_BOOLEAN] = 0
     """The same seed and observations give the same estimates."""
     shortcut: bool = True
     """Whether the implicit method solves a linear-Gaussian model in closed form."""
@@ -161,7 +161,7 @@ class FilterSection(Section):
 class HistorySection(Section):
     """What the service stores."""
 
-    keep: Annotated[Whole, Field(ge=1, lt=2**53)] = 100_000
+    keep: Annotated[int, Field(ge=1, lt=2**53), NOT_BOOLEAN] = 100_000
     """How many observations and estimates are kept."""
 
 
@@ -173,7 +173,7 @@ class ModelFile(Section):
     description: Text = ""
     """What the model is, for people."""
     time: TimeSection = Field(default_factory=TimeSection)
-    """How times are read."""
+    """The unit of time, the start, and how tables spell times."""
     parameters: dict[str, ParameterValue] = Field(default_factory=dict)
     """Constants. One with a prior is learned from the readings."""
     inputs: dict[str, InputValue] = Field(default_factory=dict)
@@ -191,11 +191,11 @@ class ModelFile(Section):
     events: dict[str, EventSection] = Field(default_factory=dict)
     """Conditions whose probability each estimate gives."""
     integrator: IntegratorSection = Field(default_factory=IntegratorSection)
-    """How the equations are stepped."""
+    """The scheme and its step. A nonlinear drift needs a step."""
     filter: FilterSection = Field(default_factory=FilterSection)
     """How the posterior is computed."""
     history: HistorySection = Field(default_factory=HistorySection)
-    """What the service stores."""
+    """How much the service stores."""
     system: Text | None = None
     """In place of states and sensors: the name of an installed model written in Python."""
     options: dict[str, Scalar | list[Scalar]] = Field(default_factory=dict)

@@ -71,7 +71,7 @@ def _text(value: object) -> object:
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
-def _whole(value: object) -> object:
+def _not_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"expected a whole number, got {_describe(value)}")
     return value
@@ -87,12 +87,12 @@ Formula: TypeAlias = Annotated[
     float | str, PlainValidator(_formula, json_schema_input_type=float | str), PlainSerializer(_without_layout)
 ]
 Text: TypeAlias = Annotated[str, BeforeValidator(_text)]
-Whole: TypeAlias = Annotated[int, BeforeValidator(_whole)]
 Scalar: TypeAlias = Annotated[Any, PlainValidator(_scalar, json_schema_input_type=float | str | bool)]
+NOT_BOOLEAN = BeforeValidator(_not_boolean)
 
 # No key can hold a control character, so these never pass for one in an error's path.
 SCALAR, MAPPING = Tag("\0scalar"), Tag("\0mapping")
-BY_SHAPE = Discriminator(lambda value: (MAPPING if isinstance(value, dict | BaseModel) else SCALAR).tag)
+BY_SHAPE = Discriminator(lambda value: (MAPPING if isinstance(value, dict | BaseModel | None) else SCALAR).tag)
 
 
 class Section(BaseModel):

@@ -100,7 +100,7 @@ class Time:
     zone: str = "UTC"
     epoch: Literal["s", "ms", "us", "ns"] | None = None
     format: str | None = None
-    """How a table spells its dates: `day-first`, `month-first` or a `strptime` pattern."""
+    """How a table spells its dates: `day-first`, `month-first`, `spreadsheet` or a `strptime` pattern."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -56,10 +56,12 @@ class Syntax:
     depth: int = 1
     size: int = 1
 
-    def walk(self) -> Iterator["Syntax"]:
+    def named_parts(self) -> Iterator["Syntax"]:
         waiting = [self]
         while waiting:
-            yield (node := waiting.pop())
+            node = waiting.pop()
+            if node.kind not in ("number", "operator"):
+                yield node
             waiting.extend(reversed(node.arguments))
 
 

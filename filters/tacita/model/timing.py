@@ -8,12 +8,13 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from tacita.errors import TacitaError
-from tacita.model.hints import did_you_mean, quoted
+from tacita.model.hints import did_you_mean, listed, quoted
 from tacita.model.places import Places
 from tacita.model.schema import TimeSection
 from tacita.model.spec import Time
 
 TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_FORMATS = ("day-first", "month-first", "spreadsheet")
 _UNIX_ORIGIN = datetime(1970, 1, 1, tzinfo=UTC)
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?\d|2[0-3])(?::?([0-5]\d))?", re.ASCII)
 _ZONE_NAME = re.compile(r"[\w+-]{1,30}(/[\w+-]{1,30}){0,2}", re.ASCII)
@@ -24,9 +25,9 @@ def build_time(section: TimeSection, places: Places) -> Time:
         zone = zone_named(section.zone)
     with places.at("time.start"):
         start = None if section.start is None else _start(section.start, zone, section.epoch)
-    if section.format not in (None, "day-first", "month-first") and "%" not in str(section.format):
-        message = f'expected day-first, month-first or a pattern such as "%d/%m/%Y %H:%M", got {quoted(section.format)}'
-        raise places.error("time.format", message)
+    if section.format is not None and section.format not in _FORMATS and "%" not in section.format:
+        choices = listed([*_FORMATS, 'a pattern such as "%d/%m/%Y %H:%M"'])
+        raise places.error("time.format", f"expected {choices}, got {quoted(section.format)}")
     return Time(section.unit, start, section.column, section.zone, section.epoch, section.format)
 
 

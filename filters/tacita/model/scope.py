@@ -1,0 +1,93 @@
+"""What the parts of a model are built in: its names and sizes, and expressions with their place."""
+
+import graphlib
+from collections.abc import Mapping
+from typing import Any
+
+from tacita.errors import ModelError
+from tacita.limits import Limits
+from tacita.model import schema
+from tacita.model.constants import Constants
+from tacita.model.expand import SCALAR, Entry, Expander
+from tacita.model.names import Names, Role, Symbol
+from tacita.model.places import Places
+from tacita.model.spec import Table
+from tacita.model.tree import Expression
+
+
+class Scope:
+    def __init__(self, file: schema.ModelFile, places: Places, limits: Limits) -> None:
+        self.file, self.places, self.limits = file, places, limits
+        self.tables: dict[str, Table] = {}
+        self.names = Names(frozenset(file.sensors))
+        self.expander = Expander(self.names, Constants(self.tables), limits)
+        self.symbols: dict[str, Symbol] = {}
+        self.sensor_sizes: dict[str, int | None] = {}
+        self._declare_names()
+
+    def error(self, key: str, message: str) -> ModelError:
+        return self.places.error(key, message)
+
+    def expression(self, key: str, formula: str | float, entry: Entry = SCALAR) -> Expression:
+        with self.places.at(key):
+            return self.expander.expression(formula, entry)
+
+    def optional(self, key: str, formula: str | float | None, entry: Entry = SCALAR) -> Expression | None:
+        return None if formula is None else self.expression(key, formula, entry)
+
+    def number(self, key: str, formula: str | float, entry: Entry = SCALAR) -> float:
+        with self.places.at(key):
+            return self.expander.number(formula, entry)
+
+    def positive(self, key: str, formula: str | float, entry: Entry = SCALAR) -> float:
+        value = self.number(key, formula, entry)
+        if value <= 0:
+            raise self.error(key, f"must be above 0, but is {value:g}")
+        return value
+
+    def in_order(self, formulas: Mapping[str, Mapping[str, str | float]]) -> list[str]:
+        """The names, each after those that its formulas (by key) use."""
+        sorter: graphlib.TopologicalSorter[str] = graphlib.TopologicalSorter(dict.fromkeys(formulas, ()))
+        for name, by_key in formulas.items():
+            for key, formula in by_key.items():
+                with self.places.at(key):
+                    used = self.names.used_by(self.expander.parse(formula))
+                sorter.add(name, *(symbol.name for symbol in used if symbol.name in formulas))
+        try:
+            return list(sorter.static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            shown = " → ".join(cycle if len(cycle) <= 8 else [*cycle[:6], "…", cycle[-1]])
+            message = f"depends on itself: {shown}; something that changes over time belongs under states"
+            raise self.error(f"{self.symbols[cycle[0]].role}s.{cycle[0]}", message) from None
+
+    def find_sizes(self) -> None:
+        state_sizes = self._sizes("states", self.file.states)
+        self.sensor_sizes = self._sizes("sensors", self.file.sensors)
+        for name, size in state_sizes.items():
+            self.symbols[name].size = size
+        vectors = [size for size in (*state_sizes.values(), *self.sensor_sizes.values()) if size]
+        self.expander.longest_vector = max(vectors, default=None)
+
+    def _sizes(self, group: str, sections: Mapping[str, Any]) -> dict[str, int | None]:
+        sizes: dict[str, int | None] = {}
+        total = 0
+        for name, section in sections.items():
+            key = f"{group}.{name}.size"
+            size = 1.0 if section.size is None else self.positive(key, section.size)
+            if not size.is_integer():
+                raise self.error(key, f"must be a whole number, but is {size:g}")
+            if (total := total + int(size)) > getattr(self.limits, group):
+                raise self.error(f"{group}.{name}", "the model has " + self.limits.exceeded(group, group))
+            sizes[name] = None if section.size is None else int(size)
+        return sizes
+
+    def _declare_names(self) -> None:
+        roles: tuple[Role, ...] = ("parameter", "input", "table", "state", "definition", "output")
+        for role in roles:
+            for name, given in getattr(self.file, f"{role}s").items():
+                # `outputs: {flow: flow}` asks for something already named to be reported.
+                if role == "output" and given == name and name in self.symbols:
+                    continue
+                with self.places.at(f"{role}s.{name}"):
+                    self.symbols[name] = self.names.declare(name, "dose" if getattr(given, "adds_to", None) else role)
