@@ -7,8 +7,9 @@ from typing import Self
 
 from tacita.errors import ObservationError
 from tacita.model.spec import SECONDS_PER_UNIT, Model
+from tacita.model.timing import zone_named
 from tacita.observations.observation import Moment
-from tacita.observations.times import NUMBER_ON_CALENDAR, format_time, refuse_foreign_unix_time, zone_named
+from tacita.observations.times import NUMBER_ON_CALENDAR, format_time, refuse_foreign_unix_time
 
 __all__ = ["Clock", "format_time"]
 

@@ -3,23 +3,25 @@
 import re
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
-from functools import lru_cache
+from functools import cache, lru_cache
+from zoneinfo import available_timezones
 
 from tacita.errors import ObservationError
+from tacita.model.timing import zone_named
 from tacita.observations.notices import Notices
 from tacita.observations.numbers import quote
-from tacita.observations.times import zone_named
 
 ORDERS = ("day-first", "month-first")
 SPREADSHEET_ORIGIN = datetime(1899, 12, 30)
 
 _LONGEST_DATE = 100
+_zone_names = cache(available_timezones)
 # Not a fraction straight after the hour or the minute, which fromisoformat would take for one of a second.
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:$|[T ]\d\d(?:$|:\d\d(?![.,])))|\d{8}T\d{4}(?![.,])|\d{4}-W\d\d")
 _CLOCK = re.compile(
     r"(?:(?<=\d)T|(?<![\d:.]))(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<fraction>[.,]\d+)?)?"
     r"(?:\s*(?P<half>[ap])\.?m\b\.?)?"
-    r"(?:\s*(?P<zone>(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?|[a-z]+(?:/[\w+-]+)+|[a-z]{1,5}\b))?"
+    r"(?:\s*(?P<zone>(?:UTC|GMT)?[-+](?:[01]?\d|2[0-3])(?::?[0-5]\d)?(?![\d:])|[a-z]+(?:/[\w+-]+)+|[a-z]{1,5}\b))?"
     r"(?:\s*(?:\[[\w/+-]+\]|\([a-z ]+\)|UTC))?",
     re.IGNORECASE | re.ASCII,
 )
@@ -120,7 +122,9 @@ class DateReader:
 
     def _placed(self, wall: datetime, zone: str) -> datetime:
         if not zone.isalpha() or zone.upper() in ("Z", "UTC", "GMT"):
-            named = zone_named(zone)
+            if "/" in zone and zone not in _zone_names():
+                raise ObservationError(f"{quote(zone)} is not a zone such as Europe/Paris")
+            named = zone_named(zone if "/" in zone else zone.upper())
             return wall if named is self._zone and named is not UTC else _only_instant(wall, named)
         # An abbreviation means different offsets in different countries, so only time.zone's own are taken.
         for fold in (0, 1):

@@ -11,8 +11,8 @@ from itertools import islice
 from typing import TypeAlias
 
 from tacita.errors import ObservationError
-from tacita.observations.encoding import encoding_of, open_text
 from tacita.observations.headings import Headings
+from tacita.observations.kinds import encoding_of, open_text
 from tacita.observations.notices import Notices
 from tacita.observations.numbers import is_missing, quote
 from tacita.observations.parse import listed, unknown_names

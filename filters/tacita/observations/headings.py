@@ -63,7 +63,7 @@ class Headings:
         """How many cells name a sensor or an input, and whether another could name the time."""
         known, timed = 0, False
         for cell in cells:
-            if cell and len(cell) < 1000 and not cell.isdigit():
+            if cell and len(cell) < 1000 and (not cell.isdigit() or cell in self._exact):
                 if (match := self.match(cell)) and match[1].part in ("values", "inputs"):
                     known += 1
                 elif not timed:

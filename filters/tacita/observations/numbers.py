@@ -4,6 +4,7 @@ import math
 import reprlib
 
 from tacita.errors import ObservationError
+from tacita.model.hints import quoted
 from tacita.observations.observation import Censored
 
 MISSING_WORDS = frozenset(
@@ -18,8 +19,7 @@ def quote(given: object) -> str:
     """What a sender wrote, short and printable, for a message."""
     if not isinstance(given, str):
         return "a huge integer" if isinstance(given, int) and given.bit_length() > 1000 else reprlib.repr(given)
-    text = given if len(given) <= 60 else given[:57] + "..."
-    return '"' + (text if text.isprintable() else repr(text)[1:-1]) + '"'
+    return quoted(given)
 
 
 def is_missing(given: object) -> bool:

@@ -1,15 +1,16 @@
 """From what a sender wrote to a checked Observation, and to and from the form that is stored."""
 
-import difflib
 import math
 from collections.abc import Collection, Iterator, Mapping, Sized
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import orjson
 
 from tacita.errors import ObservationError
 from tacita.estimate import Notice
+from tacita.model.hints import did_you_mean
 from tacita.model.spec import Model, Sensor
 from tacita.observations.numbers import is_missing, quote, to_input, to_number, to_reading
 from tacita.observations.observation import Censored, Observation
@@ -153,11 +154,14 @@ class ObservationParser:
 
 def unknown_names(names: list[Any], known: list[str]) -> str:
     """Names that mean nothing to the model, and what may have been meant."""
-    folded = {name.casefold(): name for name in known}
-    for name in names[:8]:
-        if close := difflib.get_close_matches(str(name)[:100].strip().casefold(), folded, n=1, cutoff=0.7):
-            return f"{listed(names)}; did you mean {quote(folded[close[0]])}?"
-    return f"{listed(names)}; the model has {listed(known) or 'none'}"
+    hint = _hint(tuple(str(name)[:100].strip() for name in names[:4]), tuple(known[:64]))
+    return listed(names) + (hint or f"; the model has {listed(known) or 'none'}")
+
+
+# A sender that adds a field of its own does so in every observation.
+@lru_cache(maxsize=256)
+def _hint(names: tuple[str, ...], known: tuple[str, ...]) -> str:
+    return next(filter(None, (did_you_mean(name, known) for name in names)), "")
 
 
 def listed(names: list[Any], most: int = 8) -> str:

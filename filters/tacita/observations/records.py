@@ -11,8 +11,8 @@ import orjson
 
 from tacita.errors import ObservationError
 from tacita.observations.batch import Batch
-from tacita.observations.encoding import encoding_of, open_text
 from tacita.observations.headings import Headings, names_time
+from tacita.observations.kinds import encoding_of, open_text
 from tacita.observations.numbers import quote
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.?)*+"?', re.DOTALL)

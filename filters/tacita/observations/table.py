@@ -10,9 +10,9 @@ from tacita.model.spec import Model
 from tacita.observations.batch import Batch, Table
 from tacita.observations.cells import GridReader
 from tacita.observations.decimals import DecimalMark
-from tacita.observations.encoding import Kind, kind_of
 from tacita.observations.grid import text_grid, workbook_grid
 from tacita.observations.headings import Headings
+from tacita.observations.kinds import Kind, kind_of
 from tacita.observations.records import read_json
 from tacita.observations.rows import Row
 

@@ -1,12 +1,10 @@
 """One time as it arrives: a number, Unix time, ISO 8601 text or a date object."""
 
-import re
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
-from functools import lru_cache
-from zoneinfo import ZoneInfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 
 from tacita.errors import ObservationError
 from tacita.model.spec import Model
+from tacita.model.timing import TICKS_PER_SECOND, from_unix, zone_named
 from tacita.observations.numbers import is_missing, quote, to_number
 from tacita.observations.observation import Moment
 
@@ -14,13 +12,10 @@ NUMBER_ON_CALENDAR = (
     "the model is on the calendar, but {} is a number; give a date such as 2024-03-01T12:00:00Z, "
     "or set time.epoch to s, ms, us or ns if it is Unix time"
 )
-_TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-_UNIX_ORIGIN = datetime(1970, 1, 1, tzinfo=UTC)
 # Unix seconds from 2001 to 2100.
 _UNIX_LOW, _UNIX_HIGH = 1e9, 4.1e9
 # A day inside Python's range, so that any zone can show any time.
 _EARLIEST, _LATEST = datetime(1, 1, 3, tzinfo=UTC), datetime(9999, 12, 29, tzinfo=UTC)
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?\d|2[0-3])(?::?([0-5]\d))?", re.ASCII)
 
 
 def format_time(moment: Moment) -> float | str:
@@ -28,25 +23,9 @@ def format_time(moment: Moment) -> float | str:
     return moment.astimezone(UTC).isoformat()[:-6] + "Z" if isinstance(moment, datetime) else moment
 
 
-@lru_cache(maxsize=256)
-def zone_named(name: str) -> tzinfo:
-    """A zone from its IANA name, such as Europe/Paris, or from an offset, such as +01:00."""
-    if name.upper() in ("UTC", "GMT", "Z"):
-        return UTC
-    if offset := _OFFSET.fullmatch(name):
-        span = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return timezone(-span if offset[1] == "-" else span)
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ObservationError(
-            f"{quote(name)} is not a zone such as Europe/Paris or an offset such as +01:00"
-        ) from None
-
-
 def unix_unit(number: float) -> str | None:
     """The unit in which `number` is the Unix time of a date in this century, if there is one."""
-    return next((unit for unit, ticks in _TICKS_PER_SECOND.items() if _UNIX_LOW <= number / ticks < _UNIX_HIGH), None)
+    return next((unit for unit, ticks in TICKS_PER_SECOND.items() if _UNIX_LOW <= number / ticks < _UNIX_HIGH), None)
 
 
 def refuse_foreign_unix_time(number: float, unit: str) -> None:
@@ -187,8 +166,7 @@ def _from_unix(number: float, epoch: str) -> datetime:
             f"send {epoch}, or set time.epoch to {likely}",
             field="time",
         )
-    seconds, rest = divmod(number, ticks := _TICKS_PER_SECOND[epoch])
     try:
-        return in_utc(_UNIX_ORIGIN + timedelta(seconds=seconds, microseconds=rest * 1e6 / ticks))
+        return in_utc(from_unix(number, epoch))
     except OverflowError:
         raise ObservationError(f"{number:g} is off the calendar as Unix time in {epoch}", field="time") from None

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from tacita.observations.times import zone_named
+from tacita.model.timing import zone_named
 from tacita.plot import panels
 from tacita.plot.trace import LARGEST_LISTED_VECTOR, Trace, subject_of
 
@@ -136,7 +136,7 @@ def _add_legend(figure: Figure) -> None:
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries[label].setdefault(type(handle), handle)
-    handles = [tuple(kinds.values()) for kinds in entries.values()]
+    handles: list[Any] = [tuple(kinds.values()) for kinds in entries.values()]
     columns = min(len(handles), int(figure.get_figwidth() / 1.6))
     figure.legend(handles, list(entries), loc="outside lower center", ncols=max(columns, 1), markerscale=1.3)
 

@@ -110,7 +110,7 @@ def _band(axes: Axes, spreads: Sequence[Spread], angle: Angle | None, colour: st
 
 
 def _readings(axes: Axes, trace: Trace, sensors: Sequence[Sensor], angle: Angle | None) -> None:
-    dots = {}
+    dots: dict[str, Any] = {}
     for sensor, colour in zip(sensors, cycle((INK, PURPLE, GREEN, SKY))):
         for relation, (marker, label) in _MARKS.items():
             if points := trace.readings.get((sensor.name, relation)):
@@ -126,7 +126,7 @@ def _frame(axes: Axes, spreads: Sequence[Spread], angle: Angle | None) -> None:
     """Keeps a wide prior at the start from flattening the rest."""
     if angle is not None:
         axes.set_ylabel(angle)
-    lines = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines] or [[]])
+    lines = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines] or [np.empty(0)])
     edges = np.array([(spread.low, spread.high) for spread in spreads[max(1, len(spreads) // 20) :]]).ravel()
     shown = np.concatenate([lines, edges])
     shown = shown[np.isfinite(shown)]
@@ -139,7 +139,7 @@ def _key(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
     """A legend on the line of the panel's title, where it hides nothing."""
     # Matplotlib drops a label that starts with an underscore.
     labels = [f" {name[:24]}" for name in names[: len(_SERIES)]]
-    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0.1}
+    place: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0.1}
     axes.legend(
         handles[: len(labels)],
         labels,

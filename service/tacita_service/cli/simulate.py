@@ -22,13 +22,13 @@ def simulate(
     if not 0 < every < math.inf:
         raise BadInput(f"--every must be a number above 0, got {every:g}")
 
-    from tacita import simulation
     from tacita.observations.clock import format_time
     from tacita.observations.writer import without_formulas
+    from tacita.simulation import simulate as twin_rows
 
     model = load_model(model_file)
     sensors = [sensor.name for sensor in model.sensors]
-    rows = simulation.simulate(model, every, count, model.filter.seed if seed is None else seed)
+    rows = twin_rows(model, every, count, model.filter.seed if seed is None else seed)
     with replacing(output) as stream, as_text(stream) as text:
         writer = csv.writer(text, lineterminator="\n")
         for index, (observation, truth) in enumerate(with_progress(rows, count, "Simulating", stream)):
