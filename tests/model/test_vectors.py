@@ -89,3 +89,12 @@ def test_a_vector_is_reset_entry_by_entry():
     sensors = {"count": {"size": 2, "value": "x", "distribution": "poisson"}}
     model = model_with(states={"x": {"size": 2, "reset": "count"}}, sensors=sensors)
     assert [state.reset for state in model.states] == ["count[0]", "count[1]"]
+
+
+def test_a_list_gives_each_entry_its_own_expression():
+    state = {"size": 2, "drift": ["x[1]", "-x[0]"], "initial": {"mean": [3, 4], "std": 1}, "noise": [0, 2]}
+    model = model_with(states={"x": state}, sensors={"y": {"size": 2, "value": "x", "std": [0.1, 0.5]}})
+    assert [evaluate(state.drift, model, VALUES) for state in model.states] == [X[1], -X[0]]
+    assert [state.initial.arguments[0].value for state in model.states] == [3, 4]
+    assert [len(state.noise) for state in model.states] == [0, 1]
+    assert [sensor.std.value for sensor in model.sensors] == [0.1, 0.5]

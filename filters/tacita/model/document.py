@@ -52,7 +52,7 @@ def read_document(source: str | bytes, file: str | None, limits: Limits) -> Docu
     # The scanner lets the last three escape on a bad `\U` escape or `%YAML` version.
     except (YAMLError, ValueError, OverflowError, AssertionError) as error:
         line, message = explain_syntax(error, text)
-        raise ModelError(message, file=file, line=line) from None
+        raise ModelError(message, file=file, line=line, key=reader.last_key_on(line)) from None
     return Document(text, data, Places(file, reader.lines))
 
 
@@ -83,6 +83,10 @@ class _Reader:
                     raise self._error(event, "", 'a file holds one model; remove the "---" before this line')
                 data = data if found is None else found
         return data
+
+    def last_key_on(self, line: int | None) -> str | None:
+        key = next(reversed(self.lines), "")
+        return key if key and self.lines[key] == line else None
 
     def _error(self, event: Any, key: str, message: str) -> ModelError:
         return ModelError(message, file=self.file, line=event.start_mark.line + 1, key=key[:300] or None)

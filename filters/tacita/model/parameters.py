@@ -7,6 +7,7 @@ from tacita.model import schema
 from tacita.model.expand import SCALAR, Entry
 from tacita.model.hints import listed, quoted
 from tacita.model.names import CLOCK
+from tacita.model.schema_parts import Formulas
 from tacita.model.scope import Scope
 from tacita.model.spec import Parameter, Prior, PriorKind, Table
 from tacita.model.tree import ZERO
@@ -19,7 +20,10 @@ PRIOR_KEYS: dict[PriorKind, tuple[str, ...]] = {
 
 
 def build_parameters_and_tables(scope: Scope) -> tuple[Parameter, ...]:
-    formulas = {name: _prior_formulas(f"parameters.{name}", given) for name, given in scope.file.parameters.items()}
+    formulas = {
+        name: {key: scope.formula(key, value) for key, value in _prior_formulas(f"parameters.{name}", given).items()}
+        for name, given in scope.file.parameters.items()
+    }
     for name, table in scope.file.tables.items():
         formulas[name] = {
             f"tables.{name}.{axis}[{k}]": point
@@ -44,7 +48,7 @@ def with_noise(scope: Scope, parameter: Parameter) -> Parameter:
     return replace(parameter, noise=scope.optional(f"parameters.{parameter.name}.noise", noise) or ZERO)
 
 
-def build_prior(scope: Scope, key: str, given: schema.PriorSection | str | float, entry: Entry = SCALAR) -> Prior:
+def build_prior(scope: Scope, key: str, given: schema.PriorSection | Formulas, entry: Entry = SCALAR) -> Prior:
     arguments = {at: scope.expression(at, formula, entry) for at, formula in _prior_formulas(key, given).items()}
     if not isinstance(given, schema.PriorSection):
         return Prior("known", (arguments[key],))
@@ -63,7 +67,7 @@ def _check_fixed_before_the_start(scope: Scope, key: str, formula: str | float) 
         symbol = scope.names.get(node.text) if node.kind in ("name", "index") else None
         if (symbol.role != "parameter") if symbol else (node.kind == "name" and node.text in CLOCK):
             used = f"the {symbol.role} {quoted(symbol.name)}" if symbol else "the time"
-            fix = "an expression that changes belongs under definitions"
+            fix = "what is constant belongs under parameters, and what changes under definitions"
             raise scope.error(key, f"only numbers and parameters can be used here, not {used}; {fix}")
 
 
@@ -77,7 +81,7 @@ def _table(scope: Scope, key: str, section: schema.TableSection) -> Table:
     return Table(x, y)
 
 
-def _prior_formulas(key: str, given: schema.PriorSection | str | float) -> dict[str, str | float]:
+def _prior_formulas(key: str, given: schema.PriorSection | Formulas) -> dict[str, Formulas]:
     if not isinstance(given, schema.PriorSection):
         return {key: given}
     return {f"{key}.{name}": formula for name, formula in given if formula is not None and name != "noise"}

@@ -4,24 +4,24 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field
 
-from tacita.model.schema_parts import BY_SHAPE, MAPPING, NOT_BOOLEAN, SCALAR, Formula, Scalar, Section, Text
+from tacita.model.schema_parts import BY_SHAPE, MAPPING, NOT_BOOLEAN, SCALAR, Formula, Formulas, Scalar, Section, Text
 from tacita.model.spec import Angle
 
 
 class PriorSection(Section):
     """One of {mean, std}, {median, log_std} and {low, high}."""
 
-    mean: Formula | None = None
+    mean: Formulas | None = None
     """The mean of a normal prior."""
-    std: Formula | None = None
+    std: Formulas | None = None
     """The standard deviation of a normal prior."""
-    median: Formula | None = None
+    median: Formulas | None = None
     """The median of a lognormal prior."""
-    log_std: Formula | None = None
+    log_std: Formulas | None = None
     """The standard deviation of the logarithm, for a lognormal prior."""
-    low: Formula | None = None
+    low: Formulas | None = None
     """The lower end of a uniform prior."""
-    high: Formula | None = None
+    high: Formulas | None = None
     """The upper end of a uniform prior."""
 
 
@@ -52,26 +52,26 @@ class TableSection(Section):
     """The value at each x."""
 
 
-PriorValue: TypeAlias = Annotated[Annotated[Formula, SCALAR] | Annotated[PriorSection, MAPPING], BY_SHAPE]
+PriorValue: TypeAlias = Annotated[Annotated[Formulas, SCALAR] | Annotated[PriorSection, MAPPING], BY_SHAPE]
 ParameterValue: TypeAlias = Annotated[Annotated[Formula, SCALAR] | Annotated[ParameterSection, MAPPING], BY_SHAPE]
 InputValue: TypeAlias = Annotated[Annotated[Formula, SCALAR] | Annotated[InputSection, MAPPING], BY_SHAPE]
-NoiseValue: TypeAlias = Annotated[Annotated[Formula, SCALAR] | Annotated[dict[str, Formula], MAPPING], BY_SHAPE]
+NoiseValue: TypeAlias = Annotated[Annotated[Formulas, SCALAR] | Annotated[dict[str, Formulas], MAPPING], BY_SHAPE]
 
 
 class StateSection(Section):
     """A hidden quantity, with dx = drift dt + noise dW."""
 
-    drift: Formula | None = None
+    drift: Formulas | None = None
     """The rate of change per time unit. Default 0."""
-    next: Formula | None = None
+    next: Formulas | None = None
     """In place of drift: the value after one step, before noise."""
     noise: NoiseValue = 0.0
     """The coefficient of dW, or one for each named Brownian motion. States may share a name."""
     initial: PriorValue = 0.0
     """The value at the start, or its prior."""
-    min: Formula | None = None
+    min: Formulas | None = None
     """The state is clipped to this from below after every step."""
-    max: Formula | None = None
+    max: Formulas | None = None
     """The state is clipped to this from above after every step."""
     reset: Text | None = None
     """A sensor after each of whose readings the state returns to 0."""
@@ -84,15 +84,15 @@ class StateSection(Section):
 class SensorSection(Section):
     """What a reading says about the state."""
 
-    value: Formula
+    value: Formulas
     """What a perfect sensor would read."""
-    std: Formula | None = None
+    std: Formulas | None = None
     """The error's standard deviation; the scale for student-t; that of the logarithm for lognormal."""
     distribution: Literal["normal", "student-t", "lognormal", "poisson", "negative-binomial"] = "normal"
     """The distribution of a reading around the value."""
-    dof: Formula | None = None
+    dof: Formulas | None = None
     """Degrees of freedom, for student-t. 4 tolerates outliers well."""
-    dispersion: Formula | None = None
+    dispersion: Formulas | None = None
     """For negative-binomial, whose variance is value + value²/dispersion."""
     valid: Annotated[list[Formula | None], Field(min_length=2, max_length=2)] | None = None
     """[low, high]: readings outside count as missing. null leaves an end open."""

@@ -38,6 +38,14 @@ _OTHER_WORDS = {
     "name": ("description",),
     "timezone": ("zone",),
 }
+_PLAIN_WORDS = {
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float", "finite_number"), "a whole number"),
+    **dict.fromkeys(("bool_type", "bool_parsing"), "true or false"),
+    "string_type": "text",
+    "list_type": "a list, such as [0, 1]",
+    "greater_than_equal": "at least {ge}",
+    "less_than": "less than {lt}",
+}
 
 
 def _describe(value: object) -> str:
@@ -51,12 +59,17 @@ def _formula(value: object) -> float | str:
         return value
     if isinstance(value, int | float) and not isinstance(value, bool):
         return value
-    fix = '; a vector has a "size" and one expression, which may use i' if isinstance(value, list) else ""
-    raise ValueError(f"expected a number or an expression, got {_describe(value)}{fix}")
+    raise ValueError(f"expected a number or an expression, got {_describe(value)}")
 
 
-def _without_layout(formula: float | str) -> str:
+def _formulas(value: object) -> float | str | list[float | str]:
+    return [_formula(entry) for entry in value] if isinstance(value, list) else _formula(value)
+
+
+def _without_layout(formula: float | str | list[float | str]) -> str:
     """What the fingerprint sees, to which `1`, `1.0` and `"1"` are one, as are `a+b` and `a + b`."""
+    if isinstance(formula, list):
+        return f"[{';'.join(map(_without_layout, formula))}]"
     try:
         return repr(float(formula)) if str(formula)[-1:].isdigit() else _without_spaces(str(formula))
     except ValueError:
@@ -86,6 +99,12 @@ def _scalar(value: object) -> object:
 Formula: TypeAlias = Annotated[
     float | str, PlainValidator(_formula, json_schema_input_type=float | str), PlainSerializer(_without_layout)
 ]
+Formulas: TypeAlias = Annotated[
+    float | str | list[float | str],
+    PlainValidator(_formulas, json_schema_input_type=float | str | list[float | str]),
+    PlainSerializer(_without_layout),
+]
+"""In a vector: one formula for all entries, or a list with one for each."""
 Text: TypeAlias = Annotated[str, BeforeValidator(_text)]
 Scalar: TypeAlias = Annotated[Any, PlainValidator(_scalar, json_schema_input_type=float | str | bool)]
 NOT_BOOLEAN = BeforeValidator(_not_boolean)
@@ -165,5 +184,6 @@ def _message(error: ErrorDetails) -> str:
         return f'expected entries of the form "name: …", without dashes, got {got}'
     if kind in ("too_short", "too_long"):
         return "expected two values, [low, high]"
-    expected = error["msg"].removeprefix("Input should be ").split(",")[0]
-    return f"expected {expected.replace('a valid ', 'a ').replace('a integer', 'a whole number')}, got {got}"
+    if kind not in _PLAIN_WORDS:
+        return f"{error['msg']}, got {got}"
+    return f"expected {_PLAIN_WORDS[kind].format(**context)}, got {got}"

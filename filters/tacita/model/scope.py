@@ -11,6 +11,7 @@ from tacita.model.constants import Constants
 from tacita.model.expand import SCALAR, Entry, Expander
 from tacita.model.names import Names, Role, Symbol
 from tacita.model.places import Places
+from tacita.model.schema_parts import Formula, Formulas
 from tacita.model.spec import Table
 from tacita.model.tree import Expression
 
@@ -28,24 +29,34 @@ class Scope:
     def error(self, key: str, message: str) -> ModelError:
         return self.places.error(key, message)
 
-    def expression(self, key: str, formula: str | float, entry: Entry = SCALAR) -> Expression:
-        with self.places.at(key):
-            return self.expander.expression(formula, entry)
+    def formula(self, key: str, given: Formulas, entry: Entry = SCALAR) -> Formula:
+        """This entry's formula, if each has its own."""
+        if not isinstance(given, list):
+            return given
+        if entry.index is None:
+            raise self.error(key, 'only a state or sensor with a "size" takes a list; expected one expression')
+        if len(given) != entry.size:
+            raise self.error(key, f"the list has {len(given)} entries, but the size is {entry.size}")
+        return given[entry.index]
 
-    def optional(self, key: str, formula: str | float | None, entry: Entry = SCALAR) -> Expression | None:
+    def expression(self, key: str, given: Formulas, entry: Entry = SCALAR) -> Expression:
+        with self.places.at(key):
+            return self.expander.expression(self.formula(key, given, entry), entry)
+
+    def optional(self, key: str, formula: Formulas | None, entry: Entry = SCALAR) -> Expression | None:
         return None if formula is None else self.expression(key, formula, entry)
 
-    def number(self, key: str, formula: str | float, entry: Entry = SCALAR) -> float:
+    def number(self, key: str, formula: Formula, entry: Entry = SCALAR) -> float:
         with self.places.at(key):
             return self.expander.number(formula, entry)
 
-    def positive(self, key: str, formula: str | float, entry: Entry = SCALAR) -> float:
+    def positive(self, key: str, formula: Formula, entry: Entry = SCALAR) -> float:
         value = self.number(key, formula, entry)
         if value <= 0:
             raise self.error(key, f"must be above 0, but is {value:g}")
         return value
 
-    def in_order(self, formulas: Mapping[str, Mapping[str, str | float]]) -> list[str]:
+    def in_order(self, formulas: Mapping[str, Mapping[str, Formula]]) -> list[str]:
         """The names, each after those that its formulas (by key) use."""
         sorter: graphlib.TopologicalSorter[str] = graphlib.TopologicalSorter(dict.fromkeys(formulas, ()))
         for name, by_key in formulas.items():

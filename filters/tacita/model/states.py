@@ -7,6 +7,7 @@ from tacita.model import schema
 from tacita.model.expand import Entry
 from tacita.model.hints import did_you_mean, quoted
 from tacita.model.parameters import build_prior
+from tacita.model.schema_parts import Formulas
 from tacita.model.scope import Scope
 from tacita.model.spec import Input, Integrator, State
 from tacita.model.tree import ZERO, Expression, Name
@@ -63,7 +64,7 @@ def build_integrator(scope: Scope) -> Integrator:
 
 
 def _noise(
-    scope: Scope, state: str, key: str, given: Mapping[str, str | float] | str | float, entry: Entry
+    scope: Scope, state: str, key: str, given: Mapping[str, Formulas] | Formulas, entry: Entry
 ) -> tuple[tuple[str, Expression], ...]:
     if not isinstance(given, Mapping):
         terms = [(f"d{state}/dW", scope.expression(key, given, entry))]
