@@ -6,6 +6,7 @@ import random
 
 import pytest
 
+from tacita.errors import ObservationError
 from tests.observations.samples import TIME_SECTIONS, WORDS, contents, read, with_every_sensor
 from tests.observations.soundness import HEADERS, check_reading
 
@@ -32,3 +33,17 @@ def test_numbers_come_back_exactly_from_any_dialect(seed):
     writer.writerows([f"{number:,}".translate(marks) for number in row] for row in rows[:: rng.choice([1, -1])])
     data = text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
     assert contents(read(data)) == [(time, {"level": level}) for time, level in rows]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        pytest.param("time,level" + ",x" * 16_000 + "\n" + "1\n" * 10**4, "lack most of the header's", id="ragged"),
+        pytest.param("time,level\n1,2\n" + "x\n" * 10**4, "row 3: .*more than 500 bad rows", id="words"),
+        pytest.param('{"time": 1}\n' + "{\n" * 10**4, "row 2: .*more than 500 bad rows", id="broken json"),
+    ],
+)
+def test_a_small_file_cannot_cost_much_time_or_memory(text, cause, monkeypatch):
+    monkeypatch.setattr("tacita.observations.batch.MOST_SKIPPED_ROWS", 500)
+    with pytest.raises(ObservationError, match=cause):
+        read(text, skip_errors=True, decimal="point")

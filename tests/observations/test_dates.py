@@ -71,6 +71,8 @@ def test_the_time_is_found_and_joined_from_its_columns(header, cell):
     ("cell", "time", "moment"),
     [
         ("2024-02", {}, utc(2024, 2, 1)),
+        ("202402", {}, utc(2024, 2, 1)),
+        ("02/02/2024", {}, utc(2024, 2, 2)),
         ("Sept 2024", {}, utc(2024, 9, 1)),
         ("2024-01-31 24:00", {}, utc(2024, 2, 1)),
         ("1/31/2024 12:05 AM", {}, utc(2024, 1, 31, 0, 5)),
@@ -106,6 +108,10 @@ def test_a_convention_that_is_relied_on_is_stated(cell, notice):
     ("cells", "time", "cause"),
     [
         (["01/01/2024", "03/04/2024"], {}, 'row 3: date: "03/04/2024" could have the day or the month.*time.format'),
+        (["Wed 03/04/2024"], {}, "row 2: date: .*day or the month"),
+        (["18:05 03 04 2024"], {}, "row 2: date: .*day or the month"),
+        (["2024-01-31", "03/04/2024"], {}, "row 3: date: .*time.format"),
+        (["3/4-2024"], {}, "row 2: date: .*time.format"),
         (["24-01-31"], {}, "row 2: date: .*could begin with the year.*time.format"),
         (["13/04/2024", "04/14/2024"], {}, "row 3: date: .*day-first"),
         (["2024-02-30"], {}, "row 2: date: .*not a date"),
@@ -124,6 +130,11 @@ def test_a_convention_that_is_relied_on_is_stated(cell, notice):
 def test_a_doubtful_date_names_its_row_and_the_setting(cells, time, cause):
     with pytest.raises(ObservationError, match=cause):
         table_of(*cells, **time)
+
+
+def test_digits_are_a_date_only_when_they_skip_like_one():
+    assert times(table_of("20240131", "20240201", header="time")) == [utc(2024, 1, 31), utc(2024, 2, 1)]
+    assert times(table_of("20240130", "20240131", header="time")) == [20240130, 20240131]
 
 
 def test_an_empty_time_of_day_is_not_midnight():

@@ -84,6 +84,12 @@ def test_a_workbook_is_read_from_the_sheet_that_has_the_table():
     assert 'only the sheet "Data"' in said(table)
 
 
+def test_a_workbooks_numbers_are_not_reread_by_the_decimal_mark_of_its_text():
+    assert contents(read(workbook(Data=[["time", "level", "flow"], [1, 1.125, "2,5"]]))) == [
+        (1, {"level": 1.125, "flow": 2.5})
+    ]
+
+
 def test_columns_hold_vectors_stds_inputs_and_the_truth():
     text = 'time,y,level,std.level,rain,true.x\n2,,>4,,,0.2\n1,"[1, 2]",3,0.5,on,0.1\n'
     table = read(text, with_every_sensor())

@@ -16,6 +16,8 @@ from tacita.observations.parse import ObservationParser
 from tacita.observations.rows import Rows
 from tacita.observations.times import format_time, repeated_hour
 
+MOST_SKIPPED_ROWS = 50_000
+
 
 @dataclass(frozen=True, slots=True)
 class Table:
@@ -73,6 +75,10 @@ class Batch:
         placed = ObservationError(error.message, file=self._name, row=number, field=field or error.field)
         if not self._skip_errors:
             raise placed from None
+        if len(self._errors) == MOST_SKIPPED_ROWS:
+            first = self._errors[0]
+            message = f"{first.message} (and with more than {MOST_SKIPPED_ROWS:,} bad rows, none is skipped)"
+            raise ObservationError(message, row=first.row, field=first.field) from None
         self._errors.append(placed)
 
     def finish(self, *, may_be_reversed: bool) -> Table:

@@ -5,6 +5,7 @@ import re
 from array import array
 from datetime import datetime
 from itertools import islice
+from typing import TypeAlias
 
 from tacita.errors import ObservationError
 from tacita.observations.batch import Batch
@@ -17,7 +18,10 @@ from tacita.observations.parse import listed, unknown_names
 from tacita.observations.time_column import TimeReader, find_time_columns, is_unnamed
 from tacita.observations.times import instants
 
+_BadRow: TypeAlias = tuple[int, ObservationError]
+
 _SAMPLE_ROWS = 12
+_MOST_FOOTER_ROWS = 20
 _MOST_UNIT_ROWS = 3
 _SUMMARY = frozenset({"total", "totals", "subtotal", "grand total", "sum", "summe", "gesamt", "mean", "average"})
 _RULE = re.compile(r"[\s\-=:+\0\x1a]*")
@@ -44,35 +48,36 @@ class GridReader:
 
     def read(self) -> None:
         """Rows of words just below the header are units, and at the very end a footer. Elsewhere they are errors."""
-        batch = self._batch
-        wordy: list[tuple[int, ObservationError]] = []
-        units = 0
+        units: list[_BadRow] = []
+        footer: list[_BadRow] = []
         for number, cells in self._grid.rows():
             try:
                 self._read_row(number, cells)
             except ObservationError as error:
                 if self._is_filler(number, cells):
                     continue
-                if self._has_only_words(cells):
-                    if not batch.rows.times and units == len(wordy) < _MOST_UNIT_ROWS:
-                        units += 1
-                    if len(wordy) < units or not any(cell.strip() for cell in cells[1:]):
-                        wordy.append((number, error))
-                        continue
-                self._refuse([*wordy[units:], (number, error)])
-                del wordy[units:]
-            if len(wordy) > units:
-                self._refuse(wordy[units:])
-                del wordy[units:]
-        if not batch.rows.times:
-            self._refuse(wordy)
-            return
-        for number, _ in wordy:
+                wordy = self._has_only_words(cells)
+                if wordy and not self._batch.rows.times and len(units) < _MOST_UNIT_ROWS:
+                    units.append((number, error))
+                    continue
+                footer.append((number, error))
+                if wordy and _is_blank(cells[1:]) and len(footer) <= _MOST_FOOTER_ROWS:
+                    continue
+            if footer:
+                self._refuse(footer)
+                footer = []
+        if self._batch.rows.times:
+            self._note_unread([number for number, _ in units + footer])
+        else:
+            self._refuse(units + footer)
+
+    def _note_unread(self, wordy_rows: list[int]) -> None:
+        for number in wordy_rows:
             self._notices.add("skipped_row", "has only words, so it was skipped as units or a footer", number)
-        given = batch.rows.names()
-        named = [name for part, name in self._meanings.values() if part in ("values", "inputs")]
-        empty = [name for name in named if name not in given and name not in batch.model.sensor_vectors]
-        if empty and len(batch.rows.times) >= _SAMPLE_ROWS:
+        rows = self._batch.rows
+        given = rows.names() | self._batch.model.sensor_vectors.keys()
+        empty = [name for part, name in self._meanings.values() if part in ("values", "inputs") and name not in given]
+        if empty and len(rows.times) >= _SAMPLE_ROWS:
             self._notices.add("empty_column", f"no row has a value for {listed(empty)}")
 
     def _read_row(self, number: int, cells: list[str]) -> None:
@@ -101,7 +106,10 @@ class GridReader:
 
     def _read_time(self, cells: list[str]) -> tuple[float | datetime, datetime | None]:
         times, now = self._batch.parser.times, self._batch.now
-        time = self._time.read(cells) if self._time else None
+        try:
+            time = self._time.read(cells) if self._time else None
+        except ObservationError as error:
+            raise ObservationError(error.message, field="time") from None
         if not isinstance(time, datetime) or time.tzinfo is not None:
             return times.parse(time, now), None
         first, last = instants(time, times.zone)
@@ -117,10 +125,10 @@ class GridReader:
             raise ObservationError(f"has {len(cells)} cells, but the header has {width}{hint}")
         return cells[:width] + [""] * (width - len(cells))
 
-    def _refuse(self, errors: list[tuple[int, ObservationError]]) -> None:
-        for number, error in errors:
-            about_time = error.field == "time" or (error.field is None and not error.message.startswith("has "))
-            self._batch.refuse(number, error, self._time_columns.heading if about_time and self._time_columns else None)
+    def _refuse(self, bad_rows: list[_BadRow]) -> None:
+        heading = self._time_columns.heading if self._time_columns else "time"
+        for number, error in bad_rows:
+            self._batch.refuse(number, error, heading if error.field == "time" else None)
 
     def _used_cells(self, cells: list[str]) -> list[str]:
         used = [*(self._time_columns.indices if self._time_columns else ()), *self._meanings]

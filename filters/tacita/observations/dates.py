@@ -26,7 +26,7 @@ _CLOCK = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _FILLER = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\b(?:at|of)\b|(?<=sep)t\b")
-_DAY_AND_MONTH = re.compile(r"\s*(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])", re.ASCII)
+_DAY_AND_MONTH = re.compile(r"(?<![-\d:./])(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])", re.ASCII)
 _NAMED = ("%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b", "%d %b %y", "%b %d %y")
 _PATTERNS = ("%Y %m %d", "%Y %m", "%m %Y", *_NAMED, *(pattern.replace("%b", "%B") for pattern in _NAMED))
 _ORDERED = {"day-first": ("%d %m %Y", "%d %m %y"), "month-first": ("%m %d %Y", "%m %d %y")}
@@ -43,10 +43,13 @@ def is_time_of_day(cell: str) -> bool:
 
 
 def find_order(cells: Iterable[tuple[int, str]], field: str, notices: Notices) -> str:
-    """Whether dates such as 03/04/2024 put the day or the month first, from the first that can be read one way."""
+    """Whether dates such as 03/04/2024 put the day or the month first, from the first that can be read one way.
+
+    Empty if it makes no difference.
+    """
     doubtful = None
     for row, cell in cells:
-        if not (match := _DAY_AND_MONTH.match(cell)):
+        if not (match := _DAY_AND_MONTH.search(cell[:_LONGEST_DATE])):
             continue
         first, second = int(match[1]), int(match[3])
         if match[2] == "-" and len(match[4]) == 2:
@@ -61,7 +64,7 @@ def find_order(cells: Iterable[tuple[int, str]], field: str, notices: Notices) -
         if first != second and first <= 12:
             doubtful = doubtful or (row, cell, match[2])
     if doubtful is None:
-        return "day-first"
+        return ""
     row, cell, separator = doubtful
     if separator != ".":
         raise ObservationError(
@@ -142,7 +145,7 @@ class DateReader:
             return ObservationError(
                 f'{quote(cell)} has no date; add a date column, or within one day set time.format to "%H:%M:%S"'
             )
-        if _DAY_AND_MONTH.match(cell):
+        if self._spelling in ORDERS and _DAY_AND_MONTH.search(cell[:_LONGEST_DATE]):
             return ObservationError(f"{quote(cell)} is not a date when read {self._spelling}; see time.format")
         return ObservationError(
             f"{quote(cell)} is not a date in a known spelling; write it as 2024-03-01 12:00:00, "
@@ -168,9 +171,12 @@ def _since_midnight(clock: re.Match[str]) -> timedelta:
 
 @lru_cache(maxsize=1024)
 def _day(text: str, order: str) -> tuple[datetime, bool] | None:
-    """The day in `text`, and whether its year had two digits."""
+    """The day in `text`, and whether its year had two digits. Without an order, both must agree."""
+    if order not in ORDERS:
+        one, other = (_day(text, each) for each in ORDERS)
+        return one if one == other else None
     words = " ".join(re.findall(r"\d+|[^\d\s,./年月日-]+", _FILLER.sub(" ", text.lower())))
-    for pattern in (*_ORDERED.get(order, ()), *_PATTERNS):
+    for pattern in (*_ORDERED[order], *_PATTERNS):
         if pattern.count(" ") == words.count(" "):
             try:
                 return datetime.strptime(words, pattern), "%y" in pattern

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from tacita.errors import ObservationError
 from tacita.estimate import Estimate
-from tacita.model.spec import Model
+from tacita.model.spec import SECONDS_PER_UNIT, Model
 from tacita.observations.batch import Batch, Table
 from tacita.observations.cells import GridReader
 from tacita.observations.grid import Grid, Line, cell_text
@@ -91,9 +91,14 @@ def _run_frame(flt: "Filter", frame: "pd.DataFrame") -> "pd.DataFrame":
 
 def _read_frame(frame: "pd.DataFrame", model: Model) -> Table:
     """Through the same rules as a file, whose rows count from 1."""
+    import pandas as pd
+
     headings = Headings(model)
     named = [(str(name), column) for name, column in frame.items()]
     named = _index_columns(frame, [name for name, _ in named], headings) + named
+    # A duration knows its own unit, so it can be given in the model's.
+    unit = pd.Timedelta(seconds=SECONDS_PER_UNIT[model.time.unit])
+    named = [(name, column / unit if column.dtype.kind == "m" else column) for name, column in named]
 
     def rows() -> Iterator[Line]:
         for number, *cells in zip(count(1), *(column for _, column in named)):
@@ -111,7 +116,7 @@ def _index_columns(frame: "pd.DataFrame", names: list[str], headings: Headings) 
     index, wanted = frame.index, headings.time_column or "time"
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex):
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         return [] if wanted in names else [(wanted, index)]
     if index.names != [None]:
         levels = [(str(name), index.get_level_values(level)) for level, name in enumerate(index.names)]

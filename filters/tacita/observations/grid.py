@@ -24,6 +24,7 @@ HEADER_WITHIN_ROWS = 1000
 MOST_COLUMNS = 16_384
 LARGEST_WORKBOOK_BYTES = 1_000_000_000
 _HEADER_WITHIN_CELLS = 60_000
+_SPARE_CELLS = 1_000_000
 _SEPARATORS = ",;\t| "
 _COMMENT = re.compile(r"[\ufeff ]*(?:#(?!N/?A\b|[A-Z/0]+[!?])|//|%|```)+")
 
@@ -42,10 +43,11 @@ def text_grid(data: bytes, headings: Headings, notices: Notices) -> Grid:
     encoding = encoding_of(data)
     top = list(islice(open_text(data, encoding), HEADER_WITHIN_ROWS))
     header_row, separator = _find_header(top, headings)
-    _note_title(len([line for line in top[: header_row - 1] if _is_title(line)]), header_row, notices)
+    _note_title(any(map(_is_title, top[: header_row - 1])), header_row, notices)
 
     def records() -> Iterator[Line]:
-        return _records(islice(open_text(data, encoding), header_row - 1, None), header_row, separator, notices)
+        lines = islice(open_text(data, encoding), header_row - 1, None)
+        return _not_too_ragged(_records(lines, header_row, separator, notices))
 
     return Grid(next(records(), (0, []))[1], header_row, lambda: islice(records(), 1, None), separator)
 
@@ -129,8 +131,21 @@ def _records(lines: Iterator[str], first_row: int, separator: str, notices: Noti
         ) from None
 
 
-def _note_title(count: int, header_row: int, notices: Notices) -> None:
-    if count:
+def _not_too_ragged(records: Iterator[Line]) -> Iterator[Line]:
+    """Drops empty lines. A short row costs as much as a full one, so a small file could otherwise take hours."""
+    header = next(records)
+    yield header
+    allowance, width = _SPARE_CELLS, len(header[1])
+    for number, cells in records:
+        if cells:
+            allowance += 10 * len(cells) - width
+            if allowance < 0:
+                raise ObservationError(f"most rows lack most of the header's {width:,} cells", row=number)
+            yield number, cells
+
+
+def _note_title(titled: bool, header_row: int, notices: Notices) -> None:
+    if titled:
         notices.add("skipped_row", f"the header is row {header_row}; skipped what stands above it")
 
 
@@ -154,7 +169,7 @@ def workbook_grid(data: bytes, headings: Headings, notices: Notices) -> Grid:
             index = -max(found)[1]
             if len(sheets) > 1:
                 notices.add("sheet", f"read only the sheet {quote(title)}, of {listed(list(sheets))}")
-            _note_title(index, lines[index][0], notices)
+            _note_title(index > 0, lines[index][0], notices)
             return _padded(lines[index:])
     raise _no_header(next(iter(sheets.values()), [])[:100], headings)
 
@@ -199,6 +214,9 @@ def cell_text(value: object) -> str:
         return value
     if is_missing(value):
         return ""
+    if isinstance(value, float) and (text := str(float(value)))[-4:-3] == ".":
+        # 1.125 could be 1,125 with a thousands point, and 1.1250 could not.
+        return text + "0"
     if isinstance(value, date | time):
         return value.isoformat()
     return str(value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, tuple) else value)

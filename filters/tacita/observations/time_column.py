@@ -17,10 +17,11 @@ from tacita.observations.numbers import is_missing, quote, to_number
 from tacita.observations.parse import listed
 from tacita.observations.times import TimeParser
 
+_MOST_CANDIDATES = 100
 _CALENDAR_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _ZONE_HEADINGS = {"offset", "utcoffset", "gmtoffset", "tzoffset", "timezone", "tz", "zone"}
 _ZONE = re.compile(r"[-+]\d\d:?\d\d|Z|(UTC|GMT)([-+][\d:]+)?|[A-Z][a-z]+(/[\w+-]+)+|[A-Z]{2,3}T")
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?")
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?)?")
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,8 +67,13 @@ def find_time_columns(
     grid: Grid, free: list[int], sample: list[Line], model: Model, notices: Notices
 ) -> TimeColumns | None:
     """The column that `time.column` names, or `time`, or the only plausible one. None for a lone row without."""
-    candidates = _Candidates(grid, free, sample)
     wanted = model.time.column
+    if len(free) > _MOST_CANDIDATES:
+        likely = sorted(
+            free, key=lambda i: (fold(grid.header[i]) != fold(wanted or "time"), not names_time(grid.header[i]))
+        )
+        free = sorted(likely[:_MOST_CANDIDATES])
+    candidates = _Candidates(grid, free, sample)
     found = (candidates.named(wanted) if wanted else []) or candidates.named("time")
     if not found and not wanted:
         if parts := _calendar_parts(candidates):
@@ -180,7 +186,8 @@ class TimeReader:
                 raise ObservationError("the time is missing")
             return self._dates.read(text)
         if self._compact and _COMPACT.fullmatch(text):
-            return self._dates.read(re.sub(r"(....)(..)(..)(..)(..)(..)", r"\1-\2-\3T\4:\5:\6", text.ljust(14, "0")))
+            digits = text + "01000000"[len(text) - 6 :]
+            return self._dates.read(re.sub(r"(....)(..)(..)(..)(..)(..)", r"\1-\2-\3T\4:\5:\6", digits))
         if not text.isdigit():
             if is_missing(text):
                 raise ObservationError("the time is missing")
@@ -195,26 +202,28 @@ class TimeReader:
         last = max(self._columns.indices)
         return ((number, self._columns.text(cells)) for number, cells in self._grid.rows() if len(cells) > last)
 
-    def _all_numbers(self, test: Callable[[str], object]) -> list[tuple[int, str]]:
-        """The first few numbers, if all pass the test."""
-        first: list[tuple[int, str]] = []
+    def _all_numbers(self, test: Callable[[str], object]) -> tuple[int, str] | None:
+        """The first number and its row, if all the numbers pass the test."""
+        first = None
         for number, text in self._cells():
-            if text[:1].isdigit() and not test(text):
-                return []
-            if text[:1].isdigit() and len(first) < 3:
-                first.append((number, text))
+            if text[:1].isdigit():
+                if not test(text):
+                    return None
+                first = first or (number, text)
         return first
 
     def _look_for_disguised_dates(self) -> None:
         """Read as numbers, these would give wrong gaps."""
         heading = self._columns.heading
-        expected = names_date(heading) or self._times.needs_dates
-        if (compact := self._all_numbers(_COMPACT.fullmatch)) and (expected or len(compact) == 3):
+        expected = names_date(heading) or stated_unit(heading) == "month" or self._times.needs_dates
+        compact = self._all_numbers(_COMPACT.fullmatch)
+        # A counter too may pass through 20240101 and 20240102, but not on to 20240201 without 20240199.
+        if compact and (expected or len(compact[1]) > 10 or _spans_months(self._cells())):
             self._compact = True
             advice = "if it is a number, set time.start to one"
-            self._notices.add("date_format", f"{quote(compact[0][1])} is read as a date; {advice}", compact[0][0])
+            self._notices.add("date_format", f"{quote(compact[1])} is read as a date; {advice}", compact[0])
         elif names_date(heading) and (serial := self._all_numbers(re.compile(r"[1-7]\d{4}([.,]\d+)?").fullmatch)):
-            row, text = serial[0]
+            row, text = serial
             raise ObservationError(
                 f"{quote(text)} looks like a spreadsheet's serial number for {_from_serial(int(text[:5])):%Y-%m-%d}; "
                 "set time.format to spreadsheet if it is, or time.start to a number if it is not",
@@ -227,6 +236,10 @@ class TimeReader:
         key, unit = ("time.epoch", settings.epoch) if settings.epoch else ("time.unit", settings.unit)
         if (stated := stated_unit(heading)) not in (None, unit):
             self._notices.add("time_unit", f"the column {quote(heading)} is read in {unit} ({key}), not in {stated}")
+
+
+def _spans_months(cells: Iterator[tuple[int, str]]) -> bool:
+    return len({text[:6] for _, text in cells if len(text) >= 8 and text.isdigit()}) > 1
 
 
 def _is_dated(text: str) -> bool:

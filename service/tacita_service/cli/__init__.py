@@ -33,8 +33,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         try:
             build_app(arguments[0] if arguments else None)(arguments or ["--help"], prog_name="tacita")
-        finally:
+        except SystemExit as stop:
+            # Typer turns a broken pipe into status 1, which a script could not tell from a failure.
+            if isinstance(stop.__context__, BrokenPipeError):
+                raise stop.__context__ from None
             sys.stdout.flush()
+            raise
     except KeyboardInterrupt:
         sys.exit(130)
     except BrokenPipeError:
