@@ -1,0 +1,103 @@
+"""The HTTP interface. Routes only translate between HTTP and the engine."""
+
+import asyncio
+import re
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
+
+from tacita.errors import TacitaError
+from tacita_service import web
+from tacita_service.api import ensemble, estimates, models, observations, probes, problems, schemas
+from tacita_service.api.bodies import Bodies
+from tacita_service.api.gate import Gate
+from tacita_service.engine.registry import NAME_PATTERN, register
+from tacita_service.engine.service import Service
+from tacita_service.errors import Unavailable
+from tacita_service.logs import log, model_name
+from tacita_service.settings import Settings
+
+__all__ = ["app_for", "create_app", "started"]
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """The service as an ASGI application, which opens and closes its store in its lifespan."""
+    return app_for(Service(settings))
+
+
+def app_for(service: Service) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        async with started(service):
+            yield
+
+    app = FastAPI(
+        title="Tacita",
+        version=version("tacita"),
+        summary="Register a model, send readings, get the posterior.",
+        docs_url=None,
+        redoc_url=None,
+        lifespan=lifespan,
+        exception_handlers=problems.HANDLERS,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service, app.state.bodies = service, Bodies(service.settings)
+    for module in (models, observations, estimates, ensemble, probes):
+        app.include_router(module.router)
+    web.mount(app)
+    app.add_middleware(observations.Shortcut, service=service, bodies=app.state.bodies)
+    app.add_middleware(Gate, settings=service.settings)
+    if origins := service.settings.cors_origin:
+        exposed = ["Link", "Retry-After", "X-Request-ID"]
+        app.add_middleware(
+            CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"], expose_headers=exposed
+        )
+    describe = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        return schemas.with_security(describe())
+
+    app.openapi = openapi  # type: ignore[method-assign]
+    return app
+
+
+@asynccontextmanager
+async def started(service: Service) -> AsyncIterator[None]:
+    """The service with its store open and the models of its settings registered."""
+    async with service.running():
+        for path in service.settings.model:
+            await _register_file(service, path)
+        yield
+
+
+async def _register_file(service: Service, path: Path) -> None:
+    """The file is what the operator wants to run, so a changed one takes over the kept observations."""
+    if not re.fullmatch(NAME_PATTERN, path.stem):
+        raise TacitaError(f"{path}: the file's stem names the model, so it may hold only letters, digits and _ . -")
+    definition = await service.definitions.parse(path.read_bytes(), path.stem, str(path))
+
+    async def keep_trying() -> None:
+        model_name.set(path.stem)
+        while True:
+            await asyncio.sleep(0.5)
+            try:
+                await register(service.worker(path.stem), definition, "refilter")
+                return
+            except Unavailable:
+                continue
+            except TacitaError as error:
+                log.error("cannot register a model file", extra={"cause": str(error)})
+                return
+
+    named = model_name.set(path.stem)
+    try:
+        await register(service.worker(path.stem), definition, "refilter")
+    except Unavailable:
+        service.spawn(keep_trying())
+    finally:
+        model_name.reset(named)

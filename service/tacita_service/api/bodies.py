@@ -1,0 +1,121 @@
+"""Request bodies: read within limits, and turned into batches of observations."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Literal
+
+import orjson
+from starlette.types import Receive, Scope
+
+from tacita.errors import ObservationError
+from tacita.observations.decimals import DecimalMark
+from tacita.observations.kinds import kind_of
+from tacita.observations.table import read_table
+from tacita_service.engine.admission import Batch
+from tacita_service.engine.definitions import Definition
+from tacita_service.engine.service import Service
+from tacita_service.errors import Refusal
+from tacita_service.settings import Settings
+
+_INLINE_BYTES = 8_000
+_BODIES_AT_ONCE = 8
+
+
+class Bodies:
+    """Bounds each body, and all that are in memory together."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._held = 0
+
+    async def read(self, scope: Scope, receive: Receive) -> bytes:
+        most = self._settings.max_body_bytes
+        declared = next((value for name, value in scope["headers"] if name == b"content-length"), b"")
+        chunks: list[bytes] = []
+        size = 0
+        try:
+            while max(size, int(declared or 0)) <= most:
+                async with asyncio.timeout(self._settings.stall_seconds):
+                    message = await receive()
+                if message["type"] != "http.request":
+                    raise TimeoutError
+                chunks.append(message.get("body", b""))
+                size += len(chunks[-1])
+                self._held += len(chunks[-1])
+                if size > _INLINE_BYTES and self._held > _BODIES_AT_ONCE * most:
+                    raise Refusal("busy", "too many large bodies are arriving at once; try again shortly")
+                if size <= most and not message.get("more_body"):
+                    return b"".join(chunks)
+        except TimeoutError:
+            raise Refusal("too_slow", "the body stopped arriving before its end") from None
+        finally:
+            self._held -= size
+        raise Refusal("too_large", f"the body is larger than {most:,} bytes (max_body_bytes); send it in parts")
+
+    @contextmanager
+    def holding(self, body: bytes) -> Iterator[None]:
+        """Count a body against the budget while it is parsed and stored."""
+        self._held += len(body)
+        try:
+            yield
+        finally:
+            self._held -= len(body)
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """How to take a body."""
+
+    skip: bool = False
+    correct: bool = False
+    decimal: DecimalMark | None = None
+    key: str | None = None
+    """Rows without an id get one from this and their number."""
+
+
+async def batch_in(service: Service, body: bytes, definition: Definition, reading: Reading) -> Batch:
+    if len(body) > _INLINE_BYTES:
+        return await service.compute.tables.run(_table, service.settings, body, definition, reading)
+    return _single(body, definition, reading) or _table(service.settings, body, definition, reading)
+
+
+def _single(body: bytes, definition: Definition, reading: Reading) -> Batch | None:
+    """The usual case, one JSON object, without the table reader's guessing. Its mistakes have no row."""
+    try:
+        fields = orjson.loads(body)
+    except orjson.JSONDecodeError:
+        return None
+    if type(fields) is not dict or reading.skip:
+        return None
+    now = datetime.now(UTC)
+    observation, notices = definition.parser.parse(fields, now=now)
+    if reading.key and not observation.id:
+        observation.id = f"{reading.key}:1"
+    untimed = (None,) if observation.time == now else ()
+    return Batch([(None, observation)], definition, untimed, correct=reading.correct, notices=notices)
+
+
+def _table(settings: Settings, body: bytes, definition: Definition, reading: Reading) -> Batch:
+    now = datetime.now(UTC)
+    table = read_table(
+        body, definition.model, kind=kind_in(body), now=now, skip_errors=reading.skip, decimal=reading.decimal
+    )
+    if len(table.rows) > settings.max_backlog:
+        raise Refusal("too_large", f"more than {settings.max_backlog:,} rows (max_backlog); send them in parts")
+    rows = list(table.rows)
+    if reading.key:
+        for number, observation in rows:
+            observation.id = observation.id or f"{reading.key}:{number}"
+    untimed: set[int | None] = {number for number, observation in rows if observation.time == now}
+    return Batch(rows, definition, untimed, reading.skip, reading.correct, table.errors, table.notices)
+
+
+def kind_in(body: bytes) -> Literal["csv", "json"]:
+    """By the contents, since curl labels everything as a form unless it is told otherwise."""
+    kind = kind_of(body)
+    if kind == "xlsx":
+        raise ObservationError("this is a workbook or an archive; save it as CSV, or use `tacita send`")
+    return kind

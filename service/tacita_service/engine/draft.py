@@ -1,0 +1,95 @@
+"""A commit in the making: edits to a model's log, and what they mean for its fold."""
+
+import time
+from collections.abc import Iterable
+
+import orjson
+
+from tacita.observations.observation import Observation
+from tacita.observations.parse import from_fields
+from tacita_service.engine.definitions import Definition
+from tacita_service.store.head import Head, new_token
+from tacita_service.store.positions import BEGINNING, END, time_of
+from tacita_service.store.protocol import Change, Entry, Store
+
+
+def observation_in(entry: Entry) -> Observation:
+    return from_fields(orjson.loads(entry.body))
+
+
+class Draft:
+    """`base` is the head that the store must still have, and `head` the one that will replace it."""
+
+    def __init__(self, store: Store, name: str, base: Head) -> None:
+        self.store, self.name, self.base = store, name, base
+        self.head = base.copy()
+        self.change = Change(self.head)
+        self.added: dict[str, Entry] = {}
+        self._removed: dict[str, Entry] = {}
+
+    def finish(self) -> Change:
+        self.head.token, self.head.updated = new_token(), time.time()
+        self.change.added, self.change.removed = list(self.added.values()), list(self._removed.values())
+        return self.change
+
+    def add(self, entry: Entry) -> None:
+        head, position = self.head, entry.position
+        self.added[position] = entry
+        head.kept += 1
+        head.first, head.latest = min(head.first or END, position), max(head.latest, position)
+        if position > head.frontier:
+            head.backlog += 1
+        else:
+            head.late += 1
+            self.revise(position)
+
+    def remove(self, entry: Entry) -> None:
+        """Unless another entry takes its very place, `close_gap` must follow."""
+        head, position = self.head, entry.position
+        if self.added.pop(position, None) is None:
+            self._removed[position] = entry
+        head.kept -= 1
+        head.edits += 1
+        if position > head.frontier:
+            head.backlog -= 1
+        else:
+            self.revise(position)
+
+    def hear(self, sensors: Iterable[str]) -> None:
+        """Note that readings of these sensors have just arrived."""
+        self.head.heard = {**self.head.heard, **dict.fromkeys(sensors, time.time())}
+
+    async def close_gap(self, position: str, definition: Definition) -> None:
+        """Join the neighbours of a removed entry. ObservationError if they lie too far apart."""
+        head, reach = self.head, len(self._removed) + 1
+        earlier = self._present(await self.store.preceding(self.name, position, reach))
+        later = self._present(await self.store.following(self.name, position, reach))
+        before = max((other for other in earlier if other < position), default=head.floor)
+        after = min((other for other in later if other > position), default=BEGINNING)
+        since = time_of(before) if before else definition.model.time.start
+        if after and since is not None:
+            definition.check_gap(since, time_of(after))
+        if head.first == position:
+            head.first = after
+        if head.latest == position:
+            head.latest = before
+        if head.frontier == position:
+            head.frontier = before
+            self._rewind(before)
+
+    def revise(self, position: str) -> None:
+        """Fold again from here, and then publish one estimate."""
+        self.head.revises_from = min(self.head.revises_from or END, position)
+        self.head.late = self.head.late or 1
+        self._rewind(position)
+
+    def _rewind(self, position: str) -> None:
+        head = self.head
+        if position > head.cursor:
+            return
+        kept = [mark for mark in head.checkpoints if mark[0] < position or mark[0] == head.floor]
+        self.change.dropped_checkpoints += [key for _, _, key in head.checkpoints[len(kept) :]]
+        head.checkpoints, head.cursor, head.fold = kept, kept[-1][0] if kept else head.floor, new_token()
+
+    def _present(self, stored: Iterable[Entry]) -> list[str]:
+        return [*(entry.position for entry in stored if entry.position not in self._removed), *self.added]

@@ -1,0 +1,83 @@
+"""Questions for the ensemble itself. They work on copies, on any replica, and change nothing."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from tacita.estimate import LARGEST_SENT_COVARIANCE, Estimate
+from tacita_service.engine.definitions import Definition
+from tacita_service.engine.fold import Fold, entries_between, recover
+from tacita_service.engine.worker import Worker
+from tacita_service.engine.writes import settled
+from tacita_service.errors import Refusal, no_estimate
+from tacita_service.store.head import Head
+from tacita_service.store.protocol import Entry
+
+T = TypeVar("T")
+_ATTEMPTS = 8
+
+
+async def ask(worker: Worker, question: Callable[[Fold, Head], T]) -> T:
+    """Put a question, in a thread, to the ensemble behind the latest estimate."""
+    head, fold, entries = await _materials(worker, 0)
+
+    def answer() -> T:
+        fold.replay(entries)
+        return question(fold.copy(), head)
+
+    result = await worker.shared.compute.queries.run(answer)
+    known = worker.feed.head
+    if known is not None and known.fold == head.fold and head.cursor == fold.position and not worker.warm_fold(known):
+        fold.token, worker.fold = head.fold, fold
+        worker.remember()
+    return result
+
+
+async def smoothed(worker: Worker, last: int) -> list[Estimate]:
+    _, fold, entries = await _materials(worker, last)
+
+    def answer() -> list[Estimate]:
+        fold.replay(entries[:-last])
+        return fold.filter.smooth([fold.read(entry) for entry in entries[-last:]]) if entries else []
+
+    return await worker.shared.compute.queries.run(answer)
+
+
+async def latest_covariance(worker: Worker, seq: int) -> Estimate | None:
+    """The estimate of this seq in full, if it is still the latest and was stored without its covariance."""
+    head, definition = await worker.refresh()
+    model = definition.model
+    if head.seq != seq or len(model.states) + len(model.parameters) <= LARGEST_SENT_COVARIANCE:
+        return None
+    fold = worker.warm_fold(head)
+    if fold is not None and fold.position == head.frontier and fold.estimate is not None:
+        return fold.estimate
+    head, fold, entries = await _materials(worker, 1)
+    await worker.shared.compute.queries.run(fold.replay, entries)
+    return fold.estimate if head.seq == seq else None
+
+
+async def _materials(worker: Worker, back: int) -> tuple[Head, Fold, list[Entry]]:
+    """A private fold at least `back` observations before the frontier, if so many are kept, and the way there."""
+    for _ in range(_ATTEMPTS):
+        head, definition = await worker.refresh()
+        if not head.seq:
+            raise no_estimate(worker.name)
+        if head.revises_from:
+            if await settled(worker, head) is None:
+                break
+            continue
+        fold = worker.warm_fold(head)
+        if not back and fold is not None and fold.position == head.frontier:
+            return head, fold.copy(), []
+        fold, entries = await _read(worker, head, definition, back)
+        now, _ = await worker.refresh()
+        facts = [(each.born, each.revisions, each.revises_from, each.edition) for each in (head, now)]
+        if facts[0] == facts[1] and now.floor <= fold.position:
+            return head, fold, entries
+    raise Refusal("busy", f'the past of "{worker.name}" is being revised; try again shortly')
+
+
+async def _read(worker: Worker, head: Head, definition: Definition, back: int) -> tuple[Fold, list[Entry]]:
+    rank = max(head.trimmed + head.kept - head.backlog - back, head.trimmed)
+    fold = await recover(worker.store, worker.shared.compute.queries, worker.name, head, definition, rank)
+    return fold, await entries_between(worker.store, worker.name, fold.position, head.frontier)

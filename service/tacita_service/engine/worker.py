@@ -1,0 +1,261 @@
+"""One model on one replica: its writes, one commit at a time, and its fold in the background.
+
+All that a worker holds is a cache. Every commit is conditional on the head that it started from,
+so a worker that is out of date, or a second one elsewhere, wastes work and does no harm.
+"""
+
+import asyncio
+from dataclasses import dataclass
+
+from tacita.errors import TacitaError
+from tacita_service.engine import inbox
+from tacita_service.engine.admission import Batch, Receipt, admit
+from tacita_service.engine.definitions import Definition
+from tacita_service.engine.draft import Draft
+from tacita_service.engine.feed import Feed
+from tacita_service.engine.fold import Fold, recover
+from tacita_service.engine.shared import Shared
+from tacita_service.engine.slice import Slice
+from tacita_service.errors import Refusal, Unavailable, no_model
+from tacita_service.logs import log, model_name
+from tacita_service.store.head import Head
+
+_PAGE = 500
+_TURN_SECONDS = 0.003
+_WORKER_BYTES = 12_000
+_PARSED_BYTES_PER_CHARACTER = 20
+
+
+class Redefined(Exception):
+    """The model's text has changed since the batch was parsed."""
+
+
+@dataclass(slots=True)
+class _Request:
+    batch: Batch
+    outcome: tuple[Receipt, Head] | Exception | None = None
+
+
+class Worker:
+    """`lock` is held from reading a head to committing on it, but never during a slow update."""
+
+    def __init__(self, shared: Shared, name: str) -> None:
+        self.shared, self.store, self.name = shared, shared.store, name
+        self.lock = asyncio.Lock()
+        self.feed = Feed(shared.store, name)
+        self.definition: Definition | None = None
+        self.fold: Fold | None = None
+        self._requests: list[_Request] = []
+        self._running = self._woken = self._has_mail = self._warned = False
+
+    def evict(self) -> None:
+        self.fold = None
+
+    async def look(self) -> Head | None:
+        """Read the head. The caller holds the lock."""
+        head = await self.store.head(self.name, self.feed.head)
+        self.feed.update(head)
+        if head is None:
+            self.fold = self.definition = None
+            self.shared.memory.forget(self)
+        return head
+
+    async def current(self) -> tuple[Head, Definition]:
+        """The head of a model that can be used, with its definition. The caller holds the lock."""
+        while True:
+            head = await self.look()
+            if head is None:
+                raise no_model(self.name)
+            if head.importing:
+                raise Refusal("conflict", f'the import of "{self.name}" has not finished; if it failed, run it again')
+            if self.definition is not None and self.definition.edition == head.edition:
+                return head, self.definition
+            await self._load(head)
+
+    async def refresh(self) -> tuple[Head, Definition]:
+        async with self.lock:
+            return await self.current()
+
+    async def _load(self, head: Head) -> None:
+        definition = self.shared.definitions.known(head.edition)
+        if definition is None and (source := await self.store.source(self.name)) is not None:
+            definition = await self.shared.definitions.parse(source.encode(), self.name)
+        # The text may have been replaced since the head was read.
+        if (definition is None or definition.edition != head.edition) and await self.look() is head:
+            raise Refusal("conflict", f'the stored text of "{self.name}" is damaged; PUT it with ?history=refilter')
+        self.definition = definition
+        self.remember()
+
+    def remember(self) -> None:
+        size = _WORKER_BYTES
+        if self.definition is not None:
+            size += _PARSED_BYTES_PER_CHARACTER * len(self.definition.model.source)
+            size += self.definition.ensemble_bytes if self.fold is not None else 0
+        self.shared.memory.touch(self, size)
+
+    def warm_fold(self, head: Head) -> Fold | None:
+        return self.fold if self.fold is not None and self.fold.token == head.fold else None
+
+    async def commit(self, draft: Draft, folded: Slice | None = None) -> bool:
+        """False if another commit came first. The caller holds the lock."""
+        if folded is not None:
+            folded.write_to(draft)
+        if not await self.store.commit(self.name, draft.base.token, draft.finish()):
+            return False
+        if folded is not None:
+            self.fold = folded.fold
+            if folded.newly_skipped:
+                self.shared.meters.skipped.inc(folded.newly_skipped)
+        self.feed.update(draft.head, draft.change.estimates)
+        self.remember()
+        if draft.head.pending:
+            self.wake()
+        return True
+
+    async def submit(self, batch: Batch) -> tuple[Receipt, Head]:
+        """Store a batch. Whoever gets the lock also commits those that are waiting for it."""
+        request = _Request(batch)
+        self._requests.append(request)
+        async with self.lock:
+            while request.outcome is None:
+                await self._commit_group(self._next_group())
+        if isinstance(request.outcome, Exception):
+            raise request.outcome
+        return request.outcome
+
+    def _next_group(self) -> list[_Request]:
+        """A batch of corrections goes alone, because it can fail after it has touched the draft."""
+        size = rows = 0
+        for request in self._requests:
+            if size and (request.batch.correct or self._requests[0].batch.correct or rows > _PAGE):
+                break
+            size, rows = size + 1, rows + len(request.batch.rows)
+        group, self._requests = self._requests[:size], self._requests[size:]
+        return group
+
+    async def _commit_group(self, group: list[_Request]) -> None:
+        failure: Exception = Unavailable("the service is stopping")
+        try:
+            while not await self._try_group(group):
+                pass
+        except Exception as error:
+            failure = error
+        finally:
+            for request in group:
+                request.outcome = request.outcome or failure
+
+    async def _try_group(self, group: list[_Request]) -> bool:
+        head, definition = await self.current()
+        draft = Draft(self.store, self.name, head)
+        outcomes: list[Receipt | Exception] = []
+        for request in group:
+            try:
+                if request.batch.definition.edition != definition.edition:
+                    raise Redefined
+                outcomes.append(await admit(draft, request.batch, self.shared.settings.max_backlog))
+            except Unavailable:
+                raise
+            except (TacitaError, Redefined) as error:
+                outcomes.append(error)
+        if any(isinstance(outcome, Receipt) and outcome.accepted for outcome in outcomes):
+            if not await self.commit(draft, self._fold_at_once(draft)):
+                return False
+            head = draft.head
+        elif await self.look() is not head:
+            return False
+        for request, outcome in zip(group, outcomes, strict=True):
+            request.outcome = (outcome, head) if isinstance(outcome, Receipt) else outcome
+        return True
+
+    def _fold_at_once(self, draft: Draft) -> Slice | None:
+        """Cheap updates of a model that is up to date share the commit that admits them."""
+        head, fold = draft.head, self.warm_fold(draft.head)
+        if fold is None or draft.base.pending or head.edits != draft.base.edits or head.late:
+            return None
+        if fold.position != head.frontier or not self.store.owns(self.name):
+            return None
+        entries = sorted(draft.added.values()) if len(draft.added) <= _PAGE else []
+        folded = Slice(fold, head, entries, self.shared.meters.updates.observe)
+        folded.advance_inline(_TURN_SECONDS)
+        return folded if folded.taken else None
+
+    def wake(self, *, mail: bool = False) -> None:
+        """Have the background task look at the store, and with `mail` at the inbox too."""
+        self._woken = True
+        self._has_mail |= mail and self.store.has_inbox
+        if not self._running and not self.shared.closing:
+            self._running = True
+            self.shared.spawn(self._work())
+
+    async def _work(self) -> None:
+        model_name.set(self.name)
+        try:
+            while self._woken:
+                self._woken = False
+                async with self.shared.compute.slices:
+                    await self._step()
+        except Refusal as refusal:
+            # The sweep comes back to whatever is left.
+            log.debug("folding has paused", extra={"cause": str(refusal)})
+        except TacitaError as error:
+            log.error("the stored model cannot be used", extra={"cause": str(error)})
+        except Exception:
+            log.exception("folding has failed")
+        finally:
+            self._running = False
+
+    async def _step(self) -> None:
+        async with self.lock:
+            if not self.store.owns(self.name):
+                await self.look()
+                return
+            head, definition = await self.current()
+            if self._has_mail and head.backlog < _PAGE:
+                head = await self._read_inbox(head, definition)
+        if head.pending:
+            await self._fold_slice(head, definition)
+        self._woken |= self._has_mail or bool(head.pending)
+
+    async def _read_inbox(self, head: Head, definition: Definition) -> Head:
+        self._has_mail = False
+        mail = await self.store.inbox(self.name, inbox.PAGE, inbox.LARGEST_ENTRY)
+        if not mail.letters and mail.gone == head.inbox_seen:
+            return head
+        draft = Draft(self.store, self.name, head)
+        receipt, lost = await inbox.admit_inbox(draft, mail, definition)
+        committed = await self.commit(draft, self._fold_at_once(draft))
+        self._has_mail |= not committed or mail.length > len(mail.letters)
+        if not committed:
+            return head
+        self.shared.meters.count(receipt)
+        if lost:
+            self.shared.meters.lost.inc(lost)
+            log.warning("inbox entries were trimmed before they were read", extra={"entries": lost})
+        if receipt.notices and not self._warned:
+            self._warned = True
+            log.warning("an inbox entry was taken with a warning", extra={"warning": receipt.notices[0].message})
+        return draft.head
+
+    async def _fold_slice(self, head: Head, definition: Definition) -> None:
+        compute = self.shared.compute
+        fold = self.warm_fold(head) or await recover(self.store, compute.folds, self.name, head, definition)
+        wanted = min(head.trimmed + head.kept - fold.rank, int(0.1 / max(fold.pace, 1e-6)) + 1, _PAGE)
+        entries = await self.store.following(self.name, fold.position, max(wanted, 1))
+        folded = Slice(fold, head, entries, self.shared.meters.updates.observe)
+        if folded.done:
+            async with self.lock:
+                if await self.look() is head:
+                    raise TacitaError(
+                        "its log lacks observations; Redis may have evicted them; PUT it with ?history=drop"
+                    )
+            return
+        while not folded.done:
+            if not folded.advance_inline(_TURN_SECONDS):
+                await compute.folds.run(folded.advance_to_end)
+                break
+            await compute.next_turn()
+        async with self.lock:
+            while (current := await self.look()) is not None:
+                draft = Draft(self.store, self.name, current)
+                if not await folded.holds_for(draft) or await self.commit(draft, folded):
+                    return

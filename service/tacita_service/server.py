@@ -1,0 +1,122 @@
+"""The service as a process: its socket, its signals and its logs."""
+
+import asyncio
+import gc
+import logging
+import os
+import socket
+import sys
+import threading
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from types import FrameType
+
+import uvicorn
+
+from tacita.errors import TacitaError
+from tacita_service import logs
+from tacita_service.api import app_for, started
+from tacita_service.engine.service import Service
+from tacita_service.logs import log
+from tacita_service.settings import Settings
+
+_GRACE_SECONDS = 1
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, service: Service) -> None:
+        super().__init__(config)
+        self._service = service
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """uvicorn's would raise the signal again at the end, and so turn a clean stop into a failure."""
+        self.should_exit = True
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._service.begin_closing()
+        await super().shutdown(sockets)
+
+
+def serve(settings: Settings, alongside: Callable[[str], Awaitable[None]] | None = None) -> None:
+    """Run until SIGTERM or SIGINT. `alongside` is started with the service's URL once that answers."""
+    logs.configure(settings.log_level, settings.log_format)
+    # Dropping a subscriber is deliberate, and logged by us.
+    logging.getLogger("uvicorn.error").addFilter(lambda record: "without completing response" not in str(record.msg))
+    _allow_many_connections()
+    # A thread that is filtering keeps the event loop waiting for up to this long at a time.
+    sys.setswitchinterval(0.001)
+    service = Service(settings)
+    config = uvicorn.Config(
+        app_for(service),
+        lifespan="off",
+        ws="none",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        timeout_keep_alive=75,
+        timeout_graceful_shutdown=_GRACE_SECONDS,
+    )
+    with _listen(settings) as listener, asyncio.Runner(loop_factory=config.get_loop_factory()) as runner:
+        runner.run(_run(_Server(config, service), service, listener, alongside))
+    _abandon_busy_threads()
+
+
+async def _run(
+    server: _Server, service: Service, listener: socket.socket, alongside: Callable[[str], Awaitable[None]] | None
+) -> None:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+    async def companion() -> None:
+        try:
+            if alongside is not None:
+                await alongside(url)
+        except Exception:
+            log.exception("a task beside the service has failed")
+
+    with server.capture_signals():
+        async with started(service):
+            # What has been imported stays for good, so the collector need not walk it again and again.
+            gc.freeze()
+            gc.set_threshold(10_000)
+            log.info(f"listening on {url}", extra={"store": service.store.label})
+            service.spawn(companion())
+            await server.serve([listener])
+    log.info("stopped")
+
+
+def _listen(settings: Settings) -> socket.socket:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        listener = socket.create_server((settings.host, settings.port), family=family, backlog=2048)
+    except (OSError, TypeError) as error:
+        cause = os.strerror(error.errno) if isinstance(error, OSError) and (error.errno or 0) > 0 else "no such address"
+        raise TacitaError(f"cannot listen on {settings.host}:{settings.port}: {cause}; try --port or --host") from None
+    # Connections inherit these. asyncio sets the first only on sockets that it made itself.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if hasattr(socket, "TCP_USER_TIMEOUT"):
+        # Closing a socket waits for its buffer to drain, which for a peer that never reads is for ever.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(min(2000 * settings.stall_seconds, 1e9)))
+    return listener
+
+
+def _allow_many_connections() -> None:
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = 65_536 if hard == resource.RLIM_INFINITY else min(hard, 65_536)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def _abandon_busy_threads() -> None:
+    """Python would wait for an update that is still running. The store is closed, so its result is of no use."""
+    threads = [thread for thread in threading.enumerate() if thread.name.startswith("tacita")]
+    for thread in threads:
+        thread.join(0.2 / len(threads))
+    if any(thread.is_alive() for thread in threads):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)

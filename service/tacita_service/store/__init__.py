@@ -1,0 +1,21 @@
+"""Where models, logs, checkpoints and estimates are kept: SQLite or Redis, behind one protocol."""
+
+from tacita.errors import TacitaError
+from tacita_service.store.protocol import Store
+
+_REDIS_SCHEMES = ("redis", "rediss", "redis+cluster", "rediss+cluster")
+
+
+def store_at(address: str) -> Store:
+    """The store for a path or a URL, not yet open."""
+    scheme, separator, _ = address.partition("://")
+    if not separator:
+        from tacita_service.store.sqlite import SqliteStore
+
+        return SqliteStore(address)
+    if scheme in _REDIS_SCHEMES:
+        from tacita_service.store.redis import RedisStore
+
+        return RedisStore(address)
+    schemes = ", ".join(f"{known}://" for known in _REDIS_SCHEMES)
+    raise TacitaError(f"a store is the path of an SQLite file, or a URL that starts with one of {schemes}")

@@ -1,0 +1,105 @@
+"""The one small record that says where a model stands. Every commit replaces it.
+
+In time order, a log looks like this:
+
+    trimmed … floor | folded … cursor | published, to be folded again … frontier | backlog … latest
+"""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import orjson
+
+from tacita.estimate import Health
+from tacita_service.errors import Refusal
+from tacita_service.store.positions import BEGINNING
+
+FORMAT = 1
+
+
+def new_token() -> str:
+    return os.urandom(8).hex()
+
+
+@dataclass
+class Head:
+    """Collections in a head are replaced, never changed in place, so that copies may share them."""
+
+    born: int
+    """Unix milliseconds at registration. It tells a model from an earlier one of the same name."""
+    edition: str
+    """A hash of the model's text."""
+    description: str = ""
+    token: str = ""
+    """Random, and new with every commit. A commit names the token that it expects to find."""
+    updated: float = 0.0
+    importing: bool = False
+    format: int = FORMAT
+
+    numbers: int = 0
+    """The last number given to an observation."""
+    kept: int = 0
+    trimmed: int = 0
+    floor: str = BEGINNING
+    first: str = BEGINNING
+    """The position of the first observation, kept or not. It starts the clock unless the model has `time.start`."""
+    latest: str = BEGINNING
+    edits: int = 0
+    """How many observations were corrected or retracted."""
+    refiltered: bool = False
+    """Whether the log may name sensors and inputs of an earlier edition."""
+    inbox_seen: int = 0
+    """How many entries have left the inbox, read or not."""
+    heard: Mapping[str, float] = field(default_factory=dict)
+    """The Unix time at which each sensor's last reading arrived."""
+
+    frontier: str = BEGINNING
+    backlog: int = 0
+    """Observations beyond the frontier."""
+    revises_from: str = BEGINNING
+    """The earliest position changed behind the frontier, while the revision is still to be published."""
+    late: int = 0
+    """Changes that wait for that revision."""
+    revisions: int = 0
+
+    cursor: str = BEGINNING
+    fold: str = ""
+    """Random, and new whenever the ensemble at the cursor changes. A cached ensemble is good while it matches."""
+    checkpoints: Sequence[tuple[str, int, str]] = ()
+    """Oldest first: the position, how many observations lie up to it, and the key in the store."""
+    skipped: Sequence[int] = ()
+    """The numbers of the last few observations that broke the numerics."""
+
+    seq: int = 0
+    sorted_from: int = 1
+    """From this seq on, the estimates' times never go back."""
+    time: str = ""
+    health: Health | None = None
+    ess_ratio: float | None = None
+    estimate_bytes: int = 0
+    innovations: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def pending(self) -> int:
+        """How many stored changes the latest estimate does not reflect."""
+        return self.backlog + self.late
+
+    def copy(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__ = self.__dict__.copy()
+        return twin
+
+    def encode(self) -> bytes:
+        return orjson.dumps(self.__dict__, default=float)
+
+    @classmethod
+    def decode(cls, data: bytes) -> Self:
+        return cls.of(orjson.loads(data))
+
+    @classmethod
+    def of(cls, fields: dict[str, Any]) -> Self:
+        if fields["format"] > FORMAT:
+            raise Refusal("conflict", f"a newer Tacita stored this model, in format {fields['format']}; upgrade")
+        return cls(**fields)

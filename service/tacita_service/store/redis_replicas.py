@@ -1,0 +1,147 @@
+"""Which replicas are alive, which of them should fold a model, and the hints that wake them."""
+
+import asyncio
+import hashlib
+import logging
+from contextlib import suppress
+from typing import Any
+
+from redis.asyncio.connection import AbstractConnection
+from redis.exceptions import ResponseError
+
+from tacita_service.errors import Unavailable
+from tacita_service.store.head import new_token
+from tacita_service.store.protocol import Listener
+from tacita_service.store.redis_link import FAILURES, Link
+
+log = logging.getLogger("tacita")
+_REPLICAS = "tacita:replicas"
+_BEAT_SECONDS = 0.5
+_ALIVE_MS = 2500
+_SILENT_SECONDS = 5.0
+_SAFE_SETTINGS = {
+    "appendonly": ("yes", "a restart of Redis loses what came after its last snapshot"),
+    "appendfsync": ("always", "a power cut can lose the last seconds of acknowledged observations"),
+    "maxmemory-policy": ("noeviction", "Redis may evict parts of a model when its memory is full"),
+}
+
+
+class Replicas:
+    """This process among those that share the store."""
+
+    def __init__(self, link: Link) -> None:
+        self.me = new_token()
+        # Channels, unlike keys, are shared by all of a server's databases.
+        self.channel = f"tacita:changes:{link.database}"
+        self.hints_inbox = False
+        self._link = link
+        self._alive = [self.me]
+        self._warned: set[str] = set()
+        self._heard: dict[AbstractConnection, bool] = {}
+
+    def owns(self, name: str) -> bool:
+        """Rendezvous hashing (Thaler and Ravishankar, 1998): few models move when a replica comes or goes."""
+        if len(self._alive) == 1:
+            return True
+        return max(self._alive, key=lambda replica: hashlib.blake2s(f"{replica}{name}".encode()).digest()) == self.me
+
+    async def attend(self, listener: Listener) -> None:
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._beat(listener))
+                tasks.create_task(self._keep_listening(listener))
+        finally:
+            with suppress(Unavailable, TimeoutError):
+                async with asyncio.timeout(0.2):
+                    await self._link.call("ZREM", _REPLICAS, self.me)
+
+    async def _beat(self, listener: Listener) -> None:
+        while True:
+            with suppress(Unavailable):
+                replies = await self._link.run("heartbeat", [_REPLICAS], self.me, _ALIVE_MS)
+                alive = sorted(replica.decode() for replica in replies)
+                if alive != self._alive:
+                    self._alive = alive
+                    log.info("the replicas have changed", extra={"replicas": len(alive)})
+                    listener.rescan()
+            await asyncio.sleep(_BEAT_SECONDS)
+
+    async def _keep_listening(self, listener: Listener) -> None:
+        while True:
+            connections: dict[str, AbstractConnection] = {}
+            try:
+                connections = await self._link.primaries()
+                await self._listen(connections, listener)
+            except* FAILURES as failures:
+                log.debug("listening to Redis again", extra={"cause": str(failures.exceptions[0])})
+            finally:
+                self.hints_inbox, self._heard = False, {}
+                for connection in connections.values():
+                    with suppress(*FAILURES):
+                        await connection.disconnect(nowait=True)
+            listener.rescan()
+            await asyncio.sleep(_BEAT_SECONDS)
+
+    async def _listen(self, connections: dict[str, AbstractConnection], listener: Listener) -> None:
+        notifying = [await self._configure(connection) for connection in connections.values()]
+        for index, connection in enumerate(connections.values()):
+            await _ask(connection, "PSUBSCRIBE", f"__keyspace@{self._link.database}__:tacita:{{*}}:observations")
+            if index == 0:  # A cluster passes what is published to all of its nodes.
+                await connection.send_command("SUBSCRIBE", self.channel)
+        self.hints_inbox = all(notifying)
+        listener.rescan()
+        async with asyncio.TaskGroup() as tasks:
+            for connection in connections.values():
+                tasks.create_task(self._relay(connection, listener))
+                tasks.create_task(self._check_pulse(connection))
+            while self._link.primary_addresses() == connections.keys():
+                await asyncio.sleep(_BEAT_SECONDS)
+            raise ConnectionError("the cluster's primaries have changed")
+
+    async def _relay(self, connection: AbstractConnection, listener: Listener) -> None:
+        me = self.me.encode()
+        while True:
+            message: Any = await connection.read_response(timeout=float("inf"))
+            self._heard[connection] = True
+            if message[0] == b"pmessage" and message[3] == b"xadd":
+                listener.changed(message[2].partition(b"{")[2].rpartition(b"}")[0].decode(errors="replace"))
+            elif message[0] == b"message" and not message[2].startswith(me):
+                listener.changed(message[2][len(me) :].decode(errors="replace"))
+
+    async def _check_pulse(self, connection: AbstractConnection) -> None:
+        """A server that vanishes without closing the connection would otherwise pass for a quiet one."""
+        while True:
+            self._heard[connection] = False
+            await connection.send_command("PING")
+            await asyncio.sleep(_SILENT_SECONDS)
+            if not self._heard[connection]:
+                raise ConnectionError("Redis has gone silent")
+
+    async def _configure(self, connection: AbstractConnection) -> bool:
+        """Warn of settings that lose data, and ask for notifications of XADD. Whether they will come."""
+        try:
+            reply = await _ask(connection, "CONFIG", "GET", "notify-keyspace-events", *_SAFE_SETTINGS)
+            settings = {name.decode(): value.decode() for name, value in zip(reply[::2], reply[1::2], strict=True)}
+            for name, (safe, loss) in _SAFE_SETTINGS.items():
+                if settings.get(name, safe) != safe:
+                    self._warn(f"Redis has {name} {settings[name]}, so {loss}; set {name} {safe}")
+            flags = settings.get("notify-keyspace-events", "")
+            if "K" not in flags or not {"t", "A"} & set(flags):
+                await _ask(connection, "CONFIG", "SET", "notify-keyspace-events", f"{flags}Kt")
+        except ResponseError:
+            self._warn(
+                "Redis does not allow CONFIG, so inboxes are polled; for quicker answers set notify-keyspace-events "
+                "Kt, and to lose no data set appendonly yes, appendfsync always and maxmemory-policy noeviction"
+            )
+            return False
+        return True
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            log.warning(message)
+
+
+async def _ask(connection: AbstractConnection, *command: str) -> Any:
+    await connection.send_command(*command)
+    return await connection.read_response()
