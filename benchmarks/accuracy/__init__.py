@@ -1,0 +1,1 @@
+"""Tacita's posteriors against exact ones: `python -m benchmarks.accuracy`."""

@@ -1,0 +1,1 @@
+"""Tacita beside other filtering software, error against CPU time: `python -m benchmarks.peers`."""

@@ -1,0 +1,47 @@
+"""Times one contender on one problem, in its own environment: `worker ENTRANT PROBLEM JOB.npz RESULTS.json`."""
+
+import importlib
+import json
+import os
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.peers.entrants import Filtering
+
+ALWAYS_TRIED = 1000
+"""Ensembles up to this size are run even after the goal is met."""
+
+
+def measure(run: Filtering, job: Mapping[str, Any]) -> dict[str, float]:
+    readings, right = job["readings"], job["right"]
+    run(readings[0], 0)  # Compiles.
+    began = time.process_time()
+    means = [run(series, seed) for seed, series in enumerate(readings)]
+    seconds = (time.process_time() - began) / np.prod(readings.shape[:2])
+    errors = np.linalg.norm(np.array(means)[:, -right.shape[1] :] - right, axis=-1)
+    return {"seconds": float(seconds), "error": float(job["scale"] * errors.mean())}
+
+
+def points(entrant: str, problem: str, job: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    for method in importlib.import_module(f"benchmarks.peers.entrants.with_{entrant}").methods(problem):
+        met = False
+        for size in method.sizes:
+            if not met or size <= ALWAYS_TRIED:
+                point = measure(method.build(size), job)
+                met = met or point["error"] <= job["goal"]
+                yield {"method": method.name, "gaussian": method.gaussian, "size": size, **point}
+
+
+def main(entrant: str, problem: str, job: str, results: str) -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    Path(results).write_text(json.dumps(list(points(entrant, problem, dict(np.load(job))))))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
