@@ -7,7 +7,7 @@ import pytest
 
 from tacita.errors import ObservationError
 from tacita.observations.observation import Censored, Observation
-from tacita.observations.table import read_table
+from tacita.observations.table import TooManyRows, read_table
 from tests.observations.samples import contents, gauge, read, said, times, utc, with_every_sensor
 
 CLEAN = "time,level,flow\n1,1234.5,-2\n2,,0\n3,0.25,7\n"
@@ -223,6 +223,13 @@ def test_bad_rows_can_be_skipped_and_listed(text):
     table = read(text, gauge(start=0), skip_errors=True)
     assert times(table) == [1, 5]
     assert [error.row for error in table.errors] == [3, 4, 5]
+
+
+@pytest.mark.parametrize("text", ["time,level\n1,1\n2,high\n3,1\n", '[{"time": 1}, 2, {"time": 3}]'])
+def test_good_and_bad_rows_count_towards_the_callers_limit(text):
+    assert times(read(text, skip_errors=True, most_rows=3)) == [1, 3]
+    with pytest.raises(TooManyRows, match="more than 2 rows"):
+        read(text, skip_errors=True, most_rows=2)
 
 
 def test_one_object_may_span_lines_and_hold_brackets_in_its_text():

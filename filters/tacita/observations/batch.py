@@ -1,5 +1,6 @@
 """Collecting observations and putting them in time order."""
 
+import math
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -17,6 +18,10 @@ from tacita.observations.rows import Rows
 from tacita.observations.times import format_time, repeated_hour
 
 MOST_SKIPPED_ROWS = 50_000
+
+
+class TooManyRows(ObservationError):
+    """A table with more rows, good and bad, than its reader was allowed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,13 +50,21 @@ class Table:
 class Batch:
     """Takes rows in the order of their file."""
 
-    def __init__(self, model: Model, name: str | None, now: datetime | None, skip_errors: bool) -> None:
+    def __init__(
+        self,
+        model: Model,
+        name: str | None = None,
+        now: datetime | None = None,
+        skip_errors: bool = False,
+        most_rows: int | None = None,
+    ) -> None:
         self.model, self.now = model, now
         self.parser = ObservationParser(model)
         self.notices = Notices()
         self.rows = Rows()
         self.truth: dict[str, array[float]] = {}
         self._name, self._skip_errors = name, skip_errors
+        self._most_rows = math.inf if most_rows is None else most_rows
         self._errors: list[ObservationError] = []
         self._clock = None if model.time.start is None else Clock.of(model, model.time.start)
         self._second_instants: dict[int, datetime] = {}
@@ -81,7 +94,12 @@ class Batch:
             raise ObservationError(message, row=first.row, field=first.field) from None
         self._errors.append(placed)
 
+    def check_size(self) -> None:
+        if len(self.rows.times) + len(self._errors) > self._most_rows:
+            raise TooManyRows(f"there are more than {self._most_rows:,} rows; send them in several parts")
+
     def finish(self, *, may_be_reversed: bool) -> Table:
+        self.check_size()
         times = self.rows.times
         order: Sequence[int] = range(len(times))
         plain = [time for position, time in enumerate(times) if position not in self._second_instants]

@@ -51,6 +51,7 @@ class GridReader:
         units: list[_BadRow] = []
         footer: list[_BadRow] = []
         for number, cells in self._grid.rows():
+            self._batch.check_size()
             try:
                 self._read_row(number, cells)
             except ObservationError as error:

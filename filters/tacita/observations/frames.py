@@ -66,7 +66,7 @@ def _with_notices(flt: "Filter", table: Table) -> Iterator[Estimate]:
 def _read_mappings(records: Iterable[Mapping[str, Any]], model: Model) -> Table:
     if isinstance(records, Mapping) or not isinstance(records, Iterable):
         raise ObservationError(f"expected a DataFrame, a path or a list of rows, got a {type(records).__name__}")
-    batch = Batch(model, name=None, now=None, skip_errors=False)
+    batch = Batch(model)
     reader = RecordReader(batch)
     for number, record in enumerate(records, 1):
         reader.add(number, record)
@@ -104,7 +104,7 @@ def _read_frame(frame: "pd.DataFrame", model: Model) -> Table:
         for number, *cells in zip(count(1), *(column for _, column in named)):
             yield number, list(map(cell_text, cells))
 
-    batch = Batch(model, name=None, now=None, skip_errors=False)
+    batch = Batch(model)
     GridReader(Grid([name for name, _ in named], None, rows), headings, batch, None).read()
     return batch.finish(may_be_reversed=True)
 

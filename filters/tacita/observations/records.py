@@ -23,6 +23,7 @@ def read_json(data: bytes, batch: Batch) -> None:
     reader = RecordReader(batch)
     for number, record in _records(data, batch):
         reader.add(number, record)
+        batch.check_size()
 
 
 class RecordReader:

@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 from tacita.errors import ObservationError
 from tacita.model.spec import Model
-from tacita.observations.batch import Batch, Table
+from tacita.observations.batch import Batch, Table, TooManyRows
 from tacita.observations.cells import GridReader
 from tacita.observations.decimals import DecimalMark
 from tacita.observations.grid import text_grid, workbook_grid
@@ -16,7 +16,7 @@ from tacita.observations.kinds import Kind, kind_of
 from tacita.observations.records import read_json
 from tacita.observations.rows import Row
 
-__all__ = ["Row", "Table", "read_table"]
+__all__ = ["Row", "Table", "TooManyRows", "read_table"]
 
 
 def read_table(
@@ -28,19 +28,20 @@ def read_table(
     now: datetime | None = None,
     skip_errors: bool = False,
     decimal: DecimalMark | None = None,
+    most_rows: int | None = None,
 ) -> Table:
     """The observations in a file, given as its path, its bytes or a stream.
 
     `kind` and `decimal` are found from the contents unless they are passed. With `now`, a date more than a day
     after it is an error. A bad row raises ObservationError unless `skip_errors` is set; a fault of the whole
-    file, such as dates that can be read two ways, always does.
+    file, such as dates that can be read two ways, always does. Past `most_rows`, TooManyRows is raised.
     """
     if isinstance(source, str | os.PathLike):
         name, data = name or os.fspath(source), Path(source).read_bytes()
     else:
         data = source if isinstance(source, bytes) else source.read()
     kind = kind or kind_of(data)
-    batch = Batch(model, name, now, skip_errors)
+    batch = Batch(model, name, now, skip_errors, most_rows)
     try:
         if kind == "json":
             read_json(data, batch)
@@ -50,4 +51,4 @@ def read_table(
             GridReader(grid, headings, batch, decimal).read()
         return batch.finish(may_be_reversed=kind != "json")
     except ObservationError as error:
-        raise ObservationError(error.message, file=name, row=error.row, field=error.field) from None
+        raise type(error)(error.message, file=name, row=error.row, field=error.field) from None
