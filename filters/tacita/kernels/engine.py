@@ -1,0 +1,165 @@
+"""Turn a kernel's text into machine code, once, and call it."""
+
+import ctypes
+import functools
+import itertools
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from typing import Any, TypeAlias
+
+import llvmlite.binding as llvm
+import numpy as np
+from numpy.typing import NDArray
+
+from tacita.kernels import cache
+from tacita.kernels.code import Code
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
+Arguments: TypeAlias = tuple[NDArray[Any], ...]
+
+SYMBOLIC_LOCK = threading.RLock()
+"""Held while any CasADi object exists: building graphs in two threads crashes the process."""
+
+# Work is counted in rough operations per particle, summed; 1e7 of them take about a millisecond.
+# Giving up the GIL for less than this costs more, in waiting to get it back, than it frees.
+_WORTH_RELEASING = 3e6
+_WORTH_A_THREAD = 5e6
+_libraries = itertools.count()
+_linking = threading.Lock()
+_compiling_forbidden = ContextVar("compiling_forbidden", default=False)
+
+
+class NotCompiled(Exception):
+    """A kernel was first needed inside `no_compiling`."""
+
+
+class no_compiling:
+    """For callers that may not block: inside, a kernel that is not ready raises `NotCompiled`."""
+
+    def __enter__(self) -> None:
+        self._token = _compiling_forbidden.set(True)
+
+    def __exit__(self, *_: object) -> None:
+        _compiling_forbidden.reset(self._token)
+
+
+@functools.cache
+def _compiler() -> tuple[Any, Any]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_default_triple().create_target_machine(
+        cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), opt=2, reloc="pic", jit=True
+    )
+    return machine, llvm.create_lljit_compiler(machine, suppress_errors=True)
+
+
+def _compile(text: str) -> bytes:
+    with _linking:
+        machine, _ = _compiler()
+    # A context of its own, so that the module's constants are freed with it.
+    module = llvm.parse_assembly(text, llvm.create_context())
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_loop_rotate_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1)))
+    return bytes(machine.emit_object(module))
+
+
+def _link(machine_code: bytes) -> Any:
+    library = llvm.JITLibraryBuilder().add_object_img(machine_code).add_current_process().export_symbol("kernel")
+    library.import_symbol("ndarray", id(np.ndarray))
+    for name in ("betainc", "gammainc", "gammaincc"):
+        if f"scipy_{name}".encode() in machine_code:
+            library.import_symbol(f"scipy_{name}", _scipy_function(name))
+    with _linking:
+        return library.link(_compiler()[1], f"kernel{next(_libraries)}")
+
+
+def _scipy_function(name: str) -> int:
+    """The address of the double-precision C function behind one of SciPy's special functions."""
+    from scipy.special import cython_special
+
+    signature_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    pointer_type = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    for exported, capsule in cython_special.__pyx_capi__.items():
+        if exported.lstrip("_pyxfuse0123456789") == name and signature_of(capsule).startswith(b"double (double"):
+            return int(pointer_type(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature_of(capsule)))
+    raise LookupError(f"SciPy exports no C function {name}")
+
+
+def thread_count() -> int:
+    """`TACITA_THREADS`, or else the cores that this process may use."""
+    asked = os.environ.get("TACITA_THREADS", "")
+    if asked.isdecimal() and int(asked):
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One per process: a forked child has none of its parent's threads."""
+    return ThreadPoolExecutor(thread_name_prefix="tacita-kernel")
+
+
+class Kernel:
+    """Machine code written by `build`, compiled when first called. `name` must identify what `build` writes."""
+
+    def __init__(self, name: str, build: Callable[[Code], None]) -> None:
+        self._name, self._build = name, build
+        self._lock = threading.Lock()
+        self._brief: Callable[..., int] = self._first_call
+        self._long: Callable[..., int] = self._first_call
+        self._library: Any = None
+
+    def __call__(self, arrays: Arguments, *integers: int) -> int:
+        result = self._brief(arrays, *integers)
+        if result < 0:
+            raise self._refusal(result)
+        return result
+
+    def divided(self, work: float, arrays: Arguments, *integers: int) -> None:
+        """Call a kernel whose first two integers are its share of the particles, on threads if that pays."""
+        if work < _WORTH_RELEASING:
+            result = self._brief(arrays, 0, 1, *integers)
+        else:
+            parts = max(1, min(thread_count(), int(work / _WORTH_A_THREAD)))
+            pool = _pool(os.getpid())
+            others = [pool.submit(self._long, arrays, part, parts, *integers) for part in range(1, parts)]
+            result = min([self._long(arrays, 0, parts, *integers), *(other.result() for other in others)])
+        if result < 0:
+            raise self._refusal(result)
+
+    def _refusal(self, result: int) -> TypeError:
+        return TypeError(
+            f"{self._name[:60]}: array {-result} is missing, too small, not contiguous or of the wrong type"
+        )
+
+    def _first_call(self, arrays: Arguments, *integers: int) -> int:
+        if _compiling_forbidden.get():
+            raise NotCompiled(self._name)
+        with self._lock:
+            if self._library is None:
+                # The library owns the machine code, and frees it along with this kernel.
+                self._library = _link(cache.read(self._name) or self._compiled())
+                signature = (ctypes.c_int64, ctypes.py_object, *[ctypes.c_int64] * len(integers))
+                self._brief = ctypes.PYFUNCTYPE(*signature)(self._library["kernel"])
+                self._long = ctypes.CFUNCTYPE(*signature)(self._library["kernel"])
+        return self._long(arrays, *integers)
+
+    def _compiled(self) -> bytes:
+        code = Code()
+        with SYMBOLIC_LOCK:
+            self._build(code)
+        machine_code = _compile(code.module())
+        cache.write(self._name, machine_code)
+        return machine_code
+
+
+def kernel(build: Callable[[Code], None]) -> Kernel:
+    """Decorate a function that writes a kernel which is the same for every model."""
+    return Kernel(f"{build.__module__}.{build.__qualname__}", build)
