@@ -1,1 +1,27 @@
-"""Tacita: state estimation from a model file and a stream of readings."""
+"""Tacita: state estimation from a model file and a stream of readings.
+
+flt = tacita.Filter(tacita.load("nile.yaml"))
+flt.update(1871, {"volume": 1120}).mean["level"]
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from tacita.errors import ModelError, ObservationError, TacitaError
+
+if TYPE_CHECKING:
+    from tacita.estimate import Estimate
+    from tacita.filter import Filter
+    from tacita.model import Model, load, loads
+
+__all__ = ["Estimate", "Filter", "Model", "ModelError", "ObservationError", "TacitaError", "load", "loads"]
+
+_HOMES = {"Estimate": "estimate", "Filter": "filter", "Model": "model", "load": "model", "loads": "model"}
+
+
+def __getattr__(name: str) -> object:
+    # On first use, so that a command which needs no numerics does not wait for them to load.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tacita' has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f"tacita.{_HOMES[name]}"), name)
+    return value

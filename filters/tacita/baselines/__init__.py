@@ -1,0 +1,1 @@
+"""The filters that the implicit one is measured against."""

@@ -1,0 +1,1 @@
+"""A model's equations as the filters use them: stepping, sensing and their derivatives."""

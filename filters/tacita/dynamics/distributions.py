@@ -1,0 +1,179 @@
+"""How a reading y scatters around a sensor's value.
+
+Besides its density, each distribution gives the minimiser a quadratic stand-in for −log p(y): a sum
+of terms (e − c δq)²/2, where q is the value or the std. The slope is exact and the curvature c² is
+Fisher's information, except where noted.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import casadi as ca
+import numpy as np
+
+from tacita.dynamics.special import LOG_ROOT_TWO_PI, log_gamma, log_normal_cdf, wrapped
+from tacita.kernels.engine import Array
+from tacita.kernels.tape import SX
+
+External: TypeAlias = Callable[..., SX]
+"""Calls one of SciPy's special functions by name. The result has no derivative."""
+TINY = 1e-150
+
+
+class Sensor(NamedTuple):
+    value: SX
+    std: SX
+    shape: SX
+    period: float | None
+
+
+class Term(NamedTuple):
+    q: SX
+    c: SX
+    e: SX
+
+
+class Fit(NamedTuple):
+    log_density: SX
+    terms: list[Term]
+    mean: SX
+    variance: SX
+    score: SX
+    """About standard normal if the sensor is as described."""
+
+
+class Tail(NamedTuple):
+    """For a reading beyond a limit: the log of its probability P, and log |dP/dvalue|."""
+
+    log_probability: SX
+    log_slope: SX
+
+
+def _normal(y: SX, s: Sensor) -> Fit:
+    r = wrapped(y - s.value, s.period) * (1 / s.std)
+    terms = [Term(s.value, 1 / s.std, r), Term(s.std, math.sqrt(2) / s.std, (r**2 - 1) / math.sqrt(2))]
+    return Fit(-(r**2) / 2 - (ca.log(s.std) + LOG_ROOT_TWO_PI), terms, s.value, s.std**2, r)
+
+
+def _normal_tail(limit: SX, side: SX, s: Sensor, _: External) -> Tail:
+    return Tail(log_normal_cdf(side * (s.value - limit) / s.std), _normal(limit, s).log_density)
+
+
+def _lognormal(y: SX, s: Sensor) -> Fit:
+    median = ca.fmax(s.value, TINY)
+    fit = _normal(ca.log(y), s._replace(value=ca.log(median)))
+    mean = median * ca.exp(s.std**2 / 2)
+    log_density = ca.if_else(s.value <= 0, -math.inf, fit.log_density - ca.log(y))
+    return Fit(log_density, fit.terms, mean, mean**2 * ca.expm1(s.std**2), fit.score)
+
+
+def _lognormal_tail(limit: SX, side: SX, s: Sensor, external: External) -> Tail:
+    log_median = ca.log(ca.fmax(s.value, TINY))
+    tail = _normal_tail(ca.log(ca.fmax(limit, 1e-300)), side, s._replace(value=log_median), external)
+    return Tail(tail.log_probability, tail.log_slope - log_median)
+
+
+def _student(y: SX, s: Sensor) -> Fit:
+    nu, r = s.shape, wrapped(y - s.value, s.period) * (1 / s.std)
+    spread = ca.log1p(r**2 / nu)
+    scale = log_gamma((nu + 1) / 2) - log_gamma(nu / 2) - ca.log(nu * math.pi) / 2 - ca.log(s.std)
+    # Fisher's curvature would make the guide far too narrow on an outlier; this one falls off with it.
+    weight, on_std = ca.sqrt((nu + 1) / (nu + r**2)), ca.sqrt(2 * nu / (nu + 3))
+    terms = [Term(s.value, weight / s.std, weight * r), Term(s.std, on_std / s.std, ((weight * r) ** 2 - 1) / on_std)]
+    variance = s.std**2 * ca.if_else(nu > 2, nu / (nu - 2), 1)
+    score = ca.sign(r) * (8 * nu + 1) / (8 * nu + 3) * ca.sqrt(nu * spread)  # Wallace (1959)
+    return Fit(scale - (nu + 1) / 2 * spread, terms, s.value, variance, score)
+
+
+def _student_tail(limit: SX, side: SX, s: Sensor, external: External) -> Tail:
+    r = side * (s.value - limit) / s.std
+    far = external("betainc", s.shape / 2, 0.5, s.shape / (s.shape + r**2)) / 2
+    return Tail(ca.if_else(r < 0, ca.log(far), ca.log1p(-far)), _student(limit, s).log_density)
+
+
+def _times_log(y: SX, x: SX) -> SX:
+    return ca.if_else(y == 0, 0, y * ca.log(x))
+
+
+def _counts(y: SX, s: Sensor, log_density: SX, variance: SX, deviance: SX) -> Fit:
+    c = 1 / ca.sqrt(ca.fmax(variance, TINY))
+    mean = ca.fmax(s.value, 0)
+    score = ca.sign(y - mean) * ca.sqrt(ca.fmin(ca.fmax(deviance, 0), 1e6))
+    return Fit(log_density, [Term(s.value, c, c * (y - mean))], s.value, variance, score)
+
+
+def _poisson(y: SX, s: Sensor) -> Fit:
+    rate = ca.fmax(s.value, 0)
+    log_density = _times_log(y, rate) - rate - log_gamma(y + 1)
+    return _counts(y, s, log_density, rate, 2 * (_times_log(y, y) - _times_log(y, rate) - y + rate))
+
+
+def _first_count_above(limit: SX, side: SX) -> SX:
+    """The k for which the reading says "at least k" or "fewer than k"."""
+    return ca.if_else(side > 0, ca.floor(limit) + 1, -ca.floor(-limit))
+
+
+def _count_tail(k: SX, side: SX, at_least: SX, fewer: SX, log_slope: SX) -> Tail:
+    probability = ca.if_else(k < 1, side > 0, ca.if_else(side > 0, at_least, fewer))
+    return Tail(ca.log(probability), ca.if_else(k < 1, -math.inf, log_slope))
+
+
+def _poisson_tail(limit: SX, side: SX, s: Sensor, external: External) -> Tail:
+    k, rate = _first_count_above(limit, side), ca.fmax(s.value, 0)
+    at_least, fewer = external("gammainc", k, rate), external("gammaincc", k, rate)
+    return _count_tail(k, side, at_least, fewer, _poisson(k - 1, s).log_density)
+
+
+def _negative_binomial(y: SX, s: Sensor) -> Fit:
+    r, mean = s.shape, ca.fmax(s.value, 0)
+
+    def varying(m: SX) -> SX:
+        return _times_log(y, m / (r + m)) - r * ca.log1p(m / r)
+
+    log_density = log_gamma(y + r) - log_gamma(r) - log_gamma(y + 1) + varying(mean)
+    return _counts(y, s, log_density, mean + mean**2 / r, 2 * (varying(y) - varying(mean)))
+
+
+def _negative_binomial_tail(limit: SX, side: SX, s: Sensor, external: External) -> Tail:
+    k, r, mean = _first_count_above(limit, side), s.shape, ca.fmax(s.value, 0)
+    at_least, fewer = external("betainc", k, r, mean / (r + mean)), external("betainc", r, k, r / (r + mean))
+    log_slope = _negative_binomial(k - 1, s).log_density + ca.log((r + k - 1) / (r + mean))
+    return _count_tail(k, side, at_least, fewer, log_slope)
+
+
+def _draw_counts(rng: np.random.Generator, rate: Array) -> Array:
+    # NumPy refuses a NaN or an enormous rate, where the rate itself is as good as a draw.
+    usable = rate < 1e15
+    return np.where(usable, rng.poisson(np.where(usable, rate, 0).clip(0)), np.round(rate))
+
+
+@dataclass(frozen=True)
+class Distribution:
+    fit: Callable[[SX, Sensor], Fit]
+    tail: Callable[[SX, SX, Sensor, External], Tail]
+    draw: Callable[[np.random.Generator, Array, Array, Array], Array]
+    """Readings, given arrays of values, stds and shapes."""
+
+
+DISTRIBUTIONS = {
+    "normal": Distribution(_normal, _normal_tail, lambda rng, value, std, _: rng.normal(value, std)),
+    "lognormal": Distribution(_lognormal, _lognormal_tail, lambda rng, value, std, _: value * rng.lognormal(0, std)),
+    "student-t": Distribution(_student, _student_tail, lambda rng, value, std, dof: value + std * rng.standard_t(dof)),
+    "poisson": Distribution(_poisson, _poisson_tail, lambda rng, value, _, __: _draw_counts(rng, value)),
+    "negative-binomial": Distribution(
+        _negative_binomial,
+        _negative_binomial_tail,
+        lambda rng, value, _, r: _draw_counts(rng, value * rng.gamma(r, 1 / r)),
+    ),
+}
+
+
+def censored(fit: Fit, tail: Tail, side: SX, value: SX) -> Fit:
+    """`fit` where `side` is 0, and elsewhere that of a reading beyond the limit, with −log P written as e²/2."""
+    e = ca.sqrt(ca.fmax(-2 * tail.log_probability, TINY))
+    beyond = Term(value, ca.exp(tail.log_slope - tail.log_probability) / e, side * e)
+    terms = [Term(t.q, ca.if_else(side == 0, t.c, 0), ca.if_else(side == 0, t.e, 0)) for t in fit.terms]
+    terms.append(Term(value, ca.if_else(side == 0, 0, beyond.c), ca.if_else(side == 0, 0, beyond.e)))
+    return fit._replace(log_density=ca.if_else(side == 0, fit.log_density, tail.log_probability), terms=terms)

@@ -1,0 +1,207 @@
+"""One observation's work, as a pure function from a filter's state to its next state and an estimate."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tacita import notices
+from tacita.dynamics.compiled import compile_model
+from tacita.dynamics.gap import Gap, Readings
+from tacita.dynamics.system import LOG_DENSITY, System
+from tacita.dynamics.timeline import Inputs, Timeline
+from tacita.ensemble.belief import Belief, Cloud, Gaussian
+from tacita.errors import ObservationError
+from tacita.estimate import Estimate, Notice
+from tacita.health import Monitor, Track, health_of
+from tacita.innovations import Innovation
+from tacita.kernels.draws import Keys, keys_for, root_key
+from tacita.method import METHODS, Outcome, Setup, named
+from tacita.model.spec import Model, Settings
+from tacita.observations.clock import Clock, format_time
+from tacita.observations.observation import Moment, Observation
+from tacita.recovery import widened
+from tacita.summary import Summariser
+
+_LEAST_LOG_LIKELIHOOD = -1e100
+
+
+class State(NamedTuple):
+    """All that a filter remembers."""
+
+    belief: Belief
+    inputs: Inputs
+    tracks: tuple[Track, ...]
+    clock: Clock | None = None
+    time: Moment | None = None
+    taken: int = 0
+    from_prior: bool = True
+    """Whether `belief` is still over the prior's standard normal variables."""
+    total_log_likelihood: float = 0.0
+
+
+class Step(NamedTuple):
+    state: State
+    estimate: Estimate
+    gap: Gap
+    posterior: Belief
+    """After the readings, before doses and resets."""
+
+
+def system_of(model: Model) -> System:
+    if model.system is None:
+        return compile_model(model)
+    from tacita.systems import load_system
+
+    return load_system(model)
+
+
+class Engine:
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self.model, self.settings, self.system = model, settings, system_of(model)
+        self.method = named(METHODS[settings.method], Setup(model, self.system, settings))
+        self.timeline, self.monitor = Timeline(model), Monitor(model)
+        self.summarise = Summariser(model, self.system, settings.particles)
+        self._root_key = root_key(settings.seed)
+
+    def first_state(self, start: Moment | None) -> State:
+        prior = Gaussian(np.zeros(self.system.size), np.diag(self.system.uncertain_start))
+        clock = None if start is None else Clock.of(self.model, start)
+        return State(prior, self.timeline.first_inputs(), self.monitor.first_tracks(), clock)
+
+    def check_work(self, steps: int) -> None:
+        if self.settings.particles * self.system.size * steps > self.model.limits.update_work:
+            excess = self.model.limits.exceeded("update_work", "particles × states × steps")
+            raise ObservationError(
+                f"a gap of {steps:,} steps takes {excess}; send a time without readings in between, "
+                "raise integrator.step or use fewer particles",
+                field="time",
+            )
+
+    def gap_to(self, state: State, observation: Observation) -> tuple[Clock, Gap, Inputs]:
+        """Refuses a time that this state cannot go on to."""
+        clock = state.clock or Clock.of(self.model, observation.time)
+        clock.elapsed(observation.time)
+        earlier = clock.start if state.time is None else state.time
+        if observation.time < earlier:  # type: ignore[operator]
+            raise ObservationError(
+                f"{format_time(observation.time)} is before the last observation, {format_time(earlier)}; "
+                "give a filter its observations in time order (`tacita run` and the service sort them)",
+                field="time",
+            )
+        gap, inputs = self.timeline.gap(
+            clock, earlier, observation.time, state.inputs, observation.inputs, state.from_prior
+        )
+        self.check_work(gap.steps)
+        self.system.prepare(gap)
+        return clock, gap, inputs
+
+    @np.errstate(all="ignore")
+    def advance(self, state: State, observation: Observation) -> Step:
+        clock, gap, inputs = self.gap_to(state, observation)
+        keys, warnings = keys_for(self._root_key, state.taken), list[Notice]()
+        readings = self.timeline.readings(observation, warnings)
+        outcome, tracks = self._filtered(state, gap, readings, keys, warnings)
+        if outcome is None:
+            outcome = self._standing_still(state, gap, keys)
+        posterior = belief = outcome.belief
+        if self.summarise.angles and isinstance(belief, Cloud):
+            posterior = belief = belief.unwrapped(self.summarise.angles)
+        if observation.inputs and (doses := self.timeline.doses(observation)):
+            belief = belief.changed(doses, ())
+        summary = self.summarise(belief, gap, next(keys), warnings)
+        if resets := self.timeline.resets(observation):
+            belief = belief.changed((), resets)
+        total = state.total_log_likelihood + outcome.log_likelihood
+        state = State(belief, inputs, tracks, clock, observation.time, state.taken + 1, False, total)
+        sensors = self.model.sensors
+        estimate = Estimate(
+            self.model.name,
+            state.taken,
+            observation.time,
+            *summary,
+            float(outcome.ess),
+            self.settings.particles,
+            outcome.distinct,
+            outcome.log_likelihood,
+            total,
+            {sensors[item.sensor].name: item.size for item in outcome.innovations},
+            health_of(warnings) if warnings else "ok",
+            notices.thinned(warnings) if warnings else warnings,
+        )
+        return Step(state, estimate, gap, posterior)
+
+    def _attempt(self, belief: Belief, gap: Gap, readings: Readings, keys: Keys) -> Outcome | None:
+        try:
+            outcome = self.method.update(belief, gap, readings, keys)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            return None
+        sound = _LEAST_LOG_LIKELIHOOD < outcome.log_likelihood < math.inf and outcome.belief.is_finite()
+        return outcome if sound else None
+
+    def _filtered(
+        self, state: State, gap: Gap, readings: Readings, keys: Keys, warnings: list[Notice]
+    ) -> tuple[Outcome | None, tuple[Track, ...]]:
+        """The update, done again without readings that are impossible or gated, or from a wider belief."""
+        outcome = self._attempt(state.belief, gap, readings, keys)
+        if outcome is None:
+            outcome, readings = self._without_culprits(state.belief, gap, readings, keys, warnings)
+            if outcome is None:
+                return None, state.tracks
+        verdict = self.monitor.judge(state.tracks, outcome.innovations)
+        warnings += verdict.notices
+        if verdict.dropped or verdict.lost:
+            readings, again = readings.without(verdict.dropped), None
+            if verdict.lost and self.method.recovers:
+                again = self._recovered(state.belief, gap, readings, keys, verdict.lost)
+            if verdict.lost:
+                warnings.append(
+                    notices.lost_track(self._names([item.sensor for item in verdict.lost]), again is not None)
+                )
+            if again is None and verdict.dropped:
+                again = self._attempt(state.belief, gap, readings, keys)
+            if again is not None:
+                outcome = again._replace(innovations=outcome.innovations)
+        warnings += outcome.notices
+        return outcome, verdict.tracks
+
+    def _recovered(
+        self, belief: Belief, gap: Gap, readings: Readings, keys: Keys, lost: list[Innovation]
+    ) -> Outcome | None:
+        predicted = self._attempt(belief, gap, readings.without(readings.present), keys)
+        if predicted is None:
+            return None
+        belief = predicted.belief
+        if isinstance(belief, Cloud):
+            belief = belief.unwrapped(self.summarise.angles)
+        wider = widened(self.model, self.system, gap, belief.gaussian(), lost)
+        return wider and self._attempt(wider, gap.at_end(), readings, keys)
+
+    def _without_culprits(
+        self, belief: Belief, gap: Gap, readings: Readings, keys: Keys, warnings: list[Notice]
+    ) -> tuple[Outcome | None, Readings]:
+        nothing = readings.without(readings.present)
+        predicted = self._attempt(belief, gap, nothing, keys) if readings.present else None
+        if predicted is None:
+            warnings.append(notices.diverged())
+            return None, nothing
+        cloud = predicted.belief.cloud(self.settings.particles, next(keys))
+        possible = (self.system.sense(gap, readings, cloud.particles)[LOG_DENSITY] > _LEAST_LOG_LIKELIHOOD).any(axis=1)
+        if culprits := [sensor for sensor in readings.present if not possible[sensor]]:
+            warnings.append(notices.impossible(self._names(culprits)))
+            rest = readings.without(culprits)
+            if rest.present and (outcome := self._attempt(belief, gap, rest, keys)):
+                return outcome, rest
+        warnings.append(notices.skipped())
+        return predicted, nothing
+
+    def _standing_still(self, state: State, gap: Gap, keys: Keys) -> Outcome:
+        belief = state.belief
+        if state.from_prior:
+            cloud = belief.cloud(self.settings.particles, next(keys))
+            starts = self.system.run(gap.part(0, 0), cloud.particles, next(keys))
+            belief = Cloud(np.nan_to_num(starts).clip(-1e100, 1e100), cloud.weights)
+        return Outcome(belief, 0.0, 1.0, 1, ())
+
+    def _names(self, sensors: list[int]) -> list[str]:
+        return [self.model.sensors[sensor].name for sensor in sensors]

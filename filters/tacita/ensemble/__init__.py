@@ -1,0 +1,1 @@
+"""What a filter believes (weighted particles or a Gaussian), and the arithmetic on it."""

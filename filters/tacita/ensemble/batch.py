@@ -1,0 +1,79 @@
+"""A weighted sample of the posterior, with what it says about the readings and about its own quality."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tacita import notices
+from tacita.ensemble.belief import Cloud
+from tacita.ensemble.resampling import systematic
+from tacita.ensemble.weights import normalised, weigh
+from tacita.estimate import Notice
+from tacita.kernels.engine import Array
+
+_FAINT = 1e-14
+_MANY_BROKEN = 0.1
+
+
+class Batch(NamedTuple):
+    cloud: Cloud
+    log_evidence: float
+    """log p(readings); −inf if no particle is left."""
+    final_ess: float
+    parent_ess: float
+    """Of the look-ahead weights; infinite if the parents were drawn afresh for each particle."""
+    distinct: int
+    broken: float
+    """The share of particles that stopped being finite."""
+
+    @classmethod
+    def of(cls, ends: Array, log_weights: Array, offset: float, parent_ess: float, distinct: int) -> "Batch":
+        """The weights, times exp(offset), must sum to the evidence."""
+        weights, log_total, ess, broken = weigh(ends, log_weights)
+        if broken:
+            ends = np.where(weights > 0, ends, np.nan_to_num(ends[:, weights.argmax(), None]))
+        return cls(Cloud(ends, weights), log_total + offset, ess, parent_ess, distinct, broken / len(weights))
+
+    @property
+    def ess(self) -> float:
+        return min(self.final_ess, self.parent_ess)
+
+    def notices(self, particles: int) -> list[Notice]:
+        found = [notices.broken_particles(self.broken)] if self.broken > _MANY_BROKEN else []
+        if self.ess < too_few(particles) / 2:
+            found.append(notices.low_ess(self.ess, particles))
+        return found
+
+
+def too_few(particles: int) -> float:
+    """An ESS below this calls for more than resampling. A fixed share would blur modes at any ensemble size."""
+    return min(particles / 10, 30)
+
+
+def pooled(batches: Sequence[Batch], shares: Sequence[float]) -> Batch:
+    """One batch from several, each of which stands for this share of the prior."""
+    masses = normalised(np.log(shares) + [batch.log_evidence for batch in batches])
+    if not math.isfinite(masses.log_total):
+        return batches[0]
+    parts = list(zip(batches, masses.weights.tolist(), strict=True))
+    weights = np.concatenate([batch.cloud.weights * mass for batch, mass in parts])
+    kept = weights > _FAINT
+    particles = np.concatenate([batch.cloud.particles for batch in batches], axis=1).compress(kept, axis=1)
+    cloud = Cloud(particles, weights[kept] / weights[kept].sum())
+    overlap = sum(mass**2 / batch.parent_ess for batch, mass in parts if mass)
+    distinct = sum(batch.distinct for batch, mass in parts if mass > _FAINT)
+    broken = sum(batch.broken * share for batch, share in zip(batches, shares, strict=True))
+    return Batch(cloud, masses.log_total, cloud.ess, 1 / overlap if overlap else math.inf, distinct, broken)
+
+
+def thinned(cloud: Cloud, count: int, key: int) -> Cloud:
+    """At most `count` particles. Light ones are kept more often than their weight asks, since a reading may favour them."""
+    if cloud.count <= count:
+        return cloud
+    lifted = np.sqrt(cloud.weights)
+    chances = 0.8 * cloud.weights + 0.2 * lifted / lifted.sum()
+    kept = systematic(chances, count, key)
+    weights = cloud.weights[kept] / chances[kept]
+    return Cloud(cloud.particles.take(kept, axis=1), weights / weights.sum())

@@ -1,0 +1,194 @@
+"""The filter that users hold."""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any, Self
+
+import numpy as np
+
+from tacita import checkpoint
+from tacita.engine import Engine
+from tacita.ensemble.batch import thinned
+from tacita.errors import TacitaError
+from tacita.estimate import Estimate
+from tacita.implicit.solvers import SOLVERS
+from tacita.kernels.draws import root_key
+from tacita.kernels.engine import Array
+from tacita.method import METHODS
+from tacita.model.hints import did_you_mean
+from tacita.model.spec import SECONDS_PER_UNIT, Model, Settings
+from tacita.observations.observation import Moment, Observation
+from tacita.observations.parse import ObservationParser
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """`particles` has a row for each particle and a column for each name; `weights` sum to 1."""
+
+    names: tuple[str, ...]
+    particles: Array
+    weights: Array
+
+
+class Filter:
+    """A model's posterior, carried from one observation to the next.
+
+    The keyword arguments override the model file's `filter` section. `start` is when the priors
+    hold, if the file does not say and it is not the first observation's time.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        particles: int | None = None,
+        seed: int | None = None,
+        method: str | None = None,
+        solver: str | None = None,
+        start: Moment | None = None,
+    ) -> None:
+        if not isinstance(model, Model):
+            raise TypeError(f"expected the model that tacita.load returns, got {type(model).__name__}")
+        given = {"particles": particles, "seed": seed, "method": method, "solver": solver}
+        self._overrides = {name: _plain(value) for name, value in given.items() if value is not None}
+        self._engine = Engine(model, _settings(model, self._overrides))
+        self._parser = ObservationParser(model)
+        self._state = self._engine.first_state(None if start is None else self._parser.build(start).time)
+
+    @property
+    def model(self) -> Model:
+        return self._engine.model
+
+    @property
+    def particles(self) -> int:
+        return self._engine.settings.particles
+
+    @property
+    def time(self) -> Moment | None:
+        """Of the last observation."""
+        return self._state.time
+
+    @property
+    def count(self) -> int:
+        """Observations taken so far."""
+        return self._state.taken
+
+    def update(
+        self,
+        time: Moment | str | None = None,
+        values: Mapping[str, Any] | None = None,
+        *,
+        std: Mapping[str, Any] | None = None,
+        inputs: Mapping[str, Any] | None = None,
+    ) -> Estimate:
+        """Advance to `time` (by default now) and take in the readings in `values`.
+
+        Bad input raises `ObservationError` and changes nothing. Trouble with the numerics never
+        raises: it shows in the estimate's `health` and `warnings`.
+        """
+        return self.assimilate(self._parser.build(time, values, std, inputs))
+
+    def assimilate(self, observation: Observation) -> Estimate:
+        """`update` for an observation that has been parsed already."""
+        state, estimate, _, _ = self._engine.advance(self._state, observation)
+        self._state = state
+        return estimate
+
+    def run(self, table: Any) -> Any:
+        """Filter a whole table. A pandas DataFrame gives a DataFrame; a path or rows give a list of estimates."""
+        from tacita.observations.frames import run_table
+
+        return run_table(self, table)
+
+    def ensemble(self) -> Ensemble:
+        """The particles, with their states, learned parameters and outputs, at the last observation's time."""
+        engine, state, key = self._engine, self._state, root_key(self._engine.settings.seed, self.count + 2**32)
+        with np.errstate(all="ignore"):
+            time = state.time if state.time is not None else state.clock.start if state.clock else None
+            if time is None:
+                time = self.model.time.start if self.model.time.start is not None else 0.0
+            _, gap, _ = engine.gap_to(state, Observation(time))
+            cloud = state.belief.cloud(self.particles, key)
+            if engine.method.recovers:
+                cloud = thinned(cloud, self.particles, key)
+            x = engine.system.run(gap, cloud.particles, key)
+            values = engine.summarise.defined(engine.system.report(gap, x), cloud.weights, [])
+        return Ensemble(engine.summarise.names, values.T.copy(), cloud.weights.copy())
+
+    def running_innovations(self) -> dict[str, tuple[float, float]]:
+        """For each sensor, the mean and root mean square of its last 30 or so innovations: 0 and 1 if all is well."""
+        tracks = zip(self.model.sensors, self._state.tracks, strict=True)
+        return {sensor.name: (track.mean, math.sqrt(track.square)) for sensor, track in tracks}
+
+    def describe(self) -> dict[str, str]:
+        """How this model will be filtered, in words."""
+        engine, (scheme, step) = self._engine, (self.model.integrator.scheme, self.model.integrator.step)
+        return {
+            "kind": "linear and Gaussian" if engine.system.linear_gaussian else "nonlinear or not Gaussian",
+            "scheme": f"{scheme}, step {step:g} {self.model.time.unit}" if step and scheme != "exact" else scheme,
+            "method": engine.method.description,
+            "particles": f"{self.particles}, seed {engine.settings.seed}",
+        }
+
+    def check_gap(self, earlier: Moment, later: Moment) -> None:
+        """Raise `ObservationError` if going from one time to the other is more work than the limits allow."""
+        self._engine.check_work(self._steps(earlier, later))
+
+    def cost(self, earlier: Moment, later: Moment) -> float:
+        """Roughly the nanoseconds that an ordinary update across this gap takes."""
+        return self._engine.method.work(self._steps(earlier, later))
+
+    def _steps(self, earlier: Moment, later: Moment) -> int:
+        if isinstance(earlier, datetime) and isinstance(later, datetime):
+            length = (later - earlier).total_seconds() / SECONDS_PER_UNIT[self.model.time.unit]
+        else:
+            length = later - earlier  # type: ignore[operator, assignment]
+        return self._engine.timeline.steps(abs(length))
+
+    def copy(self) -> Self:
+        """An independent filter in the same state. This is cheap, since a state is never changed in place."""
+        return copy.copy(self)
+
+    def save(self) -> bytes:
+        """A checkpoint, from which `restore` continues bit for bit."""
+        return checkpoint.dumps(self._state, self._overrides)
+
+    @classmethod
+    def restore(cls, model: Model, data: bytes) -> Self:
+        state, overrides = checkpoint.loads(model, data)
+        restored = cls(model, **overrides)
+        unknowns = len(next(iter(state.belief.arrays().values())))
+        expected = (restored._engine.system.size, len(model.inputs), len(model.sensors))
+        if (unknowns, len(state.inputs), len(state.tracks)) != expected:
+            raise TacitaError(
+                f"the checkpoint was saved from a model with other states, inputs or sensors than {model.name}"
+            )
+        restored._state = state
+        return restored
+
+
+def _plain(value: object) -> object:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _settings(model: Model, overrides: Mapping[str, Any]) -> Settings:
+    for key, table in (("method", METHODS), ("solver", SOLVERS)):
+        if (name := overrides.get(key, next(iter(table)))) not in table:
+            hint = did_you_mean(str(name), table) or f"; choose from {', '.join(table)}"
+            raise TacitaError(f'unknown {key} "{name}"{hint}')
+    settings, limits = replace(model.filter, **overrides), model.limits
+    if (settings.method, settings.solver) != (model.filter.method, model.filter.solver):
+        # The file's options were meant for the file's own method.
+        settings = replace(settings, options={})
+    if type(settings.seed) is not int or not 0 <= settings.seed < 2**64:
+        raise TacitaError(f"the seed must be a whole number from 0 to 2^64 − 1, not {settings.seed!r}")
+    if type(settings.particles) is not int or settings.particles < 1:
+        raise TacitaError(f"particles must be a whole number of at least 1, not {settings.particles!r}")
+    if settings.particles > limits.particles:
+        raise TacitaError(limits.exceeded("particles", "particles"))
+    if settings.particles * len(model.states) > limits.ensemble_values:
+        raise TacitaError(limits.exceeded("ensemble_values", "particles × states"))
+    return settings

@@ -1,0 +1,98 @@
+"""Guides that the whole ensemble shares: the cheap case, and the usual one."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tacita.ensemble.batch import Batch
+from tacita.ensemble.belief import Gaussian, start_relation, whitened_normals
+from tacita.implicit import mixture
+from tacita.implicit.problem import Problem
+from tacita.implicit.starts import Start
+from tacita.kernels.code import Code
+from tacita.kernels.engine import Array, Indices, kernel
+from tacita.steering.protocol import FREE, GUIDED, LOG_LIKELIHOOD, LOG_WEIGHT, Guides
+
+_SCALES = (0.0, 1.0, 1.0, 1.0, 1.7, 1.7, 2.5, 2.5)
+_MOST_SCOUTS = 256
+_MORE_STARTS = 8
+_MOST_MODES = 12
+_LONGEST_WIDE_SEARCH = 128
+
+
+@functools.lru_cache(maxsize=64)
+def start_scales(starts: int, repeats: int = 1) -> Array:
+    """The size of the random noise that each minimisation starts from. Neighbours draw opposite noise."""
+    return np.tile(np.resize(_SCALES, starts) if starts != 2 else [1.0, 1.0], repeats)
+
+
+class Survey(NamedTuple):
+    """The minima of F for the ensemble taken as one Gaussian, and free-running scouts to check them with."""
+
+    guides: Guides
+    best: object
+    """The laws of the guide with the most mass."""
+    draws: Array
+    scouts: Array
+    simple: bool
+    """Whether there is one minimum, and no scout found a place that its guide neglects."""
+
+
+@kernel
+def _neglected(code: Code) -> None:
+    """Counts scouts whose F is far below the guide's quadratic model of it.
+
+    If the model were exact every path, however far off, would have the weight exp(log mass). A scout
+    that misses the readings by much is allowed an error in proportion.
+    """
+    count, guides, best = code.integers(3)
+    terms, log_mass, at_guide = code.rows(4, count), code.array(guides)[best], code.array(guides)[best]
+    found = code.wide(0.0)
+    with code.blocks(count) as block:
+        misfit = (at_guide - terms.load(block, LOG_LIKELIHOOD)).larger(0.0)
+        found.value += (block.mask & (terms.load(block, LOG_WEIGHT) - log_mass > misfit * 3.0 + 2.0)).to_float()
+    code.finish(found.value.sum().to_integer())
+
+
+def survey(problem: Problem, whole: Gaussian, count: int) -> Survey:
+    _, steering, _, gap, readings, keys = problem
+    centre, root, starts = whole.mean[:, None], whole.root, steering.starts
+    guides = steering.minimise(gap, readings, centre, root, start_scales(starts), starts, next(keys))
+    masses = guides.log_mass.tolist()
+    best = masses.index(max(masses))
+    laws = steering.choose(guides, np.array([best]))
+    draws = whitened_normals(root.shape[1], min(count, _MOST_SCOUTS), next(keys), start_relation(problem.noisy))
+    scouts = steering.follow(gap, readings, laws, centre, root, draws, FREE, next(keys))
+    neglected = _neglected((scouts.terms, guides.log_mass, guides.log_likelihood), draws.shape[1], starts, best)
+    return Survey(guides, laws, draws, scouts.ends, masses.count(-math.inf) == starts - 1 and not neglected)
+
+
+def follow_best(problem: Problem, whole: Gaussian, found: Survey, count: int) -> Batch:
+    """All particles from one Gaussian along one guide. In a linear model their weights are equal."""
+    _, steering, _, gap, readings, keys = problem
+    draws = found.draws
+    if draws.shape[1] != count:
+        draws = whitened_normals(len(draws), count, next(keys), start_relation(problem.noisy))
+    paths = steering.follow(gap, readings, found.best, whole.mean[:, None], whole.root, draws, GUIDED, next(keys))
+    return Batch.of(paths.ends, paths.terms[LOG_WEIGHT], -math.log(count), math.inf, count)
+
+
+def all_minima(problem: Problem, whole: Gaussian, found: Survey) -> Guides:
+    """Where there is a sign of more than one, look again from many more starts."""
+    steering = problem.steering
+    if found.simple or problem.gap.steps > _LONGEST_WIDE_SEARCH or steering.starts == 1:
+        return found.guides
+    scales = start_scales(steering.starts, _MORE_STARTS)
+    return steering.minimise(
+        problem.gap, problem.readings, whole.mean[:, None], whole.root, scales, len(scales), next(problem.keys)
+    )
+
+
+def follow_all(problem: Problem, start: Start, guides: Guides, count: int, steps: int | None = None) -> Batch:
+    modes = np.argsort(-guides.log_mass, kind="stable")[:_MOST_MODES]
+    index: Indices = modes[: max(1, np.isfinite(guides.log_mass[modes]).sum()), None]
+    steering = problem.steering
+    look_ahead = [steering.look_ahead(steering.choose(guides, k), start.centres, start.spread) for k in index]
+    return mixture.sample(problem, start, guides, index, np.array(look_ahead), count, steps)

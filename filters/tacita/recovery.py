@@ -1,0 +1,43 @@
+"""After losing track: widen the belief until the readings fit again."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tacita.baselines.kalman import triangular
+from tacita.dynamics.gap import Gap
+from tacita.dynamics.system import System
+from tacita.ensemble.belief import Gaussian
+from tacita.innovations import Innovation
+from tacita.model.spec import Model
+
+_MOST_FOR_READ = 1e6
+_MOST_FOR_HIDDEN = 5.0
+"""What the sensor sees only through the dynamics grows by stages, for as long as track stays lost."""
+
+
+def widened(model: Model, system: System, gap: Gap, belief: Gaussian, lost: Sequence[Innovation]) -> Gaussian | None:
+    """With independent noise added to whatever has a bearing on the lost sensors; None if none of that is uncertain.
+
+    The noise is a multiple of each unknown's own std, so units do not matter, and it is independent
+    because a lost ensemble has usually collapsed onto a thin sheet that no longer holds the truth.
+    """
+    factors = np.zeros(system.size)
+    for innovation in lost:
+        for unknowns, most in zip(
+            system.behind_sensor(innovation.sensor), (_MOST_FOR_READ, _MOST_FOR_HIDDEN), strict=True
+        ):
+            rows = sorted(unknowns)
+            factors[rows] = np.maximum(factors[rows], min(innovation.reach, most))
+    added = factors * np.linalg.norm(belief.root, axis=1)
+    states = len(model.states)
+    if states < system.size:
+        # A learned parameter knows no less than it did before any reading.
+        prior = gap.part(0, 0)
+        prior.values[0] = 1.0
+        added[states:] = np.fmin(added, np.linalg.norm(system.origin_slope(prior, np.zeros(system.size))[1], axis=1))[
+            states:
+        ]
+    if not added.any():
+        return None
+    return Gaussian(belief.mean, triangular(np.concatenate([belief.root, np.diag(added)], axis=1)))
