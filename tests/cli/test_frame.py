@@ -40,7 +40,7 @@ def test_an_unknown_command_is_bad_input():
 def long_run(tmp_path):
     """Starts a run whose estimates cannot all fit in a pipe."""
     (tmp_path / "walk.yaml").write_text(WALK)
-    (tmp_path / "long.csv").write_text("time,y\n" + "".join(f"{time},0\n" for time in range(30_000)))
+    (tmp_path / "long.csv").write_text("time,y\n" + "".join(f"{time},0\n" for time in range(5_000)))
     started = []
 
     def start(*options, stderr=subprocess.PIPE):

@@ -20,17 +20,25 @@ from tacita.plot.trace import LARGEST_LISTED_VECTOR, Trace, subject_of
 
 Panel: TypeAlias = tuple[str, Callable[[Axes], None]]
 MOST_PANELS = 21
+# For ticks a year, a month, a day, an hour, a minute and a second apart.
+_DATE_LABELS: Any = {
+    "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"],
+    "zero_formats": ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+    "offset_formats": ["", "", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y %H:%M"],
+}
 _STYLE: Any = {
+    "figure.constrained_layout.w_pad": 0.08,
+    "figure.constrained_layout.h_pad": 0.06,
     # Names and descriptions are text, whatever dollar signs they hold.
     "text.parse_math": False,
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 7),
+    "svg.fonttype": "none",
     "font.size": 8.5,
     "axes.titlesize": 9.5,
     "axes.titleweight": "bold",
-    "axes.titlelocation": "left",
     "axes.titlepad": 4,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -61,17 +69,28 @@ def build_figure(trace: Trace) -> Figure:
     if columns == 1:
         heights = [1.6 if len(wanted) == 1 else 1.1] * len(wanted) + [0.65] * (rows - len(wanted))
     figure = Figure(figsize=((8.5, 11.5, 15)[columns - 1], 1.2 + 1.8 * sum(heights)), layout="constrained")
-    grid = figure.subplots(rows, columns, sharex=True, squeeze=False, height_ratios=heights).ravel()
-    for axes, (title, draw) in zip(grid, chosen, strict=False):
-        axes.set_title(_shortened(title, 60))
+    grid = figure.add_gridspec(rows, columns, height_ratios=heights)
+    first = None
+    for (top, bottom, column), (title, draw) in zip(_places(len(chosen), rows, columns), chosen, strict=True):
+        axes = figure.add_subplot(grid[top:bottom, column], sharex=first)
+        first = first or axes
+        axes.set_title(_shortened(title, 60), loc="left")
+        axes.tick_params(labelbottom=bottom == rows)
         draw(axes)
-    for axes in grid[len(chosen) :]:
-        axes.remove()
-    for axes in grid[: len(chosen)][-columns:]:
-        _label_time(axes, trace)
+        if bottom == rows:
+            _label_time(axes, trace)
+        else:
+            axes.xaxis.offsetText.set_visible(False)
     _add_title(figure, trace, len(wanted) - MOST_PANELS)
     _add_legend(figure)
     return figure
+
+
+def _places(count: int, rows: int, columns: int) -> list[tuple[int, int, int]]:
+    """Each panel's top, bottom and column. The first few are twice as tall, so that the grid has no hole."""
+    tall = rows * columns - count
+    cells = [(row, column) for row in range(rows) for column in range(columns) if row != 1 or column >= tall]
+    return [(row, row + 1 + (row == 0 and column < tall), column) for row, column in cells]
 
 
 def _subjects(trace: Trace) -> Iterator[Panel]:
@@ -111,12 +130,11 @@ def _diagnostics(trace: Trace) -> Iterator[Panel]:
 
 def _label_time(axes: Axes, trace: Trace) -> None:
     settings = trace.model.time
-    axes.tick_params(labelbottom=True)
     if isinstance(trace.ess.kept[0][0], datetime):
         zone = zone_named(settings.zone)
         locator = AutoDateLocator(tz=zone, minticks=4, maxticks=9)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=zone))  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=zone, **_DATE_LABELS))  # type: ignore[no-untyped-call]
         axes.set_xlabel(f"time ({settings.zone})")
     else:
         axes.set_xlabel(f"time ({settings.unit})")
@@ -127,7 +145,7 @@ def _add_title(figure: Figure, trace: Trace, left_out: int) -> None:
     title = _shortened(f"{model.name}: {model.description}" if model.description else model.name, 300)
     if left_out > 0:
         title += f" ({left_out} more panels are left out)"
-    figure.suptitle(textwrap.fill(title, int(11.5 * figure.get_figwidth())), x=0.008, ha="left", fontsize=11)
+    figure.suptitle(textwrap.fill(title, int(13 * figure.get_figwidth())), x=0.01, ha="left", fontsize=10.5)
 
 
 def _add_legend(figure: Figure) -> None:
