@@ -38,7 +38,7 @@ SAVINGS = {
     "thousands points": "time;level;flow\n1;1.234,5;−2\n2;#N/A;0\n3;0,25;7\n",
     "thousands spaces and brackets": "time;level;flow\n1;1\u00a0234,5;(2)\n2;-;0\n3;2,5E-01;7\n",
     "swiss thousands and a trailing minus": "time;level;flow\n1;1'234.5;2-\n2;null;0\n3;0.25;7\n",
-    "json lines": '{"time":1,"level":1234.5,"flow":-2}\n\n{"time":3,"values":{"level":0.25,"flow":7}}\n'
+    "json lines": '// exported\n{"time":1,"level":1234.5,"flow":-2}\n\n{"time":3,"values":{"level":0.25,"flow":7}}\n'
     '{"time":2,"level":NaN,"flow":0}\n',
     "a json array": '[\n{"t":1,"level":1234.5,"flow":-2},\n{"t":2,"flow":0},\n{"t":3,"level":0.25,"flow":7}\n]',
 }
@@ -87,6 +87,13 @@ def test_a_workbook_is_read_from_the_sheet_that_has_the_table():
 def test_a_workbooks_numbers_are_not_reread_by_the_decimal_mark_of_its_text():
     assert contents(read(workbook(Data=[["time", "level", "flow"], [1, 1.125, "2,5"]]))) == [
         (1, {"level": 1.125, "flow": 2.5})
+    ]
+
+
+def test_a_workbooks_text_may_have_thousands_points():
+    assert contents(read(workbook(Data=[["time", "level"], [1, "1.120"], [2, 963]]))) == [
+        (1, {"level": 1120}),
+        (2, {"level": 963}),
     ]
 
 
@@ -147,7 +154,8 @@ def test_a_column_of_categories_may_say_total():
 @pytest.mark.parametrize(
     ("text", "levels", "noted"),
     [
-        ("time,level\n1,1.120\n2,963\n", [1.12, 963], False),
+        ("time,level\n1,1.120\n2,963\n", [1.12, 963], True),
+        ("time,level\n1,1.125\n2,963\n", [1.125, 963], False),
         ('time,level\n1,"1,120"\n2,963\n', [1120, 963], True),
         ("time;level\n1;1.120\n2;963\n", [1120, 963], True),
         ("time;level\n1;1,125\n2;2,250\n", [1.125, 2.25], True),

@@ -101,7 +101,8 @@ def find_marks(
         if column.doubtful:
             row, cell = column.doubtful
             grouped = ("," in cell) == (mark == "point")
-            if grouped or (separator == ";" and not column.proven and not shared):
+            suspect = separator == ";" or (column.kept_zero and column.bare_hundreds)
+            if grouped or (suspect and not column.proven and not shared):
                 reading = f"{quote(cell)} is read as {plain_number(cell, mark, '')}"
                 notices.add("decimal_mark", f"{columns[index]}: {reading}; if that is wrong, set `decimal`", row)
     return marks

@@ -36,6 +36,7 @@ class Grid:
     rows: Callable[[], Iterator[Line]]
     """Each call starts again below the header."""
     separator: str = ","
+    """It hints at the decimal mark. A workbook has none."""
 
 
 def text_grid(data: bytes, headings: Headings, notices: Notices) -> Grid:
@@ -181,7 +182,7 @@ def _padded(lines: list[Line]) -> Grid:
     def rows() -> Iterator[Line]:
         return ((number, cells + [""] * (width - len(cells))) for number, cells in lines)
 
-    return Grid(next(rows())[1], lines[0][0], lambda: islice(rows(), 1, None))
+    return Grid(next(rows())[1], lines[0][0], lambda: islice(rows(), 1, None), separator="")
 
 
 def _sheets(data: bytes) -> dict[str, list[Line]]:

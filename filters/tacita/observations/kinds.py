@@ -9,6 +9,7 @@ from tacita.errors import ObservationError
 
 Kind: TypeAlias = Literal["csv", "json", "xlsx"]
 
+JSON_COMMENT = re.compile(r"\s*(#|//|```)")
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook; save the table as CSV",
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook; save it as .xlsx or CSV",
@@ -22,7 +23,8 @@ def kind_of(data: bytes) -> Kind:
     if data.startswith(b"PK\x03\x04"):
         return "xlsx"
     start = data[:4096].decode(marked_encoding(data) or "utf-8", errors="ignore")
-    return "json" if re.match(r"\s*(\{|\[\s*([\[\]{]|$))", start) else "csv"
+    text = "".join(line for line in start.splitlines() if not JSON_COMMENT.match(line))
+    return "json" if re.match(r"\s*(\{|\[\s*([\[\]{]|$))", text) else "csv"
 
 
 def encoding_of(data: bytes) -> str:

@@ -12,7 +12,7 @@ import orjson
 from tacita.errors import ObservationError
 from tacita.observations.batch import Batch
 from tacita.observations.headings import Headings, names_time
-from tacita.observations.kinds import encoding_of, open_text
+from tacita.observations.kinds import JSON_COMMENT, encoding_of, open_text
 from tacita.observations.numbers import quote
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.?)*+"?', re.DOTALL)
@@ -66,28 +66,34 @@ class RecordReader:
 
 def _records(data: bytes, batch: Batch) -> Iterator[tuple[int, Any]]:
     encoding, nesting = encoding_of(data), batch.model.limits.nesting
-    lines = ((number, line) for number, line in enumerate(open_text(data, encoding), 1) if line.strip())
-    first = next(lines, (0, ""))[1].strip()
-    if not first:
-        raise ObservationError("there is nothing here; expected a JSON object, an array of them, or JSON Lines")
-    if first.startswith("[") or not first.endswith("}") or next(lines, (0, ","))[1].lstrip()[0] in ",}":
-        try:
-            document = parse_json(open_text(data, encoding).read(), nesting)
-        except ObservationError:
-            # Only JSON Lines, whose first line is then the bad one, has more objects at the start of a line.
-            if first.startswith("[") or not re.search(rb'\n\{"', data):
-                raise
-        else:
-            yield from enumerate(document if isinstance(document, list) else [document], 1)
-            return
-    for number, line in enumerate(open_text(data, encoding), 1):
+
+    def lines() -> Iterator[str]:
+        # A comment leaves an empty line, so that the others keep their numbers.
+        return ("\n" if JSON_COMMENT.match(line) else line for line in open_text(data, encoding))
+
+    if _is_one_document(filter(None, map(str.strip, lines()))):
+        document = parse_json("".join(lines()), nesting)
+        yield from enumerate(document if isinstance(document, list) else [document], 1)
+        return
+    for number, line in enumerate(lines(), 1):
         if not line.isspace():
             try:
                 record = parse_json(line.rstrip(), nesting)
             except ObservationError as error:
                 batch.refuse(number, error)
+                batch.check_size()
             else:
                 yield number, record
+
+
+def _is_one_document(lines: Iterator[str]) -> bool:
+    """As against JSON Lines, whose second line opens another object even if the first is broken."""
+    first, second = next(lines, ""), next(lines, "")
+    if not first:
+        raise ObservationError("there is nothing here; expected a JSON object, an array of them, or JSON Lines")
+    if first.startswith("[") or first.endswith(":") or second.startswith((",", "}")):
+        return True
+    return not (first.endswith("}") or second.startswith("{"))
 
 
 def parse_json(text: str, nesting: int) -> Any:
