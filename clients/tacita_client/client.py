@@ -5,6 +5,7 @@ import inspect
 import ssl
 import time
 from collections.abc import AsyncGenerator, Callable, Coroutine, Generator
+from contextlib import aclosing
 from functools import update_wrapper
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
@@ -39,8 +40,15 @@ class _Connection(Generic[Http]):
         """`timeout` bounds the wait for one answer, and `retry_for` the retries after a first failure, in seconds."""
         self.retry_for = retry_for
         headers = {"Authorization": f"Bearer {_checked_token(token)}"} if token else {}
-        timeouts = httpx.Timeout(timeout, connect=min(timeout, 5.0))
-        self._http = self._http_type(base_url=_checked_url(url), headers=headers, timeout=timeouts, verify=verify)
+        address = _checked_url(url)
+        self._http = self._http_type(
+            base_url=address,
+            headers=headers,
+            timeout=httpx.Timeout(timeout, connect=min(timeout, 5.0)),
+            verify=verify,
+            # A proxy named in the environment cannot reach this machine's loopback.
+            trust_env=address.scheme == "https" or address.host not in ("127.0.0.1", "::1", "localhost"),
+        )
 
 
 def _checked_url(text: str) -> httpx.URL:
@@ -183,7 +191,9 @@ class AsyncClient(_Connection[httpx.AsyncClient]):
         subscription = Subscription(name, after, self.retry_for)
         while True:
             try:
-                async with self._http.stream(**subscription.arguments()) as response:
+                # Not `stream`, a generator: a loop that ends would close it and this one at once, and complain.
+                request = self._http.build_request(**subscription.arguments())
+                async with aclosing(await self._http.send(request, stream=True)) as response:
                     if subscription.opened(response):
                         async for event in EventSource(response).aiter_sse():
                             if estimate := subscription.read(event):

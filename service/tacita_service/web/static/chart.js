@@ -8,10 +8,16 @@ const touch = matchMedia("(pointer: coarse)");
 export const theme = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 function layout({ calendar, range, y = {}, shapes = [] }) {
-  // On a phone, a drag must scroll the page and not zoom the chart.
-  const axis = { gridcolor: theme("grid"), zeroline: false, fixedrange: touch.matches, exponentformat: "e" };
+  const axis = {
+    gridcolor: theme("grid"),
+    zeroline: false,
+    exponentformat: "e",
+    minexponent: 6,
+    ticklabelstandoff: 4,
+    fixedrange: touch.matches, // On a phone, a drag must scroll the page and not zoom the chart.
+  };
   return {
-    margin: { t: 10, r: 10, b: calendar ? 36 : 24, l: 48 },
+    margin: { t: 10, r: 10, b: calendar ? 40 : 26, l: 48 },
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: theme("muted") },

@@ -2,7 +2,7 @@
 
 import { theme } from "./chart.js";
 import { element } from "./dom.js";
-import { count, number, position, withError } from "./format.js";
+import { count, number, percent, position, withError } from "./format.js";
 import { banded, dots, line, readings, stripe } from "./traces.js";
 
 const MOST_SERIES = 6;
@@ -18,9 +18,12 @@ function band(time, mean, quantiles) {
   return mean == null ? [] : [{ x: time, y: mean, low: quantiles["0.05"], high: quantiles["0.95"] }];
 }
 
-function sensorReadings({ observations, estimates }, sensor, color) {
+/** Leaves out what the filter refused with a warning: one −9999 would flatten the rest of the chart. */
+function usedReadings({ observations, estimates }, sensor) {
+  const refusals = estimates.filter(({ warnings, innovations }) => warnings.length && !Object.hasOwn(innovations, sensor));
+  const refused = new Set(refusals.map(({ time }) => time));
   const shown = observations.filter(({ time }) => position(time) >= position(estimates[0].time));
-  return readings(sensor, series(shown, ({ values }) => values?.[sensor]), color);
+  return series(shown, ({ values }) => values?.[sensor]).filter(({ x, y }) => typeof y === "string" || !refused.has(x));
 }
 
 function stateFigure(history, name) {
@@ -34,7 +37,7 @@ function stateFigure(history, name) {
     title: model.parameters.includes(name) ? `${name} (learned)` : name,
     summary: withError(latest.mean[name], latest.std[name]),
     traces: [
-      ...sensors.flatMap((sensor, i) => sensorReadings(history, sensor, colors[i % colors.length])),
+      ...sensors.flatMap((sensor, i) => readings(sensor, usedReadings(history, sensor), colors[i % colors.length])),
       ...banded("forecast", points(ahead), theme("forecast"), { angle, dash: "dot" }),
       ...banded("mean", points(estimates), theme("accent"), { angle }),
     ],
@@ -43,25 +46,16 @@ function stateFigure(history, name) {
 
 function sensorFigure(history, sensor) {
   const predicted = history.forecast.flatMap(({ time, readings }) => band(time, readings?.[sensor]?.mean, readings?.[sensor]?.quantiles));
-  const last = history.observations.findLast(({ values }) => values?.[sensor] != null)?.values[sensor] ?? "";
+  const points = usedReadings(history, sensor);
+  const last = points.at(-1)?.y ?? "";
   return {
     title: `${sensor} (sensor)`,
     summary: typeof last === "number" ? number(last) : last,
     traces: [
-      ...sensorReadings(history, sensor, theme("reading")),
+      ...readings(sensor, points, theme("reading")),
       ...banded("forecast", predicted, theme("forecast"), { angle: history.model.sensor_angles[sensor], dash: "dot" }),
     ],
   };
-}
-
-/** Each quantity's name, and how to make its figure. A sensor that reads a state directly is drawn on that state's. */
-export function quantities(history) {
-  const { model, latest } = history;
-  const indirect = model.sensors.filter((sensor) => !Object.hasOwn(model.measures, sensor));
-  return [
-    ...Object.keys(latest.mean).map((name) => ({ name, figure: () => stateFigure(history, name) })),
-    ...indirect.map((name) => ({ name, figure: () => sensorFigure(history, name) })),
-  ];
 }
 
 /** The first few of `names`, each in its own colour, with their legend. */
@@ -73,28 +67,45 @@ function several(names, trace) {
   return { summary: element("ul", { class: "legend muted small" }, ...keys), traces: shown.map((name, i) => trace(name, colors[i])) };
 }
 
+function eventFigure({ estimates, latest }, name) {
+  return {
+    title: `Chance of ${name}`,
+    summary: percent(latest.events[name]),
+    traces: [line("chance", series(estimates, ({ events }) => events?.[name]), theme("degraded"))],
+    y: { range: [-0.03, 1.03], tickformat: ".0%" },
+  };
+}
+
+/** Each quantity's name, and how to make its figure. Those with readings drawn on them come first. */
+export function quantities(history) {
+  const { model, latest } = history;
+  const measured = new Set(Object.values(model.measures));
+  const states = Object.keys(latest.mean);
+  const drawnBy = (make, names) => names.map((name) => ({ name, figure: () => make(history, name) }));
+  return [
+    ...drawnBy(stateFigure, states.filter((name) => measured.has(name))),
+    ...drawnBy(eventFigure, Object.keys(latest.events ?? {})),
+    ...drawnBy(stateFigure, states.filter((name) => !measured.has(name))),
+    ...drawnBy(sensorFigure, model.sensors.filter((sensor) => !Object.hasOwn(model.measures, sensor))),
+  ];
+}
+
 export function diagnostics({ model, estimates, latest }, matches) {
   const sensors = model.sensors.some(matches) ? model.sensors.filter(matches) : model.sensors;
-  const figures = [
+  return [
     {
       title: "Effective sample size",
       summary: `${count(latest.ess)} of ${count(latest.particles)}`,
-      traces: [line("ESS", series(estimates, (estimate) => estimate.ess), theme("accent"))],
-      y: { range: [0, 1.05 * latest.particles] },
+      traces: [line("ESS", series(estimates, ({ ess }) => ess), theme("accent"))],
+      y: { autorangeoptions: { include: [0, 1.05 * latest.particles] } },
     },
     {
-      title: "Innovations, in standard deviations",
-      ...several(sensors, (name, color) => dots(name, series(estimates, (estimate) => estimate.innovations[name]), color)),
-      y: { autorangeoptions: { include: [-3, 3] } },
+      title: "Innovations",
+      ...several(sensors, (name, color) => dots(name, series(estimates, ({ innovations }) => innovations[name]), color)),
+      y: { autorangeoptions: { include: [-3, 3] }, ticksuffix: "σ" },
       shapes: [stripe(-2, 2)],
     },
   ];
-  const events = {
-    title: "Probability of events",
-    ...several(model.events, (name, color) => line(name, series(estimates, (estimate) => estimate.events?.[name]), color)),
-    y: { range: [-0.03, 1.03], tickformat: ".0%" },
-  };
-  return model.events.length ? [...figures, events] : figures;
 }
 
 /** The time axis that all charts share. */

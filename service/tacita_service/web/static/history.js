@@ -46,6 +46,8 @@ export class History {
   }
 
   #add(estimate) {
+    // Sensors may report one by one at the same time, and each estimate tells only of its own.
+    if (this.latest?.time === estimate.time) estimate.innovations = { ...this.latest.innovations, ...estimate.innovations };
     while (this.latest && position(this.latest.time) >= position(estimate.time)) this.estimates.pop();
     this.estimates.push(estimate);
     if (this.estimates.length > this.length) this.estimates.shift();

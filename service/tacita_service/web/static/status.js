@@ -13,7 +13,6 @@ export function keyFigures({ latest, calendar }) {
     ["Estimates", count(latest.seq)],
     ["Effective particles", percent(latest.ess / latest.particles)],
     ["Total log likelihood", number(latest.total_log_likelihood, 5)],
-    ...Object.entries(latest.events ?? {}).map(([name, probability]) => [`Chance of ${name}`, percent(probability)]),
   ];
   return figures.map(([label, value]) => element("div", { class: "card" }, element("dt", {}, label), element("dd", {}, value)));
 }
@@ -25,10 +24,18 @@ export function currentWarnings({ latest }) {
 }
 
 export function recentWarnings({ estimates }) {
-  const all = estimates.flatMap(({ time, warnings }) => warnings.map(({ message }) => ({ time, message })));
-  const rows = all.slice(-SHOWN_WARNINGS).reverse().map(({ time, message }) =>
-    element("p", { class: "warning" }, element("span", { class: "muted" }, moment(time)), element("span", {}, message)),
-  );
+  const newestFirst = new Map();
+  for (const { time, warnings } of estimates.toReversed()) {
+    for (const { message } of warnings) {
+      if (!newestFirst.has(message)) newestFirst.set(message, { time, repeats: 0 });
+      newestFirst.get(message).repeats++;
+    }
+  }
+  const muted = (text) => element("span", { class: "muted" }, text);
+  const rows = [...newestFirst].slice(0, SHOWN_WARNINGS).map(([message, { time, repeats }]) => {
+    const text = element("span", {}, message, muted(repeats > 1 ? ` (${repeats} times)` : ""));
+    return element("p", { class: "warning" }, muted(moment(time)), text);
+  });
   return rows.length ? rows : [element("p", { class: "muted" }, "None in the time shown.")];
 }
 

@@ -19,7 +19,7 @@ export function line(name, points, color, dash = "solid") {
 }
 
 export function dots(name, points, color, symbol = "circle") {
-  return trace(name, points, { mode: "markers", marker: { color, symbol, size: points.length > 200 ? 3 : 4.5, opacity: 0.7 } });
+  return trace(name, points, { mode: "markers", marker: { color, symbol, size: points.length > 200 ? 3 : 4, opacity: 0.7 } });
 }
 
 /** Splits an angle's points where it wraps, and moves each band to the same turn as its mean. */
