@@ -14,8 +14,9 @@ from tacita.observations.decimals import DecimalMark, find_marks, looks_numeric,
 from tacita.observations.grid import MOST_COLUMNS, Grid, Line
 from tacita.observations.headings import Headings, Meaning
 from tacita.observations.numbers import is_missing, quote
-from tacita.observations.parse import listed, unknown_names
-from tacita.observations.time_column import TimeReader, find_time_columns, is_unnamed
+from tacita.observations.parse import likely_meant, listed, unknown_names
+from tacita.observations.time_cells import TimeReader
+from tacita.observations.time_column import find_time_columns, is_unnamed
 from tacita.observations.times import instants
 
 _BadRow: TypeAlias = tuple[int, ObservationError]
@@ -186,7 +187,8 @@ class GridReader:
         if unknown and not present:
             raise ObservationError(f"no column is a sensor or an input: {unknown_names(unknown, absent)}")
         if unknown:
-            self._notices.add("unknown_column", f"ignored the column{'s' * (len(unknown) > 1)} {listed(unknown)}")
+            columns = f"the column{'s' * (len(unknown) > 1)} {listed(unknown)}"
+            self._notices.add("unknown_column", f"ignored {columns}{likely_meant(unknown, absent)}")
         if absent:
             self._notices.add("absent_column", f"there is no column for {listed(absent)}")
 

@@ -94,7 +94,7 @@ def _read_frame(frame: "pd.DataFrame", model: Model) -> Table:
     import pandas as pd
 
     headings = Headings(model)
-    named = [(str(name), column) for name, column in frame.items()]
+    named: list[tuple[str, Any]] = [(str(name), column) for name, column in frame.items()]
     named = _index_columns(frame, [name for name, _ in named], headings) + named
     # A duration knows its own unit, so it can be given in the model's.
     unit = pd.Timedelta(seconds=SECONDS_PER_UNIT[model.time.unit])

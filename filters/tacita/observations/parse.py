@@ -92,7 +92,8 @@ class ObservationParser:
             known = [*self._vectors, *self._sensors, *sorted(self._inputs)]
             if not parts["values"] and not parts["inputs"]:
                 raise ObservationError(f"no field is a sensor or an input: {unknown_names(unknown, known)}")
-            notices.append(Notice("unknown_field", f"ignored {unknown_names(unknown, known)}"))
+            absent = [name for name in known if name not in parts["values"] and name not in parts["inputs"]]
+            notices.append(Notice("unknown_field", f"ignored {listed(unknown)}{likely_meant(unknown, absent)}"))
         return parts["values"], parts["std"] or None, parts["inputs"] or None, notices
 
     def _readings(self, values: object) -> dict[str, float | Censored]:
@@ -154,8 +155,11 @@ class ObservationParser:
 
 def unknown_names(names: list[Any], known: list[str]) -> str:
     """Names that mean nothing to the model, and what may have been meant."""
-    hint = _hint(tuple(str(name)[:100].strip() for name in names[:4]), tuple(known[:64]))
-    return listed(names) + (hint or f"; the model has {listed(known) or 'none'}")
+    return listed(names) + (likely_meant(names, known) or f"; the model has {listed(known) or 'none'}")
+
+
+def likely_meant(names: list[Any], known: list[str]) -> str:
+    return _hint(tuple(str(name)[:100].strip() for name in names[:4]), tuple(known[:64]))
 
 
 # A sender that adds a field of its own does so in every observation.
