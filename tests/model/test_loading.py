@@ -1,10 +1,14 @@
+import itertools
 import math
 from datetime import UTC, datetime
 
 import pytest
 
 from tacita.errors import ModelError
+from tacita.limits import DEFAULT_LIMITS
 from tacita.model import constant_value, load, loads, with_parameters
+from tacita.model.document import read_document
+from tacita.model.loading import build_model
 from tacita.model.spec import Event, Input, Integrator, Prior, Sensor, Settings, State, Table
 from tacita.model.tree import ZERO, Call, Lookup, Name, Number
 from tests.model.samples import model_with
@@ -69,6 +73,48 @@ def test_every_key_reaches_the_model():
     assert model.integrator == Integrator("rk4", 1 / 60)
     assert model.filter == Settings("enkf", particles=1000, seed=7, shortcut=False, options={"inflation": 1.02})
     assert (model.keep, model.uses_calendar, model.time.format) == (500, True, "day-first")
+
+
+def places_in(data):
+    for key, value in list(data.items() if isinstance(data, dict) else enumerate(data)):
+        yield data, key
+        if isinstance(value, dict | list):
+            yield from places_in(value)
+
+
+ODD_VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    10**29,
+    1e308,
+    math.inf,
+    math.nan,
+    "",
+    "x",
+    "{0}",
+    "inf",
+    [],
+    [[1]],
+    [None, 1],
+    {},
+    {"a": []},
+]
+
+
+def test_any_value_at_any_key_loads_or_is_refused_with_a_place():
+    document = read_document(FULL, None, DEFAULT_LIMITS)
+    refusals = []
+    for (parent, key), odd in itertools.product(list(places_in(document.data)), ODD_VALUES):
+        parent[key], original = odd, parent[key]
+        try:
+            build_model(document, "model", DEFAULT_LIMITS)
+        except ModelError as error:
+            refusals.append(error)
+        parent[key] = original
+    assert len(refusals) > 500
+    assert [str(error) for error in refusals if not (error.line and error.key)] == []
 
 
 def test_definitions_follow_those_that_they_use():
