@@ -12,11 +12,13 @@ from tacita.implicit import mixture
 from tacita.implicit.problem import Problem
 from tacita.implicit.starts import Start
 from tacita.kernels.code import Code
+from tacita.kernels.draws import OPPOSITE
 from tacita.kernels.engine import Array, Indices, kernel
-from tacita.steering.protocol import FREE, GUIDED, LOG_LIKELIHOOD, LOG_WEIGHT, Guides
+from tacita.steering.protocol import FREE, GUIDED, LOG_LIKELIHOOD, LOG_WEIGHT, Guides, Paths
 
 _SCALES = (0.0, 1.0, 1.0, 1.0, 1.7, 1.7, 2.5, 2.5)
 _MOST_SCOUTS = 256
+_MOST_WHITENED = 16
 _MORE_STARTS = 8
 _MOST_MODES = 12
 _LONGEST_WIDE_SEARCH = 128
@@ -56,6 +58,22 @@ def _neglected(code: Code) -> None:
     code.finish(found.value.sum().to_integer())
 
 
+def _whitened_draws(problem: Problem, columns: int, count: int) -> Array:
+    """ξ for the start and, if the gap is short enough, for its steps too: a linear model then has no sampling error."""
+    rows = columns + problem.gap.steps * problem.system.noises
+    if rows <= min(_MOST_WHITENED, count // 4):
+        return whitened_normals(rows, count, next(problem.keys), OPPOSITE)
+    return whitened_normals(columns, count, next(problem.keys), start_relation(problem.noisy))
+
+
+def _along(problem: Problem, laws: object, whole: Gaussian, draws: Array, scales: Array) -> Paths:
+    _, steering, _, gap, readings, keys = problem
+    columns = whole.root.shape[1]
+    replay = draws if len(draws) > columns else None
+    centre, starts = whole.mean[:, None], draws[:columns]
+    return steering.follow(gap, readings, laws, centre, whole.root, starts, scales, next(keys), replay=replay)
+
+
 def survey(problem: Problem, whole: Gaussian, count: int) -> Survey:
     _, steering, _, gap, readings, keys = problem
     centre, root, starts = whole.mean[:, None], whole.root, steering.starts
@@ -63,19 +81,16 @@ def survey(problem: Problem, whole: Gaussian, count: int) -> Survey:
     masses = guides.log_mass.tolist()
     best = masses.index(max(masses))
     laws = steering.choose(guides, np.array([best]))
-    draws = whitened_normals(root.shape[1], min(count, _MOST_SCOUTS), next(keys), start_relation(problem.noisy))
-    scouts = steering.follow(gap, readings, laws, centre, root, draws, FREE, next(keys))
+    draws = _whitened_draws(problem, root.shape[1], min(count, _MOST_SCOUTS))
+    scouts = _along(problem, laws, whole, draws, FREE)
     neglected = _neglected((scouts.terms, guides.log_mass, guides.log_likelihood), draws.shape[1], starts, best)
     return Survey(guides, laws, draws, scouts.ends, masses.count(-math.inf) == starts - 1 and not neglected)
 
 
 def follow_best(problem: Problem, whole: Gaussian, found: Survey, count: int) -> Batch:
     """All particles from one Gaussian along one guide. In a linear model their weights are equal."""
-    _, steering, _, gap, readings, keys = problem
-    draws = found.draws
-    if draws.shape[1] != count:
-        draws = whitened_normals(len(draws), count, next(keys), start_relation(problem.noisy))
-    paths = steering.follow(gap, readings, found.best, whole.mean[:, None], whole.root, draws, GUIDED, next(keys))
+    draws = found.draws if count <= _MOST_SCOUTS else _whitened_draws(problem, whole.root.shape[1], count)
+    paths = _along(problem, found.best, whole, draws, GUIDED)
     return Batch.of(paths.ends, paths.terms[LOG_WEIGHT], -math.log(count), math.inf, count)
 
 
