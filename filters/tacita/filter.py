@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Self
@@ -10,18 +10,22 @@ from typing import Any, Self
 import numpy as np
 
 from tacita import checkpoint
-from tacita.engine import Engine
+from tacita.ahead.events import Events
+from tacita.ahead.forecast import forecast
+from tacita.engine import Engine, State, Step
 from tacita.ensemble.batch import thinned
 from tacita.errors import TacitaError
 from tacita.estimate import Estimate
 from tacita.implicit.solvers import SOLVERS
-from tacita.kernels.draws import root_key
+from tacita.kernels.draws import keys_for, root_key
 from tacita.kernels.engine import Array
 from tacita.method import METHODS
 from tacita.model.hints import did_you_mean
 from tacita.model.spec import SECONDS_PER_UNIT, Model, Settings
 from tacita.observations.observation import Moment, Observation
 from tacita.observations.parse import ObservationParser
+
+_EVENT_PURPOSE = 3
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,7 @@ class Filter:
         given = {"particles": particles, "seed": seed, "method": method, "solver": solver}
         self._overrides = {name: _plain(value) for name, value in given.items() if value is not None}
         self._engine = Engine(model, _settings(model, self._overrides))
+        self._events = Events(self._engine) if model.events else None
         self._parser = ObservationParser(model)
         self._state = self._engine.first_state(None if start is None else self._parser.build(start).time)
 
@@ -93,9 +98,35 @@ class Filter:
 
     def assimilate(self, observation: Observation) -> Estimate:
         """`update` for an observation that has been parsed already."""
-        state, estimate, _, _ = self._engine.advance(self._state, observation)
-        self._state = state
-        return estimate
+        step = self._advance(self._state, observation)
+        self._state = step.state
+        return step.estimate
+
+    def _advance(self, state: State, observation: Observation) -> Step:
+        step = self._engine.advance(state, observation)
+        if self._events:
+            keys = keys_for(root_key(self._engine.settings.seed, _EVENT_PURPOSE), state.taken)
+            step.estimate.events = self._events(step.state.belief, step.gap, step.state.inputs, keys)
+        return step
+
+    def forecast(
+        self,
+        horizon: float,
+        points: int = 20,
+        *,
+        inputs: Sequence[Observation | Mapping[str, Any]] = (),
+        start: Moment | str | None = None,
+    ) -> list[Estimate]:
+        """Estimates with predicted `readings` at `points` even times, the last of them `horizon` time units ahead.
+
+        The horizon counts from the last observation, or from a later `start`. `inputs` is a plan:
+        observations without readings, such as `{"time": 8, "dose": 250}`. The filter does not change.
+        """
+        begin = None if start is None else self._parser.build(start).time
+        return forecast(self._engine, self._events, self._state, horizon, points, [*map(self._parsed, inputs)], begin)
+
+    def _parsed(self, observation: Observation | Mapping[str, Any]) -> Observation:
+        return observation if isinstance(observation, Observation) else self._parser.parse(observation)[0]
 
     def run(self, table: Any) -> Any:
         """Filter a whole table. A pandas DataFrame gives a DataFrame; a path or rows give a list of estimates."""
@@ -139,7 +170,7 @@ class Filter:
 
     def cost(self, earlier: Moment, later: Moment) -> float:
         """Roughly the nanoseconds that an ordinary update across this gap takes."""
-        return self._engine.method.work(self._steps(earlier, later))
+        return self._engine.method.work(self._steps(earlier, later)) + (self._events.cost if self._events else 0.0)
 
     def _steps(self, earlier: Moment, later: Moment) -> int:
         if isinstance(earlier, datetime) and isinstance(later, datetime):

@@ -3,34 +3,22 @@
 import math
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from decimal import Decimal
 
 import numpy as np
 
-from tacita.dynamics.distributions import DISTRIBUTIONS
+from tacita.dynamics.readings import draw_readings
 from tacita.dynamics.structure import PERIODS
-from tacita.dynamics.timeline import Timeline
+from tacita.dynamics.timeline import Timeline, evenly_after
 from tacita.engine import system_of
 from tacita.errors import TacitaError
 from tacita.kernels.draws import generator, keys_for, normals, root_key
-from tacita.kernels.engine import Array
 from tacita.model.spec import Model
 from tacita.observations.clock import Clock, format_time
-from tacita.observations.observation import Moment, Observation
+from tacita.observations.observation import Observation
 from tacita.summary import Summariser, reported_angle
 
 _PURPOSE = 1
 _DEFAULT_DATE = datetime(2020, 1, 1, tzinfo=UTC)
-
-
-def draw_readings(model: Model, predicted: Array, rng: np.random.Generator) -> Array:
-    """One reading of each sensor for each particle, from what `System.predict` gives."""
-    readings = np.empty(predicted.shape[1:])
-    for name in sorted({sensor.distribution for sensor in model.sensors}):
-        rows = [row for row, sensor in enumerate(model.sensors) if sensor.distribution == name]
-        value, std, shape = predicted[:, rows]
-        readings[rows] = DISTRIBUTIONS[name].draw(rng, value, np.abs(std), np.where(shape > 0, shape, np.nan))
-    return readings
 
 
 def simulate(model: Model, every: float, count: int, seed: int = 0) -> Iterator[tuple[Observation, dict[str, float]]]:
@@ -47,7 +35,7 @@ def simulate(model: Model, every: float, count: int, seed: int = 0) -> Iterator[
     x, rng = normals(system.size, 1, root - 1), generator(root - 2)
     time, inputs = clock.start, timeline.first_inputs()
     for rank in range(count):
-        earlier, time = time, _time_of(clock, every, rank + (model.time.start is not None))
+        earlier, time = time, evenly_after(clock, clock.start, every, rank + (model.time.start is not None))
         with np.errstate(all="ignore"):
             gap, inputs = timeline.gap(clock, earlier, time, inputs, {}, rank == 0)
             system.prepare(gap)
@@ -66,12 +54,6 @@ def simulate(model: Model, every: float, count: int, seed: int = 0) -> Iterator[
         observation = Observation(time, values)
         yield observation, dict(zip(names, truth, strict=True))
         x[timeline.resets(observation)] = 0
-
-
-def _time_of(clock: Clock, every: float, index: int) -> Moment:
-    """In decimal arithmetic, so that the third of 0.1 is 0.3."""
-    units = Decimal(str(every)) * index
-    return clock.after(clock.start, float(units)) if clock.calendar else float(Decimal(str(clock.start)) + units)
 
 
 def _shown(value: float, angle: str | None) -> float:

@@ -11,10 +11,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import casadi as ca
-import numpy as np
 
 from tacita.dynamics.special import LOG_ROOT_TWO_PI, log_gamma, log_normal_cdf, wrapped
-from tacita.kernels.engine import Array
 from tacita.kernels.tape import SX
 
 External: TypeAlias = Callable[..., SX]
@@ -143,31 +141,20 @@ def _negative_binomial_tail(limit: SX, side: SX, s: Sensor, external: External) 
     return _count_tail(k, side, at_least, fewer, log_slope)
 
 
-def _draw_counts(rng: np.random.Generator, rate: Array) -> Array:
-    # NumPy refuses a NaN or an enormous rate, where the rate itself is as good as a draw.
-    usable = rate < 1e15
-    return np.where(usable, rng.poisson(np.where(usable, rate, 0).clip(0)), np.round(rate))
-
-
 @dataclass(frozen=True)
 class Distribution:
     fit: Callable[[SX, Sensor], Fit]
     tail: Callable[[SX, SX, Sensor, External], Tail]
-    draw: Callable[[np.random.Generator, Array, Array, Array], Array]
-    """Readings, given arrays of values, stds and shapes."""
 
 
 DISTRIBUTIONS = {
-    "normal": Distribution(_normal, _normal_tail, lambda rng, value, std, _: rng.normal(value, std)),
-    "lognormal": Distribution(_lognormal, _lognormal_tail, lambda rng, value, std, _: value * rng.lognormal(0, std)),
-    "student-t": Distribution(_student, _student_tail, lambda rng, value, std, dof: value + std * rng.standard_t(dof)),
-    "poisson": Distribution(_poisson, _poisson_tail, lambda rng, value, _, __: _draw_counts(rng, value)),
-    "negative-binomial": Distribution(
-        _negative_binomial,
-        _negative_binomial_tail,
-        lambda rng, value, _, r: _draw_counts(rng, value * rng.gamma(r, 1 / r)),
-    ),
+    "normal": Distribution(_normal, _normal_tail),
+    "lognormal": Distribution(_lognormal, _lognormal_tail),
+    "student-t": Distribution(_student, _student_tail),
+    "poisson": Distribution(_poisson, _poisson_tail),
+    "negative-binomial": Distribution(_negative_binomial, _negative_binomial_tail),
 }
+"""`tacita.dynamics.readings` draws from each."""
 
 
 def censored(fit: Fit, tail: Tail, side: SX, value: SX) -> Fit:

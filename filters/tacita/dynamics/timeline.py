@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from decimal import Decimal
 
 import numpy as np
 
@@ -18,6 +19,12 @@ Inputs = tuple[float, ...]
 
 _ROUNDING = 1e-6
 """A gap that exceeds a whole number of steps by less than this many steps takes no extra one."""
+
+
+def evenly_after(clock: Clock, time: Moment, length: float, times: int, parts: int = 1) -> Moment:
+    """`length × times / parts` later, in decimal arithmetic, so that three times 0.1 is 0.3."""
+    units = Decimal(str(length)) * times / parts
+    return clock.after(time, float(units)) if clock.calendar else float(Decimal(str(time)) + units)
 
 
 class Timeline:
@@ -49,6 +56,15 @@ class Timeline:
             )
         return max(math.ceil(steps - _ROUNDING), int(length > 0))
 
+    def length(self, clock: Clock, earlier: Moment, later: Moment) -> float:
+        """How far the equations run between two times: in a model of whole steps, a whole number of them."""
+        if self._whole_steps and self._step:
+            return (self._nearest_step(clock, later) - self._nearest_step(clock, earlier)) * self._step
+        return clock.between(earlier, later)
+
+    def _nearest_step(self, clock: Clock, time: Moment) -> int:
+        return math.floor(clock.elapsed(time) / (self._step or 1.0) + 0.5)
+
     def gap(
         self, clock: Clock, earlier: Moment, later: Moment, inputs: Inputs, sent: Mapping[str, float], prior: bool
     ) -> tuple[Gap, Inputs]:
@@ -57,7 +73,7 @@ class Timeline:
         steps = self.steps(length)
         seconds = clock.local_seconds(earlier) if self.model.uses_calendar else 0.0
         if self._whole_steps and self._step:
-            first, last = (math.floor(clock.elapsed(time) / self._step + 0.5) for time in (earlier, later))
+            first, last = self._nearest_step(clock, earlier), self._nearest_step(clock, later)
             snap = first * self._step - clock.elapsed(earlier)
             steps, length = last - first, (last - first) * self._step
             t, seconds = clock.t(clock.start) + first * self._step, seconds + snap * clock.unit_seconds

@@ -1,0 +1,1 @@
+"""Looking ahead of the latest observation: forecasts, and the probabilities of events."""

@@ -1,0 +1,168 @@
+"""Forecasts: what updates without readings would give, on more paths and with random numbers of their own."""
+
+import copy
+import math
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+import numpy as np
+
+from tacita import notices
+from tacita.ahead.events import Events
+from tacita.ahead.paths import path_count, starting_points
+from tacita.ahead.readings import predicted_readings
+from tacita.ahead.route import Route, Stop
+from tacita.baselines.kalman import predicted, triangular
+from tacita.engine import Engine, State
+from tacita.ensemble.belief import Belief, Cloud, Gaussian
+from tacita.errors import TacitaError
+from tacita.estimate import Estimate, Notice
+from tacita.health import health_of
+from tacita.kernels.draws import keys_for, root_key
+from tacita.kernels.engine import Array
+from tacita.observations.clock import Clock, format_time
+from tacita.observations.observation import Moment, Observation
+from tacita.summary import Summariser
+
+MOST_POINTS = 10_000
+MOST_PLANNED = 100_000
+_MOST_COVARIANCE_ENTRIES = 100_000_000
+_PURPOSE = 2
+_PATHS = 4096
+_WORK = 1e9
+_LARGEST = 1e100
+_MANY_BROKEN = 0.01
+
+
+@np.errstate(all="ignore")
+def forecast(
+    engine: Engine,
+    events: Events | None,
+    state: State,
+    horizon: float,
+    points: int,
+    planned: Sequence[Observation],
+    start: Moment | None,
+) -> list[Estimate]:
+    _check_sizes(engine, horizon, points, len(planned))
+    clock, start = _beginning(engine, state, start)
+    stops, steps = [], 0
+    for stop in Route(engine.timeline, clock, state, planned).stops(start, float(horizon), int(points)):
+        stops.append(stop)
+        steps += max(stop.gap.steps, 1)
+        _check_work(engine, steps + (points * events.steps if events else 0))
+    journey = _Journey(
+        engine, events, state, path_count(engine.system, engine.settings.particles, steps, _PATHS, _WORK)
+    )
+    return [estimate for stop in stops if (estimate := journey.go_to(stop))]
+
+
+def _check_sizes(engine: Engine, horizon: object, points: object, planned: int) -> None:
+    if isinstance(horizon, bool) or not isinstance(horizon, Real) or not 0 <= float(horizon) < math.inf:
+        raise TacitaError(f"the horizon must be a number of time units, 0 or more, not {horizon!r}")
+    most = min(MOST_POINTS, _MOST_COVARIANCE_ENTRIES // engine.system.size**2)
+    if isinstance(points, bool) or not isinstance(points, Integral) or not 1 <= int(points) <= most:
+        raise TacitaError(f"points must be a whole number from 1 to {most:,}, not {points!r}")
+    if planned > MOST_PLANNED:
+        raise TacitaError(f"a plan may have at most {MOST_PLANNED:,} observations, not {planned:,}")
+
+
+def _check_work(engine: Engine, steps: int) -> None:
+    limits = engine.model.limits
+    if engine.settings.particles * engine.system.size * steps > limits.forecast_work:
+        raise TacitaError(
+            f"this forecast takes {limits.exceeded('forecast_work', 'particles × states × steps')}; "
+            "ask for a shorter horizon or fewer points"
+        )
+
+
+def _beginning(engine: Engine, state: State, start: Moment | None) -> tuple[Clock, Moment]:
+    """The clock, and the time from which the horizon counts."""
+    clock, first = state.clock, engine.model.time.start if start is None else start
+    if clock is None:
+        if first is None:
+            raise TacitaError(
+                "there is nothing to forecast from, since no observation has said when the priors hold; "
+                "send one, or set time.start"
+            )
+        clock = Clock.of(engine.model, first)
+    present = clock.start if state.time is None else state.time
+    if start is not None and clock.between(present, start) < 0:
+        raise TacitaError(
+            f"a forecast cannot start at {format_time(start)}, before {format_time(present)}, where the filter stands"
+        )
+    return clock, present if start is None else start
+
+
+class _Journey:
+    """Carries a belief from stop to stop: in closed form if it stays Gaussian, and otherwise as paths."""
+
+    def __init__(self, engine: Engine, events: Events | None, state: State, paths: int) -> None:
+        self._engine, self._events, self._state = engine, events, state
+        # A copy, so that the filter's own system keeps the step length that it has solved for.
+        self._system = copy.copy(engine.system)
+        self._summarise = Summariser(engine.model, self._system, paths)
+        self._keys = keys_for(root_key(engine.settings.seed, _PURPOSE), state.taken)
+        belief, self._alive, self._diverged = state.belief, 1.0, False
+        self._ess = min(engine.settings.particles, belief.ess if isinstance(belief, Cloud) else math.inf)
+        exact = self._system.linear_gaussian and (isinstance(belief, Gaussian) or belief.departures() is None)
+        self._belief: Belief = belief.gaussian() if exact else starting_points(belief, paths, next(self._keys))
+
+    def go_to(self, stop: Stop) -> Estimate | None:
+        model, timeline = self._engine.model, self._engine.timeline
+        self._system.prepare(stop.gap)
+        before = self._belief = self._moved(stop)
+        if doses := timeline.doses(stop.observation):
+            self._belief = before.changed(doses, ())
+        if not stop.reported:
+            return None
+        warnings = self._warnings()
+        readings = predicted_readings(model, self._system, stop.gap, before, next(self._keys), warnings)
+        summary = self._summarise(self._belief, stop.gap, next(self._keys), warnings)
+        if resets := [row for row, state in enumerate(model.states) if state.reset]:
+            self._belief = self._belief.changed((), resets)
+        particles = self._engine.settings.particles
+        return Estimate(
+            model.name,
+            self._state.taken,
+            stop.observation.time,
+            *summary,
+            max(self._ess * self._alive, 1.0),
+            particles,
+            particles,
+            0.0,
+            self._state.total_log_likelihood,
+            {},
+            health_of(warnings) if warnings else "ok",
+            warnings,
+            self._events(self._belief, stop.gap, stop.inputs, self._keys) if self._events else {},
+            readings,
+        )
+
+    def _warnings(self) -> list[Notice]:
+        if self._diverged:
+            return [notices.diverged()]
+        return [notices.broken_particles(1 - self._alive)] if 1 - self._alive > _MANY_BROKEN else []
+
+    def _moved(self, stop: Stop) -> Belief:
+        """Once nothing survives a gap, the belief stands where it was."""
+        for gap in () if self._diverged else (stop.gap, stop.gap.part(0, 0)):
+            if isinstance(self._belief, Gaussian):
+                mean, root = predicted(self._system, self._belief, gap)
+                if np.abs(mean).max() + np.abs(root).max() < _LARGEST:
+                    return Gaussian(mean, triangular(root))
+            else:
+                ends = self._system.run(gap, self._belief.particles, next(self._keys), paired=True)
+                if survivors := self._surviving(ends, self._belief.weights):
+                    return survivors.unwrapped(self._summarise.angles)
+            self._diverged = True
+        return self._belief
+
+    def _surviving(self, ends: Array, weights: Array) -> Cloud | None:
+        sound = (np.abs(ends) < _LARGEST).all(axis=0)
+        if sound.all():
+            return Cloud(ends, weights)
+        if not (share := float(weights[sound].sum())):
+            return None
+        self._alive *= share
+        return Cloud(ends.compress(sound, axis=1), weights[sound] / share)

@@ -1,0 +1,22 @@
+"""Where free paths start, and how many of them to run."""
+
+from tacita.dynamics.system import System
+from tacita.ensemble.belief import Belief, Cloud
+
+_MOST_VALUES = 2**20
+
+
+def path_count(system: System, particles: int, steps: int, wanted: int, work: float) -> int:
+    """`wanted` paths if they take no more than `work` operations, and never fewer than the filter's particles."""
+    affordable = min(work / max(steps * system.step_work, 1), _MOST_VALUES / system.size)
+    return max(particles, int(min(wanted, affordable)) // 2 * 2)
+
+
+def starting_points(belief: Belief, count: int, key: int) -> Cloud:
+    """About `count` of them. Particles are repeated, not resampled, so the cloud's statistics stay as they are."""
+    if not isinstance(belief, Cloud):
+        return belief.cloud(count, key)
+    copies = round(count / belief.count)
+    if copies < 2:
+        return belief
+    return Cloud(belief.particles.repeat(copies, axis=1), belief.weights.repeat(copies) / copies)
