@@ -154,7 +154,7 @@ class Cluster:
         options = ["--cluster-enabled", "yes", "--cluster-node-timeout", "1500", "--repl-diskless-sync-delay", "0"]
         options += ["--cluster-replica-validity-factor", "0"]
         self.nodes = [Redis(folder, *options, "--cluster-port", bus) for bus in self.buses]
-        self.url = self.nodes[0].url.replace("redis://", "redis+cluster://")
+        self.url = "redis+cluster://" + ",".join(f"127.0.0.1:{node.port}" for node in self.nodes[:3])
         self._stack = ExitStack()
 
     def __enter__(self):
@@ -200,6 +200,12 @@ class Cluster:
         spans = ask(self.primaries()[0], "CLUSTER", "SLOTS")
         port = next(span[2][1] for span in spans if span[0] <= slot <= span[1])
         return next(node for node in self.nodes if node.port == port)
+
+    def pair(self, key):
+        """The primary that has this key, and its replica."""
+        primary = self.holder(ask(self.nodes[0], "CLUSTER", "KEYSLOT", key))
+        following = (node for node in self.nodes if node.client.info("replication").get("master_port") == primary.port)
+        return primary, next(following)
 
     def migrate(self, key, midway=lambda: None):
         """Move a key's slot to another primary, one key at a time, as resharding does."""

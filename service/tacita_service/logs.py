@@ -21,7 +21,7 @@ class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
         message = record.getMessage().strip()
-        facts = {"request_id": request_id.get(), "model": model_name.get()}
+        facts: dict[str, object] = {"request_id": request_id.get(), "model": model_name.get()}
         facts |= {name: value for name, value in vars(record).items() if name not in _BUILT_IN}
         facts = {name: value for name, value in facts.items() if value is not None}
         trace = self.formatException(record.exc_info) if record.exc_info else ""

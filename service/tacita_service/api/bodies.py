@@ -11,6 +11,7 @@ import orjson
 from starlette.types import Receive, Scope
 
 from tacita.errors import ObservationError
+from tacita.observations.batch import TooManyRows
 from tacita.observations.decimals import DecimalMark
 from tacita.observations.kinds import kind_of
 from tacita.observations.table import read_table
@@ -100,11 +101,18 @@ def _single(body: bytes, definition: Definition, reading: Reading) -> Batch | No
 
 def _table(settings: Settings, body: bytes, definition: Definition, reading: Reading) -> Batch:
     now = datetime.now(UTC)
-    table = read_table(
-        body, definition.model, kind=kind_in(body), now=now, skip_errors=reading.skip, decimal=reading.decimal
-    )
-    if len(table.rows) > settings.max_backlog:
-        raise Refusal("too_large", f"more than {settings.max_backlog:,} rows (max_backlog); send them in parts")
+    try:
+        table = read_table(
+            body,
+            definition.model,
+            kind=kind_in(body),
+            now=now,
+            skip_errors=reading.skip,
+            decimal=reading.decimal,
+            most_rows=settings.max_backlog,
+        )
+    except TooManyRows as error:
+        raise Refusal("too_large", f"{error.message} (max_backlog)") from None
     rows = list(table.rows)
     if reading.key:
         for number, observation in rows:

@@ -104,7 +104,7 @@ async def _forecast(worker: Worker, horizon: float, points: int, start: str, cov
 def _planned(plan: bytes, fold: Fold) -> list[Observation]:
     if plan.strip() in (b"", b"[]"):
         return []
-    rows = read_table(plan, fold.definition.model, kind=kind_in(plan)).rows
+    rows = read_table(plan, fold.definition.model, kind=kind_in(plan), most_rows=MOST_PER_PAGE).rows
     for number, observation in rows:
         if observation.values:
             message = "a plan holds inputs only; send readings to /observations"

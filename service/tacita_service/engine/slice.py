@@ -17,8 +17,8 @@ from tacita_service.store.protocol import Entry, Published
 SECONDS = 0.05
 """How long a slice runs before it is committed."""
 _MOST_BYTES = 4_000_000
-_INLINE_COST = 2e6
-_INLINE_PACE = 0.003
+_INLINE_COST = 1e6
+_INLINE_PACE = 0.002
 _SKIPS_REMEMBERED = 100
 
 

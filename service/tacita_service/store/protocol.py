@@ -76,8 +76,10 @@ class Store(Protocol):
     label: str
     """Where the data is, fit for a log: without a password."""
     has_inbox: bool
-    hints_inbox: bool
-    """Whether a write to an inbox reaches the listener."""
+
+    @property
+    def hints_inbox(self) -> bool:
+        """Whether a write to an inbox reaches the listener."""
 
     async def open(self) -> None: ...
 

@@ -135,8 +135,8 @@ class RedisStore:
 
     async def estimates(self, name: str, head: Head, after: int, limit: int) -> list[Published]:
         span = f"{head.born}-{after + 1}", f"{head.born}-{head.seq}"
-        entries = await self._link.call("XRANGE", _key(name, "estimates"), *span, "COUNT", limit)
-        return [Published(int(fields[b"seq"]), fields[b"json"]) for _, fields in entries]
+        (entries,) = await self._link.each([("XRANGE", _key(name, "estimates"), *span, "COUNT", limit)])
+        return [Published(int(fields[b"seq"]), fields[b"json"]) for _, fields in entries or () if b"json" in fields]
 
     async def latest(self, names: Sequence[str]) -> list[Published | None]:
         replies = await self._link.each([("HMGET", _key(name, "head"), "seq", "latest") for name in names])

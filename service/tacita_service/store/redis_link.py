@@ -12,6 +12,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from redis.asyncio import Redis, RedisCluster
+from redis.asyncio.cluster import ClusterNode
 from redis.asyncio.connection import AbstractConnection
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
@@ -29,17 +30,8 @@ class Link:
     """`label` is the URL without its password."""
 
     def __init__(self, url: str) -> None:
-        options: dict[str, Any] = {"protocol": 2, "retry": Retry(NoBackoff(), 0), "socket_connect_timeout": 2}
         try:
-            parts = urlsplit(url)
-            self.label = f"{parts.scheme}://{parts.hostname}:{parts.port or 6379}{parts.path}"
-            self.client: Any
-            if parts.scheme.endswith("+cluster"):
-                self.client = RedisCluster.from_url(
-                    url.replace("+cluster", "", 1), require_full_coverage=False, **options
-                )
-            else:
-                self.client = Redis.from_url(url, **options)
+            self.client, self.label = _client_for(url)
         except (ValueError, TypeError, RedisClusterException):
             # The cause may quote the password.
             raise TacitaError("the store's URL should look like redis://user:password@host:6379/0") from None
@@ -82,7 +74,10 @@ class Link:
                     replies += await pipeline.execute(raise_on_error=False)
         except FAILURES as error:
             raise unavailable(error) from None
-        return [_unless_error(reply) if isinstance(reply, Exception) else reply for reply in replies]
+        for reply in replies:
+            if isinstance(reply, Exception) and not (isinstance(reply, ResponseError) and "WRONGTYPE" in str(reply)):
+                raise unavailable(reply)
+        return [None if isinstance(reply, Exception) else reply for reply in replies]
 
     async def primaries(self) -> dict[str, AbstractConnection]:
         """A new connection to each primary, by address. It is not opened until it is used."""
@@ -100,9 +95,23 @@ def unavailable(error: BaseException) -> Unavailable:
     return Unavailable(f"Redis is not available: {cause}")
 
 
-def _unless_error(error: Exception) -> None:
-    if not isinstance(error, ResponseError) or "WRONGTYPE" not in str(error):
-        raise unavailable(error)
+def _client_for(url: str) -> tuple[Any, str]:
+    """A client, and the URL without its password. A cluster's URL may list several nodes, with commas."""
+    options: dict[str, Any] = {"protocol": 2, "retry": Retry(NoBackoff(), 0), "socket_connect_timeout": 2}
+    parts = urlsplit(url)
+    credentials, at, addresses = parts.netloc.rpartition("@")
+    nodes = [
+        (node.hostname or "localhost", node.port or 6379)
+        for node in (urlsplit(f"//{each}") for each in addresses.split(","))
+    ]
+    label = f"{parts.scheme}://{addresses}{parts.path}"
+    if not parts.scheme.endswith("+cluster"):
+        return Redis.from_url(url, **options), label
+    first = parts._replace(
+        scheme=parts.scheme.removesuffix("+cluster"), netloc=credentials + at + addresses.split(",")[0]
+    )
+    others = [ClusterNode(host, port) for host, port in nodes[1:]]
+    return RedisCluster.from_url(first.geturl(), startup_nodes=others, require_full_coverage=False, **options), label
 
 
 @cache

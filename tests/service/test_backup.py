@@ -1,0 +1,115 @@
+"""`tacita export` and `import`, and the formats that earlier versions wrote."""
+
+import gzip
+import shutil
+import threading
+from pathlib import Path
+
+import pytest
+
+from tacita_service.cli import main
+from tests.service.helpers import WALK, WELL, keeping, posterior, series, serving, unbroken, walk_posterior
+from tests.service.stored import make
+
+STORED = Path(make.__file__).parent
+
+
+def tacita(*arguments):
+    with pytest.raises(SystemExit) as ended:
+        main([str(argument) for argument in arguments])
+    return ended.value.code or 0
+
+
+def contents(api, name):
+    return api.read(name), api.everything(name), api.everything(name, "observations")
+
+
+def test_models_move_to_another_store_and_go_on_exactly(tmp_path, address):
+    text, source = keeping(WELL, 4000), tmp_path / "source.db"
+    with serving(source) as api:
+        api.register("empty", WALK)
+        api.register("trimmed", text)
+        api.observe("trimmed", series(5000))
+        before = contents(api, "trimmed")
+        following = api.observe("trimmed", series(1), on_error="skip")
+        assert (following["rejected"], tacita("export", tmp_path / "b.jsonl.gz", "--store", source)) == (1, 0)
+        expected = api.observe("trimmed", {"time": 2400.25, "y": 0})["estimate"]
+    assert tacita("import", tmp_path / "b.jsonl.gz", "--store", address) == 0
+    with serving(address) as api:
+        assert (contents(api, "trimmed"), api.read("empty")["seq"]) == (before, 0)
+        assert api.observe("trimmed", series(5000)[-1])["duplicates"] == 1
+        assert api.observe("trimmed", {"time": 2400.25, "y": 0})["estimate"] == expected
+
+
+def test_a_backup_of_a_busy_service_is_of_one_moment(tmp_path, address):
+    observations = series(400)
+    with serving(address) as api:
+        api.register("m", WELL)
+        api.observe("m", observations[:200])
+        sender = threading.Thread(target=lambda: [api.observe("m", each, wait="false") for each in observations[200:]])
+        sender.start()
+        assert tacita("export", "-o", tmp_path / "b.jsonl", "--store", address) == 0
+        sender.join()
+    assert tacita("import", tmp_path / "b.jsonl", "--store", tmp_path / "restored.db") == 0
+    with serving(tmp_path / "restored.db") as api:
+        api.observe("m", observations)
+        assert api.everything("m") == unbroken(WELL, "m", observations)
+
+
+def test_an_import_overwrites_only_when_told_to_and_reaches_a_running_service(address, capsys):
+    with serving(address) as api:
+        api.register("walk", WELL)
+        assert tacita("import", STORED / "backup-1.jsonl.gz", "--store", address) == 2
+        assert "--replace" in capsys.readouterr().err
+        assert [model["name"] for model in api.read("")["models"]] == ["walk"]
+        assert tacita("import", STORED / "backup-1.jsonl.gz", "--store", address, "--replace") == 0
+        assert api.read("walk")["source"] == make.MODELS["walk"]
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda lines: lines[:-1], "cut short"),
+        (lambda lines: [*lines[:-3], lines[-3][:20]], "cut short"),
+        (lambda lines: lines[:20] + lines[21:], "missing"),
+        (lambda lines: lines[:21] + lines[20:], "damaged"),
+        (lambda lines: [lines[0].replace(b"1", b"2"), *lines[1:]], "newer Tacita"),
+        (lambda lines: [b"time,y\n"], "not a backup"),
+        (lambda lines: [gzip.compress(b"".join(lines))[:-30]], "cut short"),
+    ],
+)
+def test_a_damaged_backup_is_refused_and_changes_nothing(tmp_path, capsys, damage, cause):
+    lines = gzip.decompress((STORED / "backup-1.jsonl.gz").read_bytes()).splitlines(keepends=True)
+    (tmp_path / "b").write_bytes(b"".join(damage(lines)))
+    assert tacita("import", tmp_path / "b", "--store", tmp_path / "t.db") == 2
+    assert cause in capsys.readouterr().err
+    assert tacita("export", "--store", tmp_path / "t.db") == 0
+    assert "exported 0 models" in capsys.readouterr().err
+
+
+def test_an_export_never_makes_a_store_or_overwrites_one(tmp_path):
+    assert tacita("export", "--store", tmp_path / "typo.db") == 2
+    assert list(tmp_path.iterdir()) == []
+    assert tacita("import", STORED / "backup-1.jsonl.gz", "--store", tmp_path / "t.db") == 0
+    assert tacita("export", tmp_path / "t.db", "--store", tmp_path / "t.db") == 2
+
+
+@pytest.mark.parametrize("form", ["store", "backup"])
+def test_what_format_1_stored_still_opens_and_filters_on(tmp_path, form):
+    store = tmp_path / "t.db"
+    if form == "store":
+        with gzip.open(STORED / "store-1.db.gz") as packed, store.open("wb") as unpacked:
+            shutil.copyfileobj(packed, unpacked)
+    else:
+        assert tacita("import", STORED / "backup-1.jsonl.gz", "--store", store) == 0
+    with serving(store) as api:
+        for name, text in make.MODELS.items():
+            model, estimates, log = contents(api, name)
+            assert (model["source"], [estimate["seq"] for estimate in estimates]) == (text, list(range(26, 42)))
+            assert (estimates[-1]["revises_from"], log[-1]["values"]) == (37.5, {"y": make.LATE[1]})
+            assert api.observe(name, make.observation(*make.READINGS[-1]))["duplicates"] == 1
+            estimate = posterior(api.observe(name, {"time": 41, "y": 2})["estimate"])
+            mean, std = walk_posterior([*make.READINGS, make.LATE, (41, 2)])
+            # Five Monte Carlo errors of 256 particles. A filter that had started again would say so.
+            assert estimate["mean"]["x"] == pytest.approx(mean, abs=5 * std / 16)
+            assert (estimate["std"]["x"], estimate["warnings"]) == (pytest.approx(std, rel=0.25), [])

@@ -1,0 +1,49 @@
+"""The OpenAPI document, and Schemathesis's requests against it."""
+
+import subprocess
+import sys
+
+from tests.service.helpers import WALK, refused, series, serving
+
+ROUTES = {
+    "/v1/models": {"get"},
+    "/v1/models/{name}": {"get", "put", "delete"},
+    "/v1/models/{name}/observations": {"get", "post"},
+    "/v1/models/{name}/observations/{number}": {"delete"},
+    "/v1/models/{name}/estimate": {"get"},
+    "/v1/models/{name}/estimates": {"get"},
+    "/v1/models/{name}/estimates/stream": {"get"},
+    "/v1/models/{name}/forecast": {"get", "post"},
+    "/v1/models/{name}/smoothed": {"get"},
+    "/v1/models/{name}/ensemble": {"get"},
+    "/healthz": {"get"},
+    "/readyz": {"get"},
+    "/metrics": {"get"},
+}
+
+
+def test_the_routes_are_the_promised_ones(sqlite_api):
+    assert {path: set(methods) for path, methods in sqlite_api.get("/openapi.json").json()["paths"].items()} == ROUTES
+    refused(sqlite_api.get("/v1/nothing"), 404, "not_found")
+    refused(sqlite_api.patch("/v1/models/m"), 405, "method_not_allowed")
+
+
+def schemathesis(api, folder, examples):
+    """Most requests go to a model that exists, so none may delete it. A stream would never end."""
+    api.register("nile", WALK.replace("  y:", "  volume:"))
+    api.observe("nile", [{"time": each["time"], "volume": 1} for each in series(5)])
+    (folder / "schemathesis.toml").write_text(
+        '[dictionaries.names]\nvalues = ["nile"]\n'
+        '[parameters]\n"path.name" = {dictionary = "names", probability = 0.9}\n'
+    )
+    command = [sys.executable, "-m", "schemathesis.cli", "run", f"{api.base_url}/openapi.json", "--seed", "1"]
+    command += ["--checks", "not_a_server_error,content_type_conformance,response_schema_conformance"]
+    command += ["--exclude-operation-id", "stream_estimates", "--exclude-operation-id", "delete_model"]
+    command += ["--phases", "coverage,fuzzing", "--max-examples", str(examples), "--suppress-health-check", "all"]
+    return subprocess.run([*command, "--request-timeout", "120"], cwd=folder, capture_output=True, text=True)
+
+
+def test_schemathesis_finds_no_server_error_and_no_answer_off_its_schema(tmp_path):
+    with serving(":memory:") as api:
+        run = schemathesis(api, tmp_path, examples=15)
+    assert run.returncode == 0, run.stdout + run.stderr
