@@ -17,5 +17,5 @@ outputs:
 sensors:
   assay: {value: concentration, std: 0.12, distribution: lognormal}
 events:
-  too_high: {when: concentration > 15, within: 12}
+  too_high: {when: concentration > 12, within: 12}
 integrator: {step: 0.25}

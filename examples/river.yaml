@@ -24,5 +24,5 @@ sensors:
   gauge: {value: level, std: 0.03, valid: [0, 10]}
   radar: {value: level + bias, std: 0.05}
 events:
-  flood: {when: level > 3.5, within: 6}
+  flood: {when: level > 3.2, within: 6}
 integrator: {step: 0.25}
