@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Self
@@ -24,6 +24,7 @@ from tacita.model.hints import did_you_mean
 from tacita.model.spec import SECONDS_PER_UNIT, Model, Settings
 from tacita.observations.observation import Moment, Observation
 from tacita.observations.parse import ObservationParser
+from tacita.smoothing.smoother import smooth
 
 _EVENT_PURPOSE = 3
 
@@ -124,6 +125,15 @@ class Filter:
         """
         begin = None if start is None else self._parser.build(start).time
         return forecast(self._engine, self._events, self._state, horizon, points, [*map(self._parsed, inputs)], begin)
+
+    def smooth(self, observations: Iterable[Observation | Mapping[str, Any]]) -> list[Estimate]:
+        """Take in the observations, and give the state at each one given them all.
+
+        What describes an update, such as `ess`, `innovations` and `events`, stays as the filter had it.
+        If one observation is refused, none is taken.
+        """
+        self._state, estimates = smooth(self._engine, self._advance, self._state, map(self._parsed, observations))
+        return estimates
 
     def _parsed(self, observation: Observation | Mapping[str, Any]) -> Observation:
         return observation if isinstance(observation, Observation) else self._parser.parse(observation)[0]

@@ -9,7 +9,7 @@ import numpy as np
 
 from tacita import notices
 from tacita.ahead.events import Events
-from tacita.ahead.paths import path_count, starting_points
+from tacita.ahead.paths import gaussian_if_plain, path_count, starting_points
 from tacita.ahead.readings import predicted_readings
 from tacita.ahead.route import Route, Stop
 from tacita.baselines.kalman import predicted, triangular
@@ -105,7 +105,7 @@ class _Journey:
         self._keys = keys_for(root_key(engine.settings.seed, _PURPOSE), state.taken)
         belief, self._alive, self._diverged = state.belief, 1.0, False
         self._ess = min(engine.settings.particles, belief.ess if isinstance(belief, Cloud) else math.inf)
-        exact = self._system.linear_gaussian and (isinstance(belief, Gaussian) or belief.departures() is None)
+        exact = self._system.linear_gaussian and isinstance(gaussian_if_plain(belief), Gaussian)
         self._belief: Belief = belief.gaussian() if exact else starting_points(belief, paths, next(self._keys))
 
     def go_to(self, stop: Stop) -> Estimate | None:

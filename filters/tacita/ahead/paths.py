@@ -12,6 +12,11 @@ def path_count(system: System, particles: int, steps: int, wanted: int, work: fl
     return max(particles, int(min(wanted, affordable)) // 2 * 2)
 
 
+def gaussian_if_plain(belief: Belief) -> Belief:
+    """Its Gaussian, if nothing tells the belief from that. The filter does the same between updates."""
+    return belief.gaussian() if isinstance(belief, Cloud) and belief.departures() is None else belief
+
+
 def starting_points(belief: Belief, count: int, key: int) -> Cloud:
     """About `count` of them. Particles are repeated, not resampled, so the cloud's statistics stay as they are."""
     if not isinstance(belief, Cloud):
