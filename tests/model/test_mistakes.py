@@ -190,6 +190,8 @@ def test_a_mistake_in_a_section(line, text, key, advice):
         ("%YAML 1.9\n---\na: 1", "YAML"),
         (with_line(SENSOR, "- camera"), "without dashes"),
         (f"{MODEL}---\n{MODEL}", "one model"),
+        ("system: kuramoto-sivashinski", "kuramoto-sivashinsky"),
+        (f"system: kuramoto-sivashinsky\noptions: {{modes: {10**25}}}", "modes"),
         (f"{MODEL}system: other", "its own equations"),
         (with_line(DEFINITION, "pull: push\n  push: pull"), "pull → push → pull"),
         (with_line(DEFINITION, "pull: hour_of_day") + "time: {start: 0}", "need dates"),

@@ -1,7 +1,6 @@
 """Loading a model: text → plain data → checked sections → written-out equations → `Model`."""
 
 import hashlib
-import importlib
 import math
 import os
 from collections.abc import Mapping
@@ -112,10 +111,11 @@ def _system(file: ModelFile, places: Places) -> dict[str, Any]:
     for key in _EQUATIONS:
         if key in file.model_fields_set:
             raise places.error(key, 'a "system" brings its own equations; remove this, and set it through "options"')
+    # Systems are written with NumPy, which reading any other model does not need.
+    from tacita.systems import describe
+
     with places.at("system"):
-        # Systems are written with NumPy, which reading any other model does not need.
-        describe = importlib.import_module("tacita.systems").describe
-        states, sensors, sensor_vectors, step = describe(file.system, file.options)
+        states, sensors, sensor_vectors, step = describe(str(file.system), file.options)
     return {
         "system": file.system,
         "options": file.options,

@@ -93,7 +93,7 @@ def _not_boolean(value: object) -> object:
 def _scalar(value: object) -> object:
     if not isinstance(value, str | int | float) or (isinstance(value, float) and not math.isfinite(value)):
         raise ValueError(f"expected a finite number, a word, true or false, got {_describe(value)}")
-    return value
+    return float(value) if isinstance(value, int) and abs(value) >= 2**63 else value
 
 
 Formula: TypeAlias = Annotated[
