@@ -7,7 +7,7 @@ import httpx
 from playwright.sync_api import expect
 
 from tests.client.walk import CALENDAR_WALK, WALK, steps
-from tests.servers import Tacita
+from tests.servers import Tacita, eventually
 
 HOSTILE = '<img src=x onerror="document.title=1"><b>bold</b> & "quoted"'
 
@@ -130,12 +130,16 @@ def test_a_model_is_changed_and_deleted_in_the_editor(page, server, client):
     expect(page.get_by_text("No models yet")).to_be_visible()
 
 
-def test_the_view_follows_a_model_that_starts_afresh(page, server, client):
+def test_the_view_follows_a_model_that_is_deleted_and_registered_again(page, server, client):
     client.register("walk", WALK)
-    client.send("walk", steps(1, 5))
+    client.send("walk", steps(1, 60))
     page.goto(server.url)
-    expect_estimates(page, 5)
-    client.register("walk", CALENDAR_WALK, history="drop")
+    expect_estimates(page, 60)
+    page.get_by_label("Last").select_option("50")
+    eventually(lambda: min(plotted(page, "x")["mean"]) == 11, "the shorter history")
+    client.delete("walk")
+    expect(page.get_by_role("alert")).to_contain_text("walk")
+    client.register("walk", CALENDAR_WALK)
     client.send("walk", [{"time": f"2024-05-01T{hour}:00Z", "y": 1} for hour in (10, 11, 12)])
     expect_estimates(page, 3)
     # In UTC, although this browser is in Tokyo.

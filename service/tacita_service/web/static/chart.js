@@ -5,6 +5,14 @@ import { element, fill } from "./dom.js";
 const CONFIG = { displayModeBar: false, responsive: true, showTips: false };
 const touch = matchMedia("(pointer: coarse)");
 
+/** Plotly is large, so the list and the editor do not wait for it. */
+export async function loadPlotly() {
+  if (window.Plotly) return;
+  await new Promise((onload, onerror) => {
+    document.head.append(Object.assign(element("script", { src: "static/plotly.min.js" }), { onload, onerror }));
+  });
+}
+
 export const theme = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 function layout({ calendar, range, y = {}, shapes = [] }) {

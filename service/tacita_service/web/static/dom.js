@@ -16,7 +16,8 @@ export function show(template) {
 }
 
 /** Leaves unchanged content alone, so that a live update takes neither the focus nor a selection. */
-export function fill(parent, children) {
+export function fill(parent, content) {
+  const children = content.map((child) => (typeof child === "string" ? new Text(child) : child));
   const old = parent.childNodes;
   if (old.length === children.length && children.every((child, i) => child.isEqualNode(old[i]))) return;
   parent.replaceChildren(...children);

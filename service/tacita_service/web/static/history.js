@@ -16,13 +16,18 @@ export class History {
   forecast = [];
   /** Why there is no forecast, if the service refused one. */
   note = "";
-  length = 0;
+  /** Why the model cannot be followed, such as that it is deleted. */
+  trouble = "";
   /** In the model's units; null for a share of the time shown. */
   horizon = null;
   #described = false;
+  /** Whether what is held leads up to the stream. */
+  #loaded = false;
+  #connection = new AbortController();
 
-  constructor(name, signal) {
+  constructor(name, length, signal) {
     this.name = name;
+    this.length = length;
     this.signal = signal;
   }
 
@@ -39,10 +44,18 @@ export class History {
   }
 
   async load() {
-    const [model, page] = await Promise.all([this.#get(""), this.#get("/estimates", { last: this.length })]);
-    Object.assign(this, { model, estimates: [], observations: [], forecast: [] });
+    const last = this.length;
+    const [model, page] = await Promise.all([this.#get(""), this.#get("/estimates", { last })]);
+    Object.assign(this, { model, estimates: [], observations: [], forecast: [], trouble: "" });
     this.#described = true;
+    this.#loaded = last === this.length;
     for (const estimate of page.estimates) this.#add(estimate);
+  }
+
+  resize(length) {
+    this.length = length;
+    this.#loaded = false;
+    this.#connection.abort();
   }
 
   #add(estimate) {
@@ -53,32 +66,38 @@ export class History {
     if (this.estimates.length > this.length) this.estimates.shift();
   }
 
-  /** Calls `changed` on news, and resumes after a lost connection. Throws once the model is gone. */
+  /** Calls `changed` on news. Resumes after a lost connection, and waits for a deleted model to come back. */
   async follow(changed) {
-    for (let reload = false; !this.signal.aborted; await sleep(RECONNECT_MS)) {
+    while (!this.signal.aborted) {
+      this.#connection = new AbortController();
       try {
-        if (reload) await this.load();
-        reload = false;
+        if (!this.#loaded) await this.load();
         changed();
-        reload = await this.#listen(changed);
+        await this.#listen(changed);
       } catch (problem) {
-        if (problem.status && !problem.passing) throw problem;
+        if (problem.status && !problem.passing) {
+          this.trouble = problem.message;
+          this.#loaded = false;
+          changed();
+        }
       }
+      if (!this.#connection.signal.aborted) await sleep(RECONNECT_MS);
     }
   }
 
-  /** Reads one connection. True if what is held no longer leads up to the stream. */
   async #listen(changed) {
     const query = { after: this.latest?.seq ?? 0 };
-    for await (const { type, data } of events(modelPath(this.name, "/estimates/stream"), query, this.signal)) {
-      if (type !== "message") return true;
+    const signal = AbortSignal.any([this.signal, this.#connection.signal]);
+    for await (const { type, data } of events(modelPath(this.name, "/estimates/stream"), query, signal)) {
+      // The other events, "gap" and "deleted", both mean starting again.
+      this.#loaded &&= type === "message";
+      if (!this.#loaded) return;
       const estimate = JSON.parse(data);
       // A revision may come from changed equations.
       if ("revises_from" in estimate) this.#described = false;
       this.#add(estimate);
       changed();
     }
-    return false;
   }
 
   /** Fetches what the stream does not carry: the readings and the forecast. */

@@ -1,7 +1,7 @@
 // The live view of one model.
 
 import { sleep } from "./api.js";
-import { Charts } from "./chart.js";
+import { Charts, loadPlotly } from "./chart.js";
 import { fill, linkTo, notice, show } from "./dom.js";
 import { diagnostics, frame, quantities } from "./figures.js";
 import { count } from "./format.js";
@@ -21,8 +21,7 @@ class ModelView {
     this.parts = show("model-view");
     this.parts.name.textContent = name;
     this.parts.edit.href = `${linkTo(name)}/edit`;
-    this.history = new History(name, signal);
-    this.history.length = Number(this.parts.length.value);
+    this.history = new History(name, Number(this.parts.length.value), signal);
     this.quantities = new Charts(this.parts.quantities);
     this.diagnostics = new Charts(this.parts.diagnostics);
     this.connectControls(signal);
@@ -35,10 +34,7 @@ class ModelView {
       this.take(parts.file.files[0]);
       parts.file.value = "";
     });
-    parts.length.addEventListener("change", () => {
-      history.length = Number(parts.length.value);
-      history.load().then(() => this.changed(), (problem) => this.fail(problem));
-    });
+    parts.length.addEventListener("change", () => history.resize(Number(parts.length.value)));
     parts.horizon.addEventListener("change", () => {
       history.horizon = parts.horizon.value === "" ? null : Number(parts.horizon.value);
       this.changed();
@@ -52,10 +48,6 @@ class ModelView {
     return upload(this.history.name, file, this.parts.message);
   }
 
-  fail(problem) {
-    this.parts.message.replaceChildren(notice("lost", problem.message));
-  }
-
   /** Rests twice as long as it works, so that a fast stream or a costly forecast swamps neither side. */
   async changed() {
     this.#stale = true;
@@ -63,8 +55,9 @@ class ModelView {
     this.#refreshing = true;
     while (this.#stale && !this.history.signal.aborted) {
       await new Promise(requestAnimationFrame); // A hidden tab waits here.
-      const started = performance.now();
       this.#stale = false;
+      if (this.history.latest) await loadPlotly().catch(() => (this.#stale = true));
+      const started = performance.now();
       await this.history.complete().catch((problem) => (this.#stale ||= problem.passing));
       if (!this.history.signal.aborted) this.draw();
       await sleep(Math.max(SHORTEST_REST_MS, 2 * (performance.now() - started)));
@@ -76,17 +69,18 @@ class ModelView {
     const { parts, history } = this;
     const { model, latest } = history;
     if (!model) return;
-    fill(parts.description, [new Text(model.description)]);
+    fill(parts.trouble, history.trouble ? [notice("lost", history.trouble)] : []);
+    fill(parts.description, [model.description]);
     parts.waiting.hidden = Boolean(latest);
     parts.results.hidden = parts.health.hidden = !latest;
-    if (!latest) return fill(parts.example, [new Text(curlExample(model))]);
+    if (!latest) return fill(parts.example, [curlExample(model)]);
     parts.health.className = `badge ${latest.health}`;
     parts.health.textContent = latest.health;
     parts.unit.textContent = model.time_unit;
     fill(parts.figures, keyFigures(history));
     fill(parts.current, currentWarnings(history));
     fill(parts.warnings, recentWarnings(history));
-    this.drawCharts();
+    if (window.Plotly) this.drawCharts();
   }
 
   drawCharts() {
@@ -106,6 +100,6 @@ class ModelView {
 export async function watchModel(name, signal) {
   const view = new ModelView(name, signal);
   await view.history.load();
-  view.history.follow(() => view.changed()).catch((problem) => view.fail(problem));
+  view.history.follow(() => view.changed());
   return { invitation: `Drop a CSV file to send it to ${name}`, take: (file) => view.take(file) };
 }
