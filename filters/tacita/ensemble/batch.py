@@ -11,7 +11,7 @@ from tacita.ensemble.belief import Cloud
 from tacita.ensemble.resampling import systematic
 from tacita.ensemble.weights import normalised, weigh
 from tacita.estimate import Notice
-from tacita.kernels.engine import Array
+from tacita.kernels.engine import Array, Indices
 
 _FAINT = 1e-14
 _MANY_BROKEN = 0.1
@@ -68,12 +68,24 @@ def pooled(batches: Sequence[Batch], shares: Sequence[float]) -> Batch:
     return Batch(cloud, masses.log_total, cloud.ess, 1 / overlap if overlap else math.inf, distinct, broken)
 
 
+def lifted(weights: Array) -> Array:
+    """Chances that favour light particles a little, since a later reading may do so too."""
+    roots = np.sqrt(np.sqrt(weights))
+    chances: Array = 0.85 * weights + 0.15 / roots.sum() * roots
+    return chances
+
+
+def picked(weights: Array, count: int, key: int) -> tuple[Indices, Array]:
+    """`count` parents by `lifted` chances, with the weights that make up for those."""
+    chances = lifted(weights)
+    parents = systematic(chances, count, key)
+    remaining = (weights / chances).take(parents)
+    return parents, remaining / remaining.sum()
+
+
 def thinned(cloud: Cloud, count: int, key: int) -> Cloud:
-    """At most `count` particles. Light ones are kept more often than their weight asks, since a reading may favour them."""
+    """At most `count` particles."""
     if cloud.count <= count:
         return cloud
-    lifted = np.sqrt(cloud.weights)
-    chances = 0.8 * cloud.weights + 0.2 * lifted / lifted.sum()
-    kept = systematic(chances, count, key)
-    weights = cloud.weights[kept] / chances[kept]
-    return Cloud(cloud.particles.take(kept, axis=1), weights / weights.sum())
+    kept, weights = picked(cloud.weights, count, key)
+    return Cloud(cloud.particles.take(kept, axis=1), weights)

@@ -1,4 +1,4 @@
-"""Does an ensemble look Gaussian, and if not, does it fall into separate groups?
+"""Does an ensemble look Gaussian?
 
 If nothing tells the particles from a Gaussian sample of their size, replacing them with that
 Gaussian loses no more than the sampling error they carry anyway. The tests sharpen as particles
@@ -8,7 +8,6 @@ are added, so the filter still converges to the exact posterior.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tacita.ensemble.moments import Moments
 from tacita.kernels import elementary
@@ -19,7 +18,6 @@ LARGEST_TESTED = 24
 """Beyond this many unknowns no ensemble is large enough to show its shape, and it is taken as Gaussian."""
 _FREQUENCY = 3.0
 _STRAY = 7.0
-_LEAST_SEPARATION = 2.0
 
 
 @kernel
@@ -29,22 +27,27 @@ def _departures(code: Code) -> None:
     squares = code.wide(0.0)
     with code.blocks(count) as block:
         squares.value += weights.load(block) * weights.load(block)
+    typical = squares.value.sum()
     # Half the effective sample size, since particles come in pairs; over the squared z-score that counts as real.
-    scale = 0.5 / squares.value.sum() / (elementary.log((size * size).to_float()) * 2.0 + 10.0)
-    odd = code.scalar(0)
+    scale = 0.5 / typical / (elementary.log((size * size).to_float()) * 2.0 + 10.0)
+    bins, odd = (0.125 / typical).smaller(64.0).intrinsic("floor"), code.scalar(0)
     with code.loop(size) as i:
-        sums = code.several([0.0] * 6)
+        sums, occupied = code.several([0.0] * 6), code.wide(0)
         with code.blocks(count) as block:
             u, w = whitened.load(block, i).larger(-30.0).smaller(30.0), weights.load(block)
             sine, cosine = elementary.sin_cos(u * _FREQUENCY)
             stray = (w > 1e-9) & (elementary.log_of_normal(w, terms=4) + u * u * 0.5 > _STRAY)
             terms = [w * u * u, w * u * u * u, w * u * u * u * u, w * sine, w * cosine, stray.to_float()]
             sums.values = [total + term for total, term in zip(sums.values, terms, strict=True)]
+            counts = (abs(u) < 1.0) & (w > typical * 0.01)
+            occupied.value |= counts.to_integer() << counts.where((u + 1.0) * 0.5 * bins, 0.0).to_integer()
         variance, third, fourth, sine, cosine, strays = (total.sum() for total in sums.values)
         # The characteristic function shows several modes; the root of the kurtosis is near normal where it is not.
         cosine, excess = cosine - math.exp(-(_FREQUENCY**2) / 2), 1.0 - (3.0 / fourth).sqrt()
         worst = (third * third / 6.0).larger(excess * excess * 1.5).larger((sine * sine + cosine * cosine) * 1.6)
-        out[i] = (variance > 0.5).where((worst * scale).larger(strays * 2.0), 0.0)
+        # A row of many sharp modes has all the moments of a Gaussian, but leaves most of its middle empty.
+        comb = (bins >= 12.0) & (occupied.value.any().intrinsic("ctpop").to_float() < bins * 0.45)
+        out[i] = (variance > 0.5).where((worst * scale).larger((strays + comb.to_float()) * 2.0), 0.0)
         with code.loop(i) as j:
             sums = code.several([0.0] * 4)
             with code.blocks(count) as block:
@@ -63,33 +66,9 @@ def _departures(code: Code) -> None:
 
 
 def departures(moments: Moments, weights: Array) -> Array | None:
-    """None if the ensemble looks Gaussian; otherwise a score for each whitened coordinate, above 1 where it does not."""
+    """None if the ensemble looks Gaussian; otherwise a score for each whitened coordinate, above 1 where not."""
     size = len(moments.mean)
     if size > LARGEST_TESTED:
         return None
     out = np.empty(size)
     return out if _departures((moments.whitened, weights, out), size, len(weights)) else None
-
-
-def cleft(coordinates: Array) -> NDArray[np.bool_] | None:
-    """The particles on one side of the clearest gap along any row, if there is one (Otsu 1979).
-
-    Weights are ignored, so that a mode stays a group of its own however little weight it has.
-    """
-    rows, count = coordinates.shape
-    if count < 8:
-        return None
-    ordered = np.sort(coordinates, axis=1)
-    centred = ordered - ordered.mean(axis=1, keepdims=True)
-    below = np.arange(1.0, count)
-    sums, squares = centred.cumsum(axis=1), (centred**2).cumsum(axis=1)
-    cut = (sums[:, :-1] ** 2 / (below * below[::-1])).argmax(axis=1)
-    place, left, right = (np.arange(rows), cut), cut + 1, count - cut - 1
-    low, high = sums[place] / left, -sums[place] / right
-    variances = squares[place] / left - low**2, (squares[:, -1] - squares[place]) / right - high**2
-    separation = (high - low) / (np.sqrt(variances[0].clip(0)) + np.sqrt(variances[1].clip(0)) + 1e-300)
-    best = int(np.argmax(np.where(ordered[:, 0] < ordered[:, -1], separation, 0)))
-    if not separation[best] > _LEAST_SEPARATION:
-        return None
-    side: NDArray[np.bool_] = coordinates[best] <= ordered[best, cut[best]]
-    return side if side.any() and not side.all() else None

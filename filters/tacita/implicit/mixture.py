@@ -5,7 +5,7 @@ A child picks parent j and component k with chance α[k, j], and is weighted aga
 
     weight = W[j] p(readings | w) / Σ_k α[k, j] q[k, j](w) / p(w)
 
-Most of α follows the look-ahead weights. Some follows their square roots, which keeps faint modes
+Most of α follows the look-ahead weights. Some follows their fourth roots, which keeps faint modes
 populated, and some is the prior itself, which bounds the weights wherever the guides are wrong.
 """
 
@@ -14,14 +14,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tacita.ensemble.batch import Batch
+from tacita.ensemble.batch import Batch, lifted
 from tacita.ensemble.weights import normalised
 from tacita.implicit.problem import Problem
 from tacita.implicit.starts import Start
 from tacita.kernels.engine import Array, Indices
 from tacita.steering.protocol import FREE, LOG_LIKELIHOOD, LOG_RATIO, Guides, Paths
 
-_FAINT_SHARE, _PRIOR_SHARE = 0.08, 0.05
+_PRIOR_SHARE = 0.05
 
 
 def sample(
@@ -69,8 +69,7 @@ def _chances(weights: Array, look_ahead: Array) -> tuple[Array, float]:
     posterior, log_total, _, _ = normalised(look_ahead + np.log(weights))
     if not math.isfinite(log_total):
         return np.concatenate([posterior, weights[None]]), math.inf
-    faint, by_parent = np.sqrt(posterior), posterior.sum(axis=0)
-    guided = (1 - _FAINT_SHARE - _PRIOR_SHARE) * posterior + _FAINT_SHARE / faint.sum() * faint
+    guided, by_parent = (1 - _PRIOR_SHARE) * lifted(posterior), posterior.sum(axis=0)
     parent_ess = 1 / float(by_parent @ by_parent) if len(weights) > 1 else math.inf
     return np.concatenate([guided, _PRIOR_SHARE * weights[None]]), parent_ess
 

@@ -17,6 +17,7 @@ import numpy as np
 from tacita.ensemble.batch import Batch, thinned
 from tacita.ensemble.belief import Belief, Cloud, Gaussian, start_relation, whitened_normals
 from tacita.ensemble.moments import factor
+from tacita.ensemble.renewal import kernel_bandwidth
 from tacita.ensemble.resampling import systematic
 from tacita.implicit.problem import Problem
 from tacita.kernels.draws import SINGLE
@@ -59,6 +60,11 @@ class Source(NamedTuple):
     belief: Belief
     bandwidths: Array | float = 0.0
 
+    @property
+    def parents(self) -> float:
+        """How many different ones there are to start from."""
+        return self.belief.count if isinstance(self.belief, Cloud) else math.inf
+
     def start(self, problem: Problem, count: int, bandwidth: float) -> Start:
         """With at most `count` parents, and no bandwidth below this one."""
         belief = self.belief
@@ -95,7 +101,7 @@ def bandwidths(problem: Problem, cloud: Cloud, departures: Array, count: int, lo
     others, one that looks Gaussian is drawn afresh, and the rest get a kernel that shrinks as
     particles are added (Silverman 1986).
     """
-    wanted = (0.6 * count ** (-1 / (len(departures) + 4))) ** 2
+    wanted = kernel_bandwidth(count, len(departures)) ** 2
     lacking = wanted - _renewal(problem, cloud) / min(max(loss, 1e-3), 1)
     return np.where(lacking <= 0, 0.0, np.where(departures <= 1, 1.0, np.sqrt(lacking.clip(0))))
 

@@ -1,0 +1,72 @@
+"""Judging trial batches, and drawing more particles where the best of them falls short."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from tacita.ensemble.batch import Batch, too_few
+
+EVEN = 0.6
+"""Weights count as even if their ESS is this share of their number."""
+
+
+class Goal(NamedTuple):
+    particles: int
+    """What the model file asks for."""
+    most: int
+    """The most particles that one batch may have."""
+    may_blur: bool = True
+    """Whether too few parents may be cured by a kernel as wide as the whole ensemble."""
+
+    @property
+    def least(self) -> float:
+        return too_few(self.particles)
+
+    def met_by(self, final_ess: float, count: int) -> bool:
+        return final_ess >= min(EVEN * count, 2 * self.particles)
+
+
+class Attempt(NamedTuple):
+    """A way to draw a batch of any size, and its first batch, of `size` particles."""
+
+    draw: Callable[[int], Batch]
+    size: int
+    first: Batch
+    parents: float
+    """How many different parents it can draw on."""
+    blurs: bool = False
+
+    @classmethod
+    def of(cls, draw: Callable[[int], Batch], size: int, parents: float, blurs: bool = False) -> "Attempt":
+        return cls(draw, size, draw(size), parents, blurs)
+
+    def parent_ess(self, count: int) -> float:
+        return self.first.parent_ess * min(count, self.parents) / min(self.size, self.parents)
+
+    def reach(self, count: int) -> float:
+        """The ESS to be expected from `count` particles."""
+        return min(self.first.final_ess * count / self.size, self.parent_ess(count))
+
+    def is_good(self, goal: Goal) -> bool:
+        return goal.met_by(self.first.final_ess, self.size) and self.reach(goal.most) >= goal.least
+
+
+def best_of(attempts: Sequence[Attempt], goal: Goal) -> Attempt:
+    """Enough effective particles first; then not blurring the ensemble; then many of them, from even weights."""
+
+    def merit(attempt: Attempt) -> tuple[float, bool, float]:
+        evenness = min(1, attempt.first.final_ess / min(EVEN * attempt.size, 2 * goal.particles))
+        return min(attempt.reach(goal.most), goal.least), not attempt.blurs, evenness * attempt.first.ess
+
+    return max(reversed(attempts), key=merit)
+
+
+def completed(attempt: Attempt, goal: Goal) -> Batch:
+    """Drawn again with more particles, until the ESS is half the ensemble's size or more would not help."""
+    while attempt.size < goal.most and attempt.first.log_evidence > -math.inf:
+        wanted = min(goal.particles / 2, 0.7 * attempt.reach(goal.most))
+        if attempt.first.ess >= wanted:
+            break
+        count = min(goal.most, attempt.size * math.ceil(1.5 * wanted / attempt.first.ess))
+        attempt = attempt._replace(size=count, first=attempt.draw(count))
+    return attempt.first

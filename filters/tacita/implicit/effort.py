@@ -1,0 +1,84 @@
+"""One update from one source, with no more effort than it proves to need.
+
+1. One guide serves all particles, if it is the only minimum and free-running scouts agree with it.
+2. All minima are mixed with the prior.
+3. The last step is solved again for each particle.
+4. Each particle gets minima of its own.
+5. The best of these is drawn again with more particles.
+"""
+
+import functools
+import math
+
+from tacita.ensemble.batch import Batch
+from tacita.ensemble.belief import Cloud, Gaussian, even_weights
+from tacita.implicit import search, shared
+from tacita.implicit.attempts import Attempt, Goal, best_of, completed
+from tacita.implicit.problem import Problem
+from tacita.implicit.starts import Source
+from tacita.steering.protocol import Guides
+
+_MOST_WORK = 5e9
+_PER_VARIANCE = 40
+"""Where sampling errors are never forgotten, the ensemble grows by this factor per unit of variance in the weights."""
+
+
+def from_gaussian(problem: Problem, whole: Gaussian, goal: Goal, lasting: bool) -> tuple[Batch, Cloud]:
+    """Also the scouts: particles that crossed the gap freely, and so predict the readings."""
+    count = goal.particles
+    found = shared.survey(problem, whole, count)
+    scouts = Cloud(found.scouts, even_weights(found.scouts.shape[1]))
+    if found.simple:
+        batch = shared.follow_best(problem, whole, found, count)
+        if lasting and (factor := _PER_VARIANCE * (count / max(batch.final_ess, 1) - 1)) > 1.5:
+            count = min(goal.most, count * round(factor))
+            batch = shared.follow_best(problem, whole, found, count)
+        if goal.met_by(batch.final_ess, count):
+            return batch, scouts
+    elif lasting:
+        count = min(goal.most, 8 * count)
+    return with_care(problem, Source(whole), found, goal, count), scouts
+
+
+def from_cloud(problem: Problem, cloud: Cloud, goal: Goal, count: int, may_blur: bool) -> Batch:
+    """Guides found for a Gaussian say little about what is not one, so they are shared only where that saves much."""
+    source, goal = Source(cloud), goal._replace(may_blur=may_blur)
+    if not search.is_cheap(problem) and (found := shared.survey(problem, cloud.gaussian(), goal.particles)).simple:
+        return with_care(problem, source, found, goal, count)
+    return _with_own_guides(problem, source, goal, [])
+
+
+def with_care(problem: Problem, source: Source, found: shared.Survey, goal: Goal, count: int) -> Batch:
+    guides = shared.all_minima(problem, source.belief.gaussian(), found)
+    mixed = Attempt.of(functools.partial(_mixed, problem, source, guides), count, source.parents)
+    if mixed.is_good(goal):
+        return completed(mixed, goal)
+    attempts = [mixed]
+    if problem.gap.steps > 1 and problem.noisy:
+        again = Attempt.of(functools.partial(_last_step_again, problem, source, guides), goal.particles, source.parents)
+        if again.is_good(goal) and again.first.parent_ess >= goal.particles / 4:
+            return completed(again, goal)
+        attempts.append(again)
+    return _with_own_guides(problem, source, goal, attempts)
+
+
+def _with_own_guides(problem: Problem, source: Source, goal: Goal, earlier: list[Attempt]) -> Batch:
+    goal = goal._replace(most=max(goal.particles, min(goal.most, int(_MOST_WORK / search.particle_work(problem)))))
+    attempts = earlier + search.search(problem, source, goal)
+    if max(attempt.first.final_ess for attempt in attempts) < goal.particles / 4:
+        # Where the readings have no slope to follow, only numbers help.
+        attempts.append(Attempt.of(functools.partial(search.unguided, problem, source), goal.most, source.parents))
+    return completed(best_of(attempts, goal), goal)
+
+
+def _mixed(problem: Problem, source: Source, guides: Guides, count: int, steps: int | None = None) -> Batch:
+    start = source.start(problem, count, 1.0 if math.isinf(source.parents) else 0.0)
+    return shared.follow_all(problem, start, guides, count, steps)
+
+
+def _last_step_again(problem: Problem, source: Source, guides: Guides, count: int) -> Batch:
+    """A very sharp sensor sees the linearisation's error in the last step, so each particle redoes that one."""
+    near, last = _mixed(problem, source, guides, count, problem.gap.steps - 1), problem.last(1)
+    batch = search.own_guides(last, Source(near.cloud).start(last, count, 0.0), count)
+    parent_ess = min(batch.parent_ess, near.parent_ess)
+    return batch._replace(log_evidence=batch.log_evidence + near.log_evidence, parent_ess=parent_ess)
