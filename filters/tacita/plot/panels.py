@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import date2num
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tacita.model.spec import Angle, Sensor
 from tacita.observations.observation import Moment
@@ -20,6 +20,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK = "#0072B2", "#E69F00", "#009E73", "#
 _SERIES = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY)
 _TURN = {"radians": 2 * math.pi, "degrees": 360.0}
 _LOWEST = {"radians": -math.pi, "degrees": 0.0}
+_LARGEST = 1e100
 _MARKS = {"=": ("o", "reading"), "<": ("v", "below a limit"), ">": ("^", "above a limit")}
 
 
@@ -50,7 +51,7 @@ def sensor_fit(axes: Axes, trace: Trace, sensor: Sensor) -> None:
 def field(axes: Axes, trace: Trace, names: Sequence[str]) -> None:
     """A vector's means, entry by entry."""
     series = [trace.bands[name] + trace.bands_ahead.get(name, []) for name in names]
-    means = np.array([[spread.mean for spread in entry] for entry in series])
+    means = _drawable([[spread.mean for spread in entry] for entry in series])
     x = _x([spread.time for spread in series[0]])
     mesh = axes.pcolormesh(x, np.arange(len(names)), means, shading="nearest", cmap="viridis", rasterized=True)
     axes.figure.colorbar(mesh, cax=axes.inset_axes((1.008, 0, 0.012, 1))).ax.tick_params(length=2)
@@ -79,6 +80,7 @@ def innovations(axes: Axes, trace: Trace) -> None:
         for points, colour in zip(trace.innovations.values(), cycle(_SERIES if few else [BLUE]))
     ]
     reach = max((abs(value) for points in trace.innovations.values() for _, value in points.kept), default=0)
+    reach = min(reach, _LARGEST)
     if reach > 10:
         axes.set_yscale("symlog", linthresh=3, linscale=1.5)
         top = 10 ** math.floor(math.log10(reach))
@@ -98,7 +100,7 @@ def sample_size(axes: Axes, trace: Trace) -> None:
 
 def _band(axes: Axes, spreads: Sequence[Spread], angle: Angle | None, colour: str, label: str) -> None:
     x = _x([spread.time for spread in spreads])
-    low, mean, high = np.array([spread[1:] for spread in spreads]).T
+    low, mean, high = _drawable([spread[1:] for spread in spreads]).T
     if angle is not None:
         turn = _TURN[angle]
         low, high = mean - _nearest(mean - low, turn), mean + _nearest(high - mean, turn)
@@ -127,7 +129,7 @@ def _frame(axes: Axes, spreads: Sequence[Spread], angle: Angle | None) -> None:
     if angle is not None:
         axes.set_ylabel(angle)
     lines = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines] or [np.empty(0)])
-    edges = np.array([(spread.low, spread.high) for spread in spreads[max(1, len(spreads) // 20) :]]).ravel()
+    edges = _drawable([(spread.low, spread.high) for spread in spreads[max(1, len(spreads) // 20) :]]).ravel()
     shown = np.concatenate([lines, edges])
     shown = shown[np.isfinite(shown)]
     if len(edges) and (span := np.ptp(shown)) > 0:
@@ -165,7 +167,12 @@ def _x(times: Sequence[Moment]) -> NDArray[np.float64]:
 
 def _arrays(points: Points) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     times, values = zip(*points.kept, strict=True)
-    return _x(times), np.array(values)
+    return _x(times), _drawable(values)
+
+
+def _drawable(values: ArrayLike) -> NDArray[np.float64]:
+    """Matplotlib overflows on numbers near the largest float."""
+    return np.clip(np.asarray(values, float), -_LARGEST, _LARGEST)
 
 
 def _nearest(difference: NDArray[np.float64], turn: float) -> NDArray[np.float64]:

@@ -18,7 +18,7 @@ from tacita.observations.observation import Censored, Moment, Observation
 MOST_POINTS = 3000
 MOST_BAND_VALUES = 400_000
 LARGEST_LISTED_VECTOR = 4
-FORECAST_POINTS = 40
+FORECAST_POINTS = 100
 
 
 class Spread(NamedTuple):
@@ -63,8 +63,9 @@ class Trace:
         self.ess = Points()
         self.unhealthy: dict[str, Points] = defaultdict(Points)
         self.particles = 0
-        large = {name for name, size in model.sensor_vectors.items() if size > LARGEST_LISTED_VECTOR}
-        self.sensors = [sensor for sensor in model.sensors if sensor.name.split("[")[0] not in large]
+        large = [(name, size) for name, size in model.sensor_vectors.items() if size > LARGEST_LISTED_VECTOR]
+        left_out = {f"{name}[{index}]" for name, size in large for index in range(1, size)}
+        self.sensors = [sensor for sensor in model.sensors if sensor.name not in left_out]
         self._indirect = {sensor.name for sensor in self.sensors if subject_of(sensor, model) is None}
         self._table = table
         self._stride = math.ceil(len(table.rows) / min(MOST_POINTS, MOST_BAND_VALUES // len(model.states)))

@@ -53,7 +53,10 @@ def draw(trace: Trace, flt: Filter, horizon: float | None, stream: BinaryIO, ima
         trace.look_ahead(flt, horizon)
     except TacitaError as error:
         notify(f"warning: the plot has no forecast: {error}")
-    save_figure(trace, stream, image_format)
+    try:
+        save_figure(trace, stream, image_format)
+    except (ValueError, OverflowError) as error:
+        raise BadInput(f"the estimates are written, but they cannot be drawn: {error}") from None
 
 
 def _filtered(flt: Filter, table: Table, rows: Iterable[Row], trace: Trace | None) -> Iterator[tuple[Row, Estimate]]:
