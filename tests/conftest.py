@@ -1,0 +1,10 @@
+"""Settings for every test, and for the processes that tests start."""
+
+import os
+
+from tests.support import ROOT
+
+# Tests run side by side already, and BLAS threads that spin would only slow them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("TACITA_CACHE", str(ROOT / ".pytest_cache" / "tacita"))
