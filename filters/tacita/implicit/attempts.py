@@ -15,6 +15,8 @@ class Goal(NamedTuple):
     """What the model file asks for."""
     most: int
     """The most particles that one batch may have."""
+    lasting: bool
+    """Whether this update's sampling error will never be forgotten, as with a learned parameter."""
     may_blur: bool = True
     """Whether too few parents may be cured by a kernel as wide as the whole ensemble."""
 
@@ -22,8 +24,14 @@ class Goal(NamedTuple):
     def least(self) -> float:
         return too_few(self.particles)
 
+    @property
+    def wanted(self) -> float:
+        """The ESS that a hard update draws more particles for."""
+        return self.particles * (4 if self.lasting else 0.5)
+
     def met_by(self, final_ess: float, count: int) -> bool:
-        return final_ess >= min(EVEN * count, 2 * self.particles)
+        """Very uneven weights are never trusted: they have a heavy tail, and their ESS is then an overestimate."""
+        return final_ess >= min(EVEN * count, max(2 * self.particles, EVEN / 2 * count))
 
 
 class Attempt(NamedTuple):
@@ -55,16 +63,16 @@ def best_of(attempts: Sequence[Attempt], goal: Goal) -> Attempt:
     """Enough effective particles first; then not blurring the ensemble; then many of them, from even weights."""
 
     def merit(attempt: Attempt) -> tuple[float, bool, float]:
-        evenness = min(1, attempt.first.final_ess / min(EVEN * attempt.size, 2 * goal.particles))
-        return min(attempt.reach(goal.most), goal.least), not attempt.blurs, evenness * attempt.first.ess
+        evenness = min(1, attempt.first.final_ess / (EVEN * attempt.size))
+        return min(attempt.reach(goal.most), goal.least), not attempt.blurs, evenness * attempt.reach(goal.most)
 
     return max(reversed(attempts), key=merit)
 
 
 def completed(attempt: Attempt, goal: Goal) -> Batch:
-    """Drawn again with more particles, until the ESS is half the ensemble's size or more would not help."""
+    """Drawn again with more particles, until the ESS is what the goal wants or more would not help."""
     while attempt.size < goal.most and attempt.first.log_evidence > -math.inf:
-        wanted = min(goal.particles / 2, 0.7 * attempt.reach(goal.most))
+        wanted = min(goal.wanted, 0.7 * attempt.reach(goal.most))
         if attempt.first.ess >= wanted:
             break
         count = min(goal.most, attempt.size * math.ceil(1.5 * wanted / attempt.first.ess))

@@ -45,9 +45,8 @@ class Auto:
     def __init__(self, setup: Setup) -> None:
         setup.check_options(())
         self._system, count = setup.system, setup.settings.particles
-        self._goal = Goal(count, max(count, min(_RESERVE * count, _MOST_RESERVE)))
+        self._goal = Goal(count, max(count, min(_RESERVE * count, _MOST_RESERVE)), _has_constants(setup.model))
         self._steering, self._resample = steering_for(setup.system), RESAMPLERS[setup.settings.resampling]
-        self._has_constants = _has_constants(setup.model)
         has_angles = any(state.angle for state in setup.model.states)
         closed_form = setup.settings.shortcut and setup.system.linear_gaussian and not has_angles
         self._kalman = Kalman(setup) if closed_form else None
@@ -88,21 +87,39 @@ class Auto:
         if (lead := problem.gap.steps - _LONGEST_GUIDE) > 0:
             belief, problem = _moved(problem, belief, goal.particles, lead).cloud, problem.last(_LONGEST_GUIDE)
         if isinstance(belief, Gaussian) or (departures := belief.departures()) is None:
-            return effort.from_gaussian(problem, belief.gaussian(), goal, self._has_constants or problem.gap.from_prior)
+            # The prior is often wide, and what the first update makes of it is slow to fade.
+            return effort.from_gaussian(
+                problem, belief.gaussian(), goal._replace(lasting=True) if problem.gap.from_prior else goal
+            )
         weighted, predicted = _reweighted(problem, belief)
         scouts = thinned(predicted, max(goal.particles, 256), next(problem.keys))
-        if weighted.final_ess >= max(EVEN * goal.particles, _STALE * belief.count):
+        if _still_even(weighted, goal):
             return weighted, scouts
         loss = belief.ess / max(weighted.final_ess, 1) - 1
-        if not (self._has_constants or bandwidths(problem, belief, departures, goal.particles, loss).any()):
+        if not (goal.lasting or bandwidths(problem, belief, departures, goal.particles, loss).any()):
             batch = effort.from_cloud(problem, belief, goal, goal.particles, may_blur=False)
             if batch.parent_ess >= goal.least:
                 return batch, scouts
-        fresh = renewed(belief, goal.most, problem.keys)
-        weighted, _ = _reweighted(problem, fresh)
-        if weighted.final_ess >= (2 * goal.particles if problem.noisy else goal.particles / 2):
-            return weighted, scouts
-        return effort.from_cloud(problem, fresh, goal, goal.most, may_blur=True), scouts
+        elif (
+            problem.noisy and (guided := effort.without_resampling(problem, belief, goal)) and _still_even(guided, goal)
+        ):
+            return guided, scouts
+        return _after_renewal(problem, renewed(belief, goal.most, problem.keys), goal), scouts
+
+
+def _still_even(batch: Batch, goal: Goal) -> bool:
+    return batch.final_ess >= max(EVEN * goal.particles, _STALE * batch.cloud.count)
+
+
+def _after_renewal(problem: Problem, cloud: Cloud, goal: Goal) -> Batch:
+    weighted, _ = _reweighted(problem, cloud)
+    if not problem.noisy:
+        enough = weighted.final_ess >= goal.particles / 2
+    elif not (enough := _still_even(weighted, goal)):
+        guided = effort.without_resampling(problem, cloud, goal)
+        if guided and _still_even(guided, goal):
+            return guided
+    return weighted if enough else effort.from_cloud(problem, cloud, goal, goal.most, may_blur=True)
 
 
 def _has_constants(model: Model) -> bool:

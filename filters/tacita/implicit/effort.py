@@ -23,21 +23,27 @@ _PER_VARIANCE = 40
 """Where sampling errors are never forgotten, the ensemble grows by this factor per unit of variance in the weights."""
 
 
-def from_gaussian(problem: Problem, whole: Gaussian, goal: Goal, lasting: bool) -> tuple[Batch, Cloud]:
+def from_gaussian(problem: Problem, whole: Gaussian, goal: Goal) -> tuple[Batch, Cloud]:
     """Also the scouts: particles that crossed the gap freely, and so predict the readings."""
     count = goal.particles
     found = shared.survey(problem, whole, count)
     scouts = Cloud(found.scouts, even_weights(found.scouts.shape[1]))
     if found.simple:
         batch = shared.follow_best(problem, whole, found, count)
-        if lasting and (factor := _PER_VARIANCE * (count / max(batch.final_ess, 1) - 1)) > 1.5:
+        if goal.lasting and (factor := _PER_VARIANCE * (count / max(batch.final_ess, 1) - 1)) > 1.5:
             count = min(goal.most, count * round(factor))
             batch = shared.follow_best(problem, whole, found, count)
         if goal.met_by(batch.final_ess, count):
             return batch, scouts
-    elif lasting:
+    elif goal.lasting:
         count = min(goal.most, 8 * count)
     return with_care(problem, Source(whole), found, goal, count), scouts
+
+
+def without_resampling(problem: Problem, cloud: Cloud, goal: Goal) -> Batch | None:
+    """Every particle goes on once, along a shared guide, if one serves."""
+    found = shared.survey(problem, cloud.gaussian(), goal.particles)
+    return shared.follow_each(problem, cloud, found) if found.simple else None
 
 
 def from_cloud(problem: Problem, cloud: Cloud, goal: Goal, count: int, may_blur: bool) -> Batch:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tacita.ensemble.batch import Batch
-from tacita.ensemble.belief import Gaussian, start_relation, whitened_normals
+from tacita.ensemble.belief import Cloud, Gaussian, start_relation, whitened_normals
 from tacita.implicit import mixture
 from tacita.implicit.problem import Problem
 from tacita.implicit.starts import Start
@@ -92,6 +92,14 @@ def follow_best(problem: Problem, whole: Gaussian, found: Survey, count: int) ->
     draws = found.draws if count <= _MOST_SCOUTS else _whitened_draws(problem, whole.root.shape[1], count)
     paths = _along(problem, found.best, whole, draws, GUIDED)
     return Batch.of(paths.ends, paths.terms[LOG_WEIGHT], -math.log(count), math.inf, count)
+
+
+def follow_each(problem: Problem, cloud: Cloud, found: Survey) -> Batch:
+    """Each particle from where it is, keeping its weight."""
+    _, steering, _, gap, readings, keys = problem
+    spread, draws = np.zeros_like(cloud.moments.root), np.zeros((cloud.moments.root.shape[1], cloud.count))
+    paths = steering.follow(gap, readings, found.best, cloud.particles, spread, draws, GUIDED, next(keys))
+    return Batch.of(paths.ends, paths.terms[LOG_WEIGHT] + np.log(cloud.weights), 0.0, math.inf, cloud.count)
 
 
 def all_minima(problem: Problem, whole: Gaussian, found: Survey) -> Guides:
