@@ -49,7 +49,7 @@ class Case:
             functools.reduce(lambda section, name: section.setdefault(name, {}), parents, spec)[last] = value
         return spec
 
-    def model(self) -> "tacita.Model":
+    def model(self) -> tacita.Model:
         return tacita.loads(json.dumps(self.spec, indent=1))
 
     @functools.cached_property

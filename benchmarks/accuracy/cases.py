@@ -43,6 +43,9 @@ MODES = (
     Case("growth-sharp", every(1, 100), Grid(0.02), "growth", {"sensors.y.std": 0.1}),
     Case("double-well", every(0.5, 60), Grid(0.02), quick=True),
     Case("sign-blind", every(1, 60), Grid(0.01), present=lambda k, sensor: sensor != "hint" or k % 5 == 4, quick=True),
+    Case("terrain", every(1, 30), Grid(0.04)),
+    Case("tone", uneven(0.7, 40), PriorGrid(("frequency", "phase"), 1500)),
+    Case("two-gauges", every(1, 60), Grid(0.04)),
     Case("fringes", every(1, 60), Grid(0.004)),
 )
 WIDE_PRIORS = (
@@ -50,11 +53,15 @@ WIDE_PRIORS = (
     Case("cubic", every(1, 30), Grid(0.002)),
     Case("range-only", every(1, 30), Bootstrap(1_000_000)),
     Case("survey", every(1, 30), PriorGrid(("east", "north"), 1500)),
+    Case("reactor", every(0.2, 40), Bootstrap(300_000)),
+    Case("tilt", every(0.5, 60), Bootstrap(), inputs=lambda time: {"gyro": 0.3 + math.sin(time)}),
     Case("bearings", every(1, 40), Bootstrap(500_000)),
 )
 NOISES_AND_SENSORS = (
     Case("square-root", every(0.5, 60), Bootstrap(100_000)),
     Case("volatility", every(1, 100), Grid(0.03), quick=True),
+    Case("bursts", every(1, 60), Bootstrap()),
+    Case("saturation", every(1, 60), Grid(0.015)),
     Case("outliers", every(1, 60), Grid(0.03), outliers={0: 40, 15: 8, 30: -1000, 45: 4}, quick=True),
     Case("logistic", every(1, 40), Bootstrap(100_000)),
     Case("logistic-tiny", every(1, 40), Bootstrap(100_000), "logistic", {"parameters.unit": 1e-12}),
@@ -76,15 +83,19 @@ DYNAMICS = (
     Case("friction", every(0.5, 40), Bootstrap(100_000)),
     Case("tank", every(1, 60), Grid(0.005), quick=True),
     Case("heading", every(1, 60), Bootstrap(100_000), quick=True),
+    Case("thermostat", every(0.5, 60), Bootstrap(100_000)),
+    Case("ricker", every(1, 50), Bootstrap(100_000)),
     Case("predators", every(1, 30), Bootstrap(100_000)),
     Case("lorenz63", every(0.2, 30), Bootstrap(50_000)),
     Case("lorenz63-x", every(0.2, 30), Bootstrap(50_000), "lorenz63", present=lambda k, sensor: sensor == "x_obs"),
 )
 LEARNING = (
-    Case("pendulum", every(0.1, 50), Bootstrap(1_000_000), inputs=lambda time: {"torque": 2 * math.sin(3 * time)}),
+    Case("pendulum", every(0.1, 50), Bootstrap(400_000), inputs=lambda time: {"torque": 2 * math.sin(3 * time)}),
     Case("learned-rate", every(1, 200), Kalman(("rate",))),
     Case("learned-noise", every(1, 200), Kalman(("wander", "error"), 120)),
     Case("sensor-bias", every(1, 200), Kalman(("gain",), 1500)),
+    Case("crack", every(4, 30), PriorGrid(("log_rate", "exponent"), 1200)),
+    Case("product", every(1, 100), Kalman(("gain",), 600)),
     Case("fouling", every(1, 60), Bootstrap(100_000)),
 )
 CASES = {

@@ -32,7 +32,7 @@ class Run:
     """CPU time per observation."""
 
     @classmethod
-    def of(cls, model: "tacita.Model", rows: Sequence[Row], **settings: Any) -> "Run":
+    def of(cls, model: tacita.Model, rows: Sequence[Row], **settings: Any) -> "Run":
         start, unit = model.time.start, model.time.unit
         times = [start + row.time * UNITS[unit] if isinstance(start, datetime) else row.time for row in rows]
         running, began = tacita.Filter(model, **settings), time.process_time()
@@ -86,9 +86,15 @@ class Score:
 
 
 def deviations(case: Case, name: str, ours: Track, exact: Track) -> Array:
-    """The mean's error and the std, both over the exact std; NaN where the value is known exactly."""
-    std = np.where(exact.std[name] > 1e-13 * np.abs(exact.mean[name]), exact.std[name], np.nan)
-    return np.array([wrap(ours.mean[name] - exact.mean[name], case.equations.turns.get(name)), ours.std[name]]) / std
+    """The mean's error and the std, both over the exact std; NaN where the value is as good as known."""
+    mean, std = exact.mean[name], exact.std[name]
+    known = std <= 1e-13 * np.abs(mean)
+    for key, bound in case.equations.states.get(name, {}).items():
+        if key in ("min", "max") and not isinstance(bound, str):
+            # The state is on its bound with a probability over 99%, and its std is that of the rare rest.
+            known |= np.abs(mean - bound) < 0.1 * std
+    std = np.where(known, np.nan, std)
+    return np.array([wrap(ours.mean[name] - mean, case.equations.turns.get(name)), ours.std[name]]) / std
 
 
 @dataclass(frozen=True)

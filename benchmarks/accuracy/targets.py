@@ -129,10 +129,11 @@ def recovery() -> Iterator[Line]:
     ]
     chaotic = [lorenz(10, length), lorenz(48, length), lorenz(10, length, only_x=True)]
     for case in (*chaotic, lorenz(25, length, file="lorenz63-calm"), *trackers):
-        twins = Series.simulate(case, 100)
-        far = np.flatnonzero(np.abs(twins.truth[:50, jump, 0] - twins.truth[50:, jump, 0]) > 12)[:20]
+        twins = Series.simulate(case, 200)
+        either_side = twins.truth[:, jump - 1 : jump + 1, 0]
+        far = np.flatnonzero(np.abs(either_side[:100] - either_side[100:]).min(1) > 12)[:20]
         readings, truth = (
-            np.hstack([each[far, :jump], each[far + 50, jump:]]) for each in (twins.readings, twins.truth)
+            np.hstack([each[far, :jump], each[far + 100, jump:]]) for each in (twins.readings, twins.truth)
         )
         series = replace(twins, readings=readings, truth=truth)
         runs = series.filter()

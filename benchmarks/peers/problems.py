@@ -50,7 +50,7 @@ class Problem:
 PROBLEMS = {
     "lorenz63-gap-48": Problem(
         "Lorenz-63, read every 48 steps",
-        lorenz(48, 300),
+        lorenz(48, 200),
         10,
         implicit_sizes=(8, 16, 24, 32, 48, 64, 128, 256),
         margin=0.02,
@@ -66,7 +66,7 @@ PROBLEMS = {
         ("dapper",),
         goal=0.31,
     ),
-    "lorenz96": Problem("Lorenz-96, 40 states", LORENZ96, 2, RMSE, (64, 128, 256), LORENZ96_BURN_IN, ("dapper",)),
+    "lorenz96": Problem("Lorenz-96, 40 states", LORENZ96, 1, RMSE, (64, 128, 256), LORENZ96_BURN_IN, ("dapper",)),
     "growth": Problem("Growth, two modes", CASES["growth"], 12, FROM_EXACT),
     "volatility": Problem(
         "Stochastic volatility", replace(CASES["volatility"], changes={"time.start": 0}), 12, FROM_EXACT

@@ -13,13 +13,15 @@ import numpy as np
 
 from benchmarks.peers.entrants import Filtering
 
+COMPILE_LATE = ("cuthbert", "tacita")
+"""These warm up on a whole series: one compiles for each length, the other when a kernel is first needed."""
 ALWAYS_TRIED = 1000
 """Ensembles up to this size are run even after the goal is met."""
 
 
-def measure(run: Filtering, job: Mapping[str, Any]) -> dict[str, float]:
+def measure(run: Filtering, job: Mapping[str, Any], warm_up: slice) -> dict[str, float]:
     readings, right = job["readings"], job["right"]
-    run(readings[0], 0)  # Compiles.
+    run(readings[0, warm_up], 0)
     began = time.process_time()
     means = [run(series, seed) for seed, series in enumerate(readings)]
     seconds = (time.process_time() - began) / np.prod(readings.shape[:2])
@@ -32,7 +34,7 @@ def points(entrant: str, problem: str, job: Mapping[str, Any]) -> Iterator[dict[
         met = False
         for size in method.sizes:
             if not met or size <= ALWAYS_TRIED:
-                point = measure(method.build(size), job)
+                point = measure(method.build(size), job, slice(None if entrant in COMPILE_LATE else 5))
                 met = met or point["error"] <= job["goal"]
                 yield {"method": method.name, "gaussian": method.gaussian, "size": size, **point}
 

@@ -9,7 +9,7 @@ NUDGE = 1e-6
 
 
 def climate(equations: Equations) -> Array:
-    """A million states from the stationary law: what any ensemble becomes over a gap long enough to forget its start."""
+    """A million states from the stationary law: what any ensemble becomes over a gap that erases its start."""
     rng = np.random.default_rng(0)
     x = equations.start(rng.standard_normal((len(equations.names), 5000)), 0)
     states = [equations.advance(x, Gap(0, 30, {}, {}), rng)]
