@@ -1,76 +1,11 @@
-"""Arguments, memory, loops and branches of a kernel.
-
-A kernel is called with a tuple of NumPy arrays and some integers. It reads the arrays' addresses
-from the objects themselves and checks their types and sizes in machine code, which is ten times
-cheaper than doing either in Python, and means that a wrong argument cannot corrupt memory.
-"""
+"""Arguments, memory, loops and branches of a kernel."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-import numpy as np
-
+from tacita.kernels import binding
 from tacita.kernels.values import LANES, Kind, Operand, Text, Value
-
-_HEAD = object.__basicsize__
-_TYPE_NUMBERS = {"double": np.dtype(np.float64).num, "i64": np.dtype(np.int64).num}
-
-# The address of item `index`, or null unless that is a C-contiguous array of this type with at least `size`
-# entries. The offsets are those of NumPy's PyArrayObject and PyArray_Descr, which are part of its stable ABI.
-_ADDRESS = f"""
-@ndarray = external global i8
-define internal ptr @address(ptr %tuple, i64 %index, i64 %size, i32 %wanted) noinline nounwind {{
-entry:
-  %at_length = getelementptr i8, ptr %tuple, i64 {_HEAD}
-  %length = load i64, ptr %at_length
-  %given = icmp slt i64 %index, %length
-  br i1 %given, label %typed, label %refuse
-typed:
-  %items = getelementptr i8, ptr %tuple, i64 {tuple.__basicsize__}
-  %at_item = getelementptr ptr, ptr %items, i64 %index
-  %item = load ptr, ptr %at_item
-  %fields = getelementptr i8, ptr %item, i64 {_HEAD}
-  %at_type = getelementptr i8, ptr %fields, i64 -8
-  %type = load ptr, ptr %at_type
-  %is_array = icmp eq ptr %type, @ndarray
-  br i1 %is_array, label %layout, label %refuse
-layout:
-  %at_rank = getelementptr i8, ptr %fields, i64 8
-  %rank = load i32, ptr %at_rank
-  %at_shape = getelementptr i8, ptr %fields, i64 16
-  %shape = load ptr, ptr %at_shape
-  %at_dtype = getelementptr i8, ptr %fields, i64 40
-  %dtype = load ptr, ptr %at_dtype
-  %at_number = getelementptr i8, ptr %dtype, i64 {_HEAD + 12}
-  %number = load i32, ptr %at_number
-  %at_flags = getelementptr i8, ptr %fields, i64 48
-  %flags = load i32, ptr %at_flags
-  %contiguous = trunc i32 %flags to i1
-  %same = icmp eq i32 %number, %wanted
-  %usable = and i1 %contiguous, %same
-  br i1 %usable, label %count, label %refuse
-count:
-  %axis = phi i32 [0, %layout], [%next_axis, %multiply]
-  %entries = phi i64 [1, %layout], [%product, %multiply]
-  %more = icmp slt i32 %axis, %rank
-  br i1 %more, label %multiply, label %measure
-multiply:
-  %at_extent = getelementptr i64, ptr %shape, i32 %axis
-  %extent = load i64, ptr %at_extent
-  %product = mul i64 %entries, %extent
-  %next_axis = add i32 %axis, 1
-  br label %count
-measure:
-  %enough = icmp uge i64 %entries, %size
-  br i1 %enough, label %accept, label %refuse
-accept:
-  %data = load ptr, ptr %fields
-  ret ptr %data
-refuse:
-  ret ptr null
-}}
-"""
 
 
 @dataclass(frozen=True)
@@ -196,7 +131,7 @@ class Code(Text):
         return new
 
     def array(self, size: Operand, kind: Kind = "double") -> Memory:
-        arguments = f"ptr %arrays, i64 {self._arrays}, {self.value(size)}, i32 {_TYPE_NUMBERS[kind]}"
+        arguments = f"ptr %arrays, i64 {self._arrays}, {self.value(size)}, i32 {binding.TYPE_NUMBERS[kind]}"
         pointer = self.emit(f"call ptr @address({arguments})", "i64", False).name
         self._arrays += 1
         with self.when(self.emit(f"icmp eq ptr {pointer}, null", "i1", False)):
@@ -270,8 +205,9 @@ class Code(Text):
     def module(self) -> str:
         arguments = ", ".join(["ptr %arrays", *map(str, self._integers)])
         attributes = 'nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512"'
-        head = f"define i64 @kernel({arguments}) {attributes} {{"
-        return "\n".join([_ADDRESS, *self.declarations.values(), head, *self.slots, *self.lines, "ret i64 0", "}"])
+        head = f"define internal i64 @kernel({arguments}) {attributes} {{"
+        body = [*self.declarations.values(), head, *self.slots, *self.lines, "ret i64 0", "}"]
+        return "\n".join([binding.ADDRESS, *body, binding.entry(len(self._integers))])
 
 
 def block_count(particles: Value) -> Value:

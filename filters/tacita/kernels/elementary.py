@@ -66,15 +66,11 @@ def log_of_normal(x: Value, terms: int = 10) -> Value:
     root_half = x.text.value(math.sqrt(0.5)).bits()
     biased = (x.bits() - root_half + (1023 << 52)) >> 52
     f = (x.bits() - ((biased - 1023) << 52)).bits() - 1.0
-    k = small_to_float(biased) - 1023.0
+    # This turns the integer into a number without the instruction for it, which AVX2 lacks.
+    k = (biased | x.text.value(2.0**52).bits()).bits() - (2.0**52 + 1023)
     s = f / (f + 2.0)
     tail = s * s * polynomial(s * s, [2 / (2 * n + 3) for n in range(terms)])
     return k * _LOG_2[0] + (f - (s * (f - tail) - k * _LOG_2[1]))
-
-
-def small_to_float(whole: Value) -> Value:
-    """An integer below 2^52 as a number, without the conversion instruction that AVX2 lacks."""
-    return (whole | whole.text.value(2.0**52).bits()).bits() - 2.0**52
 
 
 def log(x: Value) -> Value:

@@ -14,7 +14,7 @@ import llvmlite.binding as llvm
 import numpy as np
 from numpy.typing import NDArray
 
-from tacita.kernels import cache
+from tacita.kernels import binding, cache
 from tacita.kernels.code import Code
 
 Array: TypeAlias = NDArray[np.float64]
@@ -70,14 +70,16 @@ def _compile(text: str) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def _link(machine_code: bytes) -> Any:
-    library = llvm.JITLibraryBuilder().add_object_img(machine_code).add_current_process().export_symbol("kernel")
-    library.import_symbol("ndarray", id(np.ndarray))
+def _link(machine_code: bytes) -> Callable[..., int]:
+    library = llvm.JITLibraryBuilder().add_object_img(machine_code).add_current_process().export_symbol("entry")
+    for name, address in binding.SYMBOLS.items():
+        library.import_symbol(name, address)
     for name in ("betainc", "gammainc", "gammaincc"):
         if f"scipy_{name}".encode() in machine_code:
             library.import_symbol(f"scipy_{name}", _scipy_function(name))
     with _linking:
-        return library.link(_compiler()[1], f"kernel{next(_libraries)}")
+        linked = library.link(_compiler()[1], f"kernel{next(_libraries)}")
+    return binding.built_in(linked["entry"], linked)
 
 
 def _scipy_function(name: str) -> int:
@@ -112,12 +114,10 @@ class Kernel:
     def __init__(self, name: str, build: Callable[[Code], None]) -> None:
         self._name, self._build = name, build
         self._lock = threading.Lock()
-        self._brief: Callable[..., int] = self._first_call
-        self._long: Callable[..., int] = self._first_call
-        self._library: Any = None
+        self._call: Callable[..., int] | None = None
 
     def __call__(self, arrays: Arguments, *integers: int) -> int:
-        result = self._brief(arrays, *integers)
+        result = (self._call or self._loaded())(False, arrays, *integers)
         if result < 0:
             raise self._refusal(result)
         return result
@@ -125,12 +125,12 @@ class Kernel:
     def divided(self, work: float, arrays: Arguments, *integers: int) -> None:
         """Call a kernel whose first two integers are its share of the particles, on threads if that pays."""
         if work < _WORTH_RELEASING:
-            result = self._brief(arrays, 0, 1, *integers)
+            result = (self._call or self._loaded())(False, arrays, 0, 1, *integers)
         else:
             parts = max(1, min(thread_count(), int(work / _WORTH_A_THREAD)))
-            pool = _pool(os.getpid())
-            others = [pool.submit(self._long, arrays, part, parts, *integers) for part in range(1, parts)]
-            result = min([self._long(arrays, 0, parts, *integers), *(other.result() for other in others)])
+            pool, call = _pool(os.getpid()), self._call or self._loaded()
+            others = [pool.submit(call, True, arrays, part, parts, *integers) for part in range(1, parts)]
+            result = min([call(True, arrays, 0, parts, *integers), *(other.result() for other in others)])
         if result < 0:
             raise self._refusal(result)
 
@@ -139,17 +139,12 @@ class Kernel:
             f"{self._name[:60]}: array {-result} is missing, too small, not contiguous or of the wrong type"
         )
 
-    def _first_call(self, arrays: Arguments, *integers: int) -> int:
+    def _loaded(self) -> Callable[..., int]:
         if _compiling_forbidden.get():
             raise NotCompiled(self._name)
         with self._lock:
-            if self._library is None:
-                # The library owns the machine code, and frees it along with this kernel.
-                self._library = _link(cache.read(self._name) or self._compiled())
-                signature = (ctypes.c_int64, ctypes.py_object, *[ctypes.c_int64] * len(integers))
-                self._brief = ctypes.PYFUNCTYPE(*signature)(self._library["kernel"])
-                self._long = ctypes.CFUNCTYPE(*signature)(self._library["kernel"])
-        return self._long(arrays, *integers)
+            self._call = self._call or _link(cache.read(self._name) or self._compiled())
+            return self._call
 
     def _compiled(self) -> bytes:
         code = Code()

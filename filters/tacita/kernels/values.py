@@ -8,9 +8,19 @@ from typing import Literal, TypeAlias
 LANES = 8
 """Particles that take each instruction together. LLVM splits them on CPUs with narrower registers."""
 
-Kind: TypeAlias = Literal["double", "i64", "i1"]
+Kind: TypeAlias = Literal["double", "i64", "i1", "float", "i32"]
+"""The last two fill the same registers with twice as many values, and cannot be compared."""
 Operand: TypeAlias = "Value | float"
-_SUFFIX = {"double": "f64", "i64": "i64", "i1": "i1"}
+_FLOATS = {"double": "f64", "float": "f32"}
+_SAME_BITS: dict[Kind, Kind] = {"double": "i64", "i64": "double", "float": "i32", "i32": "float"}
+
+
+def _lanes(kind: Kind) -> int:
+    return 2 * LANES if kind in ("float", "i32") else LANES
+
+
+def _type(kind: Kind, wide: bool) -> str:
+    return f"<{_lanes(kind)} x {kind}>" if wide else kind
 
 
 class Value:
@@ -23,12 +33,12 @@ class Value:
 
     @property
     def type(self) -> str:
-        return f"<{LANES} x {self.kind}>" if self.wide else self.kind
+        return _type(self.kind, self.wide)
 
     @property
     def suffix(self) -> str:
         """The type as the names of LLVM's intrinsics spell it."""
-        return (f"v{LANES}" if self.wide else "") + _SUFFIX[self.kind]
+        return (f"v{_lanes(self.kind)}" if self.wide else "") + _FLOATS.get(self.kind, self.kind)
 
     def __str__(self) -> str:
         return f"{self.type} {self.name}"
@@ -50,18 +60,22 @@ class Value:
         return self.text.emit(f"shufflevector {self}, {self.type} poison, <{LANES} x i32> <{order}>", self.kind, True)
 
     def _cast(self, instruction: str, kind: Kind) -> Value:
-        target = f"<{LANES} x {kind}>" if self.wide else kind
-        return self.text.emit(f"{instruction} {self} to {target}", kind, self.wide)
+        return self.text.emit(f"{instruction} {self} to {_type(kind, self.wide)}", kind, self.wide)
+
+    def widened(self, lanes: list[int]) -> Value:
+        """These lanes of a single-precision value, in double precision."""
+        chosen = self.shuffled(lanes).name
+        return self.text.emit(f"fpext <{LANES} x float> {chosen} to {_type('double', True)}", "double", True)
 
     def to_float(self) -> Value:
-        return self._cast("uitofp" if self.kind == "i1" else "sitofp", "double")
+        return self._cast("uitofp" if self.kind == "i1" else "sitofp", "float" if self.kind == "i32" else "double")
 
     def to_integer(self) -> Value:
         return self._cast("zext" if self.kind == "i1" else "fptosi", "i64")
 
-    def bits(self) -> Value:
-        """The same 64 bits, read as an integer if this is a number and the other way round."""
-        return self._cast("bitcast", "i64" if self.kind == "double" else "double")
+    def bits(self, kind: Kind | None = None) -> Value:
+        """The same bits, by default read as integers if these are numbers and the other way round."""
+        return self._cast("bitcast", kind or _SAME_BITS[self.kind])
 
     def intrinsic(self, name: str, *others: Operand) -> Value:
         operands = self.text.alike(self, *others)
@@ -112,7 +126,7 @@ class Value:
     def _binary(self, on_floats: str, on_integers: str, left: Operand, right: Operand) -> Value:
         a, b = self.text.alike(left, right)
         # Fused multiply-add only: full fast-math would optimise away checks for NaN.
-        instruction = f"{on_floats} contract" if a.kind == "double" else on_integers
+        instruction = f"{on_floats} contract" if a.kind in _FLOATS else on_integers
         return self.text.emit(f"{instruction} {a}, {b.name}", a.kind, a.wide)
 
     def _compare(self, on_floats: str, on_integers: str, other: Operand) -> Value:
@@ -156,7 +170,7 @@ class Value:
     __radd__, __rmul__, __floordiv__ = __add__, __mul__, __truediv__
 
     def __neg__(self) -> Value:
-        return self.text.emit(f"fneg {self}", "double", self.wide)
+        return self.text.emit(f"fneg {self}", self.kind, self.wide)
 
     def __invert__(self) -> Value:
         return self ^ True
@@ -198,7 +212,7 @@ class Text:
         return Value(self, name, kind, wide)
 
     def call(self, function: str, operands: list[Value], kind: Kind, wide: bool) -> Value:
-        result = f"<{LANES} x {kind}>" if wide else kind
+        result = _type(kind, wide)
         self.declarations[function] = f"declare {result} @{function}({', '.join(value.type for value in operands)})"
         return self.emit(f"call {result} @{function}({', '.join(map(str, operands))})", kind, wide)
 
@@ -207,8 +221,9 @@ class Text:
         if isinstance(operand, Value):
             return operand
         kind = kind or ("i1" if isinstance(operand, bool) else "i64" if isinstance(operand, int) else "double")
-        if kind == "double":
-            return Value(self, "0x" + struct.pack(">d", operand).hex(), kind, False)
+        if kind in _FLOATS:
+            rounded = operand if kind == "double" else struct.unpack("f", struct.pack("f", operand))[0]
+            return Value(self, "0x" + struct.pack(">d", rounded).hex(), kind, False)
         return Value(self, str(bool(operand)).lower() if kind == "i1" else str(int(operand)), kind, False)
 
     def alike(self, *operands: Operand) -> list[Value]:
