@@ -99,7 +99,7 @@ def test_names_are_text_and_a_forecast_too_far_leaves_the_rest(tmp_path):
     assert "x, read by _$^$" in words
 
 
-@pytest.mark.parametrize(("rows", "status"), [("1,1\n2,1.7e308\n3,-1.7e308\n", 0), ("9999-01-01,1\n9999-12-28,1\n", 2)])
+@pytest.mark.parametrize(("rows", "status"), [("1,1\n2,1.7e308\n3,-1.7e308\n", 0), ("0001-01-04,1\n9999-12-28,1\n", 2)])
 def test_extreme_data_is_drawn_or_refused_after_its_estimates_are_written(tmp_path, rows, status):
     (model := tmp_path / "walk.yaml").write_text(WALK.replace("{start: 0}", "{}"))
     result = tacita("run", model, "-", "--plot", figure := tmp_path / "figure.svg", stdin="time,y\n" + rows)

@@ -33,7 +33,7 @@ _STYLE: Any = {
     "text.parse_math": False,
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
-    "axes.formatter.useoffset": False,
+    "axes.formatter.offset_threshold": 5,
     "axes.formatter.limits": (-4, 7),
     "svg.fonttype": "none",
     "font.size": 8.5,

@@ -85,7 +85,8 @@ def innovations(axes: Axes, trace: Trace) -> None:
         axes.set_yscale("symlog", linthresh=3, linscale=1.5)
         top = 10 ** math.floor(math.log10(reach))
         axes.set_yticks([-top, -2, 2, top], [f"−{top:g}", "−2", "2", f"{top:g}"])
-    axes.set_ylim(-max(3.5, 1.15 * reach), max(3.5, 1.15 * reach))
+    limit = max(3.5, (1.15 if reach <= 10 else 2) * reach)
+    axes.set_ylim(-limit, limit)
     if few and len(dots) > 1:
         _key(axes, dots, list(trace.innovations))
 
@@ -172,7 +173,7 @@ def _arrays(points: Points) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
 
 def _drawable(values: ArrayLike) -> NDArray[np.float64]:
     """Matplotlib overflows on numbers near the largest float."""
-    return np.clip(np.asarray(values, float), -_LARGEST, _LARGEST)
+    return np.asarray(values, np.float64).clip(-_LARGEST, _LARGEST)
 
 
 def _nearest(difference: NDArray[np.float64], turn: float) -> NDArray[np.float64]:
