@@ -129,3 +129,17 @@ tests:
             exp_annotations:
               summary: Prometheus cannot scrape any replica.
               runbook: docs/monitoring.md#tacitareplicadown
+
+  - name: a store that stays away fires; a quick restart does not
+    interval: 1m
+    input_series:
+      - {series: 'tacita_store_up{instance="a"}', values: 1 0 0}
+      - {series: 'tacita_store_up{instance="b"}', values: 1 1 0 1}
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: TacitaStoreDown
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical}
+            exp_annotations:
+              summary: a cannot reach its store.
+              runbook: docs/monitoring.md#tacitastoredown

@@ -85,3 +85,13 @@ groups:
         annotations:
           summary: 'Prometheus cannot scrape {{ or $labels.instance "any replica" }}.'
           runbook: docs/monitoring.md#tacitareplicadown
+
+      # Without its store a replica reports no models, so every alert about one falls silent.
+      - alert: TacitaStoreDown
+        expr: tacita_store_up == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach its store."
+          runbook: docs/monitoring.md#tacitastoredown

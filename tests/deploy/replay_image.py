@@ -37,6 +37,7 @@ def sandbox(mounts, command, environment):
 def build(folder):
     # pip's own settings, such as its index and certificates, are this machine's business.
     inherited = {key: value for key, value in os.environ.items() if key.startswith("PIP_") or "proxy" in key.lower()}
+    inherited.pop("PIP_FIND_LINKS", None)  # Its folders are outside the sandbox.
     environment = dockerfile.environment(BUILD, inherited | {"PATH": "/usr/bin"})
     workdir = dict(BUILD)["WORKDIR"]
     mounts = [

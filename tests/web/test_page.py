@@ -62,10 +62,10 @@ def test_register_upload_follow_and_outlast_a_restart(page, server, client, tmp_
     client.send("walk", steps(5, 6))
     expect_estimates(page, 6)
     expect(page.get_by_text("Reconnecting")).to_be_hidden()
-    chart = plotted(page, "x")
-    assert chart["mean"] == {estimate.time: estimate.mean["x"] for estimate in client.estimates("walk")}
-    assert chart["y"] == {entry.time: entry.values["y"] for entry in client.observations("walk")}
-    assert max(chart["forecast"]) > 6
+    eventually(lambda: list(plotted(page, "x").get("forecast", {})) == [6, 7], "the forecast")
+    assert plotted(page, "x")["mean"] == {estimate.time: estimate.mean["x"] for estimate in client.estimates("walk")}
+    readings = {entry.time: entry.values["y"] for entry in client.observations("walk")}
+    eventually(lambda: plotted(page, "x")["y"] == readings, "the readings")
 
 
 def test_the_starter_model_registers_and_takes_its_printed_reading(page, server, client):
@@ -88,7 +88,7 @@ def test_a_dropped_table_can_skip_its_bad_rows_and_counts_once(page, server, cli
         press(page, "Skip bad rows")
         expect(page.get_by_text(outcome)).to_be_visible()
     expect_estimates(page, 2)
-    assert plotted(page, "x")["y &#60;"] == {3: 2}
+    eventually(lambda: plotted(page, "x").get("y &#60;") == {3: 2}, "the censored reading")
 
 
 def test_a_refused_reading_is_a_warning_and_not_a_point(page, server, client):
@@ -96,7 +96,7 @@ def test_a_refused_reading_is_a_warning_and_not_a_point(page, server, client):
     client.send("walk", [{"time": time, "y": y} for time, y in enumerate([1, -9999, -9999, 0])])
     page.goto(server.url)
     expect(page.locator(".warning")).to_contain_text(re.compile(r"-9999.*\(2 times\)"))
-    assert plotted(page, "x")["y"] == {0: 1, 3: 0}
+    eventually(lambda: plotted(page, "x").get("y") == {0: 1, 3: 0}, "the usable readings")
 
 
 def test_hostile_names_and_descriptions_stay_text(page, server, client):

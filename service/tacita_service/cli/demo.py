@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from tacita_service.cli.connection import DEFAULT_URL, Token, connected
+from tacita_service.cli.console import notify
 
 INVITATION = """\
 Tacita is running, with example models and a live feed. Open
@@ -45,6 +46,7 @@ def _serve_and_feed(port: int) -> None:
 
     async def alongside(url: str) -> None:
         async with AsyncClient(url) as client:
+            notify("Preparing the examples; the first time, this compiles them…")
             feed = Feed(client)
             await feed.start()
             _invite(url)

@@ -20,8 +20,12 @@ if TYPE_CHECKING:
 
 
 def register(
-    name: Annotated[str, typer.Argument(help="The model's name; or, alone, its file, whose stem names it.")],
-    model: Annotated[Path | None, typer.Argument(help="The model file.", show_default=False)] = None,
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="The model's name; or, alone, its file, whose stem names it.")
+    ],
+    model: Annotated[
+        Path | None, typer.Argument(metavar="MODEL", help="The model file, or a packaged example.")
+    ] = None,
     history: Annotated[
         Literal["refilter", "drop"] | None,
         typer.Option(help="When the model differs from the registered one: filter its observations again, or not."),
@@ -50,7 +54,7 @@ def register(
 
 
 def send(
-    name: Annotated[str, typer.Argument(help="A registered model.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A registered model.")],
     data: DataFile,
     on_error: Annotated[
         Literal["stop", "skip"], typer.Option(help="What to do about a row that cannot be used.")
@@ -73,7 +77,9 @@ def send(
 
 
 def watch(
-    name: Annotated[str | None, typer.Argument(help="A registered model. Without one, all are listed.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="A registered model. Without one, all are listed.")
+    ] = None,
     format: Annotated[
         Literal["table", "jsonl", "csv"] | None, typer.Option(help="Default: table on a terminal, else jsonl.")
     ] = None,

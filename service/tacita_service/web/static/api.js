@@ -20,10 +20,6 @@ export class Problem extends Error {
 
 export const modelPath = (name, rest = "") => `v1/models/${encodeURIComponent(name)}${rest}`;
 
-export function sleep(milliseconds) {
-  return new Promise((resolve) => setTimeout(resolve, milliseconds));
-}
-
 async function attempt(url, options) {
   try {
     return await fetch(url, { ...options, cache: "no-store", headers: { ...options.headers, ...authorization() } });

@@ -1,5 +1,6 @@
 // One titled card with a Plotly chart. Titles and legends are outside Plotly, which would read markup in them.
 
+import { Problem } from "./api.js";
 import { element, fill } from "./dom.js";
 
 const CONFIG = { displayModeBar: false, responsive: true, showTips: false };
@@ -8,7 +9,8 @@ const touch = matchMedia("(pointer: coarse)");
 /** Plotly is large, so the list and the editor do not wait for it. */
 export async function loadPlotly() {
   if (window.Plotly) return;
-  await new Promise((onload, onerror) => {
+  await new Promise((onload, reject) => {
+    const onerror = () => reject(new Problem(0, { title: "The chart library did not load." }));
     document.head.append(Object.assign(element("script", { src: "static/plotly.min.js" }), { onload, onerror }));
   });
 }

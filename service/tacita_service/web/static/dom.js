@@ -23,6 +23,11 @@ export function fill(parent, content) {
   parent.replaceChildren(...children);
 }
 
+/** The service's messages put names of keys and commands in backticks. */
+export function prose(text) {
+  return text.split(/`([^`]+)`/).map((piece, i) => (i % 2 ? element("code", {}, piece) : piece));
+}
+
 /** A message in a tone (`ok`, `degraded`, `lost` or `new`), with a button for each entry of `choices`. */
 export function notice(tone, text, choices = {}) {
   const buttons = Object.entries(choices).map(([label, action]) => {
@@ -30,7 +35,7 @@ export function notice(tone, text, choices = {}) {
     button.addEventListener("click", action);
     return button;
   });
-  return element("div", { class: `notice ${tone}` }, element("p", {}, text), ...buttons);
+  return element("div", { class: `notice ${tone}` }, element("p", {}, ...prose(text)), ...buttons);
 }
 
 export const linkTo = (name) => `#/models/${encodeURIComponent(name)}`;

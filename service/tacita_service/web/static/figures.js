@@ -32,7 +32,8 @@ function stateFigure(history, name) {
   const sensors = model.sensors.filter((sensor) => model.measures[sensor] === name);
   const colors = [theme("reading"), ...theme("series").split(" ").slice(1)];
   const angle = model.angles[name];
-  const ahead = forecast.length ? [latest, ...forecast.filter(({ time }) => position(time) > position(latest.time))] : [];
+  // It starts from the estimate that it was made from, which on a fast stream is not the latest.
+  const ahead = [...estimates.filter(({ seq }) => seq === forecast[0]?.seq), ...forecast];
   return {
     title: model.parameters.includes(name) ? `${name} (learned)` : name,
     summary: withError(latest.mean[name], latest.std[name]),

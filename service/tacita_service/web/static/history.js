@@ -1,11 +1,13 @@
 // What the page knows of one model, kept current from its stream.
 
-import { json, modelPath, sleep } from "./api.js";
+import { json, modelPath } from "./api.js";
 import { position } from "./format.js";
+import { sleep } from "./pace.js";
 import { events } from "./stream.js";
 
 const RECONNECT_MS = 1000;
 const FORECAST_SHARE = 0.15;
+const MOST_POINTS = 200;
 const UNIT_MS = { ms: 1, s: 1e3, min: 6e4, h: 36e5, day: 864e5, week: 6048e5, year: 315576e5 };
 
 export class History {
@@ -100,27 +102,29 @@ export class History {
     }
   }
 
-  /** Fetches what the stream does not carry: the readings and the forecast. */
-  async complete() {
+  /** Fetches the readings, which the stream does not carry. */
+  async fetchReadings() {
     if (!this.#described) this.model = await this.#get("");
     this.#described = true;
     if (!this.latest) return;
     // Several observations may share a time, and so one estimate.
     const last = Math.min(10_000, this.latest.seq - this.estimates[0].seq + 50);
-    const [page, forecast] = await Promise.all([this.#get("/observations", { last }), this.#lookAhead()]);
-    Object.assign(this, { observations: page.observations, forecast });
+    this.observations = (await this.#get("/observations", { last })).observations;
   }
 
-  async #lookAhead() {
+  async fetchForecast() {
+    if (!this.latest) return;
     const span = position(this.latest.time) - position(this.estimates[0].time);
-    const horizon = this.horizon ?? (FORECAST_SHARE * span) / (this.calendar ? UNIT_MS[this.model.time_unit] : 1);
-    this.note = "";
-    if (!(horizon > 0)) return [];
+    const gap = span / Math.max(1, this.estimates.length - 1) / (this.calendar ? UNIT_MS[this.model.time_unit] : 1);
+    const horizon = this.horizon ?? gap * Math.ceil(FORECAST_SHARE * this.estimates.length);
+    // One point for each usual gap, since a state with `reset` counts from one point to the next.
+    const points = Math.min(MOST_POINTS, Math.max(1, Math.round(horizon / gap)));
     try {
-      return (await this.#get("/forecast", { horizon, points: 30 })).estimates;
+      this.forecast = horizon > 0 ? (await this.#get("/forecast", { horizon, points })).estimates : [];
+      this.note = "";
     } catch (problem) {
+      this.forecast = [];
       this.note = `No forecast: ${problem.message}`;
-      return [];
     }
   }
 }

@@ -1,11 +1,11 @@
 // Routes: #/, #/new, #/models/NAME and #/models/NAME/edit.
 // A view is an async function of an AbortSignal. It returns what the view does with a dropped file.
 
-import { sleep } from "./api.js";
 import { linkTo, notice, show } from "./dom.js";
 import { acceptDrops } from "./drop.js";
 import { editModel, startFrom } from "./editor.js";
 import { watchModel } from "./model.js";
+import { sleep } from "./pace.js";
 import * as sidebar from "./sidebar.js";
 import { askForToken } from "./token.js";
 

@@ -1,22 +1,19 @@
 // The live view of one model.
 
-import { sleep } from "./api.js";
 import { Charts, loadPlotly } from "./chart.js";
 import { fill, linkTo, notice, show } from "./dom.js";
 import { diagnostics, frame, quantities } from "./figures.js";
 import { count } from "./format.js";
 import { History } from "./history.js";
+import { paced, sleep } from "./pace.js";
 import { curlExample, currentWarnings, keyFigures, recentWarnings } from "./status.js";
 import { upload } from "./upload.js";
 
 const MOST_CHARTS = 12;
-const SHORTEST_REST_MS = 500;
+const FORECAST_WAIT_MS = 300;
 const darkness = matchMedia("(prefers-color-scheme: dark)");
 
 class ModelView {
-  #stale = false;
-  #refreshing = false;
-
   constructor(name, signal) {
     this.parts = show("model-view");
     this.parts.name.textContent = name;
@@ -24,6 +21,12 @@ class ModelView {
     this.history = new History(name, Number(this.parts.length.value), signal);
     this.quantities = new Charts(this.parts.quantities);
     this.diagnostics = new Charts(this.parts.diagnostics);
+    this.refresh = paced(() => this.fetchAndDraw(), signal);
+    // At its own pace, so that a costly forecast holds up nothing else.
+    this.lookAhead = paced(async () => {
+      await (this.forecasting = this.history.fetchForecast());
+      this.refresh();
+    }, signal);
     this.connectControls(signal);
   }
 
@@ -37,7 +40,7 @@ class ModelView {
     parts.length.addEventListener("change", () => history.resize(Number(parts.length.value)));
     parts.horizon.addEventListener("change", () => {
       history.horizon = parts.horizon.value === "" ? null : Number(parts.horizon.value);
-      this.changed();
+      this.lookAhead();
     });
     parts.filter.addEventListener("input", () => this.draw());
     darkness.addEventListener("change", () => this.draw(), { signal });
@@ -48,27 +51,21 @@ class ModelView {
     return upload(this.history.name, file, this.parts.message);
   }
 
-  /** Rests twice as long as it works, so that a fast stream or a costly forecast swamps neither side. */
-  async changed() {
-    this.#stale = true;
-    if (this.#refreshing) return;
-    this.#refreshing = true;
-    while (this.#stale && !this.history.signal.aborted) {
-      await new Promise(requestAnimationFrame); // A hidden tab waits here.
-      this.#stale = false;
-      if (this.history.latest) await loadPlotly().catch(() => (this.#stale = true));
-      const started = performance.now();
-      await this.history.complete().catch((problem) => (this.#stale ||= problem.passing));
-      if (!this.history.signal.aborted) this.draw();
-      await sleep(Math.max(SHORTEST_REST_MS, 2 * (performance.now() - started)));
-    }
-    this.#refreshing = false;
+  changed() {
+    this.lookAhead();
+    this.refresh();
   }
 
-  draw() {
+  async fetchAndDraw() {
+    this.describe();
+    const quickForecast = Promise.race([this.forecasting, sleep(FORECAST_WAIT_MS)]);
+    await Promise.all([this.history.fetchReadings(), this.history.latest && loadPlotly(), quickForecast]);
+    this.draw();
+  }
+
+  describe() {
     const { parts, history } = this;
     const { model, latest } = history;
-    if (!model) return;
     fill(parts.trouble, history.trouble ? [notice("lost", history.trouble)] : []);
     fill(parts.description, [model.description]);
     parts.waiting.hidden = Boolean(latest);
@@ -80,11 +77,13 @@ class ModelView {
     fill(parts.figures, keyFigures(history));
     fill(parts.current, currentWarnings(history));
     fill(parts.warnings, recentWarnings(history));
-    if (window.Plotly) this.drawCharts();
   }
 
-  drawCharts() {
+  draw() {
     const { parts, history } = this;
+    if (!history.model || history.signal.aborted) return;
+    this.describe();
+    if (!history.latest || !window.Plotly) return;
     const wanted = parts.filter.value.trim().toLowerCase();
     const matches = (name) => name.toLowerCase().includes(wanted);
     const all = quantities(history);

@@ -1,8 +1,9 @@
 // The list of models, least healthy first, kept fresh by polling.
 
-import { json, sleep } from "./api.js";
+import { json } from "./api.js";
 import { element, fill, linkTo } from "./dom.js";
 import { count } from "./format.js";
+import { sleep } from "./pace.js";
 
 const GROUPS = { lost: "Lost", degraded: "Degraded", ok: "Healthy", new: "No readings yet" };
 const SHOWN_PER_GROUP = 100;

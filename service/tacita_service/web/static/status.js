@@ -1,7 +1,7 @@
 // The parts of a model's view that are words and figures.
 
 import { modelPath } from "./api.js";
-import { element, notice } from "./dom.js";
+import { element, notice, prose } from "./dom.js";
 import { count, moment, number, percent } from "./format.js";
 import { authorization } from "./token.js";
 
@@ -20,7 +20,7 @@ export function keyFigures({ latest, calendar }) {
 /** Why the model is not healthy now. Warnings of healthy estimates would only make the page jump. */
 export function currentWarnings({ latest }) {
   if (latest.health === "ok" || !latest.warnings.length) return [];
-  return [notice(latest.health, latest.warnings.map((warning) => warning.message).join("\n"))];
+  return [notice(latest.health, latest.warnings.slice(0, 2).map((warning) => warning.message).join("\n"))];
 }
 
 export function recentWarnings({ estimates }) {
@@ -33,7 +33,7 @@ export function recentWarnings({ estimates }) {
   }
   const muted = (text) => element("span", { class: "muted" }, text);
   const rows = [...newestFirst].slice(0, SHOWN_WARNINGS).map(([message, { time, repeats }]) => {
-    const text = element("span", {}, message, muted(repeats > 1 ? ` (${repeats} times)` : ""));
+    const text = element("span", {}, ...prose(message), muted(repeats > 1 ? ` (${repeats} times)` : ""));
     return element("p", { class: "warning" }, muted(moment(time)), text);
   });
   return rows.length ? rows : [element("p", { class: "muted" }, "None in the time shown.")];
