@@ -10,7 +10,7 @@ class ModelError(TacitaError):
 
     def __init__(self, message: str, *, file: str | None = None, line: int | None = None, key: str | None = None):
         self.message, self.file, self.line, self.key = message, file, line, key
-        place = ":".join(str(part) for part in (file, line) if part is not None)
+        place = file if line is None else f"{file}:{line}" if file else f"line {line}"
         super().__init__(": ".join(part for part in (place, key, message) if part))
 
 

@@ -83,6 +83,14 @@ def low_ess(ess: float, particles: int) -> Notice:
     )
 
 
+def collapsed(names: Sequence[str]) -> Notice:
+    return Notice(
+        "collapsed",
+        f"All particles have the same {_quoted(names)}, so its std of 0 is false and it is no longer being learned. "
+        "Use the default method and solver, or give it a little `noise`.",
+    )
+
+
 def broken_particles(share: float) -> Notice:
     return Notice(
         "broken_particles",

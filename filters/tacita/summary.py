@@ -41,6 +41,7 @@ class Summariser:
         self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
         self._plain_rows = [True] * len(model.states) + [item.prior.kind == "normal" for item in learned]
         self._plain = all(self._plain_rows) and not model.outputs
+        self._learned = [row for row in range(len(model.states), system.size) if system.uncertain_start[row]]
         self._draws = max(particles, _LEAST_DRAWS, 2 * len(self.unknowns) + 2)
 
     def __call__(self, belief: Belief, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
@@ -49,6 +50,10 @@ class Summariser:
             variances = covariance.diagonal()
             return self._named(belief.mean, variances, _normal_quantiles(belief.mean, variances), covariance)
         cloud = belief.cloud(self._draws, key)
+        if self._learned and (
+            names := [self.names[row] for row in self._learned if not cloud.moments.covariance[row, row]]
+        ):
+            warnings.append(notices.collapsed(names))
         if self._plain:
             mean, _, _, covariance = cloud.moments
             return self._named(mean, covariance.diagonal(), quantiles(cloud.particles, cloud.weights), covariance)

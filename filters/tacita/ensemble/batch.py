@@ -27,6 +27,8 @@ class Batch(NamedTuple):
     distinct: int
     broken: float
     """The share of particles that stopped being finite."""
+    influence: float = math.inf
+    """If known, the part of the weights' variance that is due to steady unknowns, such as learned parameters."""
 
     @classmethod
     def of(cls, ends: Array, log_weights: Array, offset: float, parent_ess: float, distinct: int) -> "Batch":

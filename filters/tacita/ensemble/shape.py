@@ -49,16 +49,17 @@ def _departures(code: Code) -> None:
         comb = (bins >= 12.0) & (occupied.value.any().intrinsic("ctpop").to_float() < bins * 0.45)
         out[i] = (variance > 0.5).where((worst * scale).larger((strays + comb.to_float()) * 2.0), 0.0)
         with code.loop(i) as j:
-            sums = code.several([0.0] * 4)
+            # Clipped, so that heavy tails in one coordinate do not pass for a dependence on the other.
+            sums = code.several([0.0] * 7)
             with code.blocks(count) as block:
-                u, v = (whitened.load(block, row).larger(-30.0).smaller(30.0) for row in (i, j))
+                u, v = (whitened.load(block, row).larger(-3.0).smaller(3.0) for row in (i, j))
                 w = weights.load(block)
-                terms = [w * u * u * v, w * u * v * v, w * u * u * v * v, w * v * v]
+                terms = [w * u, w * v, w * u * u, w * v * v, w * u * u * v, w * v * v * u, w * u * u * (v * v)]
                 sums.values = [total + term for total, term in zip(sums.values, terms, strict=True)]
-            bend, other_bend, joint, other_variance = (total.sum() for total in sums.values)
-            excess = joint.sqrt() - 1.0
-            worst = ((bend * bend).larger(other_bend * other_bend) * 0.5).larger(excess * excess * 0.75) * scale
-            worst = (variance * other_variance > 0.5).where(worst, 0.0)
+            u, v, uu, vv, uuv, vvu, uuvv = (total.sum() for total in sums.values)
+            bends, excess = (uuv - uu * v, vvu - vv * u), (uuvv / (uu * vv)).sqrt() - 1.0
+            worst = ((bends[0] * bends[0]).larger(bends[1] * bends[1]) * 0.55).larger(excess * excess) * scale
+            worst = (uu * vv > 0.0).where(worst, 0.0)
             out[i], out[j] = out[i].larger(worst), out[j].larger(worst)
     with code.loop(size) as i:
         odd.value += (out[i] > 1.0).to_integer()

@@ -8,6 +8,7 @@ from tacita.ensemble.batch import Batch, too_few
 
 EVEN = 0.6
 """Weights count as even if their ESS is this share of their number."""
+_PER_VARIANCE, _MOST_WANTED = 400, 12
 
 
 class Goal(NamedTuple):
@@ -24,10 +25,10 @@ class Goal(NamedTuple):
     def least(self) -> float:
         return too_few(self.particles)
 
-    @property
-    def wanted(self) -> float:
-        """The ESS that a hard update draws more particles for."""
-        return self.particles * (4 if self.lasting else 0.5)
+    def wanted(self, batch: Batch) -> float:
+        """The ESS to draw more particles for. Where errors last, it grows with the noise that the weights add."""
+        noise = min(batch.influence, batch.cloud.count / max(batch.ess, 1) - 1) if self.lasting else 0
+        return self.particles / 2 * min(max(_PER_VARIANCE * noise, 1), _MOST_WANTED)
 
     def met_by(self, final_ess: float, count: int) -> bool:
         """Very uneven weights are never trusted: they have a heavy tail, and their ESS is then an overestimate."""
@@ -72,7 +73,7 @@ def best_of(attempts: Sequence[Attempt], goal: Goal) -> Attempt:
 def completed(attempt: Attempt, goal: Goal) -> Batch:
     """Drawn again with more particles, until the ESS is what the goal wants or more would not help."""
     while attempt.size < goal.most and attempt.first.log_evidence > -math.inf:
-        wanted = min(goal.wanted, 0.7 * attempt.reach(goal.most))
+        wanted = min(goal.wanted(attempt.first), 0.7 * attempt.reach(goal.most))
         if attempt.first.ess >= wanted:
             break
         count = min(goal.most, attempt.size * math.ceil(1.5 * wanted / attempt.first.ess))

@@ -13,7 +13,6 @@ import numpy as np
 
 from tacita.baselines.kalman import Kalman
 from tacita.dynamics.gap import Gap, Readings
-from tacita.dynamics.structure import learned_parameters
 from tacita.ensemble.batch import Batch, thinned
 from tacita.ensemble.belief import Belief, Cloud, Gaussian, start_relation
 from tacita.ensemble.renewal import renewed
@@ -25,12 +24,11 @@ from tacita.implicit.attempts import EVEN, Goal
 from tacita.implicit.large import Large
 from tacita.implicit.problem import Problem
 from tacita.implicit.solvers import steering_for
-from tacita.implicit.starts import bandwidths
+from tacita.implicit.starts import Source, bandwidths
+from tacita.implicit.steady import has_constants, steady_rows
 from tacita.innovations import innovations_of
 from tacita.kernels.draws import Keys
 from tacita.method import Outcome, Setup
-from tacita.model.spec import Model
-from tacita.model.tree import ZERO, Name
 
 _LONGEST_GUIDE = 512
 _RESERVE, _MOST_RESERVE = 16, 2**15
@@ -45,7 +43,8 @@ class Auto:
     def __init__(self, setup: Setup) -> None:
         setup.check_options(())
         self._system, count = setup.system, setup.settings.particles
-        self._goal = Goal(count, max(count, min(_RESERVE * count, _MOST_RESERVE)), _has_constants(setup.model))
+        self._goal = Goal(count, max(count, min(_RESERVE * count, _MOST_RESERVE)), has_constants(setup.model))
+        self._steady = steady_rows(setup.model)
         self._steering, self._resample = steering_for(setup.system), RESAMPLERS[setup.settings.resampling]
         has_angles = any(state.angle for state in setup.model.states)
         closed_form = setup.settings.shortcut and setup.system.linear_gaussian and not has_angles
@@ -68,7 +67,10 @@ class Auto:
             return self._kalman.update(belief, gap, readings, keys)
         if self._large and readings.present:
             return self._large.update(belief, gap, readings, keys)
-        problem, goal = Problem(self._system, self._steering, self._resample, gap, readings, keys), self._goal
+        problem, goal = (
+            Problem(self._system, self._steering, self._resample, gap, readings, keys, self._steady),
+            self._goal,
+        )
         count = goal.particles
         if not readings.present:
             batch = _moved(problem, belief, count)
@@ -93,17 +95,18 @@ class Auto:
             )
         weighted, predicted = _reweighted(problem, belief)
         scouts = thinned(predicted, max(goal.particles, 256), next(problem.keys))
-        if _still_even(weighted, goal):
+        # Reweighting is exact, but adds noise to a learned parameter that is better off drawn afresh.
+        redrawn = goal.lasting and (departures[list(problem.steady)] <= 1).all()
+        if not redrawn and _still_even(weighted, goal):
             return weighted, scouts
         loss = belief.ess / max(weighted.final_ess, 1) - 1
-        if not (goal.lasting or bandwidths(problem, belief, departures, goal.particles, loss).any()):
-            batch = effort.from_cloud(problem, belief, goal, goal.particles, may_blur=False)
+        h = bandwidths(problem, belief, departures, goal.particles, loss)
+        if np.all((h == 0) | (h == 1)) if redrawn else not h.any():
+            batch = effort.from_cloud(problem, Source(belief, h), goal._replace(may_blur=False), goal.particles)
             if batch.parent_ess >= goal.least:
                 return batch, scouts
-        elif (
-            problem.noisy and (guided := effort.without_resampling(problem, belief, goal)) and _still_even(guided, goal)
-        ):
-            return guided, scouts
+        elif kept := _without_resampling(problem, belief, weighted, goal):
+            return kept, scouts
         return _after_renewal(problem, renewed(belief, goal.most, problem.keys), goal), scouts
 
 
@@ -111,24 +114,20 @@ def _still_even(batch: Batch, goal: Goal) -> bool:
     return batch.final_ess >= max(EVEN * goal.particles, _STALE * batch.cloud.count)
 
 
+def _without_resampling(problem: Problem, cloud: Cloud, weighted: Batch, goal: Goal) -> Batch | None:
+    """The reweighted batch, or else a guided one, if its weights are still even."""
+    if _still_even(weighted, goal):
+        return weighted
+    guided = effort.without_resampling(problem, cloud, goal) if problem.noisy else None
+    return guided if guided and _still_even(guided, goal) else None
+
+
 def _after_renewal(problem: Problem, cloud: Cloud, goal: Goal) -> Batch:
     weighted, _ = _reweighted(problem, cloud)
-    if not problem.noisy:
-        enough = weighted.final_ess >= goal.particles / 2
-    elif not (enough := _still_even(weighted, goal)):
-        guided = effort.without_resampling(problem, cloud, goal)
-        if guided and _still_even(guided, goal):
-            return guided
-    return weighted if enough else effort.from_cloud(problem, cloud, goal, goal.most, may_blur=True)
-
-
-def _has_constants(model: Model) -> bool:
-    """Whether something is learned that the dynamics never make the filter forget."""
-    return bool(learned_parameters(model)) or any(
-        state.initial.kind != "known" and state.drift == ZERO and state.next in (None, Name("state", state.name))
-        for state in model.states
-        if not state.noise
-    )
+    if not problem.noisy and weighted.final_ess >= goal.particles / 2:
+        return weighted
+    kept = _without_resampling(problem, cloud, weighted, goal)
+    return kept or effort.from_cloud(problem, Source(cloud), goal, goal.most)
 
 
 def _moved(problem: Problem, belief: Belief, count: int, steps: int | None = None) -> Batch:

@@ -10,33 +10,35 @@
 import functools
 import math
 
+import numpy as np
+
 from tacita.ensemble.batch import Batch
 from tacita.ensemble.belief import Cloud, Gaussian, even_weights
 from tacita.implicit import search, shared
 from tacita.implicit.attempts import Attempt, Goal, best_of, completed
+from tacita.implicit.mixture import LEAST_PRIOR_SHARE
 from tacita.implicit.problem import Problem
 from tacita.implicit.starts import Source
+from tacita.implicit.steady import steady_first
 from tacita.steering.protocol import Guides
 
 _MOST_WORK = 5e9
-_PER_VARIANCE = 40
-"""Where sampling errors are never forgotten, the ensemble grows by this factor per unit of variance in the weights."""
 
 
 def from_gaussian(problem: Problem, whole: Gaussian, goal: Goal) -> tuple[Batch, Cloud]:
     """Also the scouts: particles that crossed the gap freely, and so predict the readings."""
     count = goal.particles
+    if problem.steady:
+        whole, problem = steady_first(whole, problem.steady), problem._replace(steady=tuple(range(len(problem.steady))))
     found = shared.survey(problem, whole, count)
-    scouts = Cloud(found.scouts, even_weights(found.scouts.shape[1]))
+    scouts = Cloud(found.scouts.ends, even_weights(found.draws.shape[1]))
     if found.simple:
         batch = shared.follow_best(problem, whole, found, count)
-        if goal.lasting and (factor := _PER_VARIANCE * (count / max(batch.final_ess, 1) - 1)) > 1.5:
-            count = min(goal.most, count * round(factor))
-            batch = shared.follow_best(problem, whole, found, count)
-        if goal.met_by(batch.final_ess, count):
+        if goal.lasting:
+            draw = functools.partial(shared.follow_best, problem, whole, found)
+            batch = completed(Attempt(draw, count, batch, math.inf), goal)
+        if goal.met_by(batch.final_ess, batch.cloud.count):
             return batch, scouts
-    elif goal.lasting:
-        count = min(goal.most, 8 * count)
     return with_care(problem, Source(whole), found, goal, count), scouts
 
 
@@ -46,17 +48,20 @@ def without_resampling(problem: Problem, cloud: Cloud, goal: Goal) -> Batch | No
     return shared.follow_each(problem, cloud, found) if found.simple else None
 
 
-def from_cloud(problem: Problem, cloud: Cloud, goal: Goal, count: int, may_blur: bool) -> Batch:
+def from_cloud(problem: Problem, source: Source, goal: Goal, count: int) -> Batch:
     """Guides found for a Gaussian say little about what is not one, so they are shared only where that saves much."""
-    source, goal = Source(cloud), goal._replace(may_blur=may_blur)
-    if not search.is_cheap(problem) and (found := shared.survey(problem, cloud.gaussian(), goal.particles)).simple:
+    problem = problem._replace(steady=tuple(np.flatnonzero(np.equal(source.bandwidths, 1)).tolist()))
+    if (
+        not search.is_cheap(problem)
+        and (found := shared.survey(problem, source.belief.gaussian(), goal.particles)).simple
+    ):
         return with_care(problem, source, found, goal, count)
     return _with_own_guides(problem, source, goal, [])
 
 
 def with_care(problem: Problem, source: Source, found: shared.Survey, goal: Goal, count: int) -> Batch:
     guides = shared.all_minima(problem, source.belief.gaussian(), found)
-    mixed = Attempt.of(functools.partial(_mixed, problem, source, guides), count, source.parents)
+    mixed = Attempt.of(functools.partial(_mixed, problem, source, guides, found.prior_share), count, source.parents)
     if mixed.is_good(goal):
         return completed(mixed, goal)
     attempts = [mixed]
@@ -77,14 +82,16 @@ def _with_own_guides(problem: Problem, source: Source, goal: Goal, earlier: list
     return completed(best_of(attempts, goal), goal)
 
 
-def _mixed(problem: Problem, source: Source, guides: Guides, count: int, steps: int | None = None) -> Batch:
+def _mixed(
+    problem: Problem, source: Source, guides: Guides, prior_share: float, count: int, steps: int | None = None
+) -> Batch:
     start = source.start(problem, count, 1.0 if math.isinf(source.parents) else 0.0)
-    return shared.follow_all(problem, start, guides, count, steps)
+    return shared.follow_all(problem, start, guides, count, prior_share, steps)
 
 
 def _last_step_again(problem: Problem, source: Source, guides: Guides, count: int) -> Batch:
     """A very sharp sensor sees the linearisation's error in the last step, so each particle redoes that one."""
-    near, last = _mixed(problem, source, guides, count, problem.gap.steps - 1), problem.last(1)
+    near, last = _mixed(problem, source, guides, LEAST_PRIOR_SHARE, count, problem.gap.steps - 1), problem.last(1)
     batch = search.own_guides(last, Source(near.cloud).start(last, count, 0.0), count)
     parent_ess = min(batch.parent_ess, near.parent_ess)
     return batch._replace(log_evidence=batch.log_evidence + near.log_evidence, parent_ess=parent_ess)

@@ -9,6 +9,7 @@ Most of α follows the look-ahead weights. Some follows their fourth roots, whic
 populated, and some is the prior itself, which bounds the weights wherever the guides are wrong.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -18,10 +19,11 @@ from tacita.ensemble.batch import Batch, lifted
 from tacita.ensemble.weights import normalised
 from tacita.implicit.problem import Problem
 from tacita.implicit.starts import Start
+from tacita.implicit.steady import steadied
 from tacita.kernels.engine import Array, Indices
 from tacita.steering.protocol import FREE, LOG_LIKELIHOOD, LOG_RATIO, Guides, Paths
 
-_PRIOR_SHARE = 0.05
+LEAST_PRIOR_SHARE = 0.05
 
 
 def sample(
@@ -31,6 +33,7 @@ def sample(
     index: Indices,
     look_ahead: Array,
     count: int,
+    prior_share: float = LEAST_PRIOR_SHARE,
     steps: int | None = None,
 ) -> Batch:
     """`index[k, j]` is parent j's k-th guide (one column if all share them), and `look_ahead[k, j]` its log mass.
@@ -38,7 +41,7 @@ def sample(
     With `steps`, stop early: the batch then stands for the prediction there, sampled where the readings point.
     """
     gap = problem.gap if steps is None else problem.gap.part(0, steps)
-    chances, parent_ess = _chances(start.weights, look_ahead)
+    chances, parent_ess = _chances(start.weights, look_ahead, prior_share)
     picks, centres, draws = start.children(problem, chances, count)
     component, parent = np.divmod(picks, len(start.weights))
     modes, steering, key = len(index), problem.steering, next(problem.keys)
@@ -50,28 +53,32 @@ def sample(
         return steering.choose(guides, index[k, parent % index.shape[1]])
 
     own, scales = component % modes, np.where(component < modes, 1.0, -1.0)
-    paths = steering.follow(gap, problem.readings, laws(own), centres, start.spread, draws, scales, key, record=noise)
+    own_laws, log_chances, log_priors = laws(own), np.log(chances)[:, parent], np.log(start.weights)[parent]
+    survivors = count if len(start.weights) == 1 else int(np.count_nonzero(np.bincount(parent)))
+    follow = functools.partial(steering.follow, gap, problem.readings)
 
     def replayed(k: int) -> Paths:
         assert noise is not None
-        starts = noise[: len(draws)]
-        return steering.follow(gap, problem.readings, laws(k), centres, start.spread, starts, FREE, key, replay=noise)
+        return follow(laws(k), centres, start.spread, noise[: len(draws)], FREE, key, replay=noise)
 
-    log_weights = np.log(start.weights)[parent] - _log_mixture(np.log(chances)[:, parent], own, paths, replayed)
-    if steps is None:
-        log_weights += paths.terms[LOG_LIKELIHOOD]
-    survivors = count if len(start.weights) == 1 else int(np.count_nonzero(np.bincount(parent)))
-    return Batch.of(paths.ends, log_weights, -math.log(count), parent_ess, survivors)
+    def weighted(draws: Array) -> Batch:
+        paths = follow(own_laws, centres, start.spread, draws, scales, key, record=noise)
+        log_weights = log_priors - _log_mixture(log_chances, own, paths, replayed)
+        if steps is None:
+            log_weights += paths.terms[LOG_LIKELIHOOD]
+        return Batch.of(paths.ends, log_weights, -math.log(count), parent_ess, survivors)
+
+    return steadied(weighted, draws, problem.steady if steps is None else ())
 
 
-def _chances(weights: Array, look_ahead: Array) -> tuple[Array, float]:
+def _chances(weights: Array, look_ahead: Array, prior_share: float) -> tuple[Array, float]:
     """α, with the prior as its last row; and the ESS of the parents' look-ahead weights."""
     posterior, log_total, _, _ = normalised(look_ahead + np.log(weights))
     if not math.isfinite(log_total):
         return np.concatenate([posterior, weights[None]]), math.inf
-    guided, by_parent = (1 - _PRIOR_SHARE) * lifted(posterior), posterior.sum(axis=0)
+    guided, by_parent = (1 - prior_share) * lifted(posterior), posterior.sum(axis=0)
     parent_ess = 1 / float(by_parent @ by_parent) if len(weights) > 1 else math.inf
-    return np.concatenate([guided, _PRIOR_SHARE * weights[None]]), parent_ess
+    return np.concatenate([guided, prior_share * weights[None]]), parent_ess
 
 
 def _log_mixture(log_chances: Array, own: Indices, paths: Paths, replayed: Callable[[int], Paths]) -> Array:

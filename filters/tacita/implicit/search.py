@@ -110,4 +110,7 @@ def _wider(plan: _Plan, steps: int, first: bool) -> _Plan:
 def _planned(problem: Problem, source: Source, plan: _Plan, count: int) -> Batch:
     if lead := problem.gap.steps - plan.stretch:
         source, problem = source.advanced(problem, count, lead), problem.last(plan.stretch)
+    elif isinstance(source.belief, Gaussian):
+        # Parents drawn from a Gaussian carry most of its spread themselves.
+        problem = problem._replace(steady=()) if plan.rung < len(_BANDWIDTHS) - 1 else problem
     return own_guides(problem, source.start(problem, count, _BANDWIDTHS[plan.rung]), count)

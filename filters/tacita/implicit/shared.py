@@ -8,9 +8,12 @@ import numpy as np
 
 from tacita.ensemble.batch import Batch
 from tacita.ensemble.belief import Cloud, Gaussian, start_relation, whitened_normals
+from tacita.ensemble.weights import weigh
 from tacita.implicit import mixture
 from tacita.implicit.problem import Problem
 from tacita.implicit.starts import Start
+from tacita.implicit.steady import steadied
+from tacita.kernels import elementary
 from tacita.kernels.code import Code
 from tacita.kernels.draws import OPPOSITE
 from tacita.kernels.engine import Array, Indices, kernel
@@ -37,25 +40,35 @@ class Survey(NamedTuple):
     best: object
     """The laws of the guide with the most mass."""
     draws: Array
-    scouts: Array
+    scouts: Paths
     simple: bool
     """Whether there is one minimum, and no scout found a place that its guide neglects."""
+
+    @property
+    def prior_share(self) -> float:
+        """How much of a mixture the prior deserves: more, the better the scouts did without a guide."""
+        ess = weigh(self.scouts.ends, self.scouts.terms[LOG_LIKELIHOOD]).ess
+        return min(max(ess / self.draws.shape[1], mixture.LEAST_PRIOR_SHARE), 0.4)
 
 
 @kernel
 def _neglected(code: Code) -> None:
-    """Counts scouts whose F is far below the guide's quadratic model of it.
+    """Whether scouts find F well below the guide's quadratic model of it.
 
-    If the model were exact every path, however far off, would have the weight exp(log mass). A scout
-    that misses the readings by much is allowed an error in proportion.
+    If the model were exact, every path, however far off, would have the weight exp(log mass). Two
+    things count against it: a noticeable share of the posterior where weights are several times
+    that, and any one scout that misses the readings by far less than the model says, since with a
+    sharp sensor that is all that another minimum shows of itself.
     """
     count, guides, best = code.integers(3)
     terms, log_mass, at_guide = code.rows(4, count), code.array(guides)[best], code.array(guides)[best]
-    found = code.wide(0.0)
+    share = code.wide(0.0)
     with code.blocks(count) as block:
-        misfit = (at_guide - terms.load(block, LOG_LIKELIHOOD)).larger(0.0)
-        found.value += (block.mask & (terms.load(block, LOG_WEIGHT) - log_mass > misfit * 3.0 + 2.0)).to_float()
-    code.finish(found.value.sum().to_integer())
+        log_likelihood, excess = terms.load(block, LOG_LIKELIHOOD), terms.load(block, LOG_WEIGHT) - log_mass
+        stands_for = (excess > 1.5).where(elementary.exp(log_likelihood - log_mass) / count.to_float(), 0.0)
+        elsewhere = excess > (at_guide - log_likelihood).larger(0.0) * 3.0 + 2.0
+        share.value += block.mask.where(elsewhere.where(1.0, stands_for), 0.0)
+    code.finish((share.value.sum() > 0.01).to_integer())
 
 
 def _whitened_draws(problem: Problem, columns: int, count: int) -> Array:
@@ -66,37 +79,42 @@ def _whitened_draws(problem: Problem, columns: int, count: int) -> Array:
     return whitened_normals(columns, count, next(problem.keys), start_relation(problem.noisy))
 
 
-def _along(problem: Problem, laws: object, whole: Gaussian, draws: Array, scales: Array) -> Paths:
-    _, steering, _, gap, readings, keys = problem
+def _along(problem: Problem, laws: object, whole: Gaussian, draws: Array, scales: Array, key: int) -> Paths:
+    _, steering, _, gap, readings, _, _ = problem
     columns = whole.root.shape[1]
     replay = draws if len(draws) > columns else None
     centre, starts = whole.mean[:, None], draws[:columns]
-    return steering.follow(gap, readings, laws, centre, whole.root, starts, scales, next(keys), replay=replay)
+    return steering.follow(gap, readings, laws, centre, whole.root, starts, scales, key, replay=replay)
 
 
 def survey(problem: Problem, whole: Gaussian, count: int) -> Survey:
-    _, steering, _, gap, readings, keys = problem
+    _, steering, _, gap, readings, keys, _ = problem
     centre, root, starts = whole.mean[:, None], whole.root, steering.starts
     guides = steering.minimise(gap, readings, centre, root, start_scales(starts), starts, next(keys))
     masses = guides.log_mass.tolist()
     best = masses.index(max(masses))
     laws = steering.choose(guides, np.array([best]))
     draws = _whitened_draws(problem, root.shape[1], min(count, _MOST_SCOUTS))
-    scouts = _along(problem, laws, whole, draws, FREE)
+    scouts = _along(problem, laws, whole, draws, FREE, next(keys))
     neglected = _neglected((scouts.terms, guides.log_mass, guides.log_likelihood), draws.shape[1], starts, best)
-    return Survey(guides, laws, draws, scouts.ends, masses.count(-math.inf) == starts - 1 and not neglected)
+    return Survey(guides, laws, draws, scouts, masses.count(-math.inf) == starts - 1 and not neglected)
 
 
 def follow_best(problem: Problem, whole: Gaussian, found: Survey, count: int) -> Batch:
     """All particles from one Gaussian along one guide. In a linear model their weights are equal."""
-    draws = found.draws if count <= _MOST_SCOUTS else _whitened_draws(problem, whole.root.shape[1], count)
-    paths = _along(problem, found.best, whole, draws, GUIDED)
-    return Batch.of(paths.ends, paths.terms[LOG_WEIGHT], -math.log(count), math.inf, count)
+    draws = found.draws if count == found.draws.shape[1] else _whitened_draws(problem, whole.root.shape[1], count)
+    key = next(problem.keys)
+
+    def sample(draws: Array) -> Batch:
+        paths = _along(problem, found.best, whole, draws, GUIDED, key)
+        return Batch.of(paths.ends, paths.terms[LOG_WEIGHT], -math.log(count), math.inf, count)
+
+    return steadied(sample, draws, problem.steady)
 
 
 def follow_each(problem: Problem, cloud: Cloud, found: Survey) -> Batch:
     """Each particle from where it is, keeping its weight."""
-    _, steering, _, gap, readings, keys = problem
+    _, steering, _, gap, readings, keys, _ = problem
     spread, draws = np.zeros_like(cloud.moments.root), np.zeros((cloud.moments.root.shape[1], cloud.count))
     paths = steering.follow(gap, readings, found.best, cloud.particles, spread, draws, GUIDED, next(keys))
     return Batch.of(paths.ends, paths.terms[LOG_WEIGHT] + np.log(cloud.weights), 0.0, math.inf, cloud.count)
@@ -113,9 +131,11 @@ def all_minima(problem: Problem, whole: Gaussian, found: Survey) -> Guides:
     )
 
 
-def follow_all(problem: Problem, start: Start, guides: Guides, count: int, steps: int | None = None) -> Batch:
+def follow_all(
+    problem: Problem, start: Start, guides: Guides, count: int, prior_share: float, steps: int | None
+) -> Batch:
     modes = np.argsort(-guides.log_mass, kind="stable")[:_MOST_MODES]
     index: Indices = modes[: max(1, np.isfinite(guides.log_mass[modes]).sum()), None]
     steering = problem.steering
     look_ahead = [steering.look_ahead(steering.choose(guides, k), start.centres, start.spread) for k in index]
-    return mixture.sample(problem, start, guides, index, np.array(look_ahead), count, steps)
+    return mixture.sample(problem, start, guides, index, np.array(look_ahead), count, prior_share, steps)
