@@ -1,35 +1,38 @@
 """The `tacita` command. Each subcommand is a function that imports its heavy parts only when it runs."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from tacita_service.cli.console import BadInput, notify
 
-# Name: (module, function, heading in the help).
+# Name: (module, function), in the order of the help.
 COMMANDS = {
-    "run": ("run", "run", "On files"),
-    "simulate": ("simulate", "simulate", "On files"),
-    "check": ("check", "check", "On files"),
-    "fit": ("fit", "fit", "On files"),
-    "serve": ("serve", "serve", "The service"),
-    "demo": ("demo", "demo", "The service"),
-    "export": ("backup", "export", "The service"),
-    "import": ("backup", "import_", "The service"),
-    "register": ("remote", "register", "Its client"),
-    "send": ("remote", "send", "Its client"),
-    "watch": ("remote", "watch", "Its client"),
+    "run": ("run", "run"),
+    "simulate": ("simulate", "simulate"),
+    "check": ("check", "check"),
+    "fit": ("fit", "fit"),
+    "serve": ("serve", "serve"),
+    "demo": ("demo", "demo"),
+    "export": ("backup", "export"),
+    "import": ("backup", "import_"),
+    "register": ("remote", "register"),
+    "send": ("remote", "send"),
+    "watch": ("remote", "watch"),
 }
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs a command and exits: 0 when it is done, 2 for bad input, 130 on Ctrl-C, 141 when its reader has left."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A model may have names, such as β, that the console's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
             build_app(arguments[0] if arguments else None)(arguments or ["--help"], prog_name="tacita")
@@ -60,9 +63,8 @@ def build_app(chosen: str | None = None) -> typer.Typer:
     app = typer.Typer(pretty_exceptions_enable=False, add_completion=False, rich_markup_mode=None)
     app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})(_tacita)
     for name in [chosen] if chosen in COMMANDS else COMMANDS:
-        module, function, heading = COMMANDS[name]
-        if find_spec(f"{__name__}.{module}"):
-            app.command(name, rich_help_panel=heading)(getattr(import_module(f"{__name__}.{module}"), function))
+        module, function = COMMANDS[name]
+        app.command(name)(getattr(import_module(f"{__name__}.{module}"), function))
     return app
 
 
