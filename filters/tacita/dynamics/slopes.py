@@ -5,7 +5,7 @@ share one matrix: whatever is computed from it is then computed once.
 """
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -17,11 +17,19 @@ _MODULE = "tacita.dynamics.slope_programs"
 _NOTHING = np.empty(0)
 
 
+Product: TypeAlias = Callable[[Array | None], Array]
+"""Gives a stack of matrices, times its argument if there is one."""
+
+
+def product_of(matrices: Array) -> Product:
+    return lambda right: matrices if right is None else matrices @ right
+
+
 class Pulled(NamedTuple):
-    """C B, and a way to get C A, which a start without spread never needs."""
+    """C B and C A. The second is put off, since a start of low rank needs only its product with the spread."""
 
     on_noise: Array
-    on_state: Callable[[], Array]
+    on_state: Product
 
 
 class Slopes(Protocol):
@@ -35,7 +43,7 @@ class Slopes(Protocol):
 
     def through_step(self, step: Gap, x: Array, w: Array, C: Array) -> Pulled: ...
 
-    def through_origin(self, gap: Gap, v: Array, C: Array) -> Array:
+    def through_origin(self, gap: Gap, v: Array, C: Product) -> Product:
         """C ∂origin/∂v."""
 
     def misfit(self, gap: Gap, readings: Readings, x: Array) -> tuple[Array, Array]:
@@ -66,7 +74,7 @@ class CompiledSlopes:
     def through_step(self, step: Gap, x: Array, w: Array, C: Array) -> Pulled:
         system, size = self._system, self._system.size
         if self._program.exact and not self._program.bounded:
-            return Pulled(C @ step.transition[:, size + 1 :], lambda: C @ step.transition[:, :size])
+            return Pulled(C @ step.transition[:, size + 1 :], product_of(C @ step.transition[:, :size]))
 
         def jacobian(point: Array) -> Array:
             return system.step_slopes(step, point[:size], point[None, size:])[1].reshape(size, -1)
@@ -76,12 +84,15 @@ class CompiledSlopes:
             pulled = C @ stacked(map(jacobian, points))
         else:
             pulled = self._pulled((step.values, step.transition), points, C, jacobian)
-        return Pulled(_collapsed(pulled[..., size:]), lambda: pulled[..., :size])
+        return Pulled(_collapsed(pulled[..., size:]), product_of(pulled[..., :size]))
 
-    def through_origin(self, gap: Gap, v: Array, C: Array) -> Array:
+    def through_origin(self, gap: Gap, v: Array, C: Product) -> Product:
+        def jacobian(point: Array) -> Array:
+            return self._system.origin_slope(gap, point)[1]
+
         if not (gap.from_prior or self._program.bounded):
             return C
-        return self._pulled((gap.values,), v.T.copy(), C, lambda point: self._system.origin_slope(gap, point)[1])
+        return product_of(self._pulled((gap.values,), v.T.copy(), C(None), jacobian))
 
     def _pulled(self, given: tuple[Array, ...], points: Array, C: Array, jacobian: Callable[[Array], Array]) -> Array:
         (count, width), (_, rows, size) = points.shape, C.shape

@@ -35,7 +35,7 @@ _MOST_GROWTH, _SLOWEST_SHRINKING = 16, 0.9
 _EVEN = 0.5
 """The share of the particles that must carry the ensemble."""
 _POOR = 0.1
-_LONGEST_GUIDE = 32
+_LONGEST_GUIDE, _MOST_GUIDE_WORK = 32, 1e8
 _MOST_SCOUTS = 256
 _FROM_REST = np.zeros(1)
 
@@ -53,8 +53,9 @@ class Large:
         self._steering, size = ArraySteering(setup.system), setup.system.size
         affordable = min(_MOST_GROWTH * self._count, setup.model.limits.ensemble_values // size)
         self._most = max(self._count, min(2 * size + 2, affordable))
-        held = MOST_VALUES // (self._most * self._system.noises + 1)
-        self._stretch = max(1, min(_LONGEST_GUIDE, self._steering.longest_guide, held))
+        in_memory = min(self._steering.longest_guide, MOST_VALUES // (self._most * self._system.noises + 1))
+        in_time = _MOST_GUIDE_WORK // (self._steering.guide_work(1) - self._steering.guide_work(0))
+        self._stretch = max(1, min(_LONGEST_GUIDE, in_memory, int(in_time)))
 
     def work(self, steps: int) -> float:
         size = self._system.size

@@ -60,8 +60,10 @@ class _Chosen:
         return product
 
     def start_residual(self, centres: Array) -> Array:
-        laws = self.laws
-        return self.own(laws.e) - self.times(laws.C, centres - self.own(laws.paths.start))
+        target, away = self.own(self.laws.start_target), centres - self.own(self.laws.paths.centre)
+        if away.any():
+            return target - self.times(self.laws.C, away)
+        return np.broadcast_to(target, (len(target), max(len(self._indices), away.shape[1])))
 
 
 class _Sampler:
@@ -121,8 +123,8 @@ class ArraySteering:
             guided, centres, spread = gap.part(lead, gap.steps - lead), self._led(gap, lead, centres), spread[:, :0]
         descent = Descent(self._system, self._slopes, guided, readings, spread, self._last_fold)
         laws = descent.minimise(centres, scales, group, key)
-        log_mass = without_repeats(laws, group) if group > 1 else laws.log_mass.copy()
-        return Guides(_Found(laws, lead, gap), log_mass, laws.paths.log_likelihood, laws.promised)
+        log_mass = without_repeats(laws, group) if group > 1 else laws.log_mass
+        return Guides(_Found(laws, lead, gap), log_mass, laws.best.log_likelihood, laws.promised)
 
     def _led(self, gap: Gap, lead: int, centres: Array) -> Array:
         """Where the centres are after `lead` steps without noise."""

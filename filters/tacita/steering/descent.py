@@ -17,6 +17,8 @@ from tacita.steering.sweeps import LastFold, Laws, Trials, single_step
 _MOST_ITERATIONS = 40
 _TOLERANCE = 0.05
 """Gauss-Newton stops when it expects F to fall by less. The weights correct whatever is left."""
+_BORNE_OUT = 0.02
+"""If a step changes F as promised to within this, the laws that it came from will do."""
 _MOST_SHORTENINGS = 12
 _PATIENCE, _HOPELESS = 5, 30.0
 """After so many iterations, a search gives up if it cannot come this near to the best of its group."""
@@ -44,8 +46,11 @@ class Descent(NamedTuple):
                 going &= (best.cost - lowest)[active] - laws.promised < _HOPELESS
             if not going.any():
                 break
-            best, improved = self._improved(best, laws, centres, active, going, damping)
+            best, improved = self._improved(best, laws, active, going, damping)
             if not improved.any():
+                break
+            if len(active) == count and (np.abs(best.cost - laws.lowest)[going] < _BORNE_OUT).all():
+                laws.best = best
                 break
             active = active[improved]
             laws = self._laws(best.only(active))
@@ -55,12 +60,12 @@ class Descent(NamedTuple):
         return Laws(self.slopes, self.gap, self.readings, paths, self.spread, self.last_fold)
 
     def _improved(
-        self, best: Trials, laws: Laws, centres: Array, active: Indices, going: Array, damping: Array
+        self, best: Trials, laws: Laws, active: Indices, going: Array, damping: Array
     ) -> tuple[Trials, Array]:
         """A line search for the `active` paths that are still `going`; also which of them it improved."""
         best, waiting, improved = Trials(*map(np.copy, best)), going.copy(), np.zeros_like(going)
         for _ in range(_MOST_SHORTENINGS):
-            trial = self._stepped(laws, centres[:, active], damping[active])
+            trial = self._stepped(laws, damping[active])
             better = waiting & (trial.cost < laws.paths.cost)
             for kept, new in zip(best, trial, strict=True):
                 kept[..., active[better]] = new[..., better]
@@ -72,7 +77,7 @@ class Descent(NamedTuple):
                 break
         return best, improved
 
-    def _stepped(self, laws: Laws, centres: Array, share: Array) -> Trials:
+    def _stepped(self, laws: Laws, share: Array) -> Trials:
         """The paths after this share of the Gauss-Newton step, held to their course by the feedback."""
         old, fold = laws.paths, laws.start_fold(self.spread)
 
@@ -82,7 +87,7 @@ class Descent(NamedTuple):
             return (1 - share) * w + law.fold.mean(share * law.target - off_course)
 
         start = (1 - share) * old.start_noise + (fold.mean(share * laws.start_target) if fold else 0.0)
-        return self._walk(centres, start, noise)
+        return self._walk(old.centre, start, noise)
 
     def _walk(
         self, centres: Array, start_noise: Array, choose: Callable[[int, Callable[[Array], Array]], Array]
@@ -98,7 +103,7 @@ class Descent(NamedTuple):
             states[k + 1] = moved(noise[k])
         log_likelihood = system.log_likelihood(gap, self.readings, states[-1])
         cost = (squares(start_noise) + squares(noise.reshape(-1, count))) / 2 - log_likelihood
-        return Trials(start_noise, start, noise, states, log_likelihood, cost)
+        return Trials(centres, start_noise, start, noise, states, log_likelihood, cost)
 
 
 def origin(system: System, gap: Gap, v: Array) -> Array:
@@ -107,7 +112,7 @@ def origin(system: System, gap: Gap, v: Array) -> Array:
 
 def without_repeats(laws: Laws, group: int) -> Array:
     """The log masses. Two minima are one if they are within about a std, in the noise and as the sensors see them."""
-    paths, log_mass = laws.paths, laws.log_mass.reshape(-1, group)
+    paths, log_mass = laws.best, laws.log_mass.reshape(-1, group)
     sums = paths.noise.sum(axis=0) / np.sqrt(max(len(paths.noise), 1))
     C = laws.C_at_end if len(laws.C_at_end) > 1 else laws.C_at_end[0]
     seen = (C @ _differences(paths.states[-1], group)) ** 2

@@ -9,14 +9,13 @@ feedback r uses the step itself and not its slope A, so with linear sensors and 
 gap's last step is sampled from its exact posterior, however far a particle is from the guide.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tacita.dynamics.gap import Gap, Readings
-from tacita.dynamics.slopes import Pulled, Slopes
+from tacita.dynamics.slopes import Product, Slopes, product_of
 from tacita.kernels.engine import Array, Indices
 from tacita.steering.folds import Fold, each, squares
 
@@ -24,6 +23,7 @@ from tacita.steering.folds import Fold, each, squares
 class Trials(NamedTuple):
     """Paths across a gap. The last axis of every field runs over them."""
 
+    centre: Array
     start_noise: Array
     start: Array
     noise: Array
@@ -70,49 +70,69 @@ class Laws:
     ) -> None:
         self.paths, self.steps, self._slopes, self._gap = paths, list[StepLaw](), slopes, gap
         self.C_at_end, e = _compressed(*slopes.misfit(gap, readings, paths.states[-1]))
-        at_end = squares(e) / 2
-        self._C_at_first, self.e = self._fold_steps(e, last_fold)
+        unfitted = -paths.log_likelihood - squares(e) / 2
+        self._at_first_state, e = self._fold_steps(e, last_fold)
         self._spread, self._start_fold = spread, self._folded(spread)
-        self.start_target, left, start_log_det = self.e, self.e, np.zeros(1)
+        self.start_target, self._start_log_det = e, np.zeros(1)
         if fold := self._start_fold:
-            self.start_target = self.e + each(fold.G, paths.start_noise)
-            left, start_log_det = fold.whiten(self.start_target), fold.log_det
-        self.promised = paths.cost + paths.log_likelihood + at_end - squares(left) / 2
-        # A minimiser that has stalled is credited with no more than one unit of what it promises.
-        doubt = np.maximum(self.promised - 1, 0)
-        self.constant = doubt - paths.log_likelihood - at_end + sum(law.fold.log_det for law in self.steps)
-        log_mass = -self.constant - squares(left) / 2 - start_log_det
-        self.log_mass = np.where(np.isfinite(log_mass), log_mass, -np.inf)
+            self.start_target, self._start_log_det = e + each(fold.G, paths.start_noise), fold.log_det
+            e = fold.whiten(self.start_target)
+        self._left = squares(e) / 2
+        self._constant = unfitted + sum(law.fold.log_det for law in self.steps)
+        self.lowest = unfitted + self._left
+        """The minimum of F, by the linearisation."""
+        self.best = paths
+        """The best paths known. A step that bears the linearisation out improves on `paths` without new laws."""
 
-    def _fold_steps(self, e: Array, last_fold: LastFold) -> tuple[Callable[[], Array], Array]:
-        paths, gap = self.paths, self._gap
-        to_come: Callable[[], Array] = lambda C=self.C_at_end: C  # noqa: E731
+    @property
+    def promised(self) -> Array:
+        return self.best.cost - self.lowest
+
+    @property
+    def constant(self) -> Array:
+        """Of the cost at the start. A minimiser that has stalled is credited with at most one unit of its promise."""
+        constant: Array = self._constant + np.maximum(self.promised - 1, 0)
+        return constant
+
+    @property
+    def log_mass(self) -> Array:
+        log_mass = -(self.constant + self._left + self._start_log_det)
+        return np.where(np.isfinite(log_mass), log_mass, -np.inf)
+
+    def _fold_steps(self, e: Array, last_fold: LastFold) -> tuple[Product, Array]:
+        paths, gap, to_come = self.paths, self._gap, product_of(self.C_at_end)
         for k in reversed(range(gap.steps)):
-            C = to_come()
+            C = to_come(None)
             pulled = self._slopes.through_step(single_step(gap, k), paths.states[k], paths.noise[k], C)
             to_come = pulled.on_state
             if paths.noise.shape[1]:
                 fold = Fold(pulled.on_noise) if self.steps else last_fold(pulled.on_noise)
                 self.steps.append(StepLaw(fold, C, e + each(fold.G, paths.noise[k])))
-                to_come, e = _whitened(fold, pulled), fold.whiten(self.steps[-1].target)
+                to_come, e = _whitened(fold, to_come), fold.whiten(self.steps[-1].target)
         self.steps.reverse()
         return to_come, e
 
     @cached_property
+    def _at_start(self) -> Product:
+        return self._slopes.through_origin(self._gap, self.paths.start, self._at_first_state)
+
+    @cached_property
     def C(self) -> Array:
-        """With `e`, the cost to come as a function of the start v."""
-        return self._slopes.through_origin(self._gap, self.paths.start, self._C_at_first())
+        """The slope of the cost to come in the start v. At a path's own centre its residual is `start_target`."""
+        return self._at_start(None)
 
     def start_fold(self, spread: Array) -> Fold | None:
         """The law for w[−1]; None if it moves nothing."""
         return self._start_fold if spread is self._spread else self._folded(spread)
 
     def _folded(self, spread: Array) -> Fold | None:
-        return Fold(self.C @ spread) if spread.any() else None
+        if not spread.any():
+            return None
+        return Fold(self._at_start(spread) if spread.shape[1] < self.C_at_end.shape[1] else self.C @ spread)
 
 
-def _whitened(fold: Fold, pulled: Pulled) -> Callable[[], Array]:
-    return lambda: fold.whiten(pulled.on_state(), np.matmul)
+def _whitened(fold: Fold, C: Product) -> Product:
+    return lambda right: fold.whiten(C(right), np.matmul)
 
 
 def _compressed(C: Array, e: Array) -> tuple[Array, Array]:

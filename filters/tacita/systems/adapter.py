@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tacita.dynamics.gap import Gap, Readings
-from tacita.dynamics.slopes import Pulled, stacked
+from tacita.dynamics.slopes import Product, Pulled, product_of, stacked
 from tacita.kernels.draws import OPPOSITE, SINGLE, normals, root_key
 from tacita.kernels.engine import Array
 from tacita.systems.interface import Definition
@@ -100,7 +100,7 @@ class PythonSystem:
         return x
 
     def origin_slope(self, gap: Gap, v: Array) -> tuple[Array, Array]:
-        return self._origin(gap, v[:, None])[:, 0], self.through_origin(gap, v, np.eye(self.size))
+        return self._origin(gap, v[:, None])[:, 0], self.through_origin(gap, v, product_of(np.eye(self.size)))(None)
 
     def step_slopes(self, gap: Gap, x: Array, noise: Array) -> tuple[Array, Array]:
         slopes = np.empty((gap.steps, self.size, self.size + self.noises))
@@ -126,13 +126,14 @@ class PythonSystem:
         return lambda w: np.ascontiguousarray(moved + self._kick(w))
 
     def through_step(self, step: Gap, x: Array, w: Array, C: Array) -> Pulled:
-        def on_state() -> Array:
-            return C @ stacked(self._definition.jacobian("step", point, _time(step, 0)) for point in x.T)
+        def on_state(right: Array | None) -> Array:
+            A = stacked(self._definition.jacobian("step", point, _time(step, 0)) for point in x.T)
+            return C @ product_of(A)(right)
 
         return Pulled(self._on_noise(C), on_state)
 
-    def through_origin(self, gap: Gap, v: Array, C: Array) -> Array:
-        return C * self._definition.initial_std if gap.from_prior else C
+    def through_origin(self, gap: Gap, v: Array, C: Product) -> Product:
+        return product_of(C(None) * self._definition.initial_std) if gap.from_prior else C
 
     def misfit(self, gap: Gap, readings: Readings, x: Array) -> tuple[Array, Array]:
         e, std, log_density = self._fit(gap, readings, x)

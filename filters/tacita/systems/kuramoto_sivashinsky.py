@@ -58,8 +58,9 @@ class KuramotoSivashinsky:
     def step_jacobian(self, U: Array, t: float) -> Array:
         """∂N_k/∂U_j = ω_k (U_{k−j} − U_{k+j}), with U_{−j} = −U_j."""
         m = self._modes
-        windows = sliding_window_view(np.concatenate([-U[::-1], [0.0], U, np.zeros(m)]), m)
-        jacobian: Array = windows[1 : m + 1, ::-1] - windows[m + 2 :]
+        differences = sliding_window_view(np.concatenate([U[-2::-1], [0.0], -U[:-1]]), m)[::-1]
+        sums = sliding_window_view(np.concatenate([U[1:], np.zeros(m)]), m)
+        jacobian: Array = differences - sums
         jacobian *= self._coupling[:, None]
         jacobian[np.diag_indices(m)] += self._decay
         return jacobian
