@@ -43,10 +43,10 @@ class _Minima:
 
     def __init__(self, problem: Problem, centres: Array, spread: Array, starts: int) -> None:
         self.problem, self.centres, self.spread = problem, centres, spread
-        _, steering, _, gap, readings, keys = problem
+        steering, gap, readings = problem.steering, problem.gap, problem.readings
         parents, each = centres.shape[1], centres.repeat(starts, axis=1)
         scales = np.tile(np.resize(_START_SCALES, starts), parents)
-        self.guides = steering.minimise(gap, readings, each, spread, scales, starts, next(keys))
+        self.guides = steering.minimise(gap, readings, each, spread, scales, starts, next(problem.keys))
         log_mass = self.guides.log_mass.reshape(parents, starts)
         found = np.isfinite(log_mass)
         best = found.argmax(axis=1)
@@ -61,7 +61,7 @@ class _Minima:
 
     def rays(self, parents: Indices, xi: Array) -> Callable[[Array], Paths]:
         """The paths of these parents' children, as a function of the factors that scale their ξ."""
-        _, steering, _, gap, readings, _ = self.problem
+        steering, gap, readings = self.problem.steering, self.problem.gap, self.problem.readings
         if len(self.index) == 1:
             parents = parents[:1]
         laws, centres = steering.choose(self.guides, self.index[parents]), self.centres.take(parents, axis=1)
