@@ -64,7 +64,8 @@ def build_app(chosen: str | None = None) -> typer.Typer:
     app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})(_tacita)
     for name in [chosen] if chosen in COMMANDS else COMMANDS:
         module, function = COMMANDS[name]
-        app.command(name)(getattr(import_module(f"{__name__}.{module}"), function))
+        command = getattr(import_module(f"{__name__}.{module}"), function)
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app
 
 
