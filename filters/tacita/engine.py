@@ -70,7 +70,9 @@ class Engine:
         return State(prior, self.timeline.first_inputs(), self.monitor.first_tracks(), clock)
 
     def check_work(self, steps: int) -> None:
-        if self.settings.particles * self.system.size * steps > self.model.limits.update_work:
+        # The second measure is for methods whose cost is not their particles', such as a grid.
+        work = max(self.settings.particles * self.system.size * steps, self.method.work(steps) / 10)
+        if work > self.model.limits.update_work:
             excess = self.model.limits.exceeded("update_work", "particles × states × steps")
             raise ObservationError(
                 f"a gap of {steps:,} steps takes {excess}; send a time without readings in between, "

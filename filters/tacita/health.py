@@ -45,7 +45,8 @@ class Monitor:
     def __init__(self, model: Model) -> None:
         self._sensors = model.sensors
         # Among many sensors, some reading is always a few standard deviations out.
-        self._wild = 16 + 2 * math.log(max(len(model.sensors), 1))
+        crowd = 2 * math.log(max(len(model.sensors), 1))
+        self._wild, self._suspect = 16 + crowd, _SUSPECT + crowd
 
     def first_tracks(self) -> tuple[Track, ...]:
         return (Track(),) * len(self._sensors)
@@ -84,7 +85,7 @@ class Monitor:
             verdict.notices.append(notices.gated(sensor.name, size))
         elif score * score > self._wild:
             verdict.notices.append(notices.outlier(sensor.name, size))
-        elif evidence > _SUSPECT and score * score > _ALLOWANCE:
+        elif evidence > self._suspect and score * score > _ALLOWANCE:
             verdict.notices.append(notices.poor_fit(sensor.name))
         return Track(track.mean, track.square, math.copysign(evidence, score), beyond_gate)
 

@@ -55,11 +55,14 @@ def _factor(code: Code) -> None:
             root[i * size + j], root[j * size + i] = share, 0.0
             explained.value += share * share
         variance = _expectation(code, weights, whitened, i, i)
-        rounding = variance <= explained.value * 1e-28 + (rough * 2e-16) * (rough * 2e-16)
+        resolution = (rough * 2e-16) * (rough * 2e-16)
+        rounding = variance <= explained.value * 1e-28 + resolution
         root[i * size + i] = rounding.where(0.0, variance.sqrt())
         scale = rounding.where(0.0, 1.0 / variance.sqrt())
         with code.blocks(count) as block:
             whitened.store(block, whitened.load(block, i) * scale, i)
+        with code.when(explained.value + variance <= resolution), code.loop(i) as j:
+            root[i * size + j] = 0.0
         with code.loop(i + 1) as j:
             total = code.scalar(0.0)
             with code.loop(j + 1) as k:

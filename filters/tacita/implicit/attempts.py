@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from tacita.ensemble.batch import Batch, too_few
+from tacita.ensemble.batch import Batch, pooled, too_few
 
 EVEN = 0.6
 """Weights count as even if their ESS is this share of their number."""
@@ -71,11 +71,27 @@ def best_of(attempts: Sequence[Attempt], goal: Goal) -> Attempt:
 
 
 def completed(attempt: Attempt, goal: Goal) -> Batch:
-    """Drawn again with more particles, until the ESS is what the goal wants or more would not help."""
-    while attempt.size < goal.most and attempt.first.log_evidence > -math.inf:
-        wanted = min(goal.wanted(attempt.first), 0.7 * attempt.reach(goal.most))
-        if attempt.first.ess >= wanted:
-            break
-        count = min(goal.most, attempt.size * math.ceil(1.5 * wanted / attempt.first.ess))
-        attempt = attempt._replace(size=count, first=attempt.draw(count))
-    return attempt.first
+    """The real draws. The first batch was only a trial: keeping it would favour those that missed a heavy tail."""
+    count = _needed(attempt, goal)
+    return topped_up(attempt._replace(size=count, first=attempt.draw(count)), goal)
+
+
+def topped_up(attempt: Attempt, goal: Goal) -> Batch:
+    """With a second batch beside the first, if that one falls well short of the goal."""
+    count = _needed(attempt, goal)
+    if count <= attempt.size:
+        return attempt.first
+    more = attempt.draw(count)
+    total = attempt.size + count
+    batch = pooled([attempt.first, more], [attempt.size / total, count / total])
+    if total <= attempt.parents:
+        return batch
+    return batch._replace(parent_ess=more.parent_ess, distinct=more.distinct)
+
+
+def _needed(attempt: Attempt, goal: Goal) -> int:
+    """How many particles should give the ESS that the goal wants, or as much of it as can be had."""
+    wanted = min(goal.wanted(attempt.first), 0.7 * attempt.reach(goal.most))
+    if attempt.first.ess >= wanted or attempt.first.log_evidence == -math.inf:
+        return attempt.size
+    return min(goal.most, attempt.size * math.ceil(1.5 * wanted / attempt.first.ess))

@@ -15,7 +15,7 @@ import numpy as np
 from tacita.ensemble.batch import Batch
 from tacita.ensemble.belief import Cloud, Gaussian, even_weights
 from tacita.implicit import search, shared
-from tacita.implicit.attempts import Attempt, Goal, best_of, completed
+from tacita.implicit.attempts import Attempt, Goal, best_of, completed, topped_up
 from tacita.implicit.mixture import LEAST_PRIOR_SHARE
 from tacita.implicit.problem import Problem
 from tacita.implicit.starts import Source
@@ -36,7 +36,7 @@ def from_gaussian(problem: Problem, whole: Gaussian, goal: Goal) -> tuple[Batch,
         batch = shared.follow_best(problem, whole, found, count)
         if goal.lasting:
             draw = functools.partial(shared.follow_best, problem, whole, found)
-            batch = completed(Attempt(draw, count, batch, math.inf), goal)
+            batch = topped_up(Attempt(draw, count, batch, math.inf), goal)
         if goal.met_by(batch.final_ess, batch.cloud.count):
             return batch, scouts
     return with_care(problem, Source(whole), found, goal, count), scouts

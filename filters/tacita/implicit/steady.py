@@ -8,7 +8,9 @@ whitened under those weights and against those states. What sampling error is le
 to the parameter's real influence.
 """
 
+import functools
 from collections.abc import Callable, Sequence
+from statistics import NormalDist
 
 import numpy as np
 
@@ -48,12 +50,18 @@ def steady_first(whole: Gaussian, rows: Sequence[int]) -> Gaussian:
     return Gaussian(whole.mean, root)
 
 
+@functools.lru_cache(maxsize=32)
+def _normal_scores(count: int) -> Array:
+    return np.array([NormalDist().inv_cdf((rank + 0.5) / count) for rank in range(count)])
+
+
 def steadied(sample: Callable[[Array], Batch], draws: Array, columns: Sequence[int]) -> Batch:
     """`sample(draws)`, where the rows `columns` of the draws move what is steady."""
     if not columns or draws.shape[1] < 8 * len(draws):
         return sample(draws)
     rows, draws = list(columns), draws.copy()
-    own, draws[rows] = draws[rows], 0.0
+    # Evenly spread marginals, or chance would now and then make the parameter look skewed.
+    own, draws[rows] = _normal_scores(draws.shape[1])[draws[rows].argsort(axis=1).argsort(axis=1)], 0.0
     without = sample(draws)
     ends, weights = without.cloud.particles, without.cloud.weights
     # Whitening under collapsed weights would fling the other particles far out.

@@ -58,7 +58,7 @@ def exp(x: Value) -> Value:
 def expm1(x: Value) -> Value:
     k, excess = _exp_parts(x.larger(-50.0).smaller(710.0))
     half = _power_of_two(k - 1.0)
-    return (half * excess + (half - 0.5)) * 2.0
+    return k.equals(0.0).where(excess, (half * excess + (half - 0.5)) * 2.0)
 
 
 def log_of_normal(x: Value, terms: int = 10) -> Value:
