@@ -41,8 +41,9 @@ def systematic(weights: Array, count: int, key: int) -> Indices:
 def _at(weights: Array, places: Array) -> Indices:
     """The parents that cover these rising places in [0, 1). Rounding never picks one without weight."""
     cumulative = weights.cumsum()
-    parents: Indices = cumulative.searchsorted(places * cumulative[-1], side="right")
-    return np.minimum(parents, cumulative.searchsorted(cumulative[-1]))
+    last = cumulative.searchsorted(cumulative[-1])
+    parents: Indices = cumulative.searchsorted(places * cumulative[-1], side="right").clip(max=last)
+    return parents
 
 
 def multinomial(weights: Array, count: int, key: int) -> Indices:

@@ -55,7 +55,7 @@ class Solved(Protocol):
         """An estimate of log p(readings | parent); −inf where the minimisation failed."""
 
     def sample(self, parents: Indices, xi: Array) -> Samples:
-        """A child for each entry of `parents`. `xi` has the start's rows (0 where it has no spread), then the steps'."""
+        """A child for each entry of `parents`. `xi` has the start's rows, 0 without spread, then the steps'."""
 
 
 class ExplicitSolver(ABC):
@@ -190,7 +190,7 @@ class ExplicitSolver(ABC):
                 solved = self.solve(problem, start.centres.take(chosen, axis=1), start.spread)
             fresh = normals(lacking, len(own), next(problem.keys), OPPOSITE if self.paired else SINGLE)
             xi = np.concatenate([draws[:, piece], fresh])
-            xi[:columns] *= start.spread.any(axis=0)[:, None]
+            xi[:columns] *= start.spread.any(axis=0, keepdims=True).T
             whole.ends[:, piece], whole.log_weights[piece], failures = solved.sample(own, xi)
             stuck[piece] = ~np.isfinite(solved.look_ahead[own])
             for what, share in failures.items():

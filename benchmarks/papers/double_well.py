@@ -1,0 +1,31 @@
+"""Chorin, Morzfeld and Tu (2010), Table 1 and Figures 1 and 2: variances at t = 1 in a double well."""
+
+import numpy as np
+
+from benchmarks.markdown import print_table
+from benchmarks.papers.tools import EXACT, OURS, Session, example, filtered, mean_and_error, means, plain, twin, using
+
+
+def run(session: Session) -> None:
+    model = example("double-well")
+    twins = [twin(model, 0.01, session.size(100, 20), seed) for seed in range(session.size(400, 2))]
+    filters = {str(count): plain(model, "quadratic", count, "multinomial") for count in (1, 5, 10, 100)}
+    filters["Exact"] = using(model, method="quadrature", options={"nodes": 64})
+    truths, readings = np.array([[truth[-1, 0], observations[-1].values["b"]] for observations, truth in twins]).T
+
+    def row(name: str) -> list[str]:
+        ends = np.array([filtered(filters[name], data, seed)[-1].mean["x"] for seed, (data, _) in enumerate(twins)])
+        return [name, mean_and_error((truths - ends) ** 2), mean_and_error((readings - ends) ** 2)]
+
+    print_table(["Particles", "Truth less estimate", "Reading less estimate"], map(row, filters))
+    with session.figure("double_well", columns=2) as (well, path):
+        x, (observations, truth) = np.linspace(-1.2, 1.2, 200), twins[0]
+        well.plot(x, 2.5 * (x**2 - 0.5) ** 2, color=EXACT)
+        well.set(xlabel="x", title="The potential")
+        times = [observation.time for observation in observations]
+        path.plot(
+            times, [observation.values["b"] for observation in observations], ".", color="silver", label="readings"
+        )
+        path.plot(times, truth, color=EXACT, label="truth")
+        path.plot(times, means(filtered(plain(model, "quadratic", 50), observations)), color=OURS, label="50 particles")
+        path.set(xlabel="t", title="One path")

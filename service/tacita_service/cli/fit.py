@@ -1,0 +1,125 @@
+"""`tacita fit`: estimates fixed parameters from a file."""
+
+import csv
+import itertools
+import json
+import math
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from tacita_service.cli.console import BadInput, notify
+from tacita_service.cli.files import load_model, read_data, replacing
+from tacita_service.cli.options import DataFile, Decimal, ModelFile, Seed
+
+if TYPE_CHECKING:
+    from tacita.fitting import Fit, Trials
+
+
+def fit(
+    model_file: ModelFile,
+    data: DataFile,
+    parameter: Annotated[
+        list[str],
+        typer.Option("--parameter", "-p", metavar="NAME…", help="What to fit. NAME=VALUE gives another start."),
+    ],
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    algorithm: Annotated[
+        Literal["likelihood", "robbins-monro"],
+        typer.Option(help="Maximum likelihood, or Chorin, Morzfeld and Tu's iteration for one noise level."),
+    ] = "likelihood",
+    iterations: Annotated[int, typer.Option(min=1, metavar="N", help="For robbins-monro.")] = 15,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the fitted model file here.")
+    ] = None,
+    output_format: Annotated[Literal["csv", "json"], typer.Option("--format", help="Of the estimates.")] = "csv",
+    method: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the model's filter.method.")] = None,
+    solver: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the model's filter.solver.")] = None,
+    particles: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="In place of the model's filter.particles.")
+    ] = None,
+    seed: Seed = None,
+    decimal: Decimal = None,
+    on_error: Annotated[Literal["stop", "skip"], typer.Option(help="What a bad row does.")] = "stop",
+) -> None:
+    """Estimate fixed parameters, noise levels included, with their standard errors."""
+    wanted = _wanted([*parameter, *(more or [])])
+    if method in ("likelihood", "robbins-monro"):
+        raise BadInput(f"--method chooses the filter; for this, give --algorithm {method}")
+    if output is not None and output.is_file() and data.exists() and data.samefile(output):
+        raise BadInput(f"{output} holds the data; write the model to another file")
+
+    from tacita.filter import Filter
+    from tacita.fitting import Trials, rewritten
+    from tacita_service.cli.filtering import prepare
+
+    model = load_model(model_file)
+    given = {"particles": particles, "seed": seed, "method": method, "solver": solver}
+    flt = Filter(model, particles=particles, seed=seed, method=method, solver=solver)
+    settings = replace(model.filter, **{key: value for key, value in given.items() if value is not None})  # type: ignore[arg-type]
+    if (settings.method, settings.solver) != (model.filter.method, model.filter.solver):
+        settings = replace(settings, options={})
+    table = read_data(data, model, skip_errors=on_error == "skip", decimal=decimal)
+    prepare(flt, table)
+    trials = Trials(replace(model, filter=settings), [row.observation for row in table.rows])
+    if not any(observation.values for observation in trials.observations):
+        raise BadInput(f"{table.name}: there are no readings in it")
+    starts = trials.starts(wanted)
+    if output is None:
+        _show(_fitted(trials, starts, algorithm, iterations), starts, output_format)
+        return
+    # Tried first, so that a file that cannot be written is known before the work is done.
+    rewritten(model, starts)
+    with replacing(output) as stream:
+        found = _fitted(trials, starts, algorithm, iterations)
+        stream.write(rewritten(model, found.values).encode())
+    _show(found, starts, output_format, aside=str(output) == "-")
+
+
+def _wanted(arguments: list[str]) -> dict[str, float | None]:
+    wanted: dict[str, float | None] = {}
+    for item in filter(None, (part.strip() for argument in arguments for part in argument.split(","))):
+        name, equals, start = item.partition("=")
+        try:
+            wanted[name] = float(start) if equals else None
+        except ValueError:
+            wanted[name] = math.nan
+        if not math.isfinite(wanted[name] or 0):
+            raise BadInput(f"--parameter {item}: a starting value is a number, as in {name}=0.5")
+    if not wanted:
+        raise BadInput("--parameter needs the name of a parameter")
+    return wanted
+
+
+def _fitted(trials: "Trials", starts: dict[str, float], algorithm: str, iterations: int) -> "Fit":
+    from rich.console import Console
+
+    from tacita.fitting import maximum_likelihood, robbins_monro
+
+    passes = itertools.count(1)
+    with Console(stderr=True, quiet=not sys.stderr.isatty()).status("Fitting") as status:
+        trials = replace(trials, on_run=lambda: status.update(f"Fitting: pass {next(passes)} over the data"))
+        if algorithm == "robbins-monro":
+            return robbins_monro(trials, starts, iterations)
+        return maximum_likelihood(trials, starts)
+
+
+def _show(found: "Fit", starts: dict[str, float], output_format: str, aside: bool = False) -> None:
+    """On standard error if the model file has standard output."""
+    stream = sys.stderr if aside else sys.stdout
+    columns = ("estimate", "standard_error", "start")
+    rows = {name: (value, found.standard_errors[name], starts[name]) for name, value in found.values.items()}
+    if output_format == "json":
+        parameters = {name: dict(zip(columns, row, strict=True)) for name, row in rows.items()}
+        report = {"parameters": parameters, "log_likelihood": found.log_likelihood, "warnings": found.warnings}
+        print(json.dumps(report, indent=2), file=stream, flush=True)
+    else:
+        cells = [[name, *("" if x is None else f"{x:.6g}" for x in row)] for name, row in rows.items()]
+        csv.writer(stream, lineterminator="\n").writerows([["parameter", *columns], *cells])
+        stream.flush()
+        notify(f"note: the log likelihood is {found.log_likelihood:.4f}")
+    for warning in found.warnings:
+        notify(f"warning: {warning}")
