@@ -113,15 +113,21 @@ def _first_count_above(limit: SX, side: SX) -> SX:
     return ca.if_else(side > 0, ca.floor(limit) + 1, -ca.floor(-limit))
 
 
-def _count_tail(k: SX, side: SX, at_least: SX, fewer: SX, log_slope: SX) -> Tail:
+def _log_count_tail(k: SX, side: SX, at_least: SX, fewer: SX, log_density: Callable[[SX], SX]) -> SX:
+    """Where the probability underflows, the counts' densities are summed as a geometric series."""
     probability = ca.if_else(k < 1, side > 0, ca.if_else(side > 0, at_least, fewer))
-    return Tail(ca.log(probability), ca.if_else(k < 1, -math.inf, log_slope))
+    nearest = ca.if_else(side > 0, k, k - 1)
+    first = log_density(nearest)
+    ratio = ca.if_else(nearest + side < 0, 0, ca.exp(log_density(nearest + side) - first))
+    underflows = ca.logic_and(ca.logic_and(k >= 1, probability < 1e-290), ratio < 1)
+    return ca.if_else(underflows, first - ca.log1p(-ratio), ca.log(probability))
 
 
 def _poisson_tail(limit: SX, side: SX, s: Sensor, external: External) -> Tail:
     k, rate = _first_count_above(limit, side), ca.fmax(s.value, 0)
     at_least, fewer = external("gammainc", k, rate), external("gammaincc", k, rate)
-    return _count_tail(k, side, at_least, fewer, _poisson(k - 1, s).log_density)
+    log_probability = _log_count_tail(k, side, at_least, fewer, lambda y: _poisson(y, s).log_density)
+    return Tail(log_probability, ca.if_else(k < 1, -math.inf, _poisson(k - 1, s).log_density))
 
 
 def _negative_binomial(y: SX, s: Sensor) -> Fit:
@@ -138,7 +144,8 @@ def _negative_binomial_tail(limit: SX, side: SX, s: Sensor, external: External) 
     k, r, mean = _first_count_above(limit, side), s.shape, ca.fmax(s.value, 0)
     at_least, fewer = external("betainc", k, r, mean / (r + mean)), external("betainc", r, k, r / (r + mean))
     log_slope = _negative_binomial(k - 1, s).log_density + ca.log((r + k - 1) / (r + mean))
-    return _count_tail(k, side, at_least, fewer, log_slope)
+    log_probability = _log_count_tail(k, side, at_least, fewer, lambda y: _negative_binomial(y, s).log_density)
+    return Tail(log_probability, ca.if_else(k < 1, -math.inf, log_slope))
 
 
 @dataclass(frozen=True)
@@ -158,8 +165,12 @@ DISTRIBUTIONS = {
 
 
 def censored(fit: Fit, tail: Tail, side: SX, value: SX) -> Fit:
-    """`fit` where `side` is 0, and elsewhere that of a reading beyond the limit, with −log P written as e²/2."""
-    e = ca.sqrt(ca.fmax(-2 * tail.log_probability, TINY))
+    """`fit` where `side` is 0, and elsewhere that of a reading beyond the limit, with 1 − log P written as e²/2.
+
+    The 1 keeps the guide about as wide as the posterior's tail on the open side of the limit. Without it the
+    guide would take its width from the wall that a sharp sensor makes there, and the weights would be heavy-tailed.
+    """
+    e = ca.sqrt(2 - 2 * tail.log_probability)
     beyond = Term(value, ca.exp(tail.log_slope - tail.log_probability) / e, side * e)
     terms = [Term(t.q, ca.if_else(side == 0, t.c, 0), ca.if_else(side == 0, t.e, 0)) for t in fit.terms]
     terms.append(Term(value, ca.if_else(side == 0, 0, beyond.c), ca.if_else(side == 0, 0, beyond.e)))
