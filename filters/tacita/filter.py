@@ -12,6 +12,7 @@ import numpy as np
 from tacita import checkpoint
 from tacita.ahead.events import Events
 from tacita.ahead.forecast import forecast
+from tacita.dynamics.timeline import default_clock
 from tacita.engine import Engine, State, Step
 from tacita.ensemble.batch import thinned
 from tacita.errors import TacitaError
@@ -25,6 +26,7 @@ from tacita.model.spec import SECONDS_PER_UNIT, Model, Settings
 from tacita.observations.observation import Moment, Observation
 from tacita.observations.parse import ObservationParser
 from tacita.smoothing.smoother import smooth
+from tacita.summary import reported_angle
 
 _EVENT_PURPOSE = 3
 
@@ -148,16 +150,17 @@ class Filter:
         """The particles, with their states, learned parameters and outputs, at the last observation's time."""
         engine, state, key = self._engine, self._state, root_key(self._engine.settings.seed, self.count + 2**32)
         with np.errstate(all="ignore"):
-            time = state.time if state.time is not None else state.clock.start if state.clock else None
-            if time is None:
-                time = self.model.time.start if self.model.time.start is not None else 0.0
+            time = (state.clock or default_clock(self.model)).start if state.time is None else state.time
             _, gap, _ = engine.gap_to(state, Observation(time))
             cloud = state.belief.cloud(self.particles, key)
             if engine.method.recovers:
                 cloud = thinned(cloud, self.particles, key)
             x = engine.system.run(gap, cloud.particles, key)
             values = engine.summarise.defined(engine.system.report(gap, x), cloud.weights, [])
-        return Ensemble(engine.summarise.names, values.T.copy(), cloud.weights.copy())
+        particles = values.T.copy()
+        for column, period in engine.summarise.angles:
+            particles[:, column] = [reported_angle(angle, period) for angle in values[column].tolist()]
+        return Ensemble(engine.summarise.names, particles, cloud.weights.copy())
 
     def running_innovations(self) -> dict[str, tuple[float, float]]:
         """For each sensor, the mean and root mean square of its last 30 or so innovations: 0 and 1 if all is well."""

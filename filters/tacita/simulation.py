@@ -2,23 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from datetime import UTC, datetime
 
 import numpy as np
 
 from tacita.dynamics.readings import draw_readings
 from tacita.dynamics.structure import PERIODS
-from tacita.dynamics.timeline import Timeline, evenly_after
+from tacita.dynamics.timeline import Timeline, default_clock, evenly_after
 from tacita.engine import system_of
 from tacita.errors import TacitaError
 from tacita.kernels.draws import generator, keys_for, normals, root_key
 from tacita.model.spec import Model
-from tacita.observations.clock import Clock, format_time
+from tacita.observations.clock import format_time
 from tacita.observations.observation import Observation
 from tacita.summary import Summariser, reported_angle
 
 _PURPOSE = 1
-_DEFAULT_DATE = datetime(2020, 1, 1, tzinfo=UTC)
 
 
 def simulate(model: Model, every: float, count: int, seed: int = 0) -> Iterator[tuple[Observation, dict[str, float]]]:
@@ -31,7 +29,7 @@ def simulate(model: Model, every: float, count: int, seed: int = 0) -> Iterator[
         raise TacitaError(f"the gap between observations must be a positive number, not {every!r}")
     system, timeline, root = system_of(model), Timeline(model), root_key(seed, _PURPOSE)
     names = Summariser(model, system, 1).unknowns
-    clock = Clock.of(model, _DEFAULT_DATE if model.uses_calendar or model.time.epoch else 0.0)
+    clock = default_clock(model)
     x, rng = normals(system.size, 1, root - 1), generator(root - 2)
     time, inputs = clock.start, timeline.first_inputs()
     for rank in range(count):

@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Sequence
-from numbers import Integral, Real
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from tacita.ahead.events import Events
 from tacita.ahead.paths import gaussian_if_plain, path_count, starting_points
 from tacita.ahead.readings import predicted_readings
 from tacita.ahead.route import Route, Stop
+from tacita.ahead.summary import ExactSummariser
 from tacita.baselines.kalman import predicted, triangular
 from tacita.engine import Engine, State
 from tacita.ensemble.belief import Belief, Cloud, Gaussian
@@ -22,7 +22,6 @@ from tacita.kernels.draws import keys_for, root_key
 from tacita.kernels.engine import Array
 from tacita.observations.clock import Clock, format_time
 from tacita.observations.observation import Moment, Observation
-from tacita.summary import Summariser
 
 MOST_POINTS = 10_000
 MOST_PLANNED = 100_000
@@ -57,11 +56,11 @@ def forecast(
     return [estimate for stop in stops if (estimate := journey.go_to(stop))]
 
 
-def _check_sizes(engine: Engine, horizon: object, points: object, planned: int) -> None:
-    if isinstance(horizon, bool) or not isinstance(horizon, Real) or not 0 <= float(horizon) < math.inf:
-        raise TacitaError(f"the horizon must be a number of time units, 0 or more, not {horizon!r}")
+def _check_sizes(engine: Engine, horizon: float, points: int, planned: int) -> None:
+    if not isinstance(horizon, int | float | np.number) or not 0 <= horizon < _LARGEST:
+        raise TacitaError(f"the horizon must be a number of time units from 0 to {_LARGEST:g}, not {horizon!r}")
     most = min(MOST_POINTS, _MOST_COVARIANCE_ENTRIES // engine.system.size**2)
-    if isinstance(points, bool) or not isinstance(points, Integral) or not 1 <= int(points) <= most:
+    if not isinstance(points, int | np.integer) or not 1 <= points <= most:
         raise TacitaError(f"points must be a whole number from 1 to {most:,}, not {points!r}")
     if planned > MOST_PLANNED:
         raise TacitaError(f"a plan may have at most {MOST_PLANNED:,} observations, not {planned:,}")
@@ -101,7 +100,7 @@ class _Journey:
         self._engine, self._events, self._state = engine, events, state
         # A copy, so that the filter's own system keeps the step length that it has solved for.
         self._system = copy.copy(engine.system)
-        self._summarise = Summariser(engine.model, self._system, paths)
+        self._summarise = ExactSummariser(engine.model, self._system, paths)
         self._keys = keys_for(root_key(engine.settings.seed, _PURPOSE), state.taken)
         belief, self._alive, self._diverged = state.belief, 1.0, False
         self._ess = min(engine.settings.particles, belief.ess if isinstance(belief, Cloud) else math.inf)

@@ -1,6 +1,7 @@
 """Where free paths start, and how many of them to run."""
 
 from tacita.dynamics.system import System
+from tacita.ensemble.batch import thinned
 from tacita.ensemble.belief import Belief, Cloud
 
 _MOST_VALUES = 2**20
@@ -18,9 +19,11 @@ def gaussian_if_plain(belief: Belief) -> Belief:
 
 
 def starting_points(belief: Belief, count: int, key: int) -> Cloud:
-    """About `count` of them. Particles are repeated, not resampled, so the cloud's statistics stay as they are."""
+    """About `count` of them. Too few particles are repeated, not resampled, so that their statistics stay."""
     if not isinstance(belief, Cloud):
         return belief.cloud(count, key)
+    if belief.count > 4 * count:
+        return thinned(belief, count, key)
     copies = round(count / belief.count)
     if copies < 2:
         return belief

@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 
 from tacita import notices
+from tacita.ahead.summary import NORMAL_SCORES
 from tacita.dynamics.gap import Gap, Readings
 from tacita.dynamics.readings import draw_readings
 from tacita.dynamics.structure import PERIODS
 from tacita.dynamics.system import RESIDUAL, VARIANCE, System
 from tacita.ensemble.belief import Belief, Cloud, Gaussian
 from tacita.ensemble.moments import quantiles, spreads
-from tacita.estimate import LEVELS, Notice
+from tacita.estimate import Notice
 from tacita.kernels.draws import generator
 from tacita.kernels.engine import Array
 from tacita.model.spec import Model
-from tacita.summary import _normal_quantiles, reported_angle
+from tacita.summary import reported_angle
 
 _LARGEST = 1e150
 
@@ -30,7 +31,8 @@ def predicted_readings(
     if isinstance(belief, Gaussian):
         residuals, noise, slopes = system.sensor_slopes(gap, zeros, belief.mean)
         mean, variances = 0.0 - residuals, noise + ((slopes @ belief.root) ** 2).sum(axis=1)
-        levels, undefined = _normal_quantiles(mean, variances), ~np.isfinite(mean + variances)
+        levels = mean[:, None] + np.outer(np.sqrt(variances), [*NORMAL_SCORES.values()])
+        undefined = ~np.isfinite(mean + variances)
     else:
         mean, variances, levels, undefined = _sampled(model, system, gap, belief, zeros, key)
     if undefined.any():
@@ -43,7 +45,7 @@ def predicted_readings(
         readings[sensor.name] = {
             "mean": centre,
             "std": std,
-            "quantiles": dict(zip(map(str, LEVELS), span, strict=True)),
+            "quantiles": dict(zip(NORMAL_SCORES, span, strict=True)),
         }
     return readings
 

@@ -50,8 +50,8 @@ class Route:
         time, inputs, prior, done = self._first, self._state.inputs, self._state.from_prior, 0
         for closing, following in self._closings(times[-1]):
             # A point at a planned time sees all that is planned for that time.
-            inside = bisect.bisect_left(times, closing.time, done)  # type: ignore[type-var]
-            at_end = inside if following == closing.time else bisect.bisect_right(times, closing.time, done)  # type: ignore[type-var]
+            inside = bisect.bisect_left(times, closing.time, done)
+            at_end = inside if following == closing.time else bisect.bisect_right(times, closing.time, done)
             legs = [(item, True) for item in self._cut(time, inputs, closing, times[done:inside])]
             legs[-1] = (legs[-1][0], at_end > inside)
             legs += [(Observation(closing.time), True)] * (at_end - inside - 1)
@@ -64,13 +64,13 @@ class Route:
     def _point(self, start: Moment, horizon: float, index: int, points: int) -> Moment:
         """A point's time, or the planned time from which only rounding parts it."""
         time = evenly_after(self._clock, start, horizon, index, points)
-        place = bisect.bisect_left(self._times, time)  # type: ignore[type-var]
+        place = bisect.bisect_left(self._times, time)
         near = self._times[max(place - 1, 0) : place + 1]
         return next((t for t in near if abs(self._clock.between(time, t)) <= _ROUNDING * horizon / points), time)
 
     def _closings(self, end: Moment) -> Iterator[tuple[Observation, Moment | None]]:
         """The observations that close gaps, each with the next one's time. One past the end may still ramp an input."""
-        count = bisect.bisect_right(self._times, end)  # type: ignore[type-var]
+        count = bisect.bisect_right(self._times, end)
         closings, beyond = self._planned[:count], self._planned[count : count + 1]
         if not closings or closings[-1].time != end:
             closings += beyond if beyond and self._gradual & beyond[0].inputs.keys() else [Observation(end)]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from decimal import Decimal
 
 import numpy as np
@@ -19,6 +20,11 @@ Inputs = tuple[float, ...]
 
 _ROUNDING = 1e-6
 """A gap that exceeds a whole number of steps by less than this many steps takes no extra one."""
+
+
+def default_clock(model: Model) -> Clock:
+    """For when no observation has set the clock."""
+    return Clock.of(model, datetime(2020, 1, 1, tzinfo=UTC) if model.uses_calendar or model.time.epoch else 0.0)
 
 
 def evenly_after(clock: Clock, time: Moment, length: float, times: int, parts: int = 1) -> Moment:

@@ -70,7 +70,7 @@ class Backward:
             cloud, origins = Cloud(self._within_bounds(before, cloud.particles), cloud.weights), np.arange(count)
         else:
             cloud = starting_points(filtered, count, next(keys))
-            origins = np.arange(cloud.count) // (cloud.count // filtered.count)
+            origins = np.arange(cloud.count) // max(cloud.count // filtered.count, 1)
         ends = system.run(gap, cloud.changed(*changes).particles, next(keys), paired=True)
         sound = (np.abs(ends) < _LARGEST).all(axis=0) & (cloud.weights > 0)
         return Pairs(cloud.particles, ends, cloud.weights, origins).where(sound) if sound.any() else None

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tacita.ahead.summary import ExactSummariser
 from tacita.engine import Engine, State, Step
 from tacita.ensemble.belief import Belief
 from tacita.estimate import Estimate
@@ -13,7 +14,6 @@ from tacita.kernels.draws import keys_for, root_key
 from tacita.notices import LOST
 from tacita.observations.observation import Observation
 from tacita.smoothing.backward import Backward
-from tacita.summary import Summariser
 
 _PURPOSE = 4
 _LONGEST_STRETCH = 512
@@ -26,7 +26,7 @@ def smooth(
 ) -> tuple[State, list[Estimate]]:
     """The state after the observations, and their estimates, each given them all. `advance` is the filter's step."""
     size = engine.system.size
-    stretch = int(np.clip(_VALUES_KEPT // (size * (size + 4 * engine.settings.particles)), 8, _LONGEST_STRETCH))
+    stretch = int(np.clip(_VALUES_KEPT // (size * (size + 16 * engine.settings.particles)), 8, _LONGEST_STRETCH))
     seen, estimates, waypoints, latest = list[Observation](), list[Estimate](), list[State](), list[Step]()
     for observation in observations:
         if len(seen) % stretch == 0:
@@ -55,7 +55,7 @@ def _reversed_steps(
 
 def _revise(engine: Engine, steps: Iterator[Step], seen: list[Observation], estimates: list[Estimate]) -> None:
     backward, root = Backward(engine), root_key(engine.settings.seed, _PURPOSE)
-    summarise = Summariser(engine.model, engine.system, backward.trajectories)
+    summarise = ExactSummariser(engine.model, engine.system, backward.trajectories)
     following = next(steps)
     later: Belief = following.posterior
     for index, step in zip(range(len(seen) - 2, -1, -1), steps, strict=True):
