@@ -176,7 +176,7 @@ class Engine:
         belief = predicted.belief
         if isinstance(belief, Cloud):
             belief = belief.unwrapped(self.summarise.angles)
-        wider = widened(self.model, self.system, gap, belief.gaussian(), lost)
+        wider = widened(self.model, self.system, gap, readings, belief.gaussian(), lost)
         return wider and self._attempt(wider, gap.at_end(), readings, keys)
 
     def _without_culprits(

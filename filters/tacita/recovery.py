@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tacita.baselines.kalman import triangular
-from tacita.dynamics.gap import Gap
+from tacita.dynamics.gap import Gap, Readings
 from tacita.dynamics.system import System
 from tacita.ensemble.belief import Gaussian
 from tacita.innovations import Innovation
@@ -16,8 +16,10 @@ _MOST_FOR_HIDDEN = 5.0
 """What the sensor sees only through the dynamics grows by stages, for as long as track stays lost."""
 
 
-def widened(model: Model, system: System, gap: Gap, belief: Gaussian, lost: Sequence[Innovation]) -> Gaussian | None:
-    """With independent noise added to whatever has a bearing on the lost sensors; None if none of that is uncertain.
+def widened(
+    model: Model, system: System, gap: Gap, readings: Readings, belief: Gaussian, lost: Sequence[Innovation]
+) -> Gaussian | None:
+    """With independent noise added to whatever has a bearing on the lost sensors; None if there is nothing.
 
     The noise is a multiple of each unknown's own std, so units do not matter, and it is independent
     because a lost ensemble has usually collapsed onto a thin sheet that no longer holds the truth.
@@ -30,6 +32,11 @@ def widened(model: Model, system: System, gap: Gap, belief: Gaussian, lost: Sequ
             rows = sorted(unknowns)
             factors[rows] = np.maximum(factors[rows], min(innovation.reach, most))
     added = factors * np.linalg.norm(belief.root, axis=1)
+    if not added.any():
+        # With no spread left to multiply, the sensors' slopes say how far each unknown would have to move.
+        residuals, _, slopes = system.sensor_slopes(gap, readings, belief.mean)
+        sensors = [innovation.sensor for innovation in lost]
+        added = np.nan_to_num(np.abs(residuals[sensors, None] / slopes[sensors]), posinf=0).max(axis=0)
     states = len(model.states)
     if states < system.size:
         # A learned parameter knows no less than it did before any reading.

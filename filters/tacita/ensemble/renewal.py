@@ -4,6 +4,9 @@ One kernel for the whole ensemble would smear a thin ring into a disc and merge 
 the ensemble is first cut into pieces, for as long as two Gaussians describe a piece better than one.
 Each piece is then resampled with a kernel shaped like itself, and keeps its weight, mean and
 covariance exactly, so that resampling noise does not pile up.
+
+Small pieces cannot fill the holes that chance leaves between them, and chaos stretches those until
+the ensemble is dust. So pieces are for when the readings can tell the difference.
 """
 
 import heapq
@@ -33,8 +36,10 @@ def kernel_bandwidth(count: float, size: int) -> float:
     return 0.6 * math.pow(count, -1 / (size + 4))
 
 
-def renewed(cloud: Cloud, count: int, keys: Keys) -> Cloud:
+def renewed(cloud: Cloud, count: int, keys: Keys, *, in_pieces: bool) -> Cloud:
     """About `count` different particles with nearly even weights."""
+    if not in_pieces:
+        return _resampled(cloud, count, keys)
     pieces = _pieces(cloud)
     shares = np.array([share for _, share in pieces])
     counts = np.maximum(np.round(lifted(shares / shares.sum()) * count / 2), 2).astype(int) * 2
@@ -88,7 +93,10 @@ def _cut(piece: Cloud) -> NDArray[np.bool_] | None:
     side: NDArray[np.bool_] = (
         piece.particles[row] if row < size else piece.moments.whitened[row - size + 1]
     ) <= threshold
-    return side if side.any() and not side.all() else None
+    # Copies of one particle are no mode: left as a piece of their own, no kernel would ever part them.
+    return (
+        side if all(part.any() and np.ptp(piece.particles[:, part], axis=1).any() for part in (side, ~side)) else None
+    )
 
 
 def _widest_gap(ordered: Array) -> tuple[int, float] | None:

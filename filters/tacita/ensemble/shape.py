@@ -18,6 +18,7 @@ LARGEST_TESTED = 24
 """Beyond this many unknowns no ensemble is large enough to show its shape, and it is taken as Gaussian."""
 _FREQUENCY = 3.0
 _STRAY = 7.0
+_MOST_UNEVEN = 8.0
 
 
 @kernel
@@ -28,6 +29,8 @@ def _departures(code: Code) -> None:
     with code.blocks(count) as block:
         squares.value += weights.load(block) * weights.load(block)
     typical = squares.value.sum()
+    # A few heavy particles leave the tests no power, and that is no reason to pass them.
+    blind = typical * count.to_float() > _MOST_UNEVEN
     # Half the effective sample size, since particles come in pairs; over the squared z-score that counts as real.
     scale = 0.5 / typical / (elementary.log((size * size).to_float()) * 2.0 + 10.0)
     bins, odd = (0.125 / typical).smaller(64.0).intrinsic("floor"), code.scalar(0)
@@ -47,7 +50,7 @@ def _departures(code: Code) -> None:
         worst = (third * third / 6.0).larger(excess * excess * 1.5).larger((sine * sine + cosine * cosine) * 1.6)
         # A row of many sharp modes has all the moments of a Gaussian, but leaves most of its middle empty.
         comb = (bins >= 12.0) & (occupied.value.any().intrinsic("ctpop").to_float() < bins * 0.45)
-        out[i] = (variance > 0.5).where((worst * scale).larger((strays + comb.to_float()) * 2.0), 0.0)
+        out[i] = (variance > 0.5).where((worst * scale).larger((strays + (comb | blind).to_float()) * 2.0), 0.0)
         with code.loop(i) as j:
             # Clipped, so that heavy tails in one coordinate do not pass for a dependence on the other.
             sums = code.several([0.0] * 7)

@@ -105,29 +105,35 @@ class Auto:
             batch = effort.from_cloud(problem, Source(belief, h), goal._replace(may_blur=False), goal.particles)
             if batch.parent_ess >= goal.least:
                 return batch, scouts
-        elif kept := _without_resampling(problem, belief, weighted, goal):
+        elif _still_even(kept := _without_resampling(problem, belief, weighted, goal), goal):
             return kept, scouts
-        return _after_renewal(problem, renewed(belief, goal.most, problem.keys), goal), scouts
+        return _after_renewal(problem, belief, weighted, goal), scouts
 
 
 def _still_even(batch: Batch, goal: Goal) -> bool:
     return batch.final_ess >= max(EVEN * goal.particles, _STALE * batch.cloud.count)
 
 
-def _without_resampling(problem: Problem, cloud: Cloud, weighted: Batch, goal: Goal) -> Batch | None:
-    """The reweighted batch, or else a guided one, if its weights are still even."""
-    if _still_even(weighted, goal):
+def _without_resampling(problem: Problem, cloud: Cloud, weighted: Batch, goal: Goal) -> Batch:
+    """The reweighted batch, unless it is stale and a guided one does better."""
+    if _still_even(weighted, goal) or not problem.noisy:
         return weighted
-    guided = effort.without_resampling(problem, cloud, goal) if problem.noisy else None
-    return guided if guided and _still_even(guided, goal) else None
+    guided = effort.without_resampling(problem, cloud, goal)
+    return guided if guided and guided.final_ess > weighted.final_ess else weighted
 
 
-def _after_renewal(problem: Problem, cloud: Cloud, goal: Goal) -> Batch:
-    weighted, _ = _reweighted(problem, cloud)
-    if not problem.noisy and weighted.final_ess >= goal.particles / 2:
-        return weighted
-    kept = _without_resampling(problem, cloud, weighted, goal)
-    return kept or effort.from_cloud(problem, Source(cloud), goal, goal.most)
+def _after_renewal(problem: Problem, old: Cloud, unblurred: Batch, goal: Goal) -> Batch:
+    """One kernel for the whole ensemble if the readings find that as likely as the old particles, else pieces."""
+    for in_pieces in (True,) if goal.lasting else (False, True):
+        cloud = renewed(old, goal.most, problem.keys, in_pieces=in_pieces)
+        weighted, _ = _reweighted(problem, cloud)
+        chance = 2 * math.sqrt(1 / max(unblurred.final_ess, 1) + 1 / max(weighted.final_ess, 1))
+        if abs(weighted.log_evidence - unblurred.log_evidence) < chance:
+            break
+    batch = _without_resampling(problem, cloud, weighted, goal)
+    if batch.final_ess >= min(_STALE * cloud.count, goal.particles * (2 if problem.noisy else 0.5)):
+        return batch
+    return effort.from_cloud(problem, Source(cloud), goal._replace(lasting=True), goal.most)
 
 
 def _moved(problem: Problem, belief: Belief, count: int, steps: int | None = None) -> Batch:

@@ -15,7 +15,7 @@ import numpy as np
 from tacita.ensemble.batch import Batch
 from tacita.ensemble.belief import Cloud, Gaussian, even_weights
 from tacita.implicit import search, shared
-from tacita.implicit.attempts import Attempt, Goal, best_of, completed, topped_up
+from tacita.implicit.attempts import EVEN, Attempt, Goal, best_of, completed, topped_up
 from tacita.implicit.mixture import LEAST_PRIOR_SHARE
 from tacita.implicit.problem import Problem
 from tacita.implicit.starts import Source
@@ -61,15 +61,19 @@ def from_cloud(problem: Problem, source: Source, goal: Goal, count: int) -> Batc
 
 def with_care(problem: Problem, source: Source, found: shared.Survey, goal: Goal, count: int) -> Batch:
     guides = shared.all_minima(problem, source.belief.gaussian(), found)
-    mixed = Attempt.of(functools.partial(_mixed, problem, source, guides, found.prior_share), count, source.parents)
-    if mixed.is_good(goal):
-        return completed(mixed, goal)
-    attempts = [mixed]
+    ways = [(functools.partial(_mixed, problem, source, guides, found.prior_share), count)]
     if problem.gap.steps > 1 and problem.noisy:
-        again = Attempt.of(functools.partial(_last_step_again, problem, source, guides), goal.particles, source.parents)
-        if again.is_good(goal) and again.first.parent_ess >= goal.particles / 4:
-            return completed(again, goal)
-        attempts.append(again)
+        ways.append((functools.partial(_last_step_again, problem, source, guides), goal.particles))
+    attempts = []
+    for draw, size in ways:
+        attempt = Attempt.of(draw, size, source.parents)
+        if attempt.is_good(goal):
+            batch = completed(attempt, goal)
+            attempt = attempt._replace(size=batch.cloud.count, first=batch)
+            # The real draws can come upon a heavy tail that the trial missed.
+            if batch.final_ess >= EVEN / 2 * attempt.size and batch.parent_ess >= min(attempt.size, source.parents) / 4:
+                return batch
+        attempts.append(attempt)
     return _with_own_guides(problem, source, goal, attempts)
 
 

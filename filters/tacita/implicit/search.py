@@ -14,7 +14,7 @@ import numpy as np
 from tacita.ensemble.batch import Batch, pooled
 from tacita.ensemble.belief import Gaussian
 from tacita.implicit import mixture
-from tacita.implicit.attempts import Attempt, Goal
+from tacita.implicit.attempts import EVEN, Attempt, Goal
 from tacita.implicit.problem import Problem
 from tacita.implicit.shared import start_scales
 from tacita.implicit.starts import Source, Start
@@ -86,7 +86,7 @@ def search(problem: Problem, source: Source, goal: Goal) -> list[Attempt]:
         harmless = gaussian and not led
         parents = math.inf if led and problem.noisy else source.parents
         attempt = tried[plan] = Attempt.of(draw, count, parents, plan.rung > 0 and not harmless)
-        if attempt.first.final_ess < count / 4:
+        if attempt.first.final_ess < count * (EVEN if harmless else EVEN / 2):
             plan = _narrower(problem, plan, harmless)
         elif attempt.reach(goal.most) < (count / 2 if harmless else goal.least):
             plan = _wider(plan, steps, first=len(tried) == 1)
