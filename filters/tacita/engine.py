@@ -1,6 +1,7 @@
 """One observation's work, as a pure function from a filter's state to its next state and an estimate."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class State(NamedTuple):
 
     belief: Belief
     inputs: Inputs
-    tracks: tuple[Track, ...]
+    tracks: Sequence[Track]
     clock: Clock | None = None
     time: Moment | None = None
     taken: int = 0
@@ -63,6 +64,8 @@ class Engine:
         self.timeline, self.monitor = Timeline(model), Monitor(model)
         self.summarise = Summariser(model, self.system, settings.particles)
         self._root_key = root_key(settings.seed)
+        self._affordable = -1
+        """The longest gap that has passed `check_work`."""
 
     def first_state(self, start: Moment | None) -> State:
         prior = Gaussian(np.zeros(self.system.size), np.diag(self.system.uncertain_start))
@@ -94,7 +97,9 @@ class Engine:
         gap, inputs = self.timeline.gap(
             clock, earlier, observation.time, state.inputs, observation.inputs, state.from_prior
         )
-        self.check_work(gap.steps)
+        if gap.steps > self._affordable:
+            self.check_work(gap.steps)
+            self._affordable = gap.steps
         self.system.prepare(gap)
         return clock, gap, inputs
 
@@ -143,7 +148,7 @@ class Engine:
 
     def _filtered(
         self, state: State, gap: Gap, readings: Readings, keys: Keys, warnings: list[Notice]
-    ) -> tuple[Outcome | None, tuple[Track, ...]]:
+    ) -> tuple[Outcome | None, Sequence[Track]]:
         """The update, done again without readings that are impossible or gated, or from a wider belief."""
         outcome = self._attempt(state.belief, gap, readings, keys)
         if outcome is None:

@@ -34,7 +34,7 @@ class Track(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    tracks: tuple[Track, ...]
+    tracks: Sequence[Track]
     notices: list[Notice]
     dropped: list[int]
     """Sensors whose readings their gates keep out."""
@@ -52,9 +52,10 @@ class Monitor:
         return (Track(),) * len(self._sensors)
 
     def judge(self, tracks: Sequence[Track], innovations: Sequence[Innovation]) -> Verdict:
-        updated, verdict = list(tracks), Verdict((), [], [], [])
+        updated = list(tracks)
+        verdict = Verdict(updated, [], [], [])
         for innovation in innovations:
-            index, size, score, _ = innovation
+            index, size, score, _, _ = innovation
             mean, square, evidence, _ = tracks[index]
             surprise, clipped = score * score, -4.0 if size < -4 else 4.0 if size > 4 else size
             mean += _FORGETTING * (clipped - mean)
@@ -67,10 +68,10 @@ class Monitor:
                 verdict.notices.append(notices.biased(self._sensors[index].name, mean))
             elif square > _NOISY:
                 verdict.notices.append(notices.noisy(self._sensors[index].name, math.sqrt(square)))
-        return Verdict(tuple(updated), *verdict[1:])
+        return verdict
 
     def _examine(self, innovation: Innovation, track: Track, verdict: Verdict) -> Track:
-        sensor, (index, size, score, _) = self._sensors[innovation.sensor], innovation
+        sensor, (index, size, score, _, _) = self._sensors[innovation.sensor], innovation
         # Where the model expects outliers, only a run on one side speaks for a real change.
         expects_outliers = sensor.gate is not None or sensor.distribution == "student-t"
         before = 0.0 if expects_outliers and score * track.evidence < -_ALLOWANCE else abs(track.evidence)

@@ -19,18 +19,24 @@ class Innovation(NamedTuple):
     """The reading less its predicted mean, in predicted standard deviations."""
     score: float
     """The standard normal value that is as improbable, allowing for heavy tails, skew and several modes."""
-    reach: float
-    """By what factor the state's spread would have to grow to take the reading in."""
+    residual: float
+    from_state: float
+    """The part of the predicted variance that is not the sensor's own."""
+
+    @property
+    def reach(self) -> float:
+        """By what factor the state's spread would have to grow to take the reading in."""
+        return abs(_ratio(self.residual, self.from_state))
 
 
 def innovation(sensor: int, residual: float, from_state: float, from_sensor: float, score: float | None) -> Innovation:
     """From the residual and the two parts of its variance. Without a `score` the prediction is taken as Gaussian."""
     size = _ratio(residual, from_state + from_sensor)
-    return Innovation(sensor, size, size if score is None else score, abs(_ratio(residual, from_state)))
+    return Innovation(sensor, size, size if score is None else score, residual, from_state)
 
 
 def _ratio(residual: float, variance: float) -> float:
-    if variance > 0 and abs(ratio := residual / math.sqrt(variance)) < _LARGEST:
+    if variance > 0 and -_LARGEST < (ratio := residual / variance**0.5) < _LARGEST:
         return ratio
     return math.copysign(_LARGEST, residual) if abs(residual) > 0 else 0.0
 

@@ -64,7 +64,10 @@ class Summariser:
         covariance = (cloud if all(self._plain_rows) else Cloud(values[:size], cloud.weights)).moments.covariance
         (mean, variances), levels = spreads(values, cloud.weights), quantiles(values, cloud.weights)
         if isinstance(belief, Gaussian):
-            rows = np.flatnonzero(self._plain_rows)
+            # What is linear in the unknowns is Gaussian too, and needs no sampling.
+            slopes = ((values - mean[:, None]) * cloud.weights) @ cloud.moments.whitened.T
+            rows = np.vecdot(slopes, slopes) >= (1 - 1e-9) * variances
+            rows[:size] |= self._plain_rows
             levels[rows] = _normal_quantiles(mean[rows], variances[rows])
         return self._named(mean, variances, levels, covariance)
 

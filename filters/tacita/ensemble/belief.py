@@ -1,5 +1,6 @@
 """The two forms of a distribution over the unknowns. Neither is changed once made."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -12,9 +13,10 @@ from tacita.kernels.draws import EQUAL, OPPOSITE, SINGLE, normals
 from tacita.kernels.engine import Array
 
 
+@functools.lru_cache(maxsize=16)
 def even_weights(count: int) -> Array:
-    weights = np.empty(count)
-    weights.fill(1 / count)
+    weights = np.full(count, 1 / count)
+    weights.flags.writeable = False
     return weights
 
 
@@ -118,7 +120,7 @@ class Cloud:
         return self if particles is self.particles else Cloud(particles, self.weights)
 
     def is_finite(self) -> bool:
-        return math.isfinite(self.moments.covariance.trace())
+        return math.isfinite(sum(self.moments.covariance.diagonal().tolist()))
 
     def arrays(self) -> dict[str, Array]:
         return {"particles": self.particles, "weights": self.weights}
