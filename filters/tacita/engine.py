@@ -182,7 +182,7 @@ class Engine:
         if isinstance(belief, Cloud):
             belief = belief.unwrapped(self.summarise.angles)
         wider = widened(self.model, self.system, gap, readings, belief.gaussian(), lost)
-        return wider and self._attempt(wider, gap.at_end(), readings, keys)
+        return None if wider is None else self._attempt(wider, gap.at_end(), readings, keys)
 
     def _without_culprits(
         self, belief: Belief, gap: Gap, readings: Readings, keys: Keys, warnings: list[Notice]

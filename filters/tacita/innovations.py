@@ -36,7 +36,7 @@ def innovation(sensor: int, residual: float, from_state: float, from_sensor: flo
 
 
 def _ratio(residual: float, variance: float) -> float:
-    if variance > 0 and -_LARGEST < (ratio := residual / variance**0.5) < _LARGEST:
+    if variance > 0 and -_LARGEST < (ratio := residual / math.sqrt(variance)) < _LARGEST:
         return ratio
     return math.copysign(_LARGEST, residual) if abs(residual) > 0 else 0.0
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tacita.baselines.kalman import triangular
 from tacita.dynamics.gap import Gap, Readings
 from tacita.dynamics.system import System
 from tacita.ensemble.belief import Gaussian
+from tacita.ensemble.moments import triangular
 from tacita.innovations import Innovation
 from tacita.model.spec import Model
 

@@ -36,7 +36,7 @@ class Summariser:
     def __init__(self, model: Model, system: System, particles: int) -> None:
         self._system = system
         learned = learned_parameters(model)
-        self.unknowns = tuple(item.name for item in (*model.states, *learned))
+        self.unknowns = (*(state.name for state in model.states), *(parameter.name for parameter in learned))
         self.names = (*self.unknowns, *model.outputs)
         self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
         self._plain_rows = [True] * len(model.states) + [item.prior.kind == "normal" for item in learned]

@@ -12,9 +12,10 @@ from tacita.ahead.paths import gaussian_if_plain, path_count, starting_points
 from tacita.ahead.readings import predicted_readings
 from tacita.ahead.route import Route, Stop
 from tacita.ahead.summary import ExactSummariser
-from tacita.baselines.kalman import predicted, triangular
+from tacita.baselines.kalman import predicted
 from tacita.engine import Engine, State
 from tacita.ensemble.belief import Belief, Cloud, Gaussian
+from tacita.ensemble.moments import triangular
 from tacita.errors import TacitaError
 from tacita.estimate import Estimate, Notice
 from tacita.health import health_of

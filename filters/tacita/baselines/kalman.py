@@ -18,6 +18,7 @@ from tacita.dynamics.gap import Gap, Readings
 from tacita.dynamics.system import System
 from tacita.dynamics.transition import square_root
 from tacita.ensemble.belief import Belief, Gaussian
+from tacita.ensemble.moments import triangular
 from tacita.innovations import Innovation, beyond_limit, innovation, mills
 from tacita.kernels.draws import Keys
 from tacita.kernels.engine import Array
@@ -61,14 +62,6 @@ class Kalman:
         log_likelihood -= (whitened @ whitened + count * _LOG_TWO_PI) / 2 + np.log(np.abs(Y.diagonal())).sum()
         posterior = Gaussian(mean + folded[count:, :count] @ whitened, folded[count:, count:].copy())
         return Outcome(posterior, float(log_likelihood), self._particles, self._particles, innovations)
-
-
-def triangular(root: Array) -> Array:
-    """A square, lower triangular root of the same covariance."""
-    size, columns = root.shape
-    if columns < size:
-        root = np.concatenate([root, np.zeros((size, size - columns))], axis=1)
-    return np.ascontiguousarray(np.linalg.qr(root.T, mode="r").T)
 
 
 def predicted(system: System, start: Gaussian, gap: Gap) -> tuple[Array, Array]:

@@ -78,13 +78,21 @@ def factor(particles: Array, weights: Array) -> Moments:
     return moments
 
 
+def triangular(root: Array) -> Array:
+    """A square, lower triangular root of the same covariance."""
+    size, columns = root.shape
+    if columns < size:
+        root = np.concatenate([root, np.zeros((size, size - columns))], axis=1)
+    return np.asarray(np.linalg.qr(root.T, mode="r")).T.copy()
+
+
 def factor_large(particles: Array, weights: Array) -> Moments:
     """With a root of at most `count − 1` columns, and nothing in `whitened`."""
     size, count = particles.shape
     mean, scale = particles @ weights, np.sqrt(weights)
     anomalies = (particles - mean[:, None]) * scale
     if count > size:
-        root = np.linalg.qr(anomalies.T, mode="r").T
+        root = triangular(anomalies)
     else:
         # The anomalies vanish along `scale`: reflect that direction onto the first column and drop it.
         root = anomalies[:, 1:] - np.outer(anomalies[:, 0], scale[1:] / (1 + scale[0]))

@@ -54,7 +54,8 @@ def _weigh(code: Code) -> None:
 def weigh(particles: Array, log_weights: Array) -> Weighed:
     weights, totals = np.empty(log_weights.shape), np.empty(2)
     broken = _weigh((particles, log_weights, weights, totals), len(particles), log_weights.size)
-    return Weighed(weights, *totals.tolist(), broken)  # type: ignore[call-arg]
+    log_total, ess = totals.tolist()
+    return Weighed(weights, log_total, ess, broken)
 
 
 def normalised(log_weights: Array) -> Weighed:

@@ -114,4 +114,5 @@ def _renewal(problem: Problem, cloud: Cloud) -> Array:
     ends = problem.system.run(problem.gap, twins, next(problem.keys))
     pilots = Batch.of(ends, np.zeros(2 * _PILOTS), 0.0, math.inf, _PILOTS).cloud
     whitened = factor(pilots.particles, pilots.weights).whitened
-    return np.nan_to_num(((whitened[:, ::2] - whitened[:, 1::2]) ** 2).mean(axis=1) / 2)
+    shares: Array = np.nan_to_num(((whitened[:, ::2] - whitened[:, 1::2]) ** 2).mean(axis=1) / 2)
+    return shares

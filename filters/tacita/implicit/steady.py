@@ -14,11 +14,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from tacita.baselines.kalman import triangular
 from tacita.dynamics.structure import learned_parameters
 from tacita.ensemble.batch import Batch
 from tacita.ensemble.belief import Gaussian
-from tacita.ensemble.moments import factor
+from tacita.ensemble.moments import factor, triangular
 from tacita.kernels.engine import Array
 from tacita.model.spec import Model, State
 from tacita.model.tree import ZERO, Name

@@ -10,10 +10,11 @@ No covariance is inverted or subtracted, so noise may be singular or absent.
 
 import numpy as np
 
-from tacita.baselines.kalman import composed, predicted, triangular
+from tacita.baselines.kalman import composed, predicted
 from tacita.dynamics.gap import Gap
 from tacita.dynamics.system import System
 from tacita.ensemble.belief import Gaussian
+from tacita.ensemble.moments import triangular
 from tacita.kernels.engine import Array
 
 _VALUES_AT_ONCE = 2**18
