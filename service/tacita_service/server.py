@@ -7,11 +7,13 @@ import os
 import socket
 import sys
 import threading
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from types import FrameType
+from typing import Any, TypeAlias
 
 import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from tacita.errors import TacitaError
 from tacita_service import logs
@@ -20,7 +22,29 @@ from tacita_service.engine.service import Service
 from tacita_service.logs import log
 from tacita_service.settings import Settings
 
+Companion: TypeAlias = Callable[[str], Coroutine[Any, Any, None]]
 _GRACE_SECONDS = 1
+_HEADER_BYTES = 1_000_000
+
+
+class _Protocol(HttpToolsProtocol):
+    """httptools would go on collecting one endless header."""
+
+    _unbodied = 0
+
+    def data_received(self, data: bytes) -> None:
+        self._unbodied += len(data)
+        super().data_received(data)
+        if self._unbodied > _HEADER_BYTES and not self.transport.is_closing():
+            self.send_400_response(f"The headers are larger than {_HEADER_BYTES:,} bytes.")
+
+    def on_body(self, body: bytes) -> None:
+        self._unbodied = 0
+        super().on_body(body)
+
+    def on_message_complete(self) -> None:
+        self._unbodied = 0
+        super().on_message_complete()
 
 
 class _Server(uvicorn.Server):
@@ -37,7 +61,7 @@ class _Server(uvicorn.Server):
         await super().shutdown(sockets)
 
 
-def serve(settings: Settings, alongside: Callable[[str], Awaitable[None]] | None = None) -> None:
+def serve(settings: Settings, alongside: Companion | None = None) -> None:
     """Run until SIGTERM or SIGINT. `alongside` is started with the service's URL once that answers."""
     logs.configure(settings.log_level, settings.log_format)
     # Dropping a subscriber is deliberate, and logged by us.
@@ -48,6 +72,7 @@ def serve(settings: Settings, alongside: Callable[[str], Awaitable[None]] | None
     service = Service(settings)
     config = uvicorn.Config(
         app_for(service),
+        http=_Protocol,
         lifespan="off",
         ws="none",
         log_config=None,
@@ -62,19 +87,10 @@ def serve(settings: Settings, alongside: Callable[[str], Awaitable[None]] | None
     _abandon_busy_threads()
 
 
-async def _run(
-    server: _Server, service: Service, listener: socket.socket, alongside: Callable[[str], Awaitable[None]] | None
-) -> None:
+async def _run(server: _Server, service: Service, listener: socket.socket, alongside: Companion | None) -> None:
     host, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-
-    async def companion() -> None:
-        try:
-            if alongside is not None:
-                await alongside(url)
-        except Exception:
-            log.exception("a task beside the service has failed")
 
     with server.capture_signals():
         async with started(service):
@@ -82,7 +98,8 @@ async def _run(
             gc.freeze()
             gc.set_threshold(10_000)
             log.info(f"listening on {url}", extra={"store": service.store.label})
-            service.spawn(companion())
+            if alongside is not None:
+                service.spawn(alongside(url))
             await server.serve([listener])
     log.info("stopped")
 

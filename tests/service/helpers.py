@@ -163,7 +163,7 @@ def serving(store, **settings):
 
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        thread = threading.Thread(target=lambda: asyncio.run(run(listener)))
+        thread = threading.Thread(target=lambda: asyncio.run(run(listener)), daemon=True)
         thread.start()
         try:
             eventually(lambda: server.started or not thread.is_alive(), "the service to start")

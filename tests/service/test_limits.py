@@ -123,6 +123,8 @@ def test_oversized_requests_are_refused_under_a_memory_cap(tmp_path):
             (422, b"time," * 3_000_000),
         ]:
             assert api.post(path, content=body).status_code == status
+        with socket.create_connection(("127.0.0.1", server.port)) as peer, pytest.raises(ConnectionError):
+            peer.sendall(b"GET / HTTP/1.1\r\nEndless: " + b"x" * 100_000_000)
         assert api.put("/v1/models/big", content=b"#" * 15_000_000).status_code == 422
         for query in ("forecast?horizon=1e15", "forecast?horizon=1&points=10001", "smoothed?last=10001"):
             assert api.get(f"/v1/models/m/{query}").status_code == 422

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import subprocess
 from datetime import UTC, datetime, timedelta
 from itertools import islice
 
@@ -9,8 +10,9 @@ import pytest
 
 from tacita.errors import TacitaError
 from tacita_service.store import store_at
-from tests.servers import Redis, eventually
+from tests.servers import Redis, eventually, free_port
 from tests.service.helpers import UNSTARTED_WALK, WALK, WELL, posterior, refused, series, serving, unbroken
+from tests.support import require
 
 
 @pytest.fixture(params=["redis", "cluster"])
@@ -187,6 +189,29 @@ def test_a_redis_without_config_is_polled(tmp_path, caplog):
         eventually(lambda: "inboxes are polled" in caplog.text)
         append(redis.client, "m", series(2))
         assert api.settle("m", 2)["time"] == 1
+
+
+def test_a_user_without_channels_is_served_by_polling(tmp_path, caplog):
+    with Redis(tmp_path, "--user", "plain", "on", ">pw", "~tacita:*", "+@all", "-@admin") as redis:
+        url = redis.url.replace("//", "//plain:pw@")
+        with serving(url) as one, serving(url) as other:
+            eventually(lambda: "forbids channels" in caplog.text)
+            one.register("m", WALK)
+            append(redis.client, "m", series(1))
+            assert other.settle("m", 1)["time"] == 0.5
+            assert [api.observe("m", {"time": 1})["estimate"]["seq"] for api in (one, other)] == [2, 3]
+
+
+def test_tls_is_chosen_by_the_url(tmp_path):
+    certificate, secret, port = tmp_path / "cert.pem", tmp_path / "key.pem", free_port()
+    make = [require("openssl", "apt-get install openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes"]
+    make += ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", secret]
+    subprocess.run(make, check=True, capture_output=True)
+    options = ["--tls-port", port, "--tls-cert-file", certificate, "--tls-key-file", secret, "--tls-auth-clients", "no"]
+    with Redis(tmp_path, *options), serving(f"rediss://127.0.0.1:{port}?ssl_ca_certs={certificate}") as api:
+        api.register("m", WALK)
+        assert api.observe("m", {"time": 1})["estimate"]["seq"] == 1
+        eventually(lambda: api.service.store.hints_inbox)
 
 
 def test_a_redis_that_would_lose_data_gets_a_warning(tmp_path, caplog):

@@ -43,6 +43,8 @@ def app_for(service: Service) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         lifespan=lifespan,
+        # It would export URLs, which may hold tokens, and merely asking whether to costs a tenth of a POST.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
         exception_handlers=problems.HANDLERS,
         generate_unique_id_function=lambda route: route.name,
     )

@@ -39,8 +39,8 @@ class Bodies:
         size = 0
         try:
             while max(size, int(declared or 0)) <= most:
-                async with asyncio.timeout(self._settings.stall_seconds):
-                    message = await receive()
+                # Only a body that has begun holds memory, and most arrive whole, so most need no timer.
+                message = await (asyncio.wait_for(receive(), self._settings.stall_seconds) if chunks else receive())
                 if message["type"] != "http.request":
                     raise TimeoutError
                 chunks.append(message.get("body", b""))

@@ -1,6 +1,8 @@
 """Every error as RFC 9457 problem details."""
 
 import logging
+import math
+import time
 from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
@@ -16,19 +18,27 @@ from tacita_service.logs import log
 
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
+_QUIET_SECONDS = 10
+_last_logged = {429: -math.inf, 503: -math.inf}
 
 
 def problem(status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, **place: object) -> Response:
     detail = detail.encode(errors="backslashreplace").decode()
-    # A missing model or estimate is an ordinary answer, and an outage is logged once, where it is noticed.
-    level = logging.DEBUG if status in (404, 429, 500, 503) else logging.INFO
-    log.log(level, "refused a request", extra={"status": status, "code": code, "detail": detail})
+    log.log(_level(status), "refused a request", extra={"status": status, "code": code, "detail": detail})
     body: dict[str, object] = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status}
     body |= {"detail": detail, "code": code}
     for name, value in place.items():
         if value is not None:
             body[name] = value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
     return Response(orjson.dumps(body), status, {**_HEADERS.get(status, {}), **(headers or {})}, MEDIA_TYPE)
+
+
+def _level(status: int) -> int:
+    """A missing model is an ordinary answer, a failure has its own line, and an outage must not flood the log."""
+    if status in _last_logged and time.monotonic() - _last_logged[status] > _QUIET_SECONDS:
+        _last_logged[status] = time.monotonic()
+        return logging.WARNING
+    return logging.DEBUG if status in (404, 500, *_last_logged) else logging.INFO
 
 
 def problem_for(error: TacitaError) -> Response:

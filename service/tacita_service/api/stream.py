@@ -14,11 +14,12 @@ from fastapi import Response
 from starlette.types import Receive, Scope, Send
 
 from tacita.errors import TacitaError
-from tacita_service.engine.feed import Page
+from tacita_service.engine.feed import Page, ring
 from tacita_service.engine.service import Service
 from tacita_service.engine.worker import Worker
 from tacita_service.logs import log
 from tacita_service.store.head import Head
+from tacita_service.tasks import race
 
 _PING_SECONDS = 15.0
 _PING = b": ping\n\n"
@@ -36,33 +37,27 @@ class EstimateStream(Response):
         self._service, self._worker, self._born, self._after = service, worker, head.born, after
         self._sending_since: float | None = None
         self._ping_due = False
-        self._sleep: asyncio.Future[None] | None = None
+        self._alarm: asyncio.Future[None] = asyncio.Future()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         self._service.subscribers += 1
         self._worker.feed.subscribers += 1
-        tasks = [asyncio.create_task(self._write(send)), asyncio.create_task(_disconnection(receive))]
+        # Hints that came before the model was watched have been ignored.
+        self._worker.wake()
         try:
-            await self._supervise(tasks)
+            await race(self._write(send), self._keep_time(), _disconnection(receive))
         finally:
             self._service.subscribers -= 1
             self._worker.feed.leave()
-            for task in tasks:
-                task.cancel()
 
-    async def _supervise(self, tasks: list[asyncio.Task[None]]) -> None:
-        """Keeps the time, so that sending an event needs no timer."""
+    async def _keep_time(self) -> None:
+        """Asks for pings and ends when a send has stalled, so that sending an event needs no timer."""
         patience = self._service.settings.stall_seconds
-        while True:
-            interval = min(_PING_SECONDS, patience / 2)
-            done, _ = await asyncio.wait(tasks, timeout=interval, return_when=asyncio.FIRST_COMPLETED)
-            for task in done:
-                return task.result()
-            if self._sending_since is not None and time.monotonic() - self._sending_since > patience:
-                return log.info("dropped a subscriber that has stopped reading")
+        while self._sending_since is None or time.monotonic() - self._sending_since < patience:
+            await asyncio.sleep(min(_PING_SECONDS, patience / 2))
             self._ping_due = True
-            if self._sleep is not None and not self._sleep.done():
-                self._sleep.set_result(None)
+            ring(self._alarm)
+        log.info("dropped a subscriber that has stopped reading")
 
     async def _write(self, send: Send) -> None:
         await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
@@ -90,8 +85,8 @@ class EstimateStream(Response):
                 self._ping_due = False
                 yield _PING
             else:
-                self._sleep = feed.changed()
-                await self._sleep
+                self._alarm = asyncio.Future()
+                await feed.changed(self._alarm)
 
     async def _next(self, head: Head) -> bytes:
         asked = self._after

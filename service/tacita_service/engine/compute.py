@@ -40,7 +40,7 @@ class Compute:
         self.folds = Pool("updates", 32)
         self.loads = Pool("model files", 4, most=256)
         self.tables = Pool("large batches", 2, most=64)
-        self.queries = Pool("forecasts and other queries", 4, most=64)
+        self.queries = Pool("forecasts and other queries", 8, most=64)
         self.scrapes = Pool("scrapes", 1, most=16)
         self.slices = asyncio.Semaphore(256)
         """Each slice in progress holds a page of its log in memory."""

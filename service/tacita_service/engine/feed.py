@@ -27,6 +27,11 @@ class Page(NamedTuple):
         return cls(estimates[0].seq, estimates[-1].seq, b"".join(b"id: %d\ndata: %b\n\n" % each for each in estimates))
 
 
+def ring(alarm: asyncio.Future[None]) -> None:
+    if not alarm.done():
+        alarm.set_result(None)
+
+
 class Feed:
     def __init__(self, store: Store, name: str) -> None:
         self.head: Head | None = None
@@ -34,7 +39,7 @@ class Feed:
         """The head's estimate, if this replica published it."""
         self.subscribers = 0
         self._store, self._name = store, name
-        self._sleepers: list[asyncio.Future[None]] = []
+        self._sleepers: dict[asyncio.Future[None], None] = {}
         self._pages: dict[int, asyncio.Future[Page | None]] = {}
 
     @property
@@ -59,23 +64,22 @@ class Feed:
             self.latest = None
         self.wake()
 
-    def changed(self) -> asyncio.Future[None]:
-        """Done at the next update, or when woken for another reason."""
-        future: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._sleepers.append(future)
-        return future
+    async def changed(self, alarm: asyncio.Future[None]) -> None:
+        """Sleep until the next update, or until someone else rings the alarm."""
+        self._sleepers[alarm] = None
+        try:
+            await alarm
+        finally:
+            del self._sleepers[alarm]
 
     def wake(self) -> None:
-        sleepers, self._sleepers = self._sleepers, []
-        for future in sleepers:
-            if not future.done():
-                future.set_result(None)
+        for alarm in self._sleepers:
+            ring(alarm)
 
     def leave(self) -> None:
         self.subscribers -= 1
         if not self.subscribers:
             self._pages = {}
-            self.wake()
 
     async def page(self, head: Head, after: int) -> Page | None:
         """The next kept estimates, or None if there are none."""

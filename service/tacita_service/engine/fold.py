@@ -23,7 +23,7 @@ _HISTORY_LOST = Notice(
 )
 
 
-@dataclass(slots=True)
+@dataclass
 class Fold:
     """The filter after the first `rank` observations, the last of which is at `position`."""
 
@@ -42,10 +42,9 @@ class Fold:
     """Still to be added to a published estimate."""
 
     def copy(self) -> Self:
-        return type(self)(
-            *(self.filter.copy(), self.definition, self.position, self.rank, self.refiltered),
-            *(self.token, self.estimate, self.unsaved_seconds, self.pace, self.notices),
-        )
+        fields = vars(self).copy()
+        fields["filter"] = self.filter.copy()
+        return type(self)(**fields)
 
     def read(self, entry: Entry) -> Observation:
         observation = observation_in(entry)

@@ -1,6 +1,8 @@
 """Questions for the ensemble itself. They work on copies, on any replica, and change nothing."""
 
+import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 from tacita.estimate import LARGEST_SENT_COVARIANCE, Estimate
@@ -24,7 +26,7 @@ async def ask(worker: Worker, question: Callable[[Fold, Head], T]) -> T:
         fold.replay(entries)
         return question(fold.copy(), head)
 
-    result = await worker.shared.compute.queries.run(answer)
+    result = await _in_thread(worker, answer)
     known = worker.feed.head
     if known is not None and known.fold == head.fold and head.cursor == fold.position and not worker.warm_fold(known):
         fold.token, worker.fold = head.fold, fold
@@ -39,7 +41,7 @@ async def smoothed(worker: Worker, last: int) -> list[Estimate]:
         fold.replay(entries[:-last])
         return fold.filter.smooth([fold.read(entry) for entry in entries[-last:]]) if entries else []
 
-    return await worker.shared.compute.queries.run(answer)
+    return await _in_thread(worker, answer)
 
 
 async def latest_covariance(worker: Worker, seq: int) -> Estimate | None:
@@ -52,8 +54,16 @@ async def latest_covariance(worker: Worker, seq: int) -> Estimate | None:
     if fold is not None and fold.position == head.frontier and fold.estimate is not None:
         return fold.estimate
     head, fold, entries = await _materials(worker, 1)
-    await worker.shared.compute.queries.run(fold.replay, entries)
+    await _in_thread(worker, lambda: fold.replay(entries))
     return fold.estimate if head.seq == seq else None
+
+
+async def _in_thread(worker: Worker, work: Callable[[], T]) -> T:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(worker.shared.settings.wait_seconds) as waiting, worker.questions:
+            waiting.reschedule(None)
+            return await worker.shared.compute.queries.run(work)
+    raise Refusal("busy", f'"{worker.name}" is still answering earlier questions; try again shortly')
 
 
 async def _materials(worker: Worker, back: int) -> tuple[Head, Fold, list[Entry]]:

@@ -16,6 +16,7 @@ from tacita_service.store.protocol import Store
 
 _SWEEP_SECONDS = 2.0
 _POLL_SECONDS = 0.1
+_LONGEST_PAUSE = 30.0
 _SWEEP_SHARE = 0.02
 """Of one core. With many models, sweeps become rarer rather than dearer."""
 
@@ -75,12 +76,15 @@ class Service(Shared):
                 if not away:
                     log.error("the store is away", extra={"cause": str(error)})
                 away, pause = True, 0.5
+            except Exception:
+                log.exception("the sweep has failed")
+                pause = _LONGEST_PAUSE
             else:
                 if away:
                     log.info("the store is back")
                 polling = self.store.has_inbox and not self.store.hints_inbox
                 share, least = (0.1, _POLL_SECONDS) if polling else (_SWEEP_SHARE, _SWEEP_SECONDS)
-                away, pause = False, min(max((time.monotonic() - began) / share, least), 30)
+                away, pause = False, min(max((time.monotonic() - began) / share, least), _LONGEST_PAUSE)
             timer = asyncio.get_running_loop().call_later(pause, self._rescan.set)
             try:
                 await self._rescan.wait()

@@ -10,8 +10,10 @@ from typing import Any, Protocol
 from tacita_service.engine.compute import Compute
 from tacita_service.engine.definitions import Definitions
 from tacita_service.engine.meters import Meters
+from tacita_service.logs import log
 from tacita_service.settings import Settings
 from tacita_service.store.protocol import Store
+from tacita_service.tasks import stop
 
 
 class Resident(Protocol):
@@ -62,11 +64,14 @@ class Shared:
         """Run in the background until it ends or the service does, outside the calling request's log context."""
         task = asyncio.create_task(work, context=Context())
         self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
+        task.add_done_callback(self._ended)
+
+    def _ended(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and task.exception() is not None:
+            log.error("a background task has failed", exc_info=task.exception())
 
     async def close(self) -> None:
         self.closing = True
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await stop(list(self._tasks))
         self.compute.close()

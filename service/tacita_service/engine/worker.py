@@ -42,6 +42,8 @@ class Worker:
     def __init__(self, shared: Shared, name: str) -> None:
         self.shared, self.store, self.name = shared, shared.store, name
         self.lock = asyncio.Lock()
+        self.questions = asyncio.Semaphore(2)
+        """So that one model's forecasts leave threads for those of the others."""
         self.feed = Feed(shared.store, name)
         self.definition: Definition | None = None
         self.fold: Fold | None = None
@@ -134,18 +136,25 @@ class Worker:
         return group
 
     async def _commit_group(self, group: list[_Request]) -> None:
-        failure: Exception = Unavailable("the service is stopping")
+        failure: Exception | None = None
         try:
-            while not await self._try_group(group):
-                pass
+            done = (known := self._likely()) is not None and await self._try_group(group, *known)
+            while not done:
+                done = await self._try_group(group, *await self.current())
         except Exception as error:
             failure = error
         finally:
             for request in group:
-                request.outcome = request.outcome or failure
+                request.outcome = request.outcome or failure or Unavailable("the service is stopping")
 
-    async def _try_group(self, group: list[_Request]) -> bool:
-        head, definition = await self.current()
+    def _likely(self) -> tuple[Head, Definition] | None:
+        """The owner's last head is nearly always current, and the commit will tell if it is not."""
+        head, definition = self.feed.head, self.definition
+        if head is None or definition is None or head.edition != definition.edition or head.importing:
+            return None
+        return (head, definition) if self.store.owns(self.name) else None
+
+    async def _try_group(self, group: list[_Request], head: Head, definition: Definition) -> bool:
         draft = Draft(self.store, self.name, head)
         outcomes: list[Receipt | Exception] = []
         for request in group:
@@ -158,6 +167,8 @@ class Worker:
             except (TacitaError, Redefined) as error:
                 outcomes.append(error)
         if any(isinstance(outcome, Receipt) and outcome.accepted for outcome in outcomes):
+            # Other models' requests catch up here. Their updates then run back to back, from warm CPU caches.
+            await asyncio.sleep(0)
             if not await self.commit(draft, self._fold_at_once(draft)):
                 return False
             head = draft.head

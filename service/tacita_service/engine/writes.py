@@ -9,6 +9,7 @@ from tacita.errors import ObservationError
 from tacita_service.engine.admission import Batch, Receipt
 from tacita_service.engine.definitions import Definition
 from tacita_service.engine.draft import Draft
+from tacita_service.engine.feed import ring
 from tacita_service.engine.worker import Redefined, Worker
 from tacita_service.errors import Refusal, Unavailable
 from tacita_service.store.head import Head
@@ -77,9 +78,11 @@ async def settled(worker: Worker, stored: Head) -> Head | None:
         left = deadline - time.monotonic()
         if left <= 0 or worker.shared.closing:
             return None
-        changed = feed.changed()
-        await asyncio.wait([changed], timeout=min(left, _RECHECK_SECONDS))
-        if not changed.done() and left > _RECHECK_SECONDS:
+        alarm: asyncio.Future[None] = asyncio.Future()
+        timer = asyncio.get_running_loop().call_later(min(left, _RECHECK_SECONDS), ring, alarm)
+        await feed.changed(alarm)
+        timer.cancel()
+        if feed.head is head and left > _RECHECK_SECONDS and not worker.shared.closing:
             # A hint may have been lost. If the store is away, what it acknowledged is still stored.
             with suppress(Unavailable):
                 async with worker.lock:

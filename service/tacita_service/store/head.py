@@ -5,6 +5,7 @@ In time order, a log looks like this:
     trimmed … floor | folded … cursor | published, to be folded again … frontier | backlog … latest
 """
 
+import itertools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,10 +18,12 @@ from tacita_service.errors import Refusal
 from tacita_service.store.positions import BEGINNING
 
 FORMAT = 1
+_tokens = itertools.count(int.from_bytes(os.urandom(12)))
 
 
 def new_token() -> str:
-    return os.urandom(8).hex()
+    """Unlike any other, in any process: they count on from a random start."""
+    return f"{next(_tokens):024x}"
 
 
 @dataclass

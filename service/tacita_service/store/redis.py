@@ -162,7 +162,7 @@ class RedisStore:
         return _entries(await self._link.run("neighbours", [_key(name, "log"), _key(name, "order")], *arguments))
 
     def _hint(self, name: str) -> tuple[str, str]:
-        return self._replicas.channel, f"{self._replicas.me}{name}"
+        return self._replicas.channel, f"{self._replicas.me} {name}"
 
 
 def _key(name: str, part: str) -> str:

@@ -2,23 +2,24 @@
 
 import asyncio
 import hashlib
-import logging
 from contextlib import suppress
 from typing import Any
 
 from redis.asyncio.connection import AbstractConnection
-from redis.exceptions import ResponseError
+from redis.exceptions import NoPermissionError, ResponseError
 
 from tacita_service.errors import Unavailable
+from tacita_service.logs import log
 from tacita_service.store.head import new_token
 from tacita_service.store.protocol import Listener
 from tacita_service.store.redis_link import FAILURES, Link
+from tacita_service.tasks import race
 
-log = logging.getLogger("tacita")
 _REPLICAS = "tacita:replicas"
 _BEAT_SECONDS = 0.5
 _ALIVE_MS = 2500
 _SILENT_SECONDS = 5.0
+_REFUSED_SECONDS = 60.0
 _SAFE_SETTINGS = {
     "appendonly": ("yes", "a restart of Redis loses what came after its last snapshot"),
     "appendfsync": ("always", "a power cut can lose the last seconds of acknowledged observations"),
@@ -33,11 +34,15 @@ class Replicas:
         self.me = new_token()
         # Channels, unlike keys, are shared by all of a server's databases.
         self.channel = f"tacita:changes:{link.database}"
-        self.hints_inbox = False
         self._link = link
         self._alive = [self.me]
         self._warned: set[str] = set()
         self._heard: dict[AbstractConnection, bool] = {}
+        self._notifying: dict[AbstractConnection, bool] = {}
+
+    @property
+    def hints_inbox(self) -> bool:
+        return bool(self._notifying) and all(self._notifying.values())
 
     def owns(self, name: str) -> bool:
         """Rendezvous hashing (Thaler and Ravishankar, 1998): few models move when a replica comes or goes."""
@@ -47,9 +52,7 @@ class Replicas:
 
     async def attend(self, listener: Listener) -> None:
         try:
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._beat(listener))
-                tasks.create_task(self._keep_listening(listener))
+            await race(self._beat(listener), self._keep_listening(listener))
         finally:
             with suppress(Unavailable, TimeoutError):
                 async with asyncio.timeout(0.2):
@@ -69,34 +72,38 @@ class Replicas:
     async def _keep_listening(self, listener: Listener) -> None:
         while True:
             connections: dict[str, AbstractConnection] = {}
+            pause = _BEAT_SECONDS
             try:
                 connections = await self._link.primaries()
                 await self._listen(connections, listener)
-            except* FAILURES as failures:
-                log.debug("listening to Redis again", extra={"cause": str(failures.exceptions[0])})
+            except NoPermissionError:
+                self._warn("Redis's ACL forbids channels, so the store is polled; for quicker answers allow &*")
+                pause = _REFUSED_SECONDS
+            except FAILURES as failure:
+                log.debug("listening to Redis again", extra={"cause": str(failure)})
             finally:
-                self.hints_inbox, self._heard = False, {}
+                if self._notifying:
+                    listener.rescan()
+                self._notifying, self._heard = {}, {}
                 for connection in connections.values():
                     with suppress(*FAILURES):
                         await connection.disconnect(nowait=True)
-            listener.rescan()
-            await asyncio.sleep(_BEAT_SECONDS)
+            await asyncio.sleep(pause)
 
     async def _listen(self, connections: dict[str, AbstractConnection], listener: Listener) -> None:
-        notifying = [await self._configure(connection) for connection in connections.values()]
+        notifying = {connection: await self._configure(connection) for connection in connections.values()}
         for index, connection in enumerate(connections.values()):
             await _ask(connection, "PSUBSCRIBE", f"__keyspace@{self._link.database}__:tacita:{{*}}:observations")
             if index == 0:  # A cluster passes what is published to all of its nodes.
                 await connection.send_command("SUBSCRIBE", self.channel)
-        self.hints_inbox = all(notifying)
+        self._notifying = notifying
         listener.rescan()
-        async with asyncio.TaskGroup() as tasks:
-            for connection in connections.values():
-                tasks.create_task(self._relay(connection, listener))
-                tasks.create_task(self._check_pulse(connection))
-            while self._link.primary_addresses() == connections.keys():
-                await asyncio.sleep(_BEAT_SECONDS)
-            raise ConnectionError("the cluster's primaries have changed")
+        relays = [self._relay(connection, listener) for connection in connections.values()]
+        await race(*relays, *map(self._check_pulse, connections.values()), self._until_reshaped({*connections}))
+
+    async def _until_reshaped(self, addresses: set[str]) -> None:
+        while self._link.primary_addresses() == addresses:
+            await asyncio.sleep(_BEAT_SECONDS)
 
     async def _relay(self, connection: AbstractConnection, listener: Listener) -> None:
         me = self.me.encode()
@@ -104,9 +111,10 @@ class Replicas:
             message: Any = await connection.read_response(timeout=float("inf"))
             self._heard[connection] = True
             if message[0] == b"pmessage" and message[3] == b"xadd":
+                self._notifying[connection] = True
                 listener.changed(message[2].partition(b"{")[2].rpartition(b"}")[0].decode(errors="replace"))
             elif message[0] == b"message" and not message[2].startswith(me):
-                listener.changed(message[2][len(me) :].decode(errors="replace"))
+                listener.changed(message[2].partition(b" ")[2].decode(errors="replace"))
 
     async def _check_pulse(self, connection: AbstractConnection) -> None:
         """A server that vanishes without closing the connection would otherwise pass for a quiet one."""

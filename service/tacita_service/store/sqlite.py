@@ -20,6 +20,8 @@ THROW_AWAY = ":memory:"
 _ROWS_PER_TURN = 500
 _MODEL = "(SELECT key FROM models WHERE name = ?)"
 _ENTRIES = f"SELECT position, id, body FROM observations WHERE model = {_MODEL}"
+_LARGE_BYTES = 1_000_000
+_SAVE = "INSERT INTO checkpoints VALUES (?, ?, ?)"
 _HISTORY = ("observations", "checkpoints", "estimates")
 
 
@@ -69,7 +71,9 @@ class SqliteStore:
         return int(self._read("SELECT count(*) FROM models")[0][0])
 
     async def head(self, name: str, known: Head | None = None) -> Head | None:
-        rows = self._read("SELECT iif(token = ?, NULL, head) FROM models WHERE name = ?", known and known.token, name)
+        rows = self._read(
+            "SELECT CASE WHEN token IS NOT ? THEN head END FROM models WHERE name = ?", known and known.token, name
+        )
         if not rows:
             return None
         return known if rows[0][0] is None else Head.decode(rows[0][0])
@@ -169,15 +173,18 @@ class SqliteStore:
             db.execute("UPDATE models SET token = ?, born = ?, pending = ?, head = ? WHERE key = ?", (*state, model))
         else:
             model = db.execute("INSERT INTO models VALUES (NULL, ?, ?, ?, ?, ?)", (name, *state)).lastrowid
-        if change.clear:
-            self._clear(model, _HISTORY)
+        if change.clear and row:
+            await self._clear(model, _HISTORY)
         if change.source is not None:
             db.execute("INSERT OR REPLACE INTO sources VALUES (?, ?)", (model, change.source))
         await self._apply_to_log(model, change)
         for key in change.dropped_checkpoints:
             db.execute("DELETE FROM checkpoints WHERE model = ? AND key = ?", (model, key))
         for key, data in change.checkpoints.items():
-            db.execute("INSERT INTO checkpoints VALUES (?, ?, ?)", (model, key, data))
+            if len(data) > _LARGE_BYTES:
+                await self._writer.slowly(_SAVE, model, key, data)
+            else:
+                db.execute(_SAVE, (model, key, data))
         if change.estimates:
             await self._each("INSERT INTO estimates VALUES (?, ?, ?)", [(model, *row) for row in change.estimates])
         if change.trim_estimates:
@@ -192,7 +199,9 @@ class SqliteStore:
             rows = [(model, position, number_of(position), given, body) for position, given, body in change.added]
             await self._each("INSERT INTO observations VALUES (?, ?, ?, ?, ?)", rows)
         if change.trim_log:
-            self._db.execute("DELETE FROM observations WHERE model = ? AND position <= ?", (model, change.trim_log))
+            await self._writer.slowly(
+                "DELETE FROM observations WHERE model = ? AND position <= ?", model, change.trim_log
+            )
 
     async def _each(self, statement: str, rows: Sequence[tuple[object, ...]]) -> None:
         for start in range(0, len(rows), _ROWS_PER_TURN):
@@ -203,10 +212,10 @@ class SqliteStore:
     async def _delete(self, name: str) -> bool:
         row = self._db.execute("SELECT key FROM models WHERE name = ?", (name,)).fetchone()
         if row:
-            self._clear(row[0], (*_HISTORY, "sources"))
+            await self._clear(row[0], (*_HISTORY, "sources"))
             self._db.execute("DELETE FROM models WHERE key = ?", row)
         return row is not None
 
-    def _clear(self, model: int, tables: Sequence[str]) -> None:
+    async def _clear(self, model: int, tables: Sequence[str]) -> None:
         for table in tables:
-            self._db.execute(f"DELETE FROM {table} WHERE model = ?", (model,))
+            await self._writer.slowly(f"DELETE FROM {table} WHERE model = ?", model)

@@ -1,6 +1,6 @@
 """Group commits: whatever arrives while the disk is syncing shares the next sync.
 
-Statements run on the event loop and only COMMIT goes to a thread. sqlite3 gives up the GIL for each
+Statements run on the event loop and only COMMIT and the rare long one go to a thread. sqlite3 gives up the GIL for each
 row, so a thread that ran them would have to win it back from a busy loop every time.
 """
 
@@ -26,7 +26,7 @@ class GroupWriter:
         self.failure: Unavailable | None = None
         self._queue: list[tuple[Write, asyncio.Future[bool]]] = []
         self._task: asyncio.Task[None] | None = None
-        self._thread = ThreadPoolExecutor(1, "tacita-sync")
+        self._thread = ThreadPoolExecutor(1, "sqlite")
 
     def submit(self, write: Write) -> asyncio.Future[bool]:
         """The write's result, once it is on disk."""
@@ -35,6 +35,10 @@ class GroupWriter:
         if self._task is None:
             self._task = asyncio.create_task(self._drain())
         return future
+
+    async def slowly(self, statement: str, *arguments: object) -> None:
+        """Within a write, run one statement that may take long. It needs the GIL only at its ends."""
+        await asyncio.get_running_loop().run_in_executor(self._thread, self.connection.execute, statement, arguments)
 
     async def close(self) -> None:
         if self._task is not None:

@@ -49,7 +49,7 @@ local expected, token = take(), take()
 local found = redis.call('HGET', head, 'token') or ''
 if found == token then return 1 end -- This is a retry, and the first try was applied.
 if found ~= expected then return 0 end
-redis.call('PUBLISH', take(), take()) -- First, since an ACL may forbid it.
+redis.pcall('PUBLISH', take(), take()) -- Only a hint, which an ACL may forbid.
 
 local born = take()
 redis.call('HSET', head, 'token', token, 'pending', take(), 'head', take())
