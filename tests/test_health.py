@@ -43,8 +43,8 @@ def sound(estimate):
 def test_a_jump_is_reported_at_once_and_followed_without_disturbing_other_states(shortcut):
     estimates = feed(noise(130) + 30 * (np.arange(130) >= 100), shortcut=shortcut)
     assert [estimate.health for estimate in estimates[99:103]] == ["ok", "degraded", "degraded", "lost"]
-    assert estimates[103].mean["x"] == pytest.approx(30, abs=3)
-    assert estimates[103].std["other"] == pytest.approx(estimates[99].std["other"], rel=0.05)
+    assert estimates[105].mean["x"] == pytest.approx(30, abs=3)
+    assert estimates[105].std["other"] == pytest.approx(estimates[99].std["other"], rel=0.05)
     assert estimates[-1].health == "ok"
 
 

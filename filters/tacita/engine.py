@@ -61,7 +61,7 @@ class Engine:
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings, self.system = model, settings, system_of(model)
         self.method = named(METHODS[settings.method], Setup(model, self.system, settings))
-        self.timeline, self.monitor = Timeline(model), Monitor(model)
+        self.timeline, self.monitor = Timeline(model), Monitor(model, self.system.linear_gaussian)
         self.summarise = Summariser(model, self.system, settings.particles)
         self._root_key = root_key(settings.seed)
         self._affordable = -1
@@ -159,8 +159,8 @@ class Engine:
         warnings += verdict.notices
         if verdict.dropped or verdict.lost:
             readings, again = readings.without(verdict.dropped), None
-            if verdict.lost and self.method.recovers:
-                again = self._recovered(state.belief, gap, readings, keys, verdict.lost)
+            if verdict.hopeless and self.method.recovers:
+                again = self._recovered(state.belief, gap, readings, keys, verdict.hopeless)
             if verdict.lost:
                 warnings.append(
                     notices.lost_track(self._names([item.sensor for item in verdict.lost]), again is not None)

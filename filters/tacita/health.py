@@ -39,11 +39,15 @@ class Verdict(NamedTuple):
     dropped: list[int]
     """Sensors whose readings their gates keep out."""
     lost: list[Innovation]
+    hopeless: list[Innovation]
+    """Those of `lost` for which the belief should be widened."""
 
 
 class Monitor:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, linear: bool) -> None:
         self._sensors = model.sensors
+        # A linear filter finds its way back by itself, so it is given longer before its exact answer is given up.
+        self._patience = 2 if linear else 1
         # Among many sensors, some reading is always a few standard deviations out.
         crowd = 2 * math.log(max(len(model.sensors), 1))
         self._wild, self._suspect = 16 + crowd, _SUSPECT + crowd
@@ -53,7 +57,7 @@ class Monitor:
 
     def judge(self, tracks: Sequence[Track], innovations: Sequence[Innovation]) -> Verdict:
         updated = list(tracks)
-        verdict = Verdict(updated, [], [], [])
+        verdict = Verdict(updated, [], [], [], [])
         for innovation in innovations:
             index, size, score, _, _ = innovation
             mean, square, evidence, _ = tracks[index]
@@ -77,10 +81,13 @@ class Monitor:
         before = 0.0 if expects_outliers and score * track.evidence < -_ALLOWANCE else abs(track.evidence)
         evidence = max(0.0, before + min(score * score, _MOST_PER_READING) - _ALLOWANCE)
         beyond_gate = track.beyond_gate + 1 if sensor.gate and abs(size) > sensor.gate else 0.0
-        if evidence > (threshold := _LOST_DESPITE_OUTLIERS if expects_outliers else _LOST):
+        threshold = _LOST_DESPITE_OUTLIERS if expects_outliers else _LOST
+        if evidence > threshold and score * score > _ALLOWANCE:
             verdict.lost.append(innovation)
-            # Close enough to the threshold that one more wild reading widens the ensemble again.
-            evidence = threshold - _SUSPECT
+            if evidence > threshold * self._patience:
+                verdict.hopeless.append(innovation)
+                # Close enough to the threshold that one more wild reading passes it again.
+                evidence = threshold - _SUSPECT
         elif 0 < beyond_gate <= _MOST_DROPPED:
             verdict.dropped.append(index)
             verdict.notices.append(notices.gated(sensor.name, size))

@@ -67,10 +67,10 @@ def noisy(sensor: str, ratio: float) -> Notice:
 
 
 def lost_track(sensors: Sequence[str], widened: bool) -> Notice:
-    remedy = "The ensemble was widened to take them in" if widened else "The filter cannot follow them"
+    remedy = ", so it was widened to take them in" if widened else ""
     return Notice(
         "lost_track",
-        f"A run of readings of {_quoted(sensors)} contradicts the estimate. {remedy}; do not rely on it until health "
+        f"A run of readings of {_quoted(sensors)} contradicts the estimate{remedy}. Do not rely on it until health "
         "is ok again. If nothing really jumped, check the sensor, the units and the model's `noise`.",
     )
 

@@ -110,6 +110,6 @@ def test_tiny_ensembles_still_give_finite_estimates(name, particles):
 
 def test_a_state_known_exactly_but_wrongly_is_recovered():
     flt = tacita.Filter(tacita.loads("states: {x: {initial: 0}}\nsensors: {y: {value: 2 * x, std: 1}}"))
-    estimates = [flt.update(time, {"y": 100}) for time in range(5)]
+    estimates = [flt.update(time, {"y": 100}) for time in range(8)]
     assert estimates[2].health == "lost"
     assert estimates[-1].mean["x"] == pytest.approx(50, abs=0.1)

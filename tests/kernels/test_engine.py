@@ -7,6 +7,7 @@ import pytest
 
 import tacita
 from tacita.kernels import NotCompiled, cache, no_compiling
+from tacita.kernels.buffers import scratch
 from tacita.kernels.engine import Kernel
 from tests.support import ROOT
 
@@ -102,3 +103,13 @@ def test_different_models_can_be_compiled_in_several_threads_at_once(empty_cache
 
     with ThreadPoolExecutor(6) as pool:
         assert list(pool.map(mean, range(2, 8))) == pytest.approx([2**power for power in range(2, 8)])
+
+
+def test_scratch_memory_is_used_again_but_never_while_a_view_of_it_lives():
+    first = scratch(100_000)
+    address, view = first.ctypes.data, first[5:]
+    del first
+    second = scratch(100_000)
+    assert not np.shares_memory(second, view)
+    del view
+    assert scratch(90_000).ctypes.data == address

@@ -15,7 +15,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tacita.ensemble.batch import Batch, lifted
+from tacita.ensemble.batch import Batch, lifted, pooled
 from tacita.ensemble.weights import normalised
 from tacita.implicit.problem import Problem
 from tacita.implicit.starts import Start
@@ -40,6 +40,14 @@ def sample(
 
     With `steps`, stop early: the batch then stands for the prediction there, sampled where the readings point.
     """
+    if index.size > 1 and (pieces := math.ceil(count / problem.steering.most_guides(problem.gap.steps))) > 1:
+        # Each child gets its own copy of a guide, so many children are drawn a piece at a time.
+        piece = functools.partial(
+            sample, problem, start, guides, index, look_ahead, count // pieces, prior_share, steps
+        )
+        batches = [piece() for _ in range(pieces)]
+        whole = pooled(batches, [1 / pieces] * pieces)
+        return whole._replace(parent_ess=batches[0].parent_ess, distinct=min(whole.distinct, count))
     gap = problem.gap if steps is None else problem.gap.part(0, steps)
     chances, parent_ess = _chances(start.weights, look_ahead, prior_share)
     picks, centres, draws = start.children(problem, chances, count)

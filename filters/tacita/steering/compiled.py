@@ -9,6 +9,7 @@ import numpy as np
 from tacita.dynamics.compiled import CompiledSystem, Program
 from tacita.dynamics.gap import Gap, Readings
 from tacita.ensemble.shape import LARGEST_TESTED
+from tacita.kernels.buffers import scratch
 from tacita.kernels.code import Code, block_count
 from tacita.kernels.engine import Array, Indices, kernel
 from tacita.kernels.values import LANES
@@ -18,7 +19,8 @@ from tacita.steering.protocol import NEGLIGIBLE, Guides, Paths
 _MODULE = "tacita.steering.programs"
 _MOST_INSTRUCTIONS = 12_000
 """In one backward step. Compiling takes about a second for every 4,000."""
-_MOST_BYTES = 2**25
+_MOST_VALUES = 2**22 - LANES
+"""In the guides that are held at once."""
 _ITERATIONS = 6
 _NOTHING = np.empty(0)
 
@@ -41,7 +43,7 @@ class _Kernels:
         self.start_work = 3 * rank * size * size + 3 * program.sense_work
 
     def allocate(self, guides: int, steps: int) -> Array:
-        return np.empty(-(-guides // LANES) * (self.head + steps * self.step) + LANES)
+        return scratch(-(-guides // LANES) * (self.head + steps * self.step) + LANES)
 
 
 _kernels_of = functools.lru_cache(maxsize=512)(_Kernels)
@@ -69,7 +71,7 @@ class CompiledSteering:
         return _ITERATIONS * (steps * self._plain.backward_work + self._plain.start_work)
 
     def most_guides(self, steps: int) -> int:
-        return max(LANES, _MOST_BYTES // (self._plain.head + steps * self._plain.step))
+        return LANES * max(1, _MOST_VALUES // (self._plain.head + steps * self._plain.step))
 
     def minimise(
         self, gap: Gap, readings: Readings, centres: Array, spread: Array, scales: Array, group: int, key: int
@@ -95,7 +97,7 @@ class CompiledSteering:
     def choose(self, guides: Guides, indices: Indices) -> object:
         data, layout, steps, _ = _own(guides.laws)
         count, rows = len(indices), layout.head + steps * layout.step
-        chosen = np.empty(-(-count // LANES) * rows * LANES + LANES)
+        chosen = scratch(-(-count // LANES) * rows * LANES + LANES)
         _gather((data, indices, chosen), len(guides.log_mass), count, rows)
         return _Laws(chosen, layout, steps, count > 1)
 
