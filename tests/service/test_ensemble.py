@@ -80,3 +80,11 @@ def test_questions_see_the_exact_ensemble_after_a_restart_and_change_nothing(add
         api.read("m", "smoothed", last=10)
         following = api.observe("m", series(1, first=131))["estimate"]
     assert following == unbroken(WELL, "m", series(130) + series(1, first=131))[-1]
+
+
+def test_smoothing_stops_at_its_budget():
+    with serving(":memory:", wait_seconds=0.005) as api:
+        api.register("m", WELL)
+        api.observe("m", series(500))
+        api.settle("m", 500)
+        assert refused(api.get("/v1/models/m/smoothed?last=500"), 422, "invalid_request")["field"] == "last"

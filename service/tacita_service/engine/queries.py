@@ -1,11 +1,13 @@
 """Questions for the ensemble itself. They work on copies, on any replica, and change nothing."""
 
 import asyncio
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import TypeVar
 
 from tacita.estimate import LARGEST_SENT_COVARIANCE, Estimate
+from tacita.observations.observation import Observation
 from tacita_service.engine.definitions import Definition
 from tacita_service.engine.fold import Fold, entries_between, recover
 from tacita_service.engine.worker import Worker
@@ -36,10 +38,20 @@ async def ask(worker: Worker, question: Callable[[Fold, Head], T]) -> T:
 
 async def smoothed(worker: Worker, last: int) -> list[Estimate]:
     _, fold, entries = await _materials(worker, last)
+    budget = worker.shared.settings.wait_seconds
+
+    def within_budget(window: list[Entry]) -> Iterator[Observation]:
+        """Each update is within the model's limits, but thousands of them need not be."""
+        began = time.thread_time()
+        for count, entry in enumerate(window):
+            if time.thread_time() - began > budget:
+                message = f"smoothing {count:,} observations took {budget:g} s (wait_seconds); ask for fewer than that"
+                raise Refusal("invalid_request", message, field="last")
+            yield fold.read(entry)
 
     def answer() -> list[Estimate]:
         fold.replay(entries[:-last])
-        return fold.filter.smooth([fold.read(entry) for entry in entries[-last:]]) if entries else []
+        return fold.filter.smooth(within_budget(entries[-last:]))
 
     return await _in_thread(worker, answer)
 
