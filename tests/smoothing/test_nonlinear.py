@@ -3,6 +3,7 @@ import pytest
 
 from tacita import Filter, load
 from tacita.model import loads
+from tacita.observations.table import read_table
 from tacita.simulation import simulate
 from tacita.smoothing.conditional import Pairs, draws_given
 from tests.ahead.spring import rms
@@ -55,6 +56,20 @@ integrator: {scheme: euler, step: 0.1}
     assert_agree(estimates, grid, exact, 0.25)
     assert min(estimate.quantiles["x"]["0.05"] for estimate in estimates) >= -1.2
     assert [e.mean["twice"] for e in estimates] == pytest.approx([2 * e.mean["x"] for e in estimates])
+
+
+def test_a_dose_decays_in_hindsight_at_the_rate_that_was_learned():
+    """Going backward undoes a decay without noise, which amplifies any error that is let through."""
+    flt = Filter(model := load(ROOT / "examples" / "drug.yaml"))
+    rows = read_table((ROOT / "examples" / "drug.csv").read_bytes(), model).rows
+    estimates, ensemble = flt.smooth(row.observation for row in rows), flt.ensemble()
+    assert estimates[0].std["absorption"] == pytest.approx(estimates[-1].std["absorption"], rel=0.1)
+    for estimate in estimates[1:3]:
+        gut = estimates[0].mean["gut"] * np.exp(
+            -ensemble.particles[:, ensemble.names.index("absorption")] * estimate.time
+        )
+        mean, std = gut @ ensemble.weights, np.sqrt(np.cov(gut, aweights=ensemble.weights))
+        assert (estimate.mean["gut"], estimate.std["gut"]) == pytest.approx((mean, std), abs=0.4 * std)
 
 
 def test_angles_are_smoothed_across_north():
