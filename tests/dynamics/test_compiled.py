@@ -70,7 +70,11 @@ def test_a_bound_does_not_hide_a_nan():
 
 
 def test_models_that_differ_only_in_names_and_numbers_share_their_kernels():
-    text = "states: {{{0}: {{drift: -{1} * sin({0}), noise: {2}}}}}\nsensors: {{y: {{value: {0}, std: 7}}}}\nintegrator: {{step: {2}}}"
+    text = """
+    states: {{{0}: {{drift: -{1} * sin({0}), noise: {2}}}}}
+    sensors: {{y: {{value: {0}, std: 7}}}}
+    integrator: {{step: {2}}}
+    """
     first, second = (compile_model(tacita.loads(text.format(*fill))) for fill in (("x", 2, 0.1), ("θ", 3.5, 0.4)))
     assert first.program is second.program
     assert first.constants.tolist() != second.constants.tolist()

@@ -39,7 +39,7 @@ def from_gaussian(problem: Problem, whole: Gaussian, goal: Goal) -> tuple[Batch,
             batch = topped_up(Attempt(draw, count, batch, math.inf), goal)
         if goal.met_by(batch.final_ess, batch.cloud.count):
             return batch, scouts
-    return with_care(problem, Source(whole), found, goal, count), scouts
+    return _with_all_minima(problem, Source(whole), found, goal, count), scouts
 
 
 def without_resampling(problem: Problem, cloud: Cloud, goal: Goal) -> Batch | None:
@@ -51,15 +51,15 @@ def without_resampling(problem: Problem, cloud: Cloud, goal: Goal) -> Batch | No
 def from_cloud(problem: Problem, source: Source, goal: Goal, count: int) -> Batch:
     """Guides found for a Gaussian say little about what is not one, so they are shared only where that saves much."""
     problem = problem._replace(steady=tuple(np.flatnonzero(np.equal(source.bandwidths, 1)).tolist()))
-    if (
-        not search.is_cheap(problem)
-        and (found := shared.survey(problem, source.belief.gaussian(), goal.particles)).simple
-    ):
-        return with_care(problem, source, found, goal, count)
+    # Without noise a guide could only copy its parents, so the search for a kernel begins at once.
+    if problem.noisy and not search.is_cheap(problem):
+        found = shared.survey(problem, source.belief.gaussian(), goal.particles)
+        if found.simple:
+            return _with_all_minima(problem, source, found, goal, count)
     return _with_own_guides(problem, source, goal, [])
 
 
-def with_care(problem: Problem, source: Source, found: shared.Survey, goal: Goal, count: int) -> Batch:
+def _with_all_minima(problem: Problem, source: Source, found: shared.Survey, goal: Goal, count: int) -> Batch:
     guides = shared.all_minima(problem, source.belief.gaussian(), found)
     ways = [(functools.partial(_mixed, problem, source, guides, found.prior_share), count)]
     if problem.gap.steps > 1 and problem.noisy:

@@ -93,6 +93,15 @@ class Source(NamedTuple):
         return Source(Batch.of(ends, np.zeros(count), 0.0, math.inf, count).cloud)
 
 
+def moved_freely(problem: Problem, belief: Belief, count: int, steps: int | None = None) -> Batch:
+    """Across the gap, or its first `steps`, without looking at the readings."""
+    cloud = belief.cloud(count, next(problem.keys), start_relation(problem.noisy))
+    gap = problem.gap if steps is None else problem.gap.part(0, steps)
+    ends = problem.system.run(gap, cloud.particles, next(problem.keys), paired=True)
+    batch = Batch.of(ends, np.log(cloud.weights), 0.0, math.inf, cloud.count)
+    return batch._replace(log_evidence=0.0) if batch.log_evidence > -math.inf else batch
+
+
 def bandwidths(problem: Problem, cloud: Cloud, departures: Array, count: int, loss: float) -> Array:
     """For a cloud that is not Gaussian and is about to be resampled.
 

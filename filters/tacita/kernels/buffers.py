@@ -1,4 +1,4 @@
-"""Scratch memory that is used again. The allocator does that for small arrays; large ones it would map and zero anew."""
+"""Scratch memory that is used again. The allocator does that for small arrays, but zeroes large ones anew."""
 
 from collections import deque
 

@@ -243,11 +243,8 @@ def minimise(code: Code, structure: Structure, layout: Layout, censored: bool) -
         search, centre, scale = _GaussNewton(model, layout, laws, block, steps), centres.load(block), scales.load(block)
         with code.repeat() as iterations:
             better = search.try_step(centre, spread, scale, key)
-            (cost, log_likelihood), w, end = (
-                search.best.values[:2],
-                search.best.values[2 : 2 + size],
-                search.best.values[2 + size :],
-            )
+            cost, log_likelihood, *point = search.best.values
+            w, end = point[:size], point[size:]
             at_end, start = search.misfit(), search.start(centre, spread, w)
             to_come, (fall, log_det, *noise_sums) = search.fold_steps(at_end, better)
             C, (unexplained, start_fall, start_log_det) = search.fold_start(to_come, start, spread)
@@ -259,9 +256,8 @@ def minimise(code: Code, structure: Structure, layout: Layout, censored: bool) -
             log_mass = promised - doubt - cost - log_det - start_log_det
             noise_sums = [total / steps.larger(1).to_float().sqrt() for total in noise_sums]
             signature = [*w, *noise_sums, *end, *at_end[: -layout.rank]]
-            results.store_all(
-                block, [log_mass.is_finite().where(log_mass, -math.inf), log_likelihood, promised, cost, *signature]
-            )
+            log_mass = log_mass.is_finite().where(log_mass, -math.inf)
+            results.store_all(block, [log_mass, log_likelihood, promised, cost, *signature])
             search.iteration.value += 1
             going = block.mask & (promised > TOLERANCE) & (promised * search.damping.value > TOLERANCE / 10)
             hopeless = (search.iteration.value > 5) & (cost - promised > block.mask.where(cost, math.inf).min() + 30.0)

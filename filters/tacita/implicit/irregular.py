@@ -1,0 +1,76 @@
+"""An update from particles that do not look Gaussian, disturbing their shape as little as possible.
+
+They are only reweighted while their weights stay even. When they have to be resampled, they stay
+as they are if noise will part the copies. Otherwise they are renewed with a kernel, and more of
+them are kept for as long as that lasts.
+"""
+
+import math
+
+import numpy as np
+
+from tacita.ensemble.batch import Batch, thinned
+from tacita.ensemble.belief import Cloud
+from tacita.ensemble.renewal import renewed
+from tacita.implicit import effort
+from tacita.implicit.attempts import EVEN, Goal
+from tacita.implicit.problem import Problem
+from tacita.implicit.starts import Source, bandwidths, moved_freely
+from tacita.kernels.engine import Array
+
+_STALE = 0.35
+"""An ensemble is resampled when its ESS falls below this share of its size."""
+_FEWEST_SCOUTS = 256
+
+
+def from_particles(problem: Problem, cloud: Cloud, departures: Array, goal: Goal) -> tuple[Batch, Cloud]:
+    """Also the scouts: particles that crossed the gap freely, and so predict the readings."""
+    weighted, predicted = _reweighted(problem, cloud)
+    scouts = thinned(predicted, max(goal.particles, _FEWEST_SCOUTS), next(problem.keys))
+    # Reweighting is exact, but adds noise to a learned parameter that is better off drawn afresh.
+    redrawn = goal.lasting and (departures[list(problem.steady)] <= 1).all()
+    if not redrawn and _still_even(weighted, goal):
+        return weighted, scouts
+    loss = cloud.ess / max(weighted.final_ess, 1) - 1
+    h = bandwidths(problem, cloud, departures, goal.particles, loss)
+    if np.all((h == 0) | (h == 1)) if redrawn else not h.any():
+        batch = effort.from_cloud(problem, Source(cloud, h), goal._replace(may_blur=False), goal.particles)
+        if batch.parent_ess >= goal.least:
+            return batch, scouts
+    elif _still_even(kept := _without_resampling(problem, cloud, weighted, goal), goal):
+        return kept, scouts
+    return _after_renewal(problem, cloud, weighted, goal), scouts
+
+
+def _still_even(batch: Batch, goal: Goal) -> bool:
+    return batch.final_ess >= max(EVEN * goal.particles, _STALE * batch.cloud.count)
+
+
+def _without_resampling(problem: Problem, cloud: Cloud, weighted: Batch, goal: Goal) -> Batch:
+    """The reweighted batch, unless it is stale and a guided one does better."""
+    if _still_even(weighted, goal) or not problem.noisy:
+        return weighted
+    guided = effort.without_resampling(problem, cloud, goal)
+    return guided if guided and guided.final_ess > weighted.final_ess else weighted
+
+
+def _after_renewal(problem: Problem, old: Cloud, unblurred: Batch, goal: Goal) -> Batch:
+    """One kernel for the whole ensemble if the readings find that as likely as the old particles, else pieces."""
+    for in_pieces in (True,) if goal.lasting else (False, True):
+        cloud = renewed(old, goal.most, problem.keys, in_pieces=in_pieces)
+        weighted, _ = _reweighted(problem, cloud)
+        chance = 2 * math.sqrt(1 / max(unblurred.final_ess, 1) + 1 / max(weighted.final_ess, 1))
+        if abs(weighted.log_evidence - unblurred.log_evidence) < chance:
+            break
+    batch = _without_resampling(problem, cloud, weighted, goal)
+    if batch.final_ess >= min(_STALE * cloud.count, goal.particles * (2 if problem.noisy else 0.5)):
+        return batch
+    return effort.from_cloud(problem, Source(cloud), goal._replace(lasting=True), goal.most)
+
+
+def _reweighted(problem: Problem, cloud: Cloud) -> tuple[Batch, Cloud]:
+    """The posterior and the prediction from particles that run freely and are not resampled."""
+    moved = moved_freely(problem, cloud, cloud.count)
+    ends, weights = moved.cloud.particles, moved.cloud.weights
+    log_weights = np.log(weights) + problem.system.log_likelihood(problem.gap, problem.readings, ends)
+    return Batch.of(ends, log_weights, 0.0, math.inf, cloud.count)._replace(broken=moved.broken), moved.cloud
