@@ -10,10 +10,12 @@ expect.set_options(timeout=60_000)
 
 # For one module only: while Playwright is open it holds this thread's event loop, which other tests need.
 @pytest.fixture(scope="module")
-def browser():
+def window():
+    """Its tabs share a cache, so the chart library is fetched and compiled once."""
     chromium = require("chromium", "apt-get install chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        yield browser.new_context(viewport={"width": 1280, "height": 900}, timezone_id="Asia/Tokyo")
 
 
 @pytest.fixture(scope="module")
@@ -31,11 +33,10 @@ def client(server):
 
 
 @pytest.fixture
-def page(browser):
+def page(window):
     """Fails its test on a script error, a breach of the page's policy, or a request to another site."""
     faults = []
-    with browser.new_context(viewport={"width": 1280, "height": 900}, timezone_id="Asia/Tokyo") as context:
-        page = context.new_page()
+    with window.new_page() as page:
         page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
