@@ -15,17 +15,15 @@ PLAN = {
 }
 
 
-def main(seed):
-    rows = []
-    for kind, counts in PLAN.items():
-        faults = list(Counter(counts).elements())
-        random.Random(seed).shuffle(faults)
-        with scratch() as folder, Trial(kind, folder, seed) as trial:
-            trial.run(faults)
-            trial.check()
-        rows.append([kind, len(faults), sum(map(len, trial.acknowledged.values())), "equal"])
-    print_table(["Store", "Faults", "Observations acknowledged", "Histories and ensembles"], rows)
+def trial_of(kind, seed):
+    faults = list(Counter(PLAN[kind]).elements())
+    random.Random(seed).shuffle(faults)
+    with scratch() as folder, Trial(kind, folder, seed) as trial:
+        trial.run(faults)
+        trial.check()
+    return [kind, len(faults), sum(map(len, trial.acknowledged.values())), "equal"]
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 0)
+    rows = (trial_of(kind, int(sys.argv[1]) if sys.argv[1:] else 0) for kind in PLAN)
+    print_table(["Store", "Faults", "Observations acknowledged", "Histories and ensembles"], rows)

@@ -32,5 +32,5 @@ def measure(kind):
 
 
 if __name__ == "__main__":
-    rows = [row for kind in sys.argv[1:] or ("sqlite", "redis") for row in measure(kind)]
+    rows = (row for kind in sys.argv[1:] or ("sqlite", "redis") for row in measure(kind))
     print_table(["Store", "Observations", "Service's memory, MB", "Store's size, MB"], rows)

@@ -47,6 +47,24 @@ def test_slow_models_hold_up_no_other_and_fill_only_their_own_backlog(address, s
         assert api.settle("slow1", 10) == unbroken(WELL, "slow1", series(8) + series(2, first=9))[-1]
 
 
+def test_a_long_backlog_of_quick_updates_lets_other_models_in(sqlite_api, name):
+    for model in (name, f"{name}.other"):
+        sqlite_api.register(model, WALK)
+        sqlite_api.observe(model, series(2))
+    sqlite_api.observe(name, series(30_000, first=3), wait="false")
+    assert sqlite_api.observe(f"{name}.other", series(1, first=3))["estimate"]["seq"] == 3
+    assert sqlite_api.read(name)["backlog"] > 0
+    sqlite_api.delete(f"/v1/models/{name}")
+
+
+def test_one_batch_may_correct_only_so_many_times(sqlite_api, name):
+    sqlite_api.register(name, WALK)
+    sqlite_api.observe(name, series(201))
+    moved = [each | {"time": each["time"] + 0.1} for each in series(201)]
+    refused(sqlite_api.try_sending(name, moved, on_conflict="replace"), 413, "too_large")
+    assert sqlite_api.observe(name, moved[1:], on_conflict="replace")["estimate"]["seq"] == 202
+
+
 def test_a_post_that_waits_too_long_gets_202(stuck):
     with serving(":memory:", wait_seconds=0.1) as api:
         api.register("slow", WALK)

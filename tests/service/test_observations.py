@@ -73,7 +73,8 @@ def test_many_senders_at_once_end_at_the_in_order_estimate(api, name):
         ("time,y\n2,1\n1e8,1\n", 3, "time", "steps"),
         ('{"y": 1}', None, "time", "runs on numbers"),
         ('{"time": 2, ', None, None, "JSON"),
-        ("", None, None, ""),
+        ("time=2&y=1", None, None, "no rows"),
+        ("", None, None, "expected"),
     ],
 )
 def test_a_bad_batch_is_refused_whole_with_its_cause(api, name, body, row, field, cause):

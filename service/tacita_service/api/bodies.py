@@ -114,6 +114,8 @@ def _table(settings: Settings, body: bytes, definition: Definition, reading: Rea
     except TooManyRows as error:
         raise Refusal("too_large", f"{error.message} (max_backlog)") from None
     rows = list(table.rows)
+    if not rows and not table.errors and kind_in(body) == "csv":
+        raise ObservationError('this reads as a table with no rows; expected CSV, or JSON such as {"time": 1, "y": 2}')
     if reading.key:
         for number, observation in rows:
             observation.id = observation.id or f"{reading.key}:{number}"

@@ -21,6 +21,8 @@ from tacita_service.logs import log, model_name
 from tacita_service.store.head import Head
 
 _PAGE = 500
+_FEW = 16
+"""So many cheap updates need not wait for their turn behind other models' backlogs."""
 _TURN_SECONDS = 0.003
 _WORKER_BYTES = 12_000
 _PARSED_BYTES_PER_CHARACTER = 20
@@ -183,10 +185,9 @@ class Worker:
         head, fold = draft.head, self.warm_fold(draft.head)
         if fold is None or draft.base.pending or head.edits != draft.base.edits or head.late:
             return None
-        if fold.position != head.frontier or not self.store.owns(self.name):
+        if fold.position != head.frontier or len(draft.added) > _FEW or not self.store.owns(self.name):
             return None
-        entries = sorted(draft.added.values()) if len(draft.added) <= _PAGE else []
-        folded = Slice(fold, head, entries, self.shared.meters.updates.observe)
+        folded = Slice(fold, head, sorted(draft.added.values()), self.shared.meters.updates.observe)
         folded.advance_inline(_TURN_SECONDS)
         return folded if folded.taken else None
 
@@ -261,10 +262,10 @@ class Worker:
                     )
             return
         while not folded.done:
+            if folded.taken or len(entries) > _FEW:
+                await compute.next_turn()
             if not folded.advance_inline(_TURN_SECONDS):
                 await compute.folds.run(folded.advance_to_end)
-                break
-            await compute.next_turn()
         async with self.lock:
             while (current := await self.look()) is not None:
                 draft = Draft(self.store, self.name, current)
