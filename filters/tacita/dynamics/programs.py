@@ -2,7 +2,7 @@
 
 import casadi as ca
 
-from tacita.dynamics import special
+from tacita.dynamics import looped, special
 from tacita.dynamics.equations import column
 from tacita.dynamics.structure import Structure
 from tacita.dynamics.writer import Writer
@@ -16,6 +16,9 @@ def run(code: Code, structure: Structure, paired: bool) -> None:
     part, parts, count, steps, key = code.integers(5)
     model = Writer(code, structure, steps=True, senses=False)
     starts, ends = code.rows(model.size, count), code.rows(model.size, count)
+    if looped.too_long(model, model.equations.next):
+        looped.run(model, starts, ends, steps, (part, parts), key, paired)
+        return
     draw = philox.opposite_normals if paired else philox.normals
     with code.blocks(count, (part, parts)) as block:
         x = code.several(model.origin(starts.load_all(block, model.size)))
@@ -29,6 +32,9 @@ def drive(code: Code, structure: Structure) -> None:
     model = Writer(code, structure, steps=True, senses=False)
     starts, ends = code.rows(model.size, count), code.rows(model.size, count)
     noise = code.rows(steps * model.noises, count)
+    if looped.too_long(model, model.equations.next):
+        looped.drive(model, starts, ends, steps, (part, parts), noise)
+        return
     with code.blocks(count, (part, parts)) as block:
         x = code.several(model.origin(starts.load_all(block, model.size)))
         with code.loop(steps) as k:
@@ -39,6 +45,9 @@ def drive(code: Code, structure: Structure) -> None:
 def _for_each_particle(code: Code, model: Writer, results: SX) -> None:
     part, parts, count = code.integers(3)
     particles, out = code.rows(model.size, count), code.rows(results.numel(), count)
+    if looped.too_long(model, results):
+        looped.for_each_particle(model, results, particles, out, (part, parts))
+        return
     with code.blocks(count, (part, parts)) as block:
         out.store_all(block, model.sensed([results], particles.load_all(block, model.size))[0])
 
@@ -93,6 +102,9 @@ def _slope_at_point(code: Code, model: Writer, values: SX, f: SX) -> None:
     """Evaluates `values` at one point, and the Jacobian of `f`."""
     x, size = model.equations.x, code.value(model.size)
     point, out, slope = code.array(model.size), code.array(values.numel()), code.rows(f.numel(), size)
+    if looped.too_long(model, ca.vertcat(values, f)):
+        looped.slope_at_point(model, values, f, point, out, slope)
+        return
     direction = ca.SX.sym("direction", model.size)
     with code.blocks(size) as block:
         results = [values, ca.jtimes(f, x, direction)]
@@ -132,6 +144,9 @@ def step_slopes(code: Code, structure: Structure) -> None:
     width = code.value(size + noises)
     start, noise, end = code.array(size), code.array(steps * noises), code.array(size)
     slopes = code.rows(steps * size, width)
+    if looped.too_long(model, equations.next):
+        looped.step_slopes(model, start, noise, end, slopes, steps)
+        return
     direction = ca.SX.sym("direction", size + noises)
     results = [equations.next, ca.jtimes(equations.next, ca.vertcat(equations.x, equations.w), direction)]
     with code.blocks(width) as block:

@@ -1,29 +1,29 @@
-"""The kernels behind `CompiledSlopes`. Each lane takes one direction, so a kernel is a few times its model's size."""
+"""The kernels behind `CompiledSlopes`. Each lane takes one direction, so a formula is a few times its model's size."""
 
 import casadi as ca
 
 from tacita.dynamics.equations import column
+from tacita.dynamics.looped import formula, loading, storing, storing_once, unit_vectors
 from tacita.dynamics.structure import Structure
 from tacita.dynamics.writer import Writer
 from tacita.kernels.code import Code, Rows
 
 
 def pulled_back(code: Code, structure: Structure, stepping: bool) -> None:
-    """For each point, (C ∂f/∂(x, w))ᵀ from Cᵀ, where f is one step or else the origin."""
+    """For each point, (C ∂g/∂(x, w))ᵀ from Cᵀ, where g is one step or else the origin."""
     points, rows = code.integers(2)
     model = Writer(code, structure, steps=stepping, senses=False)
     equations, size = model.equations, model.size
-    f, unknown = (equations.next, ca.vertcat(equations.x, equations.w)) if stepping else (equations.origin, equations.x)
+    g, unknown = (equations.next, ca.vertcat(equations.x, equations.w)) if stepping else (equations.origin, equations.x)
     width, seed = unknown.numel(), ca.SX.sym("seed", size)
     at, seeds, out = code.array(points * width), code.array(points * rows * size), code.array(points * rows * width)
-    with code.loop(points) as point, code.blocks(rows) as block:
-        (pulled,) = model.evaluate(
-            [ca.jtimes(f, unknown, seed, True)],
-            (equations.step, [code.value(0.0)]),
-            (unknown, at.after(point * width).entries(width)),
-            (seed, Rows(seeds.after(point * rows * size), rows).load_all(block, size)),
-        )
-        Rows(out.after(point * rows * width), rows).store_all(block, pulled)
+    with formula(model, [unknown, seed, equations.step], [ca.jtimes(g, unknown, seed, True)]) as (f, run_formula):
+        f.put(2, lambda _: code.value(0.0))
+        with code.loop(points) as point, code.blocks(rows) as block:
+            f.put(0, at.after(point * width).__getitem__)
+            f.put(1, loading(Rows(seeds.after(point * rows * size), rows), block))
+            run_formula()
+            f.take(0, storing(Rows(out.after(point * rows * width), rows), block))
 
 
 def misfit(code: Code, structure: Structure, censored: bool) -> None:
@@ -38,10 +38,14 @@ def misfit(code: Code, structure: Structure, censored: bool) -> None:
     residuals = column([equations.if_read(sensor, term.e) for sensor, term, _ in varying])
     rows, width = len(varying), code.value(size)
     at, C, e = code.array(points * size), code.array(points * rows * size), code.array(points * rows)
-    with code.loop(points) as point, code.blocks(width) as block:
-        units = [block.indices.equals(row).where(1.0, 0.0) for row in range(size)]
-        along, values = model.sensed([slopes, residuals], at.after(point * size).entries(size), (direction, units))
-        Rows(C.after(point * rows * size), width).store_all(block, along)
-        for row, value in enumerate(values):
-            e[point * rows + row] = value.lane(0) if value.wide else value
+    with (
+        formula(model, [equations.x, direction], [slopes, residuals]) as (f, run_formula),
+        code.loop(points) as point,
+        code.blocks(width) as block,
+    ):
+        f.put(0, at.after(point * size).__getitem__)
+        f.put(1, unit_vectors(block))
+        run_formula()
+        f.take(0, storing(Rows(C.after(point * rows * size), width), block))
+        f.take(1, storing_once(e.after(point * rows)))
     code.finish(rows)

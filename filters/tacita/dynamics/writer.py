@@ -25,11 +25,12 @@ class Writer:
             given.append(self.equations.transition if structure.scheme == "exact" else ca.SX(0, 1))
         if senses:
             given.append(self.equations.readings)
-        self._given: list[Bound] = [(item, code.array(item.numel()).entries(item.numel())) for item in given]
+        self.arrays = [(item, code.array(item.numel())) for item in given]
 
     def evaluate(self, results: Sequence[SX], *bound: Bound) -> list[list[Value]]:
         """Each result's entries, column by column."""
-        symbols, values = zip(*self._given, *bound, strict=True)
+        given = [(item, memory.entries(item.numel())) for item, memory in self.arrays]
+        symbols, values = zip(*given, *bound, strict=True)
         return Formula(symbols, results)(self.code, *values)
 
     def origin(self, v: Sequence[Value]) -> list[Value]:
@@ -45,13 +46,13 @@ class Writer:
         """`evaluate` for results that involve the sensors' distributions."""
         state, externals = (self.equations.x, x), self.equations.externals
         arguments = self.evaluate([call[1] for call in externals], state) if externals else []
-        answers = [self._call_per_lane(call[0], values) for call, values in zip(externals, arguments, strict=True)]
+        answers = [self.call_per_lane(call[0], values) for call, values in zip(externals, arguments, strict=True)]
         return self.evaluate(results, state, (column([call[2] for call in externals]), answers), *bound)
 
     def log_likelihood(self, x: Sequence[Value]) -> Value:
         return self.sensed([self.equations.log_likelihood], x)[0][0]
 
-    def _call_per_lane(self, name: str, arguments: list[Value]) -> Value:
+    def call_per_lane(self, name: str, arguments: list[Value]) -> Value:
         code = self.code
         result = code.value(0.0).spread()
         for lane in range(LANES):

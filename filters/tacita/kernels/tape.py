@@ -13,7 +13,7 @@ from tacita.kernels.values import Value
 SX: TypeAlias = Any
 """A CasADi matrix of expressions."""
 
-_OPERATIONS: Mapping[int, Callable[..., Value]] = {
+OPERATIONS: Mapping[int, Callable[..., Value]] = {
     ca.OP_ASSIGN: lambda x: x,
     ca.OP_ADD: lambda x, y: x + y,
     ca.OP_SUB: lambda x, y: x - y,
@@ -87,5 +87,5 @@ class Formula:
             elif op == ca.OP_CONST:
                 registers[target[0]] = code.value(float(sources))
             else:
-                registers[target[0]] = _OPERATIONS[op](*(registers[source] for source in sources))
+                registers[target[0]] = OPERATIONS[op](*(registers[source] for source in sources))
         return results
