@@ -26,25 +26,28 @@ from tacita.kernels.draws import OPPOSITE, SINGLE, Keys, normals
 from tacita.kernels.engine import Array
 from tacita.method import Outcome, Setup
 from tacita.steering.arrays import MOST_VALUES, ArraySteering
-from tacita.steering.folds import lower_inverse
+from tacita.steering.folds import lower_inverse, squares
 from tacita.steering.protocol import GUIDED, LOG_WEIGHT
 
-_PER_DIRECTION = 20
-"""Particles for each direction that the readings decide."""
-_MOST_GROWTH, _SLOWEST_SHRINKING = 16, 0.9
+_PER_DIRECTION, _MORE_IF_LASTING = 16, 32
+"""Particles for each direction that the readings decide; more where no fresh noise drowns their error."""
+_MOST_GROWTH = 16
+_MARGIN_FOR_WEIGHTS = 3
+"""Opposite pairs halve the sample that weights act on, and a guide's misfit is greatest in the tails."""
 _EVEN = 0.5
 """The share of the particles that must carry the ensemble."""
 _POOR = 0.1
 _LONGEST_GUIDE, _MOST_GUIDE_WORK = 32, 1e8
-_MOST_SCOUTS = 256
+_FEWEST_SCOUTS, _MOST_SCOUTS = 48, 256
 _FROM_REST = np.zeros(1)
 
 
 class _Drawn(NamedTuple):
     batch: Batch
-    free: Cloud
-    """The same particles, had they not been steered."""
-    informed: float
+    scouts: Cloud
+    """The first few of the same particles, had they not been steered."""
+    lost: float
+    """The share of each variance that sampling error has taken."""
 
 
 class Large:
@@ -64,47 +67,59 @@ class Large:
 
     def update(self, belief: Belief, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
         """For an observation that has readings."""
-        least = max(self._count, int(belief.count * _SLOWEST_SHRINKING)) if isinstance(belief, Cloud) else self._count
+        present = max(self._count, belief.count) if isinstance(belief, Cloud) else self._count
         stretch, broken = min(gap.steps, self._stretch), 0.0
         while True:
             if lead := gap.steps - stretch:
-                moved = self._moved(belief.gaussian(), gap.part(0, lead), least, keys)
+                moved = self._moved(belief.gaussian(), gap.part(0, lead), present, keys)
                 belief, gap, broken = moved.cloud, gap.part(lead, stretch), max(broken, moved.broken)
-            batch, free, informed = self._drawn(belief.gaussian(), gap, readings, least, keys)
+            batch, scouts, lost = self._drawn(belief.gaussian(), gap, readings, present, keys)
             if batch.final_ess >= _POOR * batch.cloud.count or not stretch:
                 break
             stretch //= 4
-        scouts = np.ascontiguousarray(free.particles[:, :_MOST_SCOUTS]), free.weights[:_MOST_SCOUTS].copy()
-        innovations = innovations_of(self._system, gap, readings, *scouts)
-        cloud = self._restored(_flattened(batch.cloud), free, informed, gap)
+        innovations = innovations_of(self._system, gap, readings, scouts.particles, scouts.weights)
+        cloud = self._restored(batch.cloud, scouts, lost, gap)
         notices = batch._replace(broken=max(broken, batch.broken)).notices(self._count)
         return Outcome(cloud, batch.log_evidence, min(batch.ess, self._count), self._count, innovations, notices)
 
-    def _moved(self, whole: Gaussian, gap: Gap, least: int, keys: Keys) -> Batch:
+    def _moved(self, whole: Gaussian, gap: Gap, present: int, keys: Keys) -> Batch:
         root = _used_columns(whole.root)
-        count = max(least, min(root.shape[1] + 1, self._most))
+        count = max(present, min(root.shape[1] + 1, self._most))
         draws = _balanced_normals(root.shape[1], count, next(keys), start_relation(self._system.noises > 0))
         ends = self._system.run(gap, whole.mean[:, None] + root @ draws, next(keys), paired=True)
         return _unweighted(ends)
 
-    def _drawn(self, whole: Gaussian, gap: Gap, readings: Readings, least: int, keys: Keys) -> _Drawn:
+    def _drawn(self, whole: Gaussian, gap: Gap, readings: Readings, present: int, keys: Keys) -> _Drawn:
         system, steering, centre, root = self._system, self._steering, whole.mean[:, None], _used_columns(whole.root)
         guides = steering.minimise(gap, readings, centre, root, _FROM_REST, 1, next(keys))
         laws = steering.choose(guides, np.zeros(1, dtype=np.int64))
-        informed, columns = steering.informed(laws, root), root.shape[1]
-        count = max(least, min(math.ceil(_PER_DIRECTION * informed), self._most))
+        (informed, of_noise), columns = steering.informed(laws, root), root.shape[1]
+        count = self._needed(informed, of_noise, present)
         draws = _draws(columns, gap.steps * system.noises, count, keys)
-        starts, noise = draws[:columns], draws[columns:].reshape(gap.steps, system.noises, count)
+        starts, few = draws[:columns], min(count, max(_FEWEST_SCOUTS, count // 4 * 2), _MOST_SCOUTS)
         ends, terms = steering.follow(gap, readings, laws, centre, root, starts, GUIDED, next(keys), replay=draws)
-        free = _unweighted(system.drive(gap, centre + root @ starts, noise)).cloud
-        return _Drawn(Batch.of(ends, terms[LOG_WEIGHT], -math.log(count), math.inf, count), free, informed)
+        noise = np.ascontiguousarray(draws[columns:, :few]).reshape(gap.steps, system.noises, few)
+        scouts = _unweighted(system.drive(gap, centre + root @ starts[:, :few], noise)).cloud
+        batch = Batch.of(ends, terms[LOG_WEIGHT], -math.log(count), math.inf, count)
+        cloud = _flattened(batch.cloud)
+        by_draws = min(informed, columns * _unexplained(cloud.particles, draws, columns))
+        by_weights = min(informed, columns * (count / cloud.ess - 1))
+        return _Drawn(batch._replace(cloud=cloud), scouts, (by_draws + _MARGIN_FOR_WEIGHTS * by_weights) / count)
 
-    def _restored(self, cloud: Cloud, free: Cloud, informed: float, gap: Gap) -> Cloud:
+    def _needed(self, informed: float, of_noise: float, present: int) -> int:
+        """Particles. An ensemble shrinks seldom, since that costs it rank and adds sampling error."""
+        lasting = informed / (informed + of_noise) if informed else 0.0
+        wanted = math.ceil(informed * (_PER_DIRECTION + _MORE_IF_LASTING * lasting))
+        kept = present if 3 * wanted > present else max(self._count, present // 2)
+        return max(kept, min(wanted, self._most))
+
+    def _restored(self, cloud: Cloud, scouts: Cloud, lost: float, gap: Gap) -> Cloud:
         """With the variance back that sampling error took."""
-        lost = min((informed - 1) / cloud.count + 1 / cloud.ess, 0.5)
-        (mean, variances), before = spreads(cloud.particles, cloud.weights), spreads(free.particles, free.weights)[1]
-        growth = np.sqrt(np.fmax(np.fmin(before / variances, 1 / (1 - lost)), 1))[:, None]
-        wider = mean[:, None] + growth * (cloud.particles - mean[:, None])
+        steered = np.ascontiguousarray(cloud.particles[:, : scouts.count])
+        before, after = (spreads(particles, scouts.weights)[1] for particles in (scouts.particles, steered))
+        growth = np.sqrt(np.fmax(np.fmin(before / after, 1 + lost), 1))[:, None]
+        mean = (cloud.particles @ cloud.weights)[:, None]
+        wider = mean + growth * (cloud.particles - mean)
         return Cloud(self._system.drive(gap.at_end(), wider, np.empty(0)), cloud.weights)
 
 
@@ -133,9 +148,22 @@ def _balanced_normals(rows: int, count: int, key: int, relation: int) -> Array:
         return draws
     draws -= draws.mean(axis=1, keepdims=True)
     if rows < count:
-        whitened: Array = lower_inverse(np.linalg.cholesky(draws @ draws.T / count)[None])[0] @ draws
+        root = np.linalg.cholesky(draws @ draws.T / count).astype(float, copy=False)
+        whitened: Array = lower_inverse(root[None])[0] @ draws
         return whitened
-    return draws / draws.std(axis=1, keepdims=True)
+    draws /= draws.std(axis=1, keepdims=True)
+    return draws
+
+
+def _unexplained(ends: Array, draws: Array, columns: int) -> float:
+    """The share of the ends' variance that is not linear in whitened draws, and so carries sampling error."""
+    count = ends.shape[1]
+    whitened = draws if len(draws) < count else draws[:columns]
+    if (freedom := count - 1 - len(whitened)) < 1:
+        return 1.0
+    anomalies = ends - ends.mean(axis=1, keepdims=True)
+    shares = 1 - squares(whitened @ anomalies.T) / (count * squares(anomalies.T))
+    return float(np.nan_to_num(shares).clip(0).mean() * count / freedom)
 
 
 def _flattened(cloud: Cloud) -> Cloud:

@@ -137,11 +137,12 @@ class ArraySteering:
         assert isinstance(guides.laws, _Found)
         return _Chosen(guides.laws, indices)
 
-    def informed(self, laws: object, spread: Array) -> float:
-        """How many of the start's directions the readings decide, by these laws: a number up to `spread`'s columns."""
+    def informed(self, laws: object, spread: Array) -> tuple[float, float]:
+        """How many directions the readings decide, by these laws: of the start, and of the steps' noise."""
         chosen = _own(laws)
-        fold = None if chosen.lead else chosen.laws.start_fold(spread)
-        return float(chosen.own(fold.informed).mean()) if fold else 0.0
+        folds = [None if chosen.lead else chosen.laws.start_fold(spread), *(law.fold for law in chosen.laws.steps)]
+        start, *steps = (float(chosen.own(fold.informed).mean()) if fold else 0.0 for fold in folds)
+        return start, sum(steps)
 
     def look_ahead(self, laws: object, centres: Array, spread: Array) -> Array:
         chosen = _own(laws)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tacita.dynamics.gap import Gap, Readings
 from tacita.dynamics.slopes import Slopes
@@ -60,8 +61,8 @@ class Descent(NamedTuple):
         return Laws(self.slopes, self.gap, self.readings, paths, self.spread, self.last_fold)
 
     def _improved(
-        self, best: Trials, laws: Laws, active: Indices, going: Array, damping: Array
-    ) -> tuple[Trials, Array]:
+        self, best: Trials, laws: Laws, active: Indices, going: NDArray[np.bool_], damping: Array
+    ) -> tuple[Trials, NDArray[np.bool_]]:
         """A line search for the `active` paths that are still `going`; also which of them it improved."""
         best, waiting, improved = Trials(*map(np.copy, best)), going.copy(), np.zeros_like(going)
         for _ in range(_MOST_SHORTENINGS):
@@ -84,7 +85,8 @@ class Descent(NamedTuple):
         def noise(k: int, moved: Callable[[Array], Array]) -> Array:
             law, w = laws.steps[k], old.noise[k]
             off_course = each(law.C, moved(w) - old.states[k + 1])
-            return (1 - share) * w + law.fold.mean(share * law.target - off_course)
+            stepped: Array = (1 - share) * w + law.fold.mean(share * law.target - off_course)
+            return stepped
 
         start = (1 - share) * old.start_noise + (fold.mean(share * laws.start_target) if fold else 0.0)
         return self._walk(old.centre, start, noise)

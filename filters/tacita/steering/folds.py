@@ -49,7 +49,7 @@ class Fold:
         if not (sound := sizes < 1e250).all():
             X = np.where(sound[:, None, None], X, 0.0)
         if sizes.max(where=sound, initial=0.0) < _SHARP:
-            L = np.linalg.cholesky(X @ X.mT + np.eye(X.shape[1]))
+            L = np.linalg.cholesky(X @ X.mT + np.eye(X.shape[1])).astype(float, copy=False)
             self._inverse = lower_inverse(L)
             self._U = self._inverse @ X
         else:
@@ -102,7 +102,7 @@ def lower_inverse(L: Array) -> Array:
     size = L.shape[1]
     if size <= _SMALL_BLOCK:
         # Upper triangular, it is factored without any pivoting.
-        return np.linalg.inv(L.mT).mT
+        return np.linalg.inv(L.mT).mT.astype(float, copy=False)
     half, inverse = size // 2, np.zeros(L.shape)
     inverse[:, :half, :half] = upper = lower_inverse(L[:, :half, :half])
     inverse[:, half:, half:] = lower = lower_inverse(L[:, half:, half:])

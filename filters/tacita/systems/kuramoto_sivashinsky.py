@@ -21,6 +21,8 @@ from pydantic import Field
 from tacita.kernels.engine import Array
 
 _VISCOSITY = 0.251
+_AT_ONCE = 32
+"""Particles whose transforms fit in the processor's cache."""
 
 
 class KuramotoSivashinsky:
@@ -48,12 +50,17 @@ class KuramotoSivashinsky:
         self._grid = min(odd << max(0, math.ceil(math.log2((3 * modes + 1) / odd))) for odd in (1, 3, 5, 9, 15, 25))
 
     def step(self, U: Array, t: float) -> Array:
-        spectrum = np.zeros((U.shape[1], self._grid // 2 + 1), dtype=complex)
-        spectrum.imag[:, 1 : self._modes + 1] = U.T
+        for first in range(0, U.shape[1], _AT_ONCE):
+            part = U[:, first : first + _AT_ONCE].T
+            part[:] = self._decay * part - self._coupling / 2 * self._square(part)
+        return U
+
+    def _square(self, U: Array) -> Array:
+        """Half the cosine coefficients of u², for each row of U."""
+        spectrum = np.zeros((len(U), self._grid // 2 + 1), dtype=complex)
+        spectrum.imag[:, 1 : self._modes + 1] = U
         u = np.fft.irfft(spectrum, self._grid, norm="forward")
-        squared = np.fft.rfft(u * u, norm="forward").real[:, 1 : self._modes + 1]
-        moved: Array = self._decay[:, None] * U - self._coupling[:, None] / 2 * squared.T
-        return moved
+        return np.fft.rfft(u * u, norm="forward").real[:, 1 : self._modes + 1]
 
     def step_jacobian(self, U: Array, t: float) -> Array:
         """∂N_k/∂U_j = ω_k (U_{k−j} − U_{k+j}), with U_{−j} = −U_j."""
