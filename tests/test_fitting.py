@@ -28,12 +28,12 @@ def sample(text=SAMPLE, readings=READINGS):
 
 
 def test_the_nile_gives_the_textbook_variances_from_a_poor_start(tmp_path):
-    # Durbin and Koopman (2012) give 1469.1 and 15099 for a diffuse prior.
+    # The textbook values are for a diffuse prior.
     model, fitted = tmp_path / "nile.yaml", tmp_path / "fitted.yaml"
     model.write_text((examples_folder() / "nile.yaml").read_text().replace("std: 500}}", "std: 1e7}}  # diffuse"))
     result = command("fit", model, "nile.csv", "--parameter", "level_noise=1", "reading_noise=1", "-o", fitted)
     assert np.square(result.column("estimate")) == pytest.approx([1469.1, 15099], rel=1e-3)
-    # statsmodels' observed information gives the variances the standard errors 1280 and 3145.
+    # Differences of a scalar Kalman filter's likelihood give the variances the standard errors 1280 and 3145.
     assert 2 * np.multiply(result.column("estimate"), result.column("standard_error")) == pytest.approx(
         [1280, 3145], rel=0.01
     )

@@ -59,6 +59,19 @@ def test_two_states_with_one_noise_match_a_huge_bootstrap_filter():
     assert ours.total_log_likelihood == pytest.approx(exact.total_log_likelihood, abs=0.05)
 
 
+def test_a_scheme_that_is_unstable_in_the_far_tails_does_no_harm():
+    model = example("double-well", states={"x": {"drift": "-20 * x^3", "noise": 1, "initial": {"mean": 0, "std": 0.5}}})
+    exact = one_step(using(model, method="bootstrap", particles=50_000), 0.3)
+    assert_close(one_step(using(model, method="quadrature", options={"nodes": 150}), 0.3), exact, 0.03)
+
+
+def test_the_filter_goes_on_after_a_first_update_that_diverged():
+    model = tacita.loads(AUTOREGRESSION.replace("0.9 * x", "0.9 * x / (t > 0.5)"))
+    first, second = run(model, (1, 1))
+    assert "diverged" in codes(first)
+    assert second.mean["x"] == pytest.approx(1.81 / 2.81, abs=0.01)
+
+
 def test_a_sharp_second_reading_at_the_same_time_gets_a_new_grid():
     flt = walk(method="quadrature")
     flt.update(1, {"y": 1})

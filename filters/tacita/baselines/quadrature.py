@@ -13,6 +13,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tacita.baselines.grids import REACH, Frame, Mixture, cell_edges, nodes_in, squares
 from tacita.dynamics.gap import Gap, Readings
@@ -28,6 +29,7 @@ from tacita.options import number, whole_number
 
 _NODES, _MOST_NODES = {1: 400, 2: 48}, {1: 4_000, 2: 100}
 _FAINT = {1: 1e-16, 2: 1e-8}
+_RUNAWAYS = 1e-7
 _MOST_NOISES = 16
 _MOST_ZOOMS = 30
 _MOST_BLUR, _MOST_LOST, _MOST_CLIPPED = 0.25, 0.01, 0.05
@@ -85,7 +87,9 @@ class Grid(NamedTuple):
 
     def update(self, belief: Belief, gap: Gap, readings: Readings) -> Outcome:
         size, warnings = self.system.size, list[Notice]()
-        if isinstance(belief, Gaussian):
+        # After an update that failed, the filter may hand over particles that are not a grid.
+        if isinstance(belief, Gaussian) or belief.count != self.nodes**size:
+            belief = belief.gaussian()
             standard = Mixture(np.zeros((size, 1)), np.eye(size)[None], np.ones(1))
             prior = _Density(standard, Frame(belief.mean, belief.root), np.outer([-1, 1], [REACH[size]] * size))
             if not gap.steps:
@@ -200,6 +204,17 @@ def _outside(box: Array, y: Array) -> Array:
     return outside
 
 
+def _at_hand(means: Array, stds: Array, weights: Array) -> NDArray[np.bool_]:
+    """The components that have not run away. Far out in the tails a scheme is often unstable."""
+    finite = np.isfinite(means + stds).all(axis=0)
+    ends = np.where(finite, np.concatenate([stds - means, stds + means]), -np.inf)
+    order = ends.argsort(axis=1)[:, ::-1]
+    first = (weights[order].cumsum(axis=1) > _RUNAWAYS).argmax(axis=1, keepdims=True)
+    bulk = np.take_along_axis(ends, np.take_along_axis(order, first, axis=1), axis=1)
+    at_hand: NDArray[np.bool_] = finite & (ends <= bulk + 2 * (bulk + np.roll(bulk, len(means), axis=0))).all(axis=0)
+    return at_hand
+
+
 def _moved(system: System, step: Gap, mixture: Mixture) -> Mixture:
     """Each component's moments after one step, from its values at ±√3 along each axis of the state and the noise."""
     (size, count), axes = mixture.means.shape, system.size + system.noises
@@ -213,7 +228,7 @@ def _moved(system: System, step: Gap, mixture: Mixture) -> Mixture:
     slopes, bends = (up - down) / math.sqrt(12), (up + down - 2 * centre) / 6
     means = centre[:, 0] + bends.sum(axis=1)
     covariances = squares(np.concatenate([slopes, math.sqrt(2) * bends], axis=1).transpose(1, 0, 2))
-    sound = np.isfinite(covariances.sum(axis=(1, 2)))
+    sound = _at_hand(means, np.sqrt(covariances.diagonal(axis1=1, axis2=2).T), mixture.weights)
     if not mixture.weights @ sound > 0:
         raise FloatingPointError("no node stayed finite")
     means, covariances = np.where(sound, means, mixture.means), np.where(sound[:, None, None], covariances, 0.0)

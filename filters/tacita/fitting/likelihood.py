@@ -22,7 +22,7 @@ from tacita.observations.observation import Censored, Observation
 _LEFT_OUT = frozenset({"skipped", "impossible_reading", "diverged"})
 """With these a reading adds nothing to the log likelihood, which would make such values look good."""
 _DECADES = (0.3, 1, 2, 3, 5)
-_MOST_SEARCHES, _MOST_GATINGS = 6, 3
+_MOST_SEARCHES, _MOST_SURFACES, _MOST_GATINGS = 6, 4, 3
 _REPEATS = 6
 
 
@@ -112,7 +112,16 @@ def _maximum(likelihood: _Likelihood) -> tuple[Peak, float]:
         height, noise = likelihood.noise()
         if not likelihood.scan(0.01 + 4 * noise) and likelihood.height < before + 1 + 4 * noise:
             break
-    return peak(likelihood.afresh, likelihood.u, height, noise), noise
+    # A poor place is also a noisy one, and a quadratic wide enough for that noise misses the peak.
+    for _ in range(_MOST_SURFACES):
+        found, lower, noisier = peak(likelihood.afresh, likelihood.u, height, noise), height, noise
+        if not math.isfinite(reached := likelihood(found.place)):
+            return found._replace(place=likelihood.u, settled=False), noise
+        likelihood.u, likelihood.height = found.place, reached
+        height, noise = likelihood.noise()
+        if noise >= noisier / 2 and (found.settled or height < lower + 1 + 2 * noise):
+            break
+    return found, noise
 
 
 def _fitted(trials: Trials, starts: Mapping[str, float]) -> Fit:
