@@ -123,6 +123,7 @@ export class History {
       this.forecast = horizon > 0 ? (await this.#get("/forecast", { horizon, points })).estimates : [];
       this.note = "";
     } catch (problem) {
+      if (problem.passing) throw problem;
       this.forecast = [];
       this.note = `No forecast: ${problem.message}`;
     }

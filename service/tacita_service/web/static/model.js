@@ -58,7 +58,7 @@ class ModelView {
 
   async fetchAndDraw() {
     this.describe();
-    const quickForecast = Promise.race([this.forecasting, sleep(FORECAST_WAIT_MS)]);
+    const quickForecast = Promise.race([this.forecasting?.catch(() => {}), sleep(FORECAST_WAIT_MS)]);
     await Promise.all([this.history.fetchReadings(), this.history.latest && loadPlotly(), quickForecast]);
     this.draw();
   }
