@@ -86,9 +86,15 @@ def long_gap(gap: int, length: int, twins: int, only_x: bool = False) -> Iterato
         best = series.errors(remembered((case.spec, series.readings.tobytes()), lambda: {"means": compute()})["means"])
     errors = series.errors(series.means(runs))
     yield within_five_percent(case.name, errors, best)
-    silent = np.mean((errors > 3 * best.mean()) & ~np.array([run.flagged for run in runs]))
-    measured = f"{silent:.2%} (reference {np.mean(best > 3 * best.mean()):.2%})"
-    yield Line(f"{case.name}: over 3 times that error, yet `ok`", measured, "under 0.5%", silent < 0.005)
+    silent, far = ~np.array([run.flagged for run in runs]), 3 * best.mean()
+    share, unavoidable = np.mean(silent & (errors > far)), np.mean(best > far)
+    measured = f"{share:.2%} (reference {unavoidable:.2%})"
+    yield Line(f"{case.name}: over 3 times that error, yet `ok`", measured, "under 0.5%", share < 0.005)
+    if unavoidable >= 0.005:
+        # Where the posterior has two modes, the exact mean is far from the truth too.
+        share = np.mean(silent & (errors > np.maximum(far, 3 * best)))
+        what = f"{case.name}: also over 3 times the reference's at that update"
+        yield Line(what, f"{share:.2%}", "under 0.5%", share < 0.005)
     yield alarms(case.name, runs)
 
 

@@ -23,8 +23,8 @@ def run(session: Session) -> None:
 
     def row(gap: int, sensors: tuple[str, ...]) -> list[object]:
         twins = [
-            twin(model, gap / 100, session.size(300 if gap == 1 else 60, 3), seed)
-            for seed in range(session.size(10, 2))
+            twin(model, gap / 100, session.size(300 if gap == 1 else 100, 3), seed)
+            for seed in range(session.size(20, 2))
         ]
 
         def error(chosen: Model, seed: int) -> float:
