@@ -30,7 +30,7 @@ def banana(rng):
 
 
 def faint_mode(rng):
-    x, weights = rng.normal(size=COUNT), even_weights(COUNT)
+    x, weights = rng.normal(size=COUNT), even_weights(COUNT).copy()
     x[0], weights[0] = 12, 1e-6
     return Cloud(x[None], weights / weights.sum())
 

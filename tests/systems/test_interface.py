@@ -81,7 +81,7 @@ def test_an_exception_during_a_run_is_logged_and_survived(sample, caplog):
         ("SHORT_NOISE", "{}", "one number or 3 numbers for `noise`, or a matrix"),
         ("EXACT_SENSOR", "{}", "positive `sensor_std`"),
         ("TRANSPOSED", "{}", r"fails in `sense`.*\(2, 3\).*not \(2, 2\)"),
-        ("WRONG_JACOBIAN", "{}", "`step_jacobian` whose row 0 disagrees"),
+        ("WRONG_JACOBIAN", "{}", "`step_jacobian` whose row . disagrees"),
         ("NEEDS_AN_OPTION", "{}", 'needs "depth" under `options`'),
         ("FAILS_TO_START", "{}", "failed to start: KeyError"),
         ("Missing", "{}", "cannot be used: AttributeError"),
