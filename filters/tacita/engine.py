@@ -16,6 +16,7 @@ from tacita.errors import ObservationError
 from tacita.estimate import Estimate, Notice
 from tacita.health import Monitor, Track, health_of
 from tacita.innovations import Innovation
+from tacita.kernels import blas
 from tacita.kernels.draws import Keys, keys_for, root_key
 from tacita.method import METHODS, Outcome, Setup, named
 from tacita.model.spec import Model, Settings
@@ -25,6 +26,8 @@ from tacita.recovery import widened
 from tacita.summary import Summariser
 
 _LEAST_LOG_LIKELIHOOD = -1e100
+_TOO_SMALL_FOR_THREADS = 4096
+"""Values in an ensemble. BLAS keeps to one thread by itself for so few."""
 
 
 class State(NamedTuple):
@@ -64,6 +67,7 @@ class Engine:
         self.timeline, self.monitor = Timeline(model), Monitor(model, self.system.linear_gaussian)
         self.summarise = Summariser(model, self.system, settings.particles)
         self._root_key = root_key(settings.seed)
+        self._small = max(settings.particles, self.system.size) * self.system.size <= _TOO_SMALL_FOR_THREADS
         self._affordable = -1
         """The longest gap that has passed `check_work`."""
 
@@ -73,6 +77,8 @@ class Engine:
         return State(prior, self.timeline.first_inputs(), self.monitor.first_tracks(), clock)
 
     def check_work(self, steps: int) -> None:
+        if steps <= self._affordable:
+            return
         # The second measure is for methods whose cost is not their particles', such as a grid.
         work = max(self.settings.particles * self.system.size * steps, self.method.work(steps) / 10)
         if work > self.model.limits.update_work:
@@ -82,6 +88,7 @@ class Engine:
                 "raise integrator.step or use fewer particles",
                 field="time",
             )
+        self._affordable = steps
 
     def gap_to(self, state: State, observation: Observation) -> tuple[Clock, Gap, Inputs]:
         """Refuses a time that this state cannot go on to."""
@@ -97,14 +104,18 @@ class Engine:
         gap, inputs = self.timeline.gap(
             clock, earlier, observation.time, state.inputs, observation.inputs, state.from_prior
         )
-        if gap.steps > self._affordable:
-            self.check_work(gap.steps)
-            self._affordable = gap.steps
+        self.check_work(gap.steps)
         self.system.prepare(gap)
         return clock, gap, inputs
 
-    @np.errstate(all="ignore")
     def advance(self, state: State, observation: Observation) -> Step:
+        if self._small:
+            return self._advance(state, observation)
+        with blas.one_thread():
+            return self._advance(state, observation)
+
+    @np.errstate(all="ignore")
+    def _advance(self, state: State, observation: Observation) -> Step:
         clock, gap, inputs = self.gap_to(state, observation)
         keys, warnings = keys_for(self._root_key, state.taken), list[Notice]()
         readings = self.timeline.readings(observation, warnings)

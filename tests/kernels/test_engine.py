@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import tacita
 from tacita.kernels import NotCompiled, cache, no_compiling
@@ -92,6 +93,20 @@ def test_results_do_not_depend_on_the_number_of_threads(method, monkeypatch):
         return flt.update(0.48, {flt.model.sensors[0].name: -9.0}).to_json()
 
     assert estimate(1) == estimate(2) == estimate(5)
+
+
+def test_results_do_not_depend_on_the_threads_of_blas_which_gets_them_back(monkeypatch):
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+
+    def estimate(threads):
+        flt = tacita.Filter(tacita.load(ROOT / "examples" / "kuramoto-sivashinsky.yaml"), particles=300)
+        with threadpool_limits(threads):
+            estimates = [flt.update(time, {flt.model.sensors[0].name: 1.0}).to_json() for time in (0.05, 0.1)]
+            assert {library["num_threads"] for library in threadpool_info()} == {threads}
+        return estimates
+
+    assert estimate(1) == estimate(2)
 
 
 def test_different_models_can_be_compiled_in_several_threads_at_once(empty_cache):

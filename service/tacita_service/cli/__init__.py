@@ -30,6 +30,8 @@ COMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs a command and exits: 0 when it is done, 2 for bad input, 130 on Ctrl-C, 141 when its reader has left."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    # Before NumPy loads: BLAS then starts no threads, which would only spin and change the last digits.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A model may have names, such as β, that the console's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
