@@ -32,6 +32,16 @@ def test_moments_and_quantiles_are_numpys(seed):
     assert np.array_equal(moments.quantiles(particles, weights), levels)
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (3, 2), (5, 9), (12, 30), (30, 12), (30, 50)])
+def test_a_triangular_root_keeps_the_covariance_whatever_the_scales(shape):
+    rng = np.random.default_rng(0)
+    scales = 10.0 ** rng.integers(-30, 30, (shape[0], 1))
+    root = rng.normal(size=shape) * (rng.random(shape) < 0.7)
+    triangle = moments.triangular(scales * root) / scales
+    assert np.array_equal(triangle, np.tril(triangle))
+    np.testing.assert_allclose(triangle @ triangle.T, root @ root.T, atol=1e-12)
+
+
 @pytest.mark.parametrize("count", [30, 200])
 def test_large_ensembles_get_the_same_covariance(count):
     particles, weights = sample(0, 70, count)

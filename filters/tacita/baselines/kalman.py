@@ -55,13 +55,14 @@ class Kalman:
         count, columns = seen.shape
         stacked = np.zeros((count + len(mean), columns + count))
         stacked[:count, :columns], stacked[count:, :columns] = seen, root
-        np.fill_diagonal(stacked[:, columns:][:count], np.sqrt(variances))
+        stacked[:count].flat[columns :: columns + count + 1] = np.sqrt(variances)
         folded = triangular(stacked)
         Y = folded[:count, :count]
         whitened = np.linalg.solve(Y, residuals) if count > 1 else residuals / Y[0]
-        log_likelihood -= (whitened @ whitened + count * _LOG_TWO_PI) / 2 + np.log(np.abs(Y.diagonal())).sum()
+        log_det = sum(np.log(abs(Y.diagonal())).tolist())
+        log_likelihood -= (float(whitened @ whitened) + count * _LOG_TWO_PI) / 2 + log_det
         posterior = Gaussian(mean + folded[count:, :count] @ whitened, folded[count:, count:].copy())
-        return Outcome(posterior, float(log_likelihood), self._particles, self._particles, innovations)
+        return Outcome(posterior, log_likelihood, self._particles, self._particles, innovations)
 
 
 def predicted(system: System, start: Gaussian, gap: Gap) -> tuple[Array, Array]:

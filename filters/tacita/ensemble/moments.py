@@ -12,6 +12,7 @@ from tacita.kernels.values import Operand, Value
 
 LARGEST_FACTORED = 64
 """With more rows than this, BLAS is faster than the kernel."""
+_MOST_ROTATED = 400
 
 
 class Moments(NamedTuple):
@@ -78,9 +79,29 @@ def factor(particles: Array, weights: Array) -> Moments:
     return moments
 
 
+@kernel
+def _rotate(code: Code) -> None:
+    """Givens rotations take each column in turn into the triangle."""
+    size, columns = code.integers(2)
+    root, triangle = code.array(size * columns), code.array(size * size)
+    with code.loop(columns) as j, code.loop(size) as i:
+        pivot, entry = triangle[i * size + i], root[i * columns + j]
+        length = (pivot * pivot + entry * entry).sqrt()
+        with code.when(~(entry * entry).equals(0.0)):
+            cosine, sine = pivot / length, entry / length
+            with code.loop(size, i) as k:
+                kept, taken = triangle[k * size + i], root[k * columns + j]
+                triangle[k * size + i] = cosine * kept + sine * taken
+                root[k * columns + j] = cosine * taken - sine * kept
+
+
 def triangular(root: Array) -> Array:
     """A square, lower triangular root of the same covariance."""
     size, columns = root.shape
+    if root.size <= _MOST_ROTATED:
+        triangle = np.zeros((size, size))
+        _rotate((root.copy(), triangle), size, columns)
+        return triangle
     if columns < size:
         root = np.concatenate([root, np.zeros((size, size - columns))], axis=1)
     return np.asarray(np.linalg.qr(root.T, mode="r")).T.copy()
