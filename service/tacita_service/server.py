@@ -16,6 +16,8 @@ import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from tacita.errors import TacitaError
+from tacita.filter import Filter
+from tacita.model import loads
 from tacita_service import logs
 from tacita_service.api import app_for, started
 from tacita_service.engine.service import Service
@@ -83,6 +85,7 @@ def serve(settings: Settings, alongside: Companion | None = None) -> None:
         timeout_graceful_shutdown=_GRACE_SECONDS,
     )
     with _listen(settings) as listener, asyncio.Runner(loop_factory=config.get_loop_factory()) as runner:
+        _warm_up()
         runner.run(_run(_Server(config, service), service, listener, alongside))
     _abandon_busy_threads()
 
@@ -117,6 +120,13 @@ def _listen(settings: Settings) -> socket.socket:
         # Closing a socket waits for its buffer to drain, which for a peer that never reads is for ever.
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(min(2000 * settings.stall_seconds, 1e9)))
     return listener
+
+
+def _warm_up() -> None:
+    """Load or compile the kernels that all models share, so that the first one registered need not wait for them."""
+    warming = Filter(loads("states: {x: {next: sin(x), noise: 1}}\nsensors: {y: {value: x, std: 1}}"), start=0)
+    for time in (1, 2):
+        warming.update(time, {"y": 0})
 
 
 def _allow_many_connections() -> None:

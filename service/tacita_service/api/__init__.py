@@ -10,6 +10,7 @@ from typing import Any
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
+from starlette.types import ASGIApp
 
 from tacita.errors import TacitaError
 from tacita_service import web
@@ -27,10 +28,24 @@ __all__ = ["app_for", "create_app", "started"]
 
 def create_app(settings: Settings) -> FastAPI:
     """The service as an ASGI application, which opens and closes its store in its lifespan."""
-    return app_for(Service(settings))
+    return _routed(Service(settings))
 
 
-def app_for(service: Service) -> FastAPI:
+def app_for(service: Service) -> ASGIApp:
+    """For a server of our own, which lets the commonest request go round FastAPI."""
+    app = _routed(service)
+    return observations.Shortcut(app, _guarded(observations.plain_post(service, app.state.bodies), service.settings))
+
+
+def _guarded(app: ASGIApp, settings: Settings) -> ASGIApp:
+    gate = Gate(app, settings)
+    if not settings.cors_origin:
+        return gate
+    exposed = ["Link", "Retry-After", "X-Request-ID"]
+    return CORSMiddleware(gate, settings.cors_origin, allow_methods=["*"], allow_headers=["*"], expose_headers=exposed)
+
+
+def _routed(service: Service) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         async with started(service):
@@ -43,7 +58,7 @@ def app_for(service: Service) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         lifespan=lifespan,
-        # It would export URLs, which may hold tokens, and merely asking whether to costs a tenth of a POST.
+        # It would export URLs, which may hold tokens.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
         exception_handlers=problems.HANDLERS,
         generate_unique_id_function=lambda route: route.name,
@@ -52,13 +67,7 @@ def app_for(service: Service) -> FastAPI:
     for module in (models, observations, estimates, ensemble, probes):
         app.include_router(module.router)
     web.mount(app)
-    app.add_middleware(observations.Shortcut, service=service, bodies=app.state.bodies)
-    app.add_middleware(Gate, settings=service.settings)
-    if origins := service.settings.cors_origin:
-        exposed = ["Link", "Retry-After", "X-Request-ID"]
-        app.add_middleware(
-            CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"], expose_headers=exposed
-        )
+    app.add_middleware(_guarded, service.settings)
     describe = app.openapi
 
     def openapi() -> dict[str, Any]:

@@ -97,30 +97,38 @@ async def retract_observation(
 
 
 class Shortcut:
-    """Takes a POST of observations without options straight to its handler.
+    """Takes a POST of observations without options to `plain`, and every other request to `app`.
 
     FastAPI's routing and parameter checks would cost more than storing and filtering the observation.
     """
 
-    _PATH = re.compile(rf"/v1/models/({NAME_PATTERN[1:-1]})/observations")
+    _PATH = re.compile(rf"/v1/models/{NAME_PATTERN[1:-1]}/observations")
 
-    def __init__(self, app: ASGIApp, service: Service, bodies: Bodies) -> None:
-        self._app, self._service, self._bodies = app, service, bodies
+    def __init__(self, app: ASGIApp, plain: ASGIApp) -> None:
+        self._app, self._plain = app, plain
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        match = scope.get("method") == "POST" and self._PATH.fullmatch(scope["path"])
-        query = scope.get("query_string")
-        if not match or query not in (b"", b"wait=false") or b"idempotency-key" in dict(scope["headers"]):
-            return await self._app(scope, receive, send)
-        worker = self._service.worker(match[1])
+        plain = (
+            scope.get("method") == "POST"
+            and scope["query_string"] in (b"", b"wait=false")
+            and self._PATH.fullmatch(scope["path"])
+            and b"idempotency-key" not in dict(scope["headers"])
+        )
+        await (self._plain if plain else self._app)(scope, receive, send)
+
+
+def plain_post(service: Service, bodies: Bodies) -> ASGIApp:
+    reading = Reading()
+
+    async def handle(scope: Scope, receive: Receive, send: Send) -> None:
+        worker, wait = service.worker(scope["path"].split("/")[3]), not scope["query_string"]
         try:
-            response = await _send(self._service, worker, self._bodies, scope, receive, _PLAIN, not query, False)
+            response = await _send(service, worker, bodies, scope, receive, reading, wait, False)
         except TacitaError as error:
             response = problem_for(error)
-        return await response(scope, receive, send)
+        await response(scope, receive, send)
 
-
-_PLAIN = Reading()
+    return handle
 
 
 async def _send(
