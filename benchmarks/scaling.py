@@ -4,24 +4,28 @@ import os
 import statistics
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import tacita
-from benchmarks.accuracy.series import Series, lorenz
+from benchmarks.accuracy.series import LORENZ_STEP, Series, lorenz
 from benchmarks.markdown import print_table
 
-WARM_UP, UPDATES, ROUNDS = 3, 10, 5
+WARM_UP, UPDATES, ROUNDS = 2, 6, 5
 
 
 class Work(NamedTuple):
     particles: int
-    steps: int
+    gap: int = 48
+    """In steps of the usual length."""
+    finer: int = 1
     threads: int = 1
 
     def timer(self, method: str, clock: Callable[[], float]) -> Callable[[], float]:
         """Returns a function that gives the seconds per update, with the same updates at every call."""
-        series = Series.simulate(lorenz(self.steps, WARM_UP + UPDATES), 1)
-        warm, rows = tacita.Filter(series.case.model(), method=method, particles=self.particles), series.rows(0)
+        series = Series.simulate(lorenz(self.gap, WARM_UP + UPDATES), 1)
+        model = replace(series.case, changes={"integrator.step": LORENZ_STEP / self.finer}).model()
+        warm, rows = tacita.Filter(model, method=method, particles=self.particles), series.rows(0)
         for row in rows[:WARM_UP]:
             warm.update(row.time, row.values)
 
@@ -42,29 +46,29 @@ def compare(method: str, first: Work, second: Work, clock: Callable[[], float]) 
     return statistics.median(one), statistics.median(other)
 
 
+GROWING = {
+    "1,000 → 10,000 particles": (Work(1000), Work(10_000)),
+    "10,000 → 100,000 particles": (Work(10_000), Work(100_000)),
+    "48 → 480 steps, finer": (Work(256), Work(256, finer=10)),
+    "480 → 4,800 steps, finer": (Work(256, finer=10), Work(256, finer=100)),
+    "10 → 100 steps, longer gap": (Work(256, 10), Work(256, 100)),
+    "100 → 1,000 steps, longer gap": (Work(256, 100), Work(256, 1000)),
+    "1,000 → 10,000 steps, longer gap": (Work(256, 1000), Work(256, 10_000)),
+}
+
+
 def rows() -> Iterator[list[str]]:
     def row(what: str, one: float, other: float, ratio: float, target: str, met: bool) -> list[str]:
         times = f"{one * 1e3:.3g} → {other * 1e3:.3g}"
-        return [f"`{method}`", what, times, f"{ratio:.2f}", target, "yes" if met else "**no**"]
+        return [f"`{method}`", what, times, f"{ratio:.1f}", target, "yes" if met else "**no**"]
 
-    growing = [(Work(count, 48), Work(10 * count, 48)) for count in (1000, 10_000)]
-    growing += [(Work(1000, steps), Work(1000, 10 * steps)) for steps in (10, 100, 1000)]
     for method in ("implicit", "bootstrap"):
-        for small, large in growing:
+        for what, (small, large) in GROWING.items():
             one, other = compare(method, small, large, time.process_time)
-            what = f"{small.particles:,} → {large.particles:,} particles"
-            if small.particles == large.particles:
-                what = f"{small.steps:,} → {large.steps:,} steps"
             yield row(what, one, other, other / one, "at most 11", other / one <= 11)
-        one, other = compare(method, Work(100_000, 48), Work(100_000, 48, threads=2), time.perf_counter)
-        yield row(
-            "1 → 2 threads, 100,000 particles, by the clock",
-            one,
-            other,
-            one / other,
-            "at least 1.6",
-            one / other >= 1.6,
-        )
+        one, other = compare(method, Work(100_000), Work(100_000, threads=2), time.perf_counter)
+        what = "1 → 2 threads, 100,000 particles, by the clock"
+        yield row(what, one, other, one / other, "at least 1.6", one / other >= 1.6)
 
 
 if __name__ == "__main__":

@@ -114,10 +114,12 @@ class Calibration:
         while len(covered) < most_twins and (not covered or _standard_error(np.mean(covered, 1)) > 0.01):
             for twin in case.twins(TWINS_AT_ONCE, seed=1000 + len(covered)):
                 run = Run.of(model, twin.rows, seed=len(covered), **settings)
-                covered.append([_coverage(case, run, name, truth) for name, truth in twin.truth.items()])
+                shares = {name: _coverage(case, run, name, truth) for name, truth in twin.truth.items()}
+                shares = {name: share for name, share in shares.items() if share is not None}
+                covered.append(list(shares.values()))
                 flagged.append(run.flagged.mean())
-        by_name = zip(twin.truth, np.transpose(covered), strict=True)
-        too_sure = [name for name, shares in by_name if shares.mean() + 2 * _standard_error(shares) < COVERAGE[0]]
+        by_name = zip(shares, np.transpose(covered), strict=True)
+        too_sure = [name for name, each in by_name if each.mean() + 2 * _standard_error(each) < COVERAGE[0]]
         return cls(float(np.mean(covered)), too_sure, float(np.mean(flagged)))
 
     @property
@@ -130,11 +132,11 @@ def _standard_error(values: Array) -> float:
     return float(values.std() / math.sqrt(len(values)))
 
 
-def _coverage(case: Case, run: Run, name: str, truth: Array) -> float:
+def _coverage(case: Case, run: Run, name: str, truth: Array) -> float | None:
     """Times at which the value is known exactly, and rightly so, do not count."""
     low, high = (np.array([each.quantiles[name][level] for each in run.estimates]) for level in ("0.05", "0.95"))
     above, width = truth - low, high - low
     if turn := case.equations.turns.get(name):
         above, width = above % turn, width % turn
     known = np.abs(above) + width <= 1e-13 * np.abs(truth)
-    return float(((above >= 0) & (above <= width))[~known].mean())
+    return None if known.all() else float(((above >= 0) & (above <= width))[~known].mean())

@@ -2,6 +2,7 @@
 
 import json
 import re
+import statistics
 import subprocess
 import sys
 
@@ -13,7 +14,7 @@ from tests.servers import Tacita
 from tests.service.helpers import Api
 from tests.support import require
 
-MODELS, SECONDS, OBSERVATIONS = 32, 6, 5000
+MODELS, SECONDS, ROUNDS, OBSERVATIONS = 32, 3, 5, 1000
 # One wrk thread with one connection per model, so that each model's observations arrive in order.
 SCRIPT = """
 local threads = 0
@@ -49,29 +50,33 @@ def load(server, folder, prefix):
     return float(re.search(r"Requests/sec:\s*([\d.]+)", report)[1]), 1e6 * watch.cpu[0] / count
 
 
+def fresh_models(server, folder, prefix, text, observations):
+    with Api(server.url) as api:
+        for index in range(MODELS):
+            api.register(f"{prefix}{index}", text)
+            api.observe(f"{prefix}{index}", observations[:20])
+    (folder / "bodies").write_text("".join(f"{json.dumps(each)}\n" for each in observations[20:]))
+
+
 def main():
-    with scratch() as folder:
+    """The servers take turns, so that a change in the machine's speed falls on all."""
+    workloads = {label: workload(label, OBSERVATIONS) for label in ("Nile", "Lorenz-63, gap 1")}
+    results = {label: [] for label in (*workloads, "Empty FastAPI POST")}
+    bare = Tacita("")
+    bare.command = [sys.executable, "-m", "uvicorn", f"{__spec__.name}:empty", "--port", str(bare.port)]
+    bare.command += ["--no-access-log", "--no-server-header", "--no-proxy-headers"]
+    with scratch() as folder, Tacita(folder / "tacita.db") as server, bare:
         (folder / "post.lua").write_text(SCRIPT)
-        results = {}
-        with Tacita(folder / "tacita.db") as server, Api(server.url) as api:
-            for prefix, label in (("nile", "Nile"), ("lorenz", "Lorenz-63, gap 1")):
-                text, observations = workload(label, OBSERVATIONS)
-                for index in range(MODELS):
-                    api.register(f"{prefix}{index}", text)
-                    api.observe(f"{prefix}{index}", observations[:20])
-                (folder / "bodies").write_text("".join(f"{json.dumps(each)}\n" for each in observations[20:]))
-                results[label] = load(server, folder, prefix)
-        bare = Tacita("")
-        bare.command = [sys.executable, "-m", "uvicorn", f"{__spec__.name}:empty", "--port", str(bare.port)]
-        bare.command += ["--no-access-log", "--no-server-header", "--no-proxy-headers"]
-        with bare:
-            base_rate, base_cpu = results["Empty FastAPI POST"] = load(bare, folder, "none")
+        for turn in range(ROUNDS):
+            for number, (label, (text, observations)) in enumerate(workloads.items()):
+                fresh_models(server, folder, prefix := f"m{turn}-{number}-", text, observations)
+                results[label].append(load(server, folder, prefix))
+            results["Empty FastAPI POST"].append(load(bare, folder, "none"))
+    medians = {label: [*map(statistics.median, zip(*runs, strict=True))] for label, runs in results.items()}
+    base_rate = medians["Empty FastAPI POST"][0]
     print_table(
-        ["POST", "Per second", "Share of the empty one's rate", "CPU each, µs", "Share by CPU"],
-        [
-            [label, f"{rate:,.0f}", f"{rate / base_rate:.2f}", f"{cpu:.0f}", f"{base_cpu / cpu:.2f}"]
-            for label, (rate, cpu) in results.items()
-        ],
+        ["POST", "Per second", "Share of the empty one's rate", "CPU each, µs"],
+        [[label, f"{rate:,.0f}", f"{rate / base_rate:.2f}", f"{cpu:.0f}"] for label, (rate, cpu) in medians.items()],
     )
 
 

@@ -8,7 +8,8 @@ from benchmarks.service.common import Stopwatch, flat, inbox, scratch, workload
 from tests.servers import Redis, Tacita, eventually
 from tests.service.helpers import Api
 
-MODELS, OBSERVATIONS, WARM_UP = 128, 25, 2
+# Hashing divides the models by chance, so it takes many for the shares to be even.
+MODELS, OBSERVATIONS, WARM_UP = 512, 12, 2
 
 
 def throughput(redis, servers, text, observations):
