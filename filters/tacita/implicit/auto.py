@@ -83,8 +83,12 @@ class Auto:
             belief, problem = moved_freely(problem, belief, goal.particles, lead).cloud, problem.last(_LONGEST_GUIDE)
         if isinstance(belief, Gaussian) or (departures := belief.departures()) is None:
             # The prior is often wide, and what the first update makes of it is slow to fade.
-            goal = goal._replace(lasting=True) if problem.gap.from_prior else goal
-            return effort.from_gaussian(problem, belief.gaussian(), goal)
+            first = goal._replace(lasting=True) if problem.gap.from_prior else goal
+            batch, scouts = effort.from_gaussian(problem, belief.gaussian(), first)
+            if goal.lasting and 2 * batch.cloud.count <= goal.most and batch.cloud.departures() is not None:
+                # From here on the particles themselves carry the constants, so all the reserve is worth drawing.
+                batch, _ = effort.from_gaussian(problem, belief.gaussian(), goal._replace(particles=goal.most))
+            return batch, scouts
         return irregular.from_particles(problem, belief, departures, goal)
 
 

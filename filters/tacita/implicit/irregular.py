@@ -12,7 +12,7 @@ import numpy as np
 from tacita.ensemble.batch import Batch, thinned
 from tacita.ensemble.belief import Cloud
 from tacita.ensemble.renewal import renewed
-from tacita.implicit import effort
+from tacita.implicit import effort, search
 from tacita.implicit.attempts import EVEN, Goal
 from tacita.implicit.problem import Problem
 from tacita.implicit.starts import Source, bandwidths, moved_freely
@@ -50,8 +50,15 @@ def _without_resampling(problem: Problem, cloud: Cloud, weighted: Batch, goal: G
     """The reweighted batch, unless it is stale and a guided one does better."""
     if _still_even(weighted, goal) or not problem.noisy:
         return weighted
-    guided = effort.without_resampling(problem, cloud, goal)
-    return guided if guided and guided.final_ess > weighted.final_ess else weighted
+    best = _better(weighted, effort.without_resampling(problem, cloud, goal))
+    if goal.lasting and best.final_ess < cloud.ess / 2:
+        # Each renewal thins the constants' tails for good, so putting one off is worth a guide for every particle.
+        return _better(best, search.follow_own(problem, cloud))
+    return best
+
+
+def _better(batch: Batch, other: Batch | None) -> Batch:
+    return other if other and other.final_ess > batch.final_ess else batch
 
 
 def _after_renewal(problem: Problem, old: Cloud, unblurred: Batch, goal: Goal) -> Batch:

@@ -12,18 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from tacita.ensemble.batch import Batch, pooled
-from tacita.ensemble.belief import Gaussian
+from tacita.ensemble.belief import Cloud, Gaussian
 from tacita.implicit import mixture
 from tacita.implicit.attempts import EVEN, Attempt, Goal
 from tacita.implicit.problem import Problem
 from tacita.implicit.shared import start_scales
 from tacita.implicit.starts import Source, Start
+from tacita.steering.protocol import GUIDED, LOG_WEIGHT
 
 _FIRST_STRETCH = 100
 _BANDWIDTHS = (0.0, 0.03, 0.1, 0.3, 0.6, 0.9, 1.0)
 _FIRST_KERNEL = _BANDWIDTHS.index(0.3)
 _MOST_PLANS = 6
 _CHEAP_GUIDE = 1e4
+_FEW_WITH_MODES = 0.01
 
 
 def is_cheap(problem: Problem) -> bool:
@@ -31,11 +33,30 @@ def is_cheap(problem: Problem) -> bool:
     return problem.steering.guide_work(problem.gap.steps) < _CHEAP_GUIDE
 
 
+def _starts(problem: Problem) -> int:
+    return 8 if is_cheap(problem) else 2
+
+
+def follow_own(problem: Problem, cloud: Cloud) -> Batch | None:
+    """Each particle goes on once along a guide of its own, and keeps its weight. None if one guide will not do."""
+    _, steering, _, gap, readings, keys, _ = problem
+    starts, count, spread = _starts(problem), cloud.count, np.zeros_like(cloud.moments.root)
+    if count * starts > steering.most_guides(gap.steps):
+        return None
+    centres, scales = cloud.particles.repeat(starts, axis=1), start_scales(starts, count)
+    guides = steering.minimise(gap, readings, centres, spread, scales, starts, next(keys))
+    log_mass = guides.log_mass.reshape(count, starts)
+    if (np.isfinite(log_mass).sum(axis=1) != 1) @ cloud.weights > _FEW_WITH_MODES:
+        return None
+    laws = steering.choose(guides, log_mass.argmax(axis=1) + starts * np.arange(count))
+    draws = np.zeros((spread.shape[1], count))
+    paths = steering.follow(gap, readings, laws, cloud.particles, spread, draws, GUIDED, next(keys))
+    return Batch.of(paths.ends, paths.terms[LOG_WEIGHT] + np.log(cloud.weights), 0.0, math.inf, count)
+
+
 def own_guides(problem: Problem, start: Start, count: int) -> Batch:
     steering, steps, parents = problem.steering, problem.gap.steps, len(start.weights)
-    starts = 8 if is_cheap(problem) else 2
-    if parents == 1:
-        starts = 64
+    starts = 64 if parents == 1 else _starts(problem)
     if (pieces := math.ceil(parents * starts / steering.most_guides(steps))) > 1 and parents > 1:
         return _in_pieces(problem, start, count, min(pieces, parents))
     centres, scales = start.centres.repeat(starts, axis=1), start_scales(starts, parents)
