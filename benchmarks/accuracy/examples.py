@@ -1,6 +1,7 @@
 """The worked examples as cases. Times, inputs and missing readings are those of their data files."""
 
 import csv
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -34,10 +35,14 @@ def example(name: str, particles: int, **settings: Any) -> Case:
     return Case(name, times, Bootstrap(particles), path, changes, inputs, present, **settings)
 
 
+BOAT = example("boat", 2_000_000, compared=1)
+# The first readings leave a bootstrap filter one particle in thousands, unless the boat's start is roughly known.
+KNOWN_START = {f"states.{name}.initial.std": 3 for name in ("east", "north", "heading")}
 EXAMPLES = (
     example("battery", 500_000, compared=40),
     example("river", 100_000, compared=60),
     example("drug", 100_000, compared=60, limits=(2, float("inf"))),
     example("epidemic", 50_000),
-    example("boat", 1_000_000, compared=20),
+    BOAT,
+    replace(BOAT, name="boat-known-start", changes={**BOAT.changes, **KNOWN_START}, compared=10),
 )

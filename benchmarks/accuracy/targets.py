@@ -40,10 +40,10 @@ def bootstrap() -> Iterator[Line]:
     case = CASES["lorenz63"]
     series = case.data_sets()
     tracks = [Run.of(case.model(), rows, method="bootstrap", particles=50_000).track for rows in series]
-    distance = Score.of(case, tracks, [case.exact(rows) for rows in series]).distance
-    yield Line(
-        "`bootstrap` against NumPy's, 50,000 particles", f"{distance:.3f} stds", "at most 0.05", distance <= 0.05
-    )
+    exact, again = ([solve(rows) for rows in series] for solve in (case.exact, case.second_opinion))
+    distance, chance = (Score.of(case, each, exact).distance for each in (tracks, again))
+    what = "`bootstrap`'s distance from NumPy's, over that between two NumPy runs"
+    yield Line(what, f"{distance:.3f} / {chance:.3f}", "at most 1.5", distance <= 1.5 * chance)
 
 
 def growth() -> Iterator[Line]:
