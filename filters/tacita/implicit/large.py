@@ -32,8 +32,11 @@ from tacita.steering.protocol import GUIDED, LOG_WEIGHT
 _PER_DIRECTION, _MORE_IF_LASTING = 16, 32
 """Particles for each direction that the readings decide; more where no fresh noise drowns their error."""
 _MOST_GROWTH = 16
-_MARGIN_FOR_WEIGHTS = 3
-"""Opposite pairs halve the sample that weights act on, and a guide's misfit is greatest in the tails."""
+_MARGIN_FOR_WEIGHTS = 6
+"""Opposite pairs halve the sample that weights act on, and a guide's misfit is greatest in the tails.
+
+With half this margin, chaotic models lose track for a while every ten thousand updates or so.
+"""
 _EVEN = 0.5
 """The share of the particles that must carry the ensemble."""
 _POOR = 0.1
