@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tacita
-from benchmarks.papers import radon_nikodym
+from benchmarks.papers import cubic_sensor, radon_nikodym
 from benchmarks.papers.tools import example, one_step, plain, using
 from tacita.implicit import lines
 from tacita.implicit.joint import Minima
@@ -34,6 +34,14 @@ def test_a_u_shaped_line_solves_the_implicit_equation_with_its_jacobian():
     place = 1 + np.sign(xi) * np.arccosh(1 + xi**2 / 2)
     assert solution.place == pytest.approx(place, abs=1e-3)
     assert np.exp(solution.log_jacobian) == pytest.approx(xi / np.sinh(place - 1), rel=0.01)
+
+
+@pytest.mark.parametrize(("b", "u_shaped"), [(0.76, True), (0.79, False)])
+def test_the_cubic_sensor_needs_the_substitute_from_a_reading_of_0_77(b, u_shaped):
+    x, xi = np.linspace(-1.5, 1.5, 600), np.linspace(-3, 3, 200)
+    place = lines.solve(lambda x: cubic_sensor.cost(x, b), np.tile(x, (len(xi), 1)), xi, np.inf).place
+    excess = cubic_sensor.cost(place, b) - cubic_sensor.cost(x, b).min() - xi**2 / 2
+    assert (np.abs(excess).max() < 0.01) == u_shaped
 
 
 def test_a_mode_behind_a_barrier_too_high_to_cross_is_reported():
