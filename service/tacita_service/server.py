@@ -13,40 +13,19 @@ from types import FrameType
 from typing import Any, TypeAlias
 
 import uvicorn
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from tacita.errors import TacitaError
 from tacita.filter import Filter
 from tacita.model import loads
 from tacita_service import logs
 from tacita_service.api import app_for, started
+from tacita_service.connection import HttpConnection
 from tacita_service.engine.service import Service
 from tacita_service.logs import log
 from tacita_service.settings import Settings
 
 Companion: TypeAlias = Callable[[str], Coroutine[Any, Any, None]]
 _GRACE_SECONDS = 1
-_HEADER_BYTES = 1_000_000
-
-
-class _Protocol(HttpToolsProtocol):
-    """httptools would go on collecting one endless header."""
-
-    _unbodied = 0
-
-    def data_received(self, data: bytes) -> None:
-        self._unbodied += len(data)
-        super().data_received(data)
-        if self._unbodied > _HEADER_BYTES and not self.transport.is_closing():
-            self.send_400_response(f"The headers are larger than {_HEADER_BYTES:,} bytes.")
-
-    def on_body(self, body: bytes) -> None:
-        self._unbodied = 0
-        super().on_body(body)
-
-    def on_message_complete(self) -> None:
-        self._unbodied = 0
-        super().on_message_complete()
 
 
 class _Server(uvicorn.Server):
@@ -74,7 +53,7 @@ def serve(settings: Settings, alongside: Companion | None = None) -> None:
     service = Service(settings)
     config = uvicorn.Config(
         app_for(service),
-        http=_Protocol,
+        http=HttpConnection,
         lifespan="off",
         ws="none",
         log_config=None,
