@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import special, stats
 
 import tacita
 from tacita.simulation import simulate
@@ -66,6 +67,37 @@ def test_both_modes_of_a_sign_blind_reading_get_their_exact_weights():
     for seed in range(10):
         estimate = tacita.Filter(model, seed=seed).update(0, {"y": 9})
         assert estimate.mean["x"] == pytest.approx(3 * (2 * positive - 1), abs=0.1)
+
+
+@pytest.mark.parametrize("radius", [3, 10, 23])
+def test_a_heavy_tail_that_the_trial_missed_does_not_spoil_a_ring(radius):
+    model = tacita.loads("""
+    states: {e: {initial: {mean: 10, std: 10}}, n: {initial: {mean: 0, std: 10}}}
+    sensors: {range: {value: "hypot(e, n)", std: 0.1}}
+    """)
+    # The bearing has a von Mises distribution.
+    exact = radius * special.i1(radius / 10) / special.i0(radius / 10)
+    for seed in range(8):
+        estimate = tacita.Filter(model, seed=seed).update(0, {"range": radius})
+        assert estimate.ess == 256
+        assert estimate.mean["e"] == pytest.approx(exact, abs=3 * estimate.std["e"] / 16)
+
+
+@pytest.mark.parametrize("earlier", [{}, {"y": 0.5}], ids=["from a Gaussian", "from particles"])
+@pytest.mark.parametrize(("dof", "std", "reading"), [(1, 1e-4, 4.5), (4, 1e-3, 8), (4, 1e-3, 8.6), (4, 1e-3, 12)])
+def test_a_sharp_heavy_tailed_reading_far_out_gets_its_exact_share(earlier, dof, std, reading):
+    model = tacita.loads(f"""
+    time: {{start: 0}}
+    states: {{x: {{next: 0, noise: 1}}}}
+    sensors: {{y: {{value: x, std: {std}, distribution: student-t, dof: {dof}}}}}
+    """)
+    x = reading + std * np.sinh(np.linspace(-13, 13, 20_001))
+    mass = stats.norm.pdf(x) * stats.t.pdf(x, dof, reading, std) * np.gradient(x)
+    flt = tacita.Filter(model)
+    flt.update(1, earlier)
+    estimate = flt.update(2, {"y": reading})
+    assert estimate.log_likelihood == pytest.approx(np.log(mass.sum()), abs=0.4)
+    assert estimate.mean["x"] == pytest.approx(np.average(x, weights=mass), abs=0.08 * reading)
 
 
 def test_a_range_reading_gives_a_whole_thin_ring():

@@ -8,6 +8,7 @@ from tacita.ensemble.batch import Batch, pooled, too_few
 
 EVEN = 0.6
 """Weights count as even if their ESS is this share of their number."""
+_HEAVY_TAILED = 0.05
 _PER_VARIANCE, _MOST_WANTED = 400, 12
 
 
@@ -18,6 +19,8 @@ class Goal(NamedTuple):
     """The most particles that one batch may have."""
     lasting: bool
     """Whether this update's sampling error will never be forgotten, as with a learned parameter."""
+    heavy_tails: bool = False
+    """Whether a sensor has them."""
     may_blur: bool = True
     """Whether too few parents may be cured by a kernel as wide as the whole ensemble."""
 
@@ -44,10 +47,12 @@ class Attempt(NamedTuple):
     parents: float
     """How many different parents it can draw on."""
     blurs: bool = False
+    narrower: "Callable[[], Attempt] | None" = None
+    """A trial that trusts the linearisation less."""
 
     @classmethod
-    def of(cls, draw: Callable[[int], Batch], size: int, parents: float, blurs: bool = False) -> "Attempt":
-        return cls(draw, size, draw(size), parents, blurs)
+    def of(cls, draw: Callable[[int], Batch], size: int, parents: float) -> "Attempt":
+        return cls(draw, size, draw(size), parents)
 
     def parent_ess(self, count: int) -> float:
         return self.first.parent_ess * min(count, self.parents) / min(self.size, self.parents)
@@ -64,16 +69,26 @@ def best_of(attempts: Sequence[Attempt], goal: Goal) -> Attempt:
     """Enough effective particles first; then not blurring the ensemble; then many of them, from even weights."""
 
     def merit(attempt: Attempt) -> tuple[float, bool, float]:
-        evenness = min(1, attempt.first.final_ess / (EVEN * attempt.size))
-        return min(attempt.reach(goal.most), goal.least), not attempt.blurs, evenness * attempt.reach(goal.most)
+        evenness, reach = min(1, attempt.first.final_ess / (EVEN * attempt.size)), attempt.reach(goal.most)
+        return min(reach, goal.least), not attempt.blurs, evenness * min(reach, goal.particles * _MOST_WANTED)
 
     return max(reversed(attempts), key=merit)
 
 
 def completed(attempt: Attempt, goal: Goal) -> Batch:
     """The real draws. The first batch was only a trial: keeping it would favour those that missed a heavy tail."""
+
+    def collapsed(batch: Batch) -> bool:
+        return batch.final_ess < min(_HEAVY_TAILED * batch.cloud.count, goal.wanted(batch))
+
     count = _needed(attempt, goal)
-    return topped_up(attempt._replace(size=count, first=attempt.draw(count)), goal)
+    batch = attempt.draw(count)
+    if not (attempt.narrower and collapsed(batch)):
+        batch = topped_up(attempt._replace(size=count, first=batch), goal)
+    if attempt.narrower and collapsed(batch):
+        # More of the same would not cure a heavy tail that only the real draws came upon.
+        return max(completed(attempt.narrower(), goal), batch, key=lambda each: each.ess)
+    return batch
 
 
 def topped_up(attempt: Attempt, goal: Goal) -> Batch:

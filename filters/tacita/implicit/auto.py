@@ -29,8 +29,8 @@ from tacita.kernels.draws import Keys
 from tacita.method import Outcome, Setup
 
 _LONGEST_GUIDE = 512
-_RESERVE, _MOST_RESERVE = 16, 2**15
-"""A hard update may use this many times the ensemble's size, up to this many particles."""
+_RESERVE, _FIRST_RESERVE, _MOST_RESERVE = 16, 128, 2**15
+"""A hard update may use this many times the ensemble's size, or more if it is the first, up to this many particles."""
 
 
 class Auto:
@@ -39,7 +39,10 @@ class Auto:
     def __init__(self, setup: Setup) -> None:
         setup.check_options(())
         self._system, count = setup.system, setup.settings.particles
-        self._goal = Goal(count, max(count, min(_RESERVE * count, _MOST_RESERVE)), has_constants(setup.model))
+        heavy_tails = any(sensor.distribution == "student-t" for sensor in setup.model.sensors)
+        most = max(count, min(_RESERVE * count, _MOST_RESERVE))
+        self._goal = Goal(count, most, has_constants(setup.model), heavy_tails)
+        self._most_at_first = max(count, min(_FIRST_RESERVE * count, _MOST_RESERVE))
         self._steady = steady_rows(setup.model)
         self._steering, self._resample = steering_for(setup.system), RESAMPLERS[setup.settings.resampling]
         has_angles = any(state.angle for state in setup.model.states)
@@ -83,7 +86,7 @@ class Auto:
             belief, problem = moved_freely(problem, belief, goal.particles, lead).cloud, problem.last(_LONGEST_GUIDE)
         if isinstance(belief, Gaussian) or (departures := belief.departures()) is None:
             # The prior is often wide, and what the first update makes of it is slow to fade.
-            first = goal._replace(lasting=True) if problem.gap.from_prior else goal
+            first = goal._replace(lasting=True, most=self._most_at_first) if problem.gap.from_prior else goal
             batch, scouts = effort.from_gaussian(problem, belief.gaussian(), first)
             if goal.lasting and 2 * batch.cloud.count <= goal.most and batch.cloud.departures() is not None:
                 # From here on the particles themselves carry the constants, so all the reserve is worth drawing.

@@ -1,10 +1,11 @@
 """One update from one source, with no more effort than it proves to need.
 
 1. One guide serves all particles, if it is the only minimum and free-running scouts agree with it.
-2. All minima are mixed with the prior.
-3. The last step is solved again for each particle.
-4. Each particle gets minima of its own.
-5. The best of these is drawn again with more particles.
+2. More particles run without a guide, if the readings say so little that few more will do.
+3. All minima are mixed with the prior.
+4. The last step is solved again for each particle.
+5. Each particle gets minima of its own.
+6. The best of these is drawn again with more particles.
 """
 
 import functools
@@ -14,7 +15,7 @@ import numpy as np
 
 from tacita.ensemble.batch import Batch
 from tacita.ensemble.belief import Cloud, Gaussian, even_weights
-from tacita.implicit import search, shared
+from tacita.implicit import blind, search, shared
 from tacita.implicit.attempts import EVEN, Attempt, Goal, best_of, completed, topped_up
 from tacita.implicit.mixture import LEAST_PRIOR_SHARE
 from tacita.implicit.problem import Problem
@@ -39,7 +40,8 @@ def from_gaussian(problem: Problem, whole: Gaussian, goal: Goal) -> tuple[Batch,
             batch = topped_up(Attempt(draw, count, batch, math.inf), goal)
         if goal.met_by(batch.final_ess, batch.cloud.count):
             return batch, scouts
-    return _with_all_minima(problem, Source(whole), found, goal, count), scouts
+    free = blind.from_gaussian(problem, whole, found, goal)
+    return free or _with_all_minima(problem, Source(whole), found, goal, count), scouts
 
 
 def without_resampling(problem: Problem, cloud: Cloud, goal: Goal) -> Batch | None:

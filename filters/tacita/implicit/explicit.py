@@ -24,7 +24,7 @@ from tacita.ensemble.shape import LARGEST_TESTED
 from tacita.ensemble.weights import normalised
 from tacita.implicit.problem import Problem
 from tacita.implicit.solvers import steering_for
-from tacita.implicit.starts import Source, Start, bandwidths
+from tacita.implicit.starts import Source, Start, bandwidths, renewal_by_noise
 from tacita.innovations import innovations_of
 from tacita.kernels.draws import OPPOSITE, SINGLE, Keys, normals
 from tacita.kernels.engine import Array, Indices
@@ -206,5 +206,5 @@ class ExplicitSolver(ABC):
 
 def _least_bandwidths(problem: Problem, cloud: Cloud, count: int) -> Array:
     """For what the noise does not renew, when every update resamples."""
-    departures = cloud.departures()
-    return bandwidths(problem, cloud, np.zeros(problem.system.size) if departures is None else departures, count, 1.0)
+    departures, renewal = cloud.departures(), renewal_by_noise(problem, cloud)
+    return bandwidths(renewal, np.zeros(problem.system.size) if departures is None else departures, count, 1.0)

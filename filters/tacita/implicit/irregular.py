@@ -12,34 +12,52 @@ import numpy as np
 from tacita.ensemble.batch import Batch, thinned
 from tacita.ensemble.belief import Cloud
 from tacita.ensemble.renewal import renewed
-from tacita.implicit import effort, search
+from tacita.implicit import blind, effort, search, shared
 from tacita.implicit.attempts import EVEN, Goal
 from tacita.implicit.problem import Problem
-from tacita.implicit.starts import Source, bandwidths, moved_freely
+from tacita.implicit.starts import Source, bandwidths, moved_freely, renewal_by_noise
 from tacita.kernels.engine import Array
 
 _STALE = 0.35
 """An ensemble is resampled when its ESS falls below this share of its size."""
 _FEWEST_SCOUTS = 256
+_NOTICEABLE = math.log(0.02)
 
 
 def from_particles(problem: Problem, cloud: Cloud, departures: Array, goal: Goal) -> tuple[Batch, Cloud]:
     """Also the scouts: particles that crossed the gap freely, and so predict the readings."""
     weighted, predicted = _reweighted(problem, cloud)
     scouts = thinned(predicted, max(goal.particles, _FEWEST_SCOUTS), next(problem.keys))
+    if goal.heavy_tails and (batch := _with_distant_peak(problem, cloud, weighted, goal)):
+        return batch, scouts
     # Reweighting is exact, but adds noise to a learned parameter that is better off drawn afresh.
     redrawn = goal.lasting and (departures[list(problem.steady)] <= 1).all()
     if not redrawn and _still_even(weighted, goal):
         return weighted, scouts
     loss = cloud.ess / max(weighted.final_ess, 1) - 1
-    h = bandwidths(problem, cloud, departures, goal.particles, loss)
+    renewal = renewal_by_noise(problem, cloud)
+    h = bandwidths(renewal, departures, goal.particles, loss)
     if np.all((h == 0) | (h == 1)) if redrawn else not h.any():
+        if free := blind.from_cloud(problem, cloud, scouts, renewal, weighted, goal):
+            return free, scouts
         batch = effort.from_cloud(problem, Source(cloud, h), goal._replace(may_blur=False), goal.particles)
         if batch.parent_ess >= goal.least:
             return batch, scouts
     elif _still_even(kept := _without_resampling(problem, cloud, weighted, goal), goal):
         return kept, scouts
     return _after_renewal(problem, cloud, weighted, goal), scouts
+
+
+def _with_distant_peak(problem: Problem, cloud: Cloud, weighted: Batch, goal: Goal) -> Batch | None:
+    """A heavy-tailed sensor leaves the weights even if its reading is far off, though the posterior may lie there."""
+    if not problem.noisy or weighted.final_ess < goal.least:
+        return None
+    guides = shared.survey(problem, cloud.gaussian(), shared.FEW_SCOUTS).guides
+    unseen = guides.log_likelihood - weighted.log_evidence > math.log(cloud.count)
+    if not (unseen & (guides.log_mass > weighted.log_evidence + _NOTICEABLE)).any():
+        return None
+    batch = effort.from_cloud(problem, Source(cloud), goal._replace(may_blur=False), goal.particles)
+    return batch if batch.ess >= goal.least else None
 
 
 def _still_even(batch: Batch, goal: Goal) -> bool:

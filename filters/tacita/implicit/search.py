@@ -103,10 +103,9 @@ def search(problem: Problem, source: Source, goal: Goal) -> list[Attempt]:
     plan = _Plan(stretch, _FIRST_KERNEL if (gaussian and stretch == steps) or not problem.noisy else 0)
     tried: dict[_Plan, Attempt] = {}
     while plan not in tried and len(tried) < _MOST_PLANS:
-        draw, led = functools.partial(_planned, problem, source, plan), plan.stretch < steps
+        attempt = tried[plan] = _trial(problem, source, plan, count)
+        led = plan.stretch < steps
         harmless = gaussian and not led
-        parents = math.inf if led and problem.noisy else source.parents
-        attempt = tried[plan] = Attempt.of(draw, count, parents, plan.rung > 0 and not harmless)
         if attempt.first.final_ess < count * (EVEN if harmless else EVEN / 2):
             plan = _narrower(problem, plan, harmless)
         elif attempt.reach(goal.most) < (count / 2 if harmless else goal.least):
@@ -114,6 +113,16 @@ def search(problem: Problem, source: Source, goal: Goal) -> list[Attempt]:
             if plan.rung and not (harmless or goal.may_blur or led):
                 break
     return list(tried.values())
+
+
+def _trial(problem: Problem, source: Source, plan: _Plan, count: int) -> Attempt:
+    led = plan.stretch < problem.gap.steps
+    harmless = isinstance(source.belief, Gaussian) and not led
+    parents, next_plan = math.inf if led and problem.noisy else source.parents, _narrower(problem, plan, harmless)
+    return Attempt.of(functools.partial(_planned, problem, source, plan), count, parents)._replace(
+        blurs=plan.rung > 0 and not harmless,
+        narrower=functools.partial(_trial, problem, source, next_plan, count) if next_plan != plan else None,
+    )
 
 
 def _narrower(problem: Problem, plan: _Plan, any_kernel: bool) -> _Plan:

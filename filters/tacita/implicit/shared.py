@@ -20,7 +20,7 @@ from tacita.kernels.engine import Array, Indices, kernel
 from tacita.steering.protocol import FREE, GUIDED, LOG_LIKELIHOOD, LOG_WEIGHT, Guides, Paths
 
 _SCALES = (0.0, 1.0, 1.0, 1.0, 1.7, 1.7, 2.5, 2.5)
-_MOST_SCOUTS = 256
+FEW_SCOUTS, _MOST_SCOUTS = 16, 256
 _MOST_WHITENED = 16
 _MORE_STARTS = 8
 _MOST_MODES = 12

@@ -102,7 +102,7 @@ def moved_freely(problem: Problem, belief: Belief, count: int, steps: int | None
     return batch._replace(log_evidence=0.0) if batch.log_evidence > -math.inf else batch
 
 
-def bandwidths(problem: Problem, cloud: Cloud, departures: Array, count: int, loss: float) -> Array:
+def bandwidths(renewal: Array, departures: Array, count: int, loss: float) -> Array:
     """For a cloud that is not Gaussian and is about to be resampled.
 
     `loss` is the variance that one update adds to the weights, so about 1 / loss updates pass between
@@ -111,11 +111,11 @@ def bandwidths(problem: Problem, cloud: Cloud, departures: Array, count: int, lo
     particles are added (Silverman 1986).
     """
     wanted = kernel_bandwidth(count, len(departures)) ** 2
-    lacking = wanted - _renewal(problem, cloud) / min(max(loss, 1e-3), 1)
+    lacking = wanted - renewal / min(max(loss, 1e-3), 1)
     return np.where(lacking <= 0, 0.0, np.where(departures <= 1, 1.0, np.sqrt(lacking.clip(0))))
 
 
-def _renewal(problem: Problem, cloud: Cloud) -> Array:
+def renewal_by_noise(problem: Problem, cloud: Cloud) -> Array:
     """For each whitened coordinate, the share of its predicted variance that is this gap's own noise."""
     if not problem.noisy:
         return np.zeros(len(cloud.particles))
