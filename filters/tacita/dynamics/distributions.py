@@ -31,6 +31,8 @@ class Term(NamedTuple):
     q: SX
     c: SX
     e: SX
+    damping: SX | None = None
+    """The factor by which c and e are smaller than if the reading could not be an outlier."""
 
 
 class Fit(NamedTuple):
@@ -79,7 +81,8 @@ def _student(y: SX, s: Sensor) -> Fit:
     scale = log_gamma((nu + 1) / 2) - log_gamma(nu / 2) - ca.log(nu * math.pi) / 2 - ca.log(s.std)
     # Fisher's curvature would make the guide far too narrow on an outlier; this one falls off with it.
     weight, on_std = ca.sqrt((nu + 1) / (nu + r**2)), ca.sqrt(2 * nu / (nu + 3))
-    terms = [Term(s.value, weight / s.std, weight * r), Term(s.std, on_std / s.std, ((weight * r) ** 2 - 1) / on_std)]
+    on_value = Term(s.value, weight / s.std, weight * r, weight)
+    terms = [on_value, Term(s.std, on_std / s.std, ((weight * r) ** 2 - 1) / on_std)]
     variance = s.std**2 * ca.if_else(nu > 2, nu / (nu - 2), 1)
     score = ca.sign(r) * (8 * nu + 1) / (8 * nu + 3) * ca.sqrt(nu * spread)  # Wallace (1959)
     return Fit(scale - (nu + 1) / 2 * spread, terms, s.value, variance, score)

@@ -149,13 +149,19 @@ class Equations:
     def log_likelihood(self) -> SX:
         return ca.sum1(column([self.if_read(sensor, fit.log_density) for sensor, fit in enumerate(self.fits)]))
 
-    @cached_property
-    def misfit(self) -> tuple[SX, SX]:
-        """C and e such that −log p(readings | x + δx) is |e − C δx|²/2 plus a constant, to second order."""
+    def misfit(self, trusting: SX | None = None) -> tuple[SX, SX]:
+        """C and e such that −log p(readings | x + δx) is |e − C δx|²/2 plus a constant, to second order.
+
+        Where `trusting` holds, no reading is taken for an outlier.
+        """
+
+        def undamped(row: SX, damping: SX | None) -> SX:
+            return row if trusting is None or damping is None else row / ca.if_else(trusting, damping, 1)
+
         terms = [(sensor, term) for sensor, fit in enumerate(self.fits) for term in fit.terms]
         slopes = self.jacobian(column([term.q for _, term in terms]), self.x)
         rows = [
-            self.if_read(sensor, ca.horzcat(term.c * slopes[row, :], term.e))
+            self.if_read(sensor, undamped(ca.horzcat(term.c * slopes[row, :], term.e), term.damping))
             for row, (sensor, term) in enumerate(terms)
             if slopes[row, :].nnz()
         ]

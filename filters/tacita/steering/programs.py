@@ -17,6 +17,7 @@ from tacita.steering.recursion import Law, compressed, fold, steered
 MOST_ITERATIONS = 40
 TOLERANCE = 0.05
 """Gauss-Newton stops when it expects F to fall by less. The weights correct whatever is left."""
+_WIDE = 2.0
 _START = 2**31
 """The step number under which the start's noise is drawn."""
 
@@ -188,11 +189,16 @@ class _GaussNewton:
         self.damping.value = better.where((damping * 2.0).smaller(1.0), damping * 0.25)
         return better
 
-    def misfit(self) -> list[Value]:
-        """C and e at the end of the best path."""
-        C, e = compressed(*self.model.equations.misfit)
+    def misfit(self, scale: Value) -> list[Value]:
+        """C and e at the end of the best path.
+
+        The widest starts first head straight for the readings: a heavy-tailed sensor pulls too feebly from afar.
+        """
+        trusting = ca.SX.sym("trusting")
+        C, e = compressed(*self.model.equations.misfit(trusting))
         padded = ca.vertcat(ca.horzcat(C, e), ca.SX(self.layout.rank - C.size1(), self.layout.size + 1))
-        return self.model.sensed([padded], self.best.values[2 + self.layout.size :])[0]
+        bold = ((scale > _WIDE) & self.iteration.value.equals(0)).to_float()
+        return self.model.sensed([padded], self.best.values[2 + self.layout.size :], (trusting, [bold]))[0]
 
     def fold_steps(self, to_come: list[Value], better: Value) -> tuple[list[Value], list[Value]]:
         """C and e at the first state; and the expected fall of F, Σ log det R and the sum of each noise."""
@@ -245,7 +251,7 @@ def minimise(code: Code, structure: Structure, layout: Layout, censored: bool) -
             better = search.try_step(centre, spread, scale, key)
             cost, log_likelihood, *point = search.best.values
             w, end = point[:size], point[size:]
-            at_end, start = search.misfit(), search.start(centre, spread, w)
+            at_end, start = search.misfit(scale), search.start(centre, spread, w)
             to_come, (fall, log_det, *noise_sums) = search.fold_steps(at_end, better)
             C, (unexplained, start_fall, start_log_det) = search.fold_start(to_come, start, spread)
             promised = fall + start_fall
