@@ -11,6 +11,7 @@ import numpy as np
 from tacita.ahead.paths import gaussian_if_plain, path_count, starting_points
 from tacita.dynamics.gap import Gap
 from tacita.engine import Engine, Step
+from tacita.ensemble.batch import picked
 from tacita.ensemble.belief import Belief, Cloud, Gaussian, even_weights, start_relation
 from tacita.ensemble.resampling import systematic
 from tacita.kernels.draws import Keys, generator
@@ -23,6 +24,7 @@ _TRAJECTORIES = 1024
 _PAIRS = 4096
 _PAIRS_PER_UNKNOWN = 16
 _WORK = 2e8
+_UNEVEN = 0.6
 _LARGEST = 1e100
 
 
@@ -68,6 +70,9 @@ class Backward:
         if isinstance(filtered, Gaussian):
             cloud = filtered.cloud(count, next(keys), start_relation(gap.steps * system.noises > 0))
             cloud, origins = Cloud(self._within_bounds(before, cloud.particles), cloud.weights), np.arange(count)
+        elif filtered.ess < _UNEVEN * filtered.count:
+            origins, weights = picked(filtered.weights, count, next(keys))
+            cloud = Cloud(filtered.particles.take(origins, axis=1), weights)
         else:
             cloud = starting_points(filtered, count, next(keys))
             origins = np.arange(cloud.count) // max(cloud.count // filtered.count, 1)
