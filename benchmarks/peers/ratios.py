@@ -55,15 +55,9 @@ def rows(results: Mapping[str, Sequence[Point]], best_errors: Mapping[str, float
 
     if points := results.get(problem := "lorenz63-gap-48"):
         work, implicit = "Lorenz-63, gap 48, within 2% of the best error", reaching(problem, ours("implicit"))
-        yield row(
-            f"{work}: libraries' particle filters",
-            implicit,
-            reaching(problem, lambda p: library(p) and not p.gaussian),
-            50,
-        )
-        yield row(f"{work}: libraries' filters of any kind", implicit, reaching(problem, library), 50)
-        yield row(f"{work}: Numba", implicit, reaching(problem, lambda point: point.contender == "Numba"), 10)
-        yield row(f"{work}: our `kalman`", reaching(problem, ours("kalman")), reaching(problem, library), None)
+        yield row(work, implicit, reaching(problem, library), 50)
+        for name, target in (("particles", None), ("Stone Soup", None), ("Numba", 10)):
+            yield row(work, implicit, reaching(problem, lambda point, name=name: point.contender == name), target)
         yield row(
             "Lorenz-63, gap 48", sized(points, "Tacita", "implicit", 32), sized(points, "NumPy", "bootstrap", 2000), 8
         )

@@ -15,6 +15,8 @@ from benchmarks.peers.entrants import Filtering
 
 COMPILE_LATE = ("cuthbert", "tacita")
 """These warm up on a whole series: one compiles for each length, the other when a kernel is first needed."""
+MOST_PASSES, ENOUGH_SECONDS = 15, 2.0
+"""A short run is repeated, and counts with its median."""
 ALWAYS_TRIED = 1000
 """Ensembles up to this size are run even after the goal is met."""
 
@@ -22,9 +24,12 @@ ALWAYS_TRIED = 1000
 def measure(run: Filtering, job: Mapping[str, Any], warm_up: slice) -> dict[str, float]:
     readings, right = job["readings"], job["right"]
     run(readings[0, warm_up], 0)
-    began = time.process_time()
-    means = [run(series, seed) for seed, series in enumerate(readings)]
-    seconds = (time.process_time() - began) / np.prod(readings.shape[:2])
+    passes: list[float] = []
+    while len(passes) < MOST_PASSES and sum(passes) < ENOUGH_SECONDS:
+        began = time.process_time()
+        means = [run(series, seed) for seed, series in enumerate(readings)]
+        passes.append(time.process_time() - began)
+    seconds = np.median(passes) / np.prod(readings.shape[:2])
     errors = np.linalg.norm(np.array(means)[:, -right.shape[1] :] - right, axis=-1)
     return {"seconds": float(seconds), "error": float(job["scale"] * errors.mean())}
 
