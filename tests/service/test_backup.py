@@ -1,6 +1,7 @@
 """`tacita export` and `import`, and the formats that earlier versions wrote."""
 
 import gzip
+import json
 import shutil
 import threading
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from tacita_service.cli import main
+from tests.servers import Redis
 from tests.service.helpers import WALK, WELL, keeping, posterior, series, serving, unbroken, walk_posterior
 from tests.service.stored import make
 
@@ -94,10 +96,16 @@ def test_an_export_never_makes_a_store_or_overwrites_one(tmp_path):
     assert tacita("export", tmp_path / "t.db", "--store", tmp_path / "t.db") == 2
 
 
-@pytest.mark.parametrize("form", ["store", "backup"])
-def test_what_format_1_stored_still_opens_and_filters_on(tmp_path, form):
+@pytest.mark.parametrize("form", ["store", "redis", "backup"])
+def test_what_format_1_stored_still_opens_and_filters_on(tmp_path, form, request):
     store = tmp_path / "t.db"
-    if form == "store":
+    if form == "redis":
+        redis = Redis(tmp_path).start()
+        request.addfinalizer(redis.close)
+        store = redis.url
+        for key, dump in json.loads(gzip.decompress((STORED / "redis-1.json.gz").read_bytes())).items():
+            redis.client.restore(key, 0, bytes.fromhex(dump))
+    elif form == "store":
         with gzip.open(STORED / "store-1.db.gz") as packed, store.open("wb") as unpacked:
             shutil.copyfileobj(packed, unpacked)
     else:
