@@ -100,6 +100,21 @@ def test_a_sharp_heavy_tailed_reading_far_out_gets_its_exact_share(earlier, dof,
     assert estimate.mean["x"] == pytest.approx(np.average(x, weights=mass), abs=0.08 * reading)
 
 
+def test_a_faint_mode_that_the_next_reading_favours_takes_over_with_both_signs():
+    model = tacita.loads("""
+    time: {start: 0}
+    states: {x: {next: "0.6 * x + 8.5 if t > 0.5 else x", noise: "3 if t > 0.5 else 0.01", initial: {mean: 4, std: 5}}}
+    sensors: {y: {value: x^2 / 20, std: 0.1}}
+    """)
+    x = np.linspace(-20, 20, 2001)
+    first = stats.norm.pdf(x, 4, 5) * stats.norm.pdf(8, x**2 / 20, 0.1)
+    second = stats.norm.pdf(x[:, None], 0.6 * x + 8.5, 3) @ first * stats.norm.pdf(0.8, x**2 / 20, 0.1)
+    for seed in range(20):
+        flt = tacita.Filter(model, seed=seed)
+        flt.update(1, {"y": 8})
+        assert flt.update(2, {"y": 0.8}).mean["x"] == pytest.approx(np.average(x, weights=second), abs=0.8)
+
+
 def test_a_range_reading_gives_a_whole_thin_ring():
     model = tacita.loads("""
     states: {e: {initial: {mean: 0, std: 10}}, n: {initial: {mean: 0, std: 10}}}

@@ -42,6 +42,10 @@ class Batch(NamedTuple):
     def ess(self) -> float:
         return min(self.final_ess, self.parent_ess)
 
+    def finds_as_much_as(self, other: "Batch") -> bool:
+        """Guides that miss a mode have even weights too, but find the readings less likely."""
+        return self.log_evidence >= other.log_evidence - math.log(1.1 + 3 / math.sqrt(max(other.final_ess, 1)))
+
     def notices(self, particles: int) -> list[Notice]:
         found = [notices.broken_particles(self.broken)] if self.broken > _MANY_BROKEN else []
         if self.ess < too_few(particles) / 2:

@@ -50,14 +50,14 @@ def without_resampling(problem: Problem, cloud: Cloud, goal: Goal) -> Batch | No
     return shared.follow_each(problem, cloud, found) if found.simple else None
 
 
-def from_cloud(problem: Problem, source: Source, goal: Goal, count: int) -> Batch:
+def from_cloud(problem: Problem, source: Source, unguided: Batch, goal: Goal, count: int) -> Batch:
     """Guides found for a Gaussian say little about what is not one, so they are shared only where that saves much."""
     problem = problem._replace(steady=tuple(np.flatnonzero(np.equal(source.bandwidths, 1)).tolist()))
     # Without noise a guide could only copy its parents, so the search for a kernel begins at once.
     if problem.noisy and not search.is_cheap(problem):
         found = shared.survey(problem, source.belief.gaussian(), goal.particles)
-        if found.simple:
-            return _with_all_minima(problem, source, found, goal, count)
+        if found.simple and (batch := _with_all_minima(problem, source, found, goal, count)).finds_as_much_as(unguided):
+            return batch
     return _with_own_guides(problem, source, goal, [])
 
 

@@ -40,7 +40,7 @@ def from_particles(problem: Problem, cloud: Cloud, departures: Array, goal: Goal
     if np.all((h == 0) | (h == 1)) if redrawn else not h.any():
         if free := blind.from_cloud(problem, cloud, scouts, renewal, weighted, goal):
             return free, scouts
-        batch = effort.from_cloud(problem, Source(cloud, h), goal._replace(may_blur=False), goal.particles)
+        batch = effort.from_cloud(problem, Source(cloud, h), weighted, goal._replace(may_blur=False), goal.particles)
         if batch.parent_ess >= goal.least:
             return batch, scouts
     elif _still_even(kept := _without_resampling(problem, cloud, weighted, goal), goal):
@@ -56,7 +56,7 @@ def _with_distant_peak(problem: Problem, cloud: Cloud, weighted: Batch, goal: Go
     unseen = guides.log_likelihood - weighted.log_evidence > math.log(cloud.count)
     if not (unseen & (guides.log_mass > weighted.log_evidence + _NOTICEABLE)).any():
         return None
-    batch = effort.from_cloud(problem, Source(cloud), goal._replace(may_blur=False), goal.particles)
+    batch = effort.from_cloud(problem, Source(cloud), weighted, goal._replace(may_blur=False), goal.particles)
     return batch if batch.ess >= goal.least else None
 
 
@@ -76,7 +76,7 @@ def _without_resampling(problem: Problem, cloud: Cloud, weighted: Batch, goal: G
 
 
 def _better(batch: Batch, other: Batch | None) -> Batch:
-    return other if other and other.final_ess > batch.final_ess else batch
+    return other if other and other.final_ess > batch.final_ess and other.finds_as_much_as(batch) else batch
 
 
 def _after_renewal(problem: Problem, old: Cloud, unblurred: Batch, goal: Goal) -> Batch:
@@ -90,7 +90,7 @@ def _after_renewal(problem: Problem, old: Cloud, unblurred: Batch, goal: Goal) -
     batch = _without_resampling(problem, cloud, weighted, goal)
     if batch.final_ess >= min(_STALE * cloud.count, goal.particles * (2 if problem.noisy else 0.5)):
         return batch
-    return effort.from_cloud(problem, Source(cloud), goal._replace(lasting=True), goal.most)
+    return effort.from_cloud(problem, Source(cloud), weighted, goal._replace(lasting=True), goal.most)
 
 
 def _reweighted(problem: Problem, cloud: Cloud) -> tuple[Batch, Cloud]:
