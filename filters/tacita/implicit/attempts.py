@@ -67,10 +67,11 @@ class Attempt(NamedTuple):
 
 def best_of(attempts: Sequence[Attempt], goal: Goal) -> Attempt:
     """Enough effective particles first; then not blurring the ensemble; then many of them, from even weights."""
+    plenty = goal.particles * (_MOST_WANTED if goal.lasting else 1)
 
     def merit(attempt: Attempt) -> tuple[float, bool, float]:
         evenness, reach = min(1, attempt.first.final_ess / (EVEN * attempt.size)), attempt.reach(goal.most)
-        return min(reach, goal.least), not attempt.blurs, evenness * min(reach, goal.particles * _MOST_WANTED)
+        return min(reach, goal.least), not attempt.blurs, evenness * min(reach, plenty)
 
     return max(reversed(attempts), key=merit)
 
