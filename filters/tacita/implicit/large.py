@@ -7,6 +7,8 @@ of N finds chance correlations with them and loses about d/N of every variance (
 
 1. More particles are drawn where d is large, until they could carry a covariance of full rank.
 2. Each unknown gets the lost share back, but never more than it had before the readings.
+   It gets a little more where the dynamics bend the ensemble, whose Gaussian is then too sure of
+   itself however many particles there are.
 3. Weights that are too uneven are flattened. Where the dynamics are to blame, the particles first
    cross most of the gap freely, and the Gaussian is fitted there.
 """
@@ -32,11 +34,10 @@ from tacita.steering.protocol import GUIDED, LOG_WEIGHT
 _PER_DIRECTION, _MORE_IF_LASTING = 16, 32
 """Particles for each direction that the readings decide; more where no fresh noise drowns their error."""
 _MOST_GROWTH = 16
-_MARGIN_FOR_WEIGHTS = 6
-"""Opposite pairs halve the sample that weights act on, and a guide's misfit is greatest in the tails.
-
-With half this margin, chaotic models lose track for a while every ten thousand updates or so.
-"""
+_MARGIN_FOR_WEIGHTS = 3
+"""Opposite pairs halve the sample that weights act on, and a guide's misfit is greatest in the tails."""
+_MARGIN_FOR_BENDING, _MOST_FOR_BENDING = 12, 0.05
+"""Times the nonlinear share of the variance. On chaotic twin runs, 10 to 25 match the spread to the error."""
 _EVEN = 0.5
 """The share of the particles that must carry the ensemble."""
 _POOR = 0.1
@@ -50,7 +51,7 @@ class _Drawn(NamedTuple):
     scouts: Cloud
     """The first few of the same particles, had they not been steered."""
     lost: float
-    """The share of each variance that sampling error has taken."""
+    """The share of each variance to give back."""
 
 
 class Large:
@@ -105,9 +106,12 @@ class Large:
         scouts = _unweighted(system.drive(gap, centre + root @ starts[:, :few], noise)).cloud
         batch = Batch.of(ends, terms[LOG_WEIGHT], -math.log(count), math.inf, count)
         cloud = _flattened(batch.cloud)
-        by_draws = min(informed, columns * _unexplained(cloud.particles, draws, columns))
+        unexplained = _unexplained(cloud.particles, draws, columns)
+        by_draws = min(informed, columns * unexplained)
         by_weights = min(informed, columns * (count / cloud.ess - 1))
-        return _Drawn(batch._replace(cloud=cloud), scouts, (by_draws + _MARGIN_FOR_WEIGHTS * by_weights) / count)
+        by_bending = min(_MARGIN_FOR_BENDING * unexplained, _MOST_FOR_BENDING) if len(draws) < count else 0.0
+        lost = (by_draws + _MARGIN_FOR_WEIGHTS * by_weights) / count + by_bending
+        return _Drawn(batch._replace(cloud=cloud), scouts, lost)
 
     def _needed(self, informed: float, of_noise: float, present: int) -> int:
         """Particles. An ensemble shrinks seldom, since that costs it rank and adds sampling error."""
