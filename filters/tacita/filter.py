@@ -185,6 +185,10 @@ class Filter:
         """Roughly the nanoseconds that an ordinary update across this gap takes."""
         return self._engine.method.work(self._steps(earlier, later)) + (self._events.cost if self._events else 0.0)
 
+    def held_bytes(self) -> int:
+        """Roughly what the belief takes. After a hard update it has many more particles than usual."""
+        return 2 * sum(array.nbytes for array in self._state.belief.arrays().values())
+
     def _steps(self, earlier: Moment, later: Moment) -> int:
         if isinstance(earlier, datetime) and isinstance(later, datetime):
             length = (later - earlier).total_seconds() / SECONDS_PER_UNIT[self.model.time.unit]

@@ -94,7 +94,7 @@ class Worker:
         size = _WORKER_BYTES
         if self.definition is not None:
             size += _PARSED_BYTES_PER_CHARACTER * len(self.definition.model.source)
-            size += self.definition.ensemble_bytes if self.fold is not None else 0
+            size += max(self.definition.ensemble_bytes, self.fold.filter.held_bytes()) if self.fold is not None else 0
         self.shared.memory.touch(self, size)
 
     def warm_fold(self, head: Head) -> Fold | None:
