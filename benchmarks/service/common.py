@@ -20,10 +20,10 @@ WORKLOADS = {
 }
 
 
-def workload(label, count, extra=""):
+def workload(label, count):
     """A model's text, and so many observations simulated from it."""
     file, gap = WORKLOADS[label]
-    text = (examples_folder() / file).read_text() + extra
+    text = (examples_folder() / file).read_text()
     return text, [to_fields(observation) for observation, _ in simulate(loads(text), gap, count, seed=1)]
 
 

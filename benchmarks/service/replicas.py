@@ -32,7 +32,9 @@ def throughput(redis, servers, text, observations):
 
 
 def main():
-    text, observations = workload("Lorenz-63, gap 48", WARM_UP + OBSERVATIONS, "filter: {particles: 4000}\n")
+    text, observations = workload("Lorenz-63, gap 48", WARM_UP + OBSERVATIONS)
+    # Finer steps add work without adding to what Redis, which shares these cores, must store.
+    text = text.replace("step: 0.01", "step: 0.001")
     cores = sorted(os.sched_getaffinity(0))
     with scratch() as folder, Redis(folder) as redis:
         first, second = (Tacita(redis.url, prefix=["taskset", "-c", core]) for core in (cores[0], cores[-1]))
