@@ -103,16 +103,19 @@ def test_a_sharp_heavy_tailed_reading_far_out_gets_its_exact_share(earlier, dof,
 def test_a_faint_mode_that_the_next_reading_favours_takes_over_with_both_signs():
     model = tacita.loads("""
     time: {start: 0}
-    states: {x: {next: "0.6 * x + 8.5 if t > 0.5 else x", noise: "3 if t > 0.5 else 0.01", initial: {mean: 4, std: 5}}}
+    states: {x: {next: "1.55 if t < 1.5 else x / 2 + 25 * x / (1 + x^2) + 8", noise: sqrt(10)}}
     sensors: {y: {value: x^2 / 20, std: 0.1}}
     """)
-    x = np.linspace(-20, 20, 2001)
-    first = stats.norm.pdf(x, 4, 5) * stats.norm.pdf(8, x**2 / 20, 0.1)
-    second = stats.norm.pdf(x[:, None], 0.6 * x + 8.5, 3) @ first * stats.norm.pdf(0.8, x**2 / 20, 0.1)
-    for seed in range(20):
+    x, noise = np.linspace(-20, 20, 2001), np.sqrt(10)
+    first = stats.norm.pdf(x, 1.55, noise) * stats.norm.pdf(8, x**2 / 20, 0.1)
+    predicted = stats.norm.pdf(x[:, None], x / 2 + 25 * x / (1 + x**2) + 8, noise) @ first
+    exact = np.average(x, weights=predicted * stats.norm.pdf(0.8, x**2 / 20, 0.1))
+    for seed in range(60):
         flt = tacita.Filter(model, seed=seed)
-        flt.update(1, {"y": 8})
-        assert flt.update(2, {"y": 0.8}).mean["x"] == pytest.approx(np.average(x, weights=second), abs=0.8)
+        flt.update(1)
+        flt.update(2, {"y": 8})
+        # The modes lie at ±4, and about 80 particles count.
+        assert flt.update(3, {"y": 0.8}).mean["x"] == pytest.approx(exact, abs=1.5)
 
 
 def test_a_range_reading_gives_a_whole_thin_ring():
