@@ -74,6 +74,16 @@ def pooled(batches: Sequence[Batch], shares: Sequence[float]) -> Batch:
     return Batch(cloud, masses.log_total, cloud.ess, 1 / overlap if overlap else math.inf, distinct, broken)
 
 
+def tempered(cloud: Cloud, wanted: float, rounds: int) -> Cloud:
+    """Flatten the weights towards this ESS: an ensemble that is too wide recovers, and a single point does not."""
+    log_weights, weights = np.log(cloud.weights), cloud.weights
+    for power in 0.7 ** np.arange(1, rounds + 1):
+        weights, _, ess, _ = normalised(power * log_weights)
+        if ess >= wanted:
+            break
+    return Cloud(cloud.particles, weights)
+
+
 def lifted(weights: Array) -> Array:
     """Chances that favour light particles a little, since a later reading may do so too."""
     roots = np.sqrt(np.sqrt(weights))

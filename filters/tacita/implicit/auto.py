@@ -8,15 +8,12 @@
 
 import math
 
-import numpy as np
-
 from tacita.baselines.kalman import Kalman
 from tacita.dynamics.gap import Gap, Readings
-from tacita.ensemble.batch import Batch
+from tacita.ensemble.batch import Batch, tempered
 from tacita.ensemble.belief import Belief, Cloud, Gaussian
 from tacita.ensemble.resampling import RESAMPLERS
 from tacita.ensemble.shape import LARGEST_TESTED
-from tacita.ensemble.weights import normalised
 from tacita.implicit import effort, irregular
 from tacita.implicit.attempts import Goal
 from tacita.implicit.large import Large
@@ -75,7 +72,7 @@ class Auto:
         innovations = innovations_of(self._system, gap, readings, scouts.particles, scouts.weights)
         cloud = batch.cloud
         if batch.final_ess < goal.least and batch.log_evidence > -math.inf:
-            cloud = _tempered(cloud, goal.least)
+            cloud = tempered(cloud, goal.least, 19)
         ess, distinct = min(batch.ess, count), min(batch.distinct, count)
         return Outcome(cloud, batch.log_evidence, ess, distinct, innovations, batch.notices(count))
 
@@ -93,13 +90,3 @@ class Auto:
                 batch, _ = effort.from_gaussian(problem, belief.gaussian(), goal._replace(particles=goal.most))
             return batch, scouts
         return irregular.from_particles(problem, belief, departures, goal)
-
-
-def _tempered(cloud: Cloud, wanted: float) -> Cloud:
-    """Flatten weights that have collapsed: an ensemble that is too wide recovers, and a single point does not."""
-    log_weights, weights = np.log(cloud.weights), cloud.weights
-    for power in 0.7 ** np.arange(1, 20):
-        weights, _, ess, _ = normalised(power * log_weights)
-        if ess >= wanted:
-            break
-    return Cloud(cloud.particles, weights)

@@ -47,7 +47,7 @@ def from_gaussian(problem: Problem, whole: Gaussian, goal: Goal) -> tuple[Batch,
 def without_resampling(problem: Problem, cloud: Cloud, goal: Goal) -> Batch | None:
     """Every particle goes on once, along a shared guide, if one serves."""
     found = shared.survey(problem, cloud.gaussian(), goal.particles)
-    return shared.follow_each(problem, cloud, found) if found.simple else None
+    return shared.follow_each(problem, cloud, found.best) if found.simple else None
 
 
 def from_cloud(problem: Problem, source: Source, unguided: Batch, goal: Goal, count: int) -> Batch:

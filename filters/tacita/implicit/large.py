@@ -19,10 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tacita.dynamics.gap import Gap, Readings
-from tacita.ensemble.batch import Batch
+from tacita.ensemble.batch import Batch, tempered
 from tacita.ensemble.belief import Belief, Cloud, Gaussian, start_relation
 from tacita.ensemble.moments import spreads
-from tacita.ensemble.weights import normalised
 from tacita.innovations import innovations_of
 from tacita.kernels.draws import OPPOSITE, SINGLE, Keys, normals
 from tacita.kernels.engine import Array
@@ -105,7 +104,7 @@ class Large:
         noise = np.ascontiguousarray(draws[columns:, :few]).reshape(gap.steps, system.noises, few)
         scouts = _unweighted(system.drive(gap, centre + root @ starts[:, :few], noise)).cloud
         batch = Batch.of(ends, terms[LOG_WEIGHT], -math.log(count), math.inf, count)
-        cloud = _flattened(batch.cloud)
+        cloud = batch.cloud if batch.cloud.ess >= _EVEN * count else tempered(batch.cloud, _EVEN * count, 29)
         unexplained = _unexplained(cloud.particles, draws, columns)
         by_draws = min(informed, columns * unexplained)
         by_weights = min(informed, columns * (count / cloud.ess - 1))
@@ -171,15 +170,3 @@ def _unexplained(ends: Array, draws: Array, columns: int) -> float:
     anomalies = ends - ends.mean(axis=1, keepdims=True)
     shares = 1 - squares(whitened @ anomalies.T) / (count * squares(anomalies.T))
     return float(np.nan_to_num(shares).clip(0).mean() * count / freedom)
-
-
-def _flattened(cloud: Cloud) -> Cloud:
-    weights = cloud.weights
-    if cloud.ess >= _EVEN * cloud.count:
-        return cloud
-    log_weights = np.log(weights)
-    for power in 0.7 ** np.arange(1, 30):
-        weights, _, ess, _ = normalised(power * log_weights)
-        if ess >= _EVEN * cloud.count:
-            break
-    return Cloud(cloud.particles, weights)

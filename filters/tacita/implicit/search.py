@@ -16,9 +16,8 @@ from tacita.ensemble.belief import Cloud, Gaussian
 from tacita.implicit import mixture
 from tacita.implicit.attempts import EVEN, Attempt, Goal
 from tacita.implicit.problem import Problem
-from tacita.implicit.shared import start_scales
+from tacita.implicit.shared import follow_each, start_scales
 from tacita.implicit.starts import Source, Start
-from tacita.steering.protocol import GUIDED, LOG_WEIGHT
 
 _FIRST_STRETCH = 100
 _BANDWIDTHS = (0.0, 0.03, 0.1, 0.3, 0.6, 0.9, 1.0)
@@ -49,9 +48,7 @@ def follow_own(problem: Problem, cloud: Cloud) -> Batch | None:
     if (np.isfinite(log_mass).sum(axis=1) != 1) @ cloud.weights > _FEW_WITH_MODES:
         return None
     laws = steering.choose(guides, log_mass.argmax(axis=1) + starts * np.arange(count))
-    draws = np.zeros((spread.shape[1], count))
-    paths = steering.follow(gap, readings, laws, cloud.particles, spread, draws, GUIDED, next(keys))
-    return Batch.of(paths.ends, paths.terms[LOG_WEIGHT] + np.log(cloud.weights), 0.0, math.inf, count)
+    return follow_each(problem, cloud, laws)
 
 
 def own_guides(problem: Problem, start: Start, count: int) -> Batch:

@@ -112,11 +112,11 @@ def follow_best(problem: Problem, whole: Gaussian, found: Survey, count: int) ->
     return steadied(sample, draws, problem.steady)
 
 
-def follow_each(problem: Problem, cloud: Cloud, found: Survey) -> Batch:
+def follow_each(problem: Problem, cloud: Cloud, laws: object) -> Batch:
     """Each particle from where it is, keeping its weight."""
     _, steering, _, gap, readings, keys, _ = problem
     spread, draws = np.zeros_like(cloud.moments.root), np.zeros((cloud.moments.root.shape[1], cloud.count))
-    paths = steering.follow(gap, readings, found.best, cloud.particles, spread, draws, GUIDED, next(keys))
+    paths = steering.follow(gap, readings, laws, cloud.particles, spread, draws, GUIDED, next(keys))
     return Batch.of(paths.ends, paths.terms[LOG_WEIGHT] + np.log(cloud.weights), 0.0, math.inf, cloud.count)
 
 
