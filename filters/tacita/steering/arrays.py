@@ -124,7 +124,7 @@ class ArraySteering:
         descent = Descent(self._system, self._slopes, guided, readings, spread, self._last_fold)
         laws = descent.minimise(centres, scales, group, key)
         log_mass = without_repeats(laws, group) if group > 1 else laws.log_mass
-        return Guides(_Found(laws, lead, gap), log_mass, laws.best.log_likelihood, laws.promised)
+        return Guides(_Found(laws, lead, gap), log_mass, laws.best.log_likelihood)
 
     def _led(self, gap: Gap, lead: int, centres: Array) -> Array:
         """Where the centres are after `lead` steps without noise."""

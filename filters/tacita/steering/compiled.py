@@ -37,7 +37,7 @@ class _Kernels:
         self.layout = layout = Layout.of(program.structure, program.noises, censored)
         self.minimise = program.kernel("minimise", layout, censored, module=_MODULE)
         self.follow = [program.kernel("follow", layout, censored, paired, module=_MODULE) for paired in (False, True)]
-        self.head, self.step, self.results = layout.head * LANES, layout.step * LANES, 4 + layout.signature
+        self.head, self.step, self.results = layout.head * LANES, layout.step * LANES, 3 + layout.signature
         size, noises, rank = layout
         self.backward_work = rank * (program.step_work + 2 * noises * (size + noises)) + program.step_work
         self.start_work = 3 * rank * size * size + 3 * program.sense_work
@@ -92,7 +92,7 @@ class CompiledSteering:
         kernels.minimise.divided(count * self.guide_work(gap.steps), arrays, count, centres.shape[1], gap.steps, key)
         if group > 1:
             _drop_repeats((results,), count, group, *kernels.layout)
-        return Guides(_Laws(data, kernels.layout, gap.steps, True), results[0], results[1], results[2])
+        return Guides(_Laws(data, kernels.layout, gap.steps, True), results[0], results[1])
 
     def choose(self, guides: Guides, indices: Indices) -> object:
         data, layout, steps, _ = _own(guides.laws)
@@ -163,8 +163,8 @@ def _gather(code: Code) -> None:
 def _drop_repeats(code: Code) -> None:
     """Two minima are one if they are within about a standard deviation, in the noise and as the sensors see them."""
     count, group, size, noises, rank = code.integers(5)
-    results = code.array((size * (rank + 2) + noises + 4) * count)
-    log_mass, cost, noise = results, results.after(3 * count), results.after(4 * count)
+    results = code.array((size * (rank + 2) + noises + 3) * count)
+    log_mass, cost, noise = results, results.after(2 * count), results.after(3 * count)
     end = noise.after((size + noises) * count)
     slopes = end.after(size * count)
     with code.loop(count // group) as number:

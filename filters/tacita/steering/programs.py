@@ -244,7 +244,7 @@ def minimise(code: Code, structure: Structure, layout: Layout, censored: bool) -
     model, size = Writer(code, structure, steps=True, senses=True, censored=censored), layout.size
     laws, centres = _Laws(code, layout, count, steps, code.value(1)), _Columns(code, size, count, width)
     spread, scales = code.array(size * size).entries(size * size), code.rows(1, count)
-    results = code.rows(4 + layout.signature, count)
+    results = code.rows(3 + layout.signature, count)
     with code.blocks(count, (part, parts)) as block:
         search, centre, scale = _GaussNewton(model, layout, laws, block, steps), centres.load(block), scales.load(block)
         with code.repeat() as iterations:
@@ -263,7 +263,7 @@ def minimise(code: Code, structure: Structure, layout: Layout, censored: bool) -
             noise_sums = [total / steps.larger(1).to_float().sqrt() for total in noise_sums]
             signature = [*w, *noise_sums, *end, *at_end[: -layout.rank]]
             log_mass = log_mass.is_finite().where(log_mass, -math.inf)
-            results.store_all(block, [log_mass, log_likelihood, promised, cost, *signature])
+            results.store_all(block, [log_mass, log_likelihood, cost, *signature])
             search.iteration.value += 1
             going = block.mask & (promised > TOLERANCE) & (promised * search.damping.value > TOLERANCE / 10)
             hopeless = (search.iteration.value > 5) & (cost - promised > block.mask.where(cost, math.inf).min() + 30.0)

@@ -31,8 +31,6 @@ class Guides:
     """Laplace's estimate of log p(readings) from each guide; −inf for a failed, repeated or negligible one."""
     log_likelihood: Array
     """At the end of each guide's path."""
-    shortfall: Array
-    """How much further Gauss-Newton expected F to fall when it stopped."""
 
 
 class Paths(NamedTuple):
