@@ -71,6 +71,11 @@ class Filter:
         return self._engine.model
 
     @property
+    def settings(self) -> Settings:
+        """The model's `filter` section, with this filter's overrides."""
+        return self._engine.settings
+
+    @property
     def particles(self) -> int:
         return self._engine.settings.particles
 

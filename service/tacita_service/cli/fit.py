@@ -13,7 +13,7 @@ import typer
 
 from tacita_service.cli.console import BadInput, notify
 from tacita_service.cli.files import load_model, read_data, replacing
-from tacita_service.cli.options import DataFile, Decimal, ModelFile, Seed
+from tacita_service.cli.options import DataFile, Decimal, Method, ModelFile, OnError, Particles, Seed, Solver
 
 if TYPE_CHECKING:
     from tacita.fitting import Fit, Trials
@@ -36,14 +36,12 @@ def fit(
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the fitted model file here.")
     ] = None,
     output_format: Annotated[Literal["csv", "json"], typer.Option("--format", help="Of the estimates.")] = "csv",
-    method: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the model's filter.method.")] = None,
-    solver: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the model's filter.solver.")] = None,
-    particles: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="In place of the model's filter.particles.")
-    ] = None,
+    method: Method = None,
+    solver: Solver = None,
+    particles: Particles = None,
     seed: Seed = None,
     decimal: Decimal = None,
-    on_error: Annotated[Literal["stop", "skip"], typer.Option(help="What a bad row does.")] = "stop",
+    on_error: OnError = "stop",
 ) -> None:
     """Estimate fixed parameters, noise levels included, with their standard errors."""
     wanted = _wanted([*parameter, *(more or [])])
@@ -57,14 +55,10 @@ def fit(
     from tacita_service.cli.filtering import prepare
 
     model = load_model(model_file)
-    given = {"particles": particles, "seed": seed, "method": method, "solver": solver}
     flt = Filter(model, particles=particles, seed=seed, method=method, solver=solver)
-    settings = replace(model.filter, **{key: value for key, value in given.items() if value is not None})  # type: ignore[arg-type]
-    if (settings.method, settings.solver) != (model.filter.method, model.filter.solver):
-        settings = replace(settings, options={})
     table = read_data(data, model, skip_errors=on_error == "skip", decimal=decimal)
     prepare(flt, table)
-    trials = Trials(replace(model, filter=settings), [row.observation for row in table.rows])
+    trials = Trials(replace(model, filter=flt.settings), [row.observation for row in table.rows])
     if not any(observation.values for observation in trials.observations):
         raise BadInput(f"{table.name}: there are no readings in it")
     starts = trials.starts(wanted)

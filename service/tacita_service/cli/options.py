@@ -15,6 +15,10 @@ DataFile = Annotated[
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here instead of standard output.")
 ]
+Method = Annotated[str | None, typer.Option(metavar="NAME", help="In place of the model's filter.method.")]
+Solver = Annotated[str | None, typer.Option(metavar="NAME", help="In place of the model's filter.solver.")]
+Particles = Annotated[int | None, typer.Option(min=1, metavar="N", help="In place of the model's filter.particles.")]
+OnError = Annotated[Literal["stop", "skip"], typer.Option(help="What a bad row does.")]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="In place of the model's filter.seed.")]
 Decimal = Annotated[
     Literal["point", "comma"] | None,

@@ -9,7 +9,7 @@ import typer
 
 from tacita_service.cli.console import BadInput
 from tacita_service.cli.files import load_model, read_data, replacing
-from tacita_service.cli.options import DataFile, Decimal, ModelFile, Output, Seed
+from tacita_service.cli.options import DataFile, Decimal, Method, ModelFile, OnError, Output, Particles, Seed, Solver
 
 IMAGE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp")
 
@@ -27,14 +27,12 @@ def run(
         typer.Option(min=0, metavar="H", help="How far the plot forecasts; by default a tenth of the data's span."),
     ] = None,
     smooth: Annotated[bool, typer.Option("--smooth", help="Give each row's state given all the rows.")] = False,
-    method: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the model's filter.method.")] = None,
-    solver: Annotated[str | None, typer.Option(metavar="NAME", help="In place of the model's filter.solver.")] = None,
-    particles: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="In place of the model's filter.particles.")
-    ] = None,
+    method: Method = None,
+    solver: Solver = None,
+    particles: Particles = None,
     seed: Seed = None,
     decimal: Decimal = None,
-    on_error: Annotated[Literal["stop", "skip"], typer.Option(help="What a bad row does.")] = "stop",
+    on_error: OnError = "stop",
 ) -> None:
     """Filter a file without a server: one estimate per row, in time order."""
     _check_targets([model_file, data], output, plot)
