@@ -146,6 +146,40 @@ class Redis(Process):
         super().close()
 
 
+class Pair(ExitStack):
+    """A primary and its standby, outside any cluster."""
+
+    def __init__(self, folder, *options):
+        super().__init__()
+        options = ("--repl-diskless-sync-delay", "0", *options)
+        self.primary, self.standby = Redis(folder, *options), Redis(folder, *options)
+
+    def __enter__(self):
+        with ExitStack() as stack:
+            stack.enter_context(self.primary)
+            ask(stack.enter_context(self.standby), "REPLICAOF", "127.0.0.1", self.primary.port)
+            wait_for_standby(self.primary)
+            self.push(stack.pop_all())
+        return self
+
+    def switch(self):
+        """A planned failover, which leaves the connections to the old primary open."""
+        wait_for_standby(self.primary)
+        ask(self.primary, "FAILOVER")
+        self.primary, self.standby = self.standby, self.primary
+        eventually(lambda: self.standby.client.info("replication")["master_failover_state"] == "no-failover")
+        eventually(lambda: [ask(node, "ROLE")[0] for node in (self.primary, self.standby)] == ["master", "slave"])
+
+
+def wait_for_standby(primary):
+    """Until it confirms writes, which it does only a moment after it has connected."""
+
+    def confirms():
+        return primary.client.pipeline(transaction=False).publish("standby", "").wait(1, 100).execute()[1]
+
+    eventually(confirms, "the standby")
+
+
 class Cluster:
     """Three primaries, each with a replica if `replicated`."""
 
@@ -182,6 +216,10 @@ class Cluster:
         self.wait_until_whole()
         for primary, replica in zip(self.nodes, self.nodes[3:], strict=False):
             ask(replica, "CLUSTER", "REPLICATE", ask(primary, "CLUSTER", "MYID"))
+        # A primary votes only for a node that it knows to be a replica.
+        eventually(
+            lambda: all(ask(node, "CLUSTER", "NODES").count("slave") == len(self.nodes) - 3 for node in self.nodes)
+        )
         self.wait_until_whole()
 
     def wait_until_whole(self):

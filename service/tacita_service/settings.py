@@ -32,6 +32,7 @@ class Settings(BaseSettings):
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
     store: str = Field("tacita.db", repr=False)
+    redis_standbys: int = Field(0, ge=0)
     model: Listed[Path] = []
 
     admin_token: Listed[str] = Field([], repr=False)

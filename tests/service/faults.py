@@ -24,13 +24,16 @@ FEEDS = ("posted", "streamed", "mixed", "unlabelled")
 
 
 class LossyProxy(socketserver.ThreadingTCPServer):
-    """Stands between the service and Redis. When armed, it lets one commit through and drops its reply."""
+    """Stands between the service and Redis. When armed, it lets one commit through and drops its reply.
+
+    A new `port` holds for new connections only, as when a name or a virtual address moves.
+    """
 
     daemon_threads = True
 
     def __init__(self, port):
         super().__init__(("127.0.0.1", 0), None)
-        self.url, self._port, self.armed = f"redis://127.0.0.1:{self.server_address[1]}", port, False
+        self.url, self.port, self.armed = f"redis://127.0.0.1:{self.server_address[1]}", port, False
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
 
     def __exit__(self, *failure):
@@ -38,7 +41,7 @@ class LossyProxy(socketserver.ThreadingTCPServer):
         self.server_close()
 
     def finish_request(self, near, address):
-        with suppress(OSError), socket.create_connection(("127.0.0.1", self._port)) as far:
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)) as far:
             doomed = threading.Event()
             threading.Thread(target=self._pump, args=(far, near, lambda data: not doomed.is_set()), daemon=True).start()
 

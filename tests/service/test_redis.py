@@ -225,9 +225,31 @@ def test_a_redis_that_would_lose_data_gets_a_warning(tmp_path, caplog):
 
 
 @pytest.mark.parametrize(
-    "url", ["postgres://u:s3cret@localhost", "redis://:s3cret@localhost:port", "redis://:s3cret/x@localhost"]
+    ("url", "cause"),
+    [
+        ("postgres://u:s3cret@localhost", "redis://"),
+        ("redis://:s3cret@localhost:port", "redis://"),
+        ("redis://:s3cret/x@localhost", "redis://"),
+        ("redis://:12/s3cret@localhost", "%2F"),
+        ("redis://:12?s3cret@localhost", "%3F"),
+        ("redis://localhost?password=a&s3cret", "%26"),
+        ("redis://localhost?password=s3cret&socket_timeot=1", 'did you mean "socket_timeout"'),
+        ("redis://:s3cret@localhost?socket_timeot=1", 'unknown option "socket_timeot"; did you mean "socket_timeout"'),
+        ("rediss://:s3cret@localhost?colour", 'unknown option "colour"'),
+        ("redis+cluster://:s3cret@localhost:1,localhost:2?colour=red", 'unknown option "colour"'),
+        ("redis://:s3cret@localhost?decode_responses=yes", '"decode_responses"'),
+        ("redis://:s3cret@localhost?ssl_ca_certs=ca.pem", '"ssl_ca_certs", which needs rediss://'),
+        ("redis://:s3cret@localhost?socket_timeout=soon", 'bad value for its option "socket_timeout"'),
+        ("rediss://:s3cret@localhost?ssl_cert_reqs=perhaps", "redis://"),
+    ],
 )
-def test_a_bad_url_is_refused_without_its_password(url):
-    with pytest.raises(TacitaError, match="redis://") as error:
+def test_a_bad_url_is_refused_without_its_password(url, cause):
+    with pytest.raises(TacitaError, match=cause) as error:
         store_at(url)
     assert "s3cret" not in str(error.value)
+
+
+def test_the_options_of_a_url_reach_redis(redis_server, redis_url):
+    with serving(f"{redis_url}?client_name=by@url&socket_timeout=9&max_connections=200") as api:
+        api.register("m", WALK)
+        assert "by@url" in [client["name"] for client in redis_server.client.client_list()]

@@ -22,7 +22,7 @@ async def check_health() -> schemas.Status:
 
 @router.get("/readyz")
 async def check_readiness(service: TheService) -> schemas.Status:
-    """Whether the store answers, so that requests can be served."""
+    """Whether the store answers and takes writes, so that requests can be served."""
     if service.closing:
         raise Unavailable("the service is stopping")
     try:

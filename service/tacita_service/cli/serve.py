@@ -21,6 +21,9 @@ def serve(
     store: Annotated[
         str | None, _option("store", "An SQLite file, redis://... or redis+cluster://...", "tacita.db", "PATH|URL")
     ] = None,
+    redis_standbys: Annotated[
+        int | None, _option("redis-standbys", "Standbys that must have a write before it is acknowledged.", 0, "N")
+    ] = None,
     model: Annotated[
         list[Path] | None, _option("model", "A model file to register at the start; may be repeated.", metavar="FILE")
     ] = None,

@@ -25,7 +25,7 @@ class Service(Shared):
     """Implements the store's `Listener`."""
 
     def __init__(self, settings: Settings, store: Store | None = None) -> None:
-        super().__init__(settings, store or store_at(settings.store))
+        super().__init__(settings, store or store_at(settings.store, settings.redis_standbys))
         self.subscribers = 0
         self._workers: WeakValueDictionary[str, Worker] = WeakValueDictionary()
         self._rescan = asyncio.Event()

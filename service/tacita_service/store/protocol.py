@@ -61,6 +61,11 @@ class Change:
     rejected: list[tuple[str, str]] = field(default_factory=list)
     """Inbox entries that cannot be used: the id and the reason."""
 
+    @property
+    def awaited(self) -> bool:
+        """Whether a sender will be told that this is stored. Folding and reading the inbox can be done again."""
+        return bool(self.clear or self.source is not None or self.added or self.removed) and not self.read_inbox
+
 
 class Listener(Protocol):
     """Hints that spare the service from polling. Any of them may be lost."""
@@ -85,7 +90,8 @@ class Store(Protocol):
 
     async def close(self) -> None: ...
 
-    async def ping(self) -> None: ...
+    async def ping(self) -> None:
+        """Unavailable unless reads and writes can succeed."""
 
     async def attend(self, listener: Listener) -> None:
         """Be one of the replicas, and pass hints to the listener, until cancelled."""
@@ -114,7 +120,14 @@ class Store(Protocol):
     async def commit(self, name: str, expected: str, change: Change) -> bool:
         """Apply the change durably if the head's token is `expected`, or if that is empty and there is no head."""
 
-    async def delete(self, name: str) -> bool: ...
+    async def confirm(self, name: str, head: Head) -> bool:
+        """Make what this head holds as durable as a commit would. False if the head has changed and that is unsure.
+
+        It must precede any answer that says "already done", since the first try may have ended in `Unavailable`.
+        """
+
+    async def delete(self, name: str) -> bool:
+        """Whether there was such a model. Either way, its absence is durable."""
 
     async def following(self, name: str, position: str, limit: int) -> list[Entry]:
         """The entries after a position, nearest first."""

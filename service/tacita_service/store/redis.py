@@ -16,6 +16,7 @@ All of a model's keys carry the hash tag `{NAME}`, so one script can change them
 
 import asyncio
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import chain
 
 from tacita_service.errors import Unavailable
@@ -23,6 +24,7 @@ from tacita_service.store.head import Head
 from tacita_service.store.protocol import Change, Entry, Inbox, Letter, Listener, Published
 from tacita_service.store.redis_link import Link
 from tacita_service.store.redis_replicas import Replicas
+from tacita_service.store.redis_standbys import Standbys, Unconfirmed
 
 _MODELS = "tacita:models"
 _PARTS = ("head", "log", "order", "ids", "checkpoints", "estimates", "observations", "rejected")
@@ -35,8 +37,9 @@ class RedisStore:
 
     has_inbox = True
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, standbys: int = 0) -> None:
         self._link = Link(url)
+        self._standbys = Standbys(self._link, standbys)
         self._replicas = Replicas(self._link)
         self.label = self._link.label
 
@@ -51,10 +54,7 @@ class RedisStore:
         await self._link.close()
 
     async def ping(self) -> None:
-        # A script, because a server that is loading its data or is too old would still answer PING.
-        await self._link.run("head", [_key("", "head")], "")
-        if self._link.clustered:
-            await self._link.call("PING")
+        await self._standbys.probe()
 
     async def attend(self, listener: Listener) -> None:
         await self._replicas.attend(listener)
@@ -96,17 +96,22 @@ class RedisStore:
     async def commit(self, name: str, expected: str, change: Change) -> bool:
         # The list of names is in another slot. Adding before survives a crash, and after, a racing delete.
         if not expected:
-            await self._link.call("ZADD", _MODELS, 0, name)
-        applied = await self._commit(name, [expected, change.head.token, *self._hint(name), *_arguments(change)])
+            await self._enlist(name)
+        applied = await self._commit(name, expected, change)
         if not expected:
-            await self._link.call("ZADD", _MODELS, 0, name)
+            await self._enlist(name)
         return applied
 
+    async def confirm(self, name: str, head: Head) -> bool:
+        if not self._standbys.wanted:
+            return True
+        return bool(await self._standbys.call(name, "HGET", _key(name, "head"), "token") == head.token.encode())
+
     async def delete(self, name: str) -> bool:
-        deleted = await self._link.run("delete", _keys(name), *self._hint(name))
+        deleted = await self._standbys.run(name, "delete", _keys(name), *self._hint(name))
         await self._link.call("ZREM", _MODELS, name)
         if await self._link.call("EXISTS", _key(name, "head")):
-            await self._link.call("ZADD", _MODELS, 0, name)
+            await self._enlist(name)
         return bool(deleted)
 
     async def following(self, name: str, position: str, limit: int) -> list[Entry]:
@@ -147,14 +152,21 @@ class RedisStore:
         letters = [Letter(entry[0].decode(), entry[1] if len(entry) > 1 else None) for entry in entries]
         return Inbox(letters, length, gone)
 
-    async def _commit(self, name: str, arguments: list[object]) -> bool:
+    async def _enlist(self, name: str) -> None:
+        await self._standbys.call(_MODELS, "ZADD", _MODELS, 0, name)
+
+    async def _commit(self, name: str, expected: str, change: Change) -> bool:
+        run = partial(self._standbys.run, name) if change.awaited else self._link.run
+        arguments = [expected, change.head.token, *self._hint(name), *_arguments(change)]
         try:
-            return bool(await self._link.run("commit", _keys(name), *arguments))
+            return bool(await run("commit", _keys(name), *arguments))
+        except Unconfirmed:
+            raise
         except Unavailable:
             # Perhaps only the reply was lost. The script knows its own token, so trying again is safe.
             # But a conflict would now prove nothing: another commit may have followed this one.
             await asyncio.sleep(0.02)
-            if await self._link.run("commit", _keys(name), *arguments):
+            if await run("commit", _keys(name), *arguments):
                 return True
             raise
 

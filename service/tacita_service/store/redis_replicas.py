@@ -12,7 +12,7 @@ from tacita_service.errors import Unavailable
 from tacita_service.logs import log
 from tacita_service.store.head import new_token
 from tacita_service.store.protocol import Listener
-from tacita_service.store.redis_link import FAILURES, Link
+from tacita_service.store.redis_link import FAILURES, Link, ask
 from tacita_service.tasks import race
 
 _REPLICAS = "tacita:replicas"
@@ -52,7 +52,7 @@ class Replicas:
 
     async def attend(self, listener: Listener) -> None:
         try:
-            await race(self._beat(listener), self._keep_listening(listener))
+            await race(self._link.watch(), self._beat(listener), self._keep_listening(listener))
         finally:
             with suppress(Unavailable, TimeoutError):
                 async with asyncio.timeout(0.2):
@@ -93,7 +93,7 @@ class Replicas:
     async def _listen(self, connections: dict[str, AbstractConnection], listener: Listener) -> None:
         notifying = {connection: await self._configure(connection) for connection in connections.values()}
         for index, connection in enumerate(connections.values()):
-            await _ask(connection, "PSUBSCRIBE", f"__keyspace@{self._link.database}__:tacita:{{*}}:observations")
+            await ask(connection, "PSUBSCRIBE", f"__keyspace@{self._link.database}__:tacita:{{*}}:observations")
             if index == 0:  # A cluster passes what is published to all of its nodes.
                 await connection.send_command("SUBSCRIBE", self.channel)
         self._notifying = notifying
@@ -101,8 +101,8 @@ class Replicas:
         relays = [self._relay(connection, listener) for connection in connections.values()]
         await race(*relays, *map(self._check_pulse, connections.values()), self._until_reshaped({*connections}))
 
-    async def _until_reshaped(self, addresses: set[str]) -> None:
-        while self._link.primary_addresses() == addresses:
+    async def _until_reshaped(self, labels: set[str]) -> None:
+        while self._link.primary_labels() == labels:
             await asyncio.sleep(_BEAT_SECONDS)
 
     async def _relay(self, connection: AbstractConnection, listener: Listener) -> None:
@@ -128,14 +128,14 @@ class Replicas:
     async def _configure(self, connection: AbstractConnection) -> bool:
         """Warn of settings that lose data, and ask for notifications of XADD. Whether they will come."""
         try:
-            reply = await _ask(connection, "CONFIG", "GET", "notify-keyspace-events", *_SAFE_SETTINGS)
+            reply = await ask(connection, "CONFIG", "GET", "notify-keyspace-events", *_SAFE_SETTINGS)
             settings = {name.decode(): value.decode() for name, value in zip(reply[::2], reply[1::2], strict=True)}
             for name, (safe, loss) in _SAFE_SETTINGS.items():
                 if settings.get(name, safe) != safe:
                     self._warn(f"Redis has {name} {settings[name]}, so {loss}; set {name} {safe}")
             flags = settings.get("notify-keyspace-events", "")
             if "K" not in flags or not {"t", "A"} & set(flags):
-                await _ask(connection, "CONFIG", "SET", "notify-keyspace-events", f"{flags}Kt")
+                await ask(connection, "CONFIG", "SET", "notify-keyspace-events", f"{flags}Kt")
         except ResponseError:
             self._warn(
                 "Redis does not allow CONFIG, so inboxes are polled; for quicker answers set notify-keyspace-events "
@@ -148,8 +148,3 @@ class Replicas:
         if message not in self._warned:
             self._warned.add(message)
             log.warning(message)
-
-
-async def _ask(connection: AbstractConnection, *command: str) -> Any:
-    await connection.send_command(*command)
-    return await connection.read_response()

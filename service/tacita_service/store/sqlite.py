@@ -95,6 +95,10 @@ class SqliteStore:
     async def commit(self, name: str, expected: str, change: Change) -> bool:
         return await self._writer.submit(partial(self._apply, name, expected, change))
 
+    async def confirm(self, name: str, head: Head) -> bool:
+        """What can be read has been synced."""
+        return True
+
     async def delete(self, name: str) -> bool:
         return await self._writer.submit(partial(self._delete, name))
 
