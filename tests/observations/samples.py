@@ -1,7 +1,10 @@
 """Small models, and tables read into plain values."""
 
+import io
 import json
 from datetime import UTC, datetime
+
+import openpyxl
 
 from tacita.model import loads
 from tacita.observations.table import read_table
@@ -12,7 +15,21 @@ WORDS = [
     *[",", ";", "\t", "|", " ", "\n", "\r\n", '"', "#", "%", "```", "sep=;", "\ufeff", "Total", "(m)", "[1,2]"],
     *["1", "12", "1,5", "1.234", "1,234", "1 234,5", "(3)", "3-", "<0.5", ">", "1e999", "nan", "NA", "#N/A", "on"],
     *["2024-10-27", "02:30", "T", "Z", "+02:00", "CEST", "Europe/Paris", "PM", "03/04/24", "31.01.2024", "Jan"],
-    *["20240131", "45000", "1700000000", "9999-12-31", "0001-01-01", "24:00", "{", "}", "[", "]", ":", "null"],
+    *[
+        "26:30:00",
+        "20240131",
+        "45000",
+        "1700000000",
+        "9999-12-31",
+        "0001-01-01",
+        "24:00",
+        "{",
+        "}",
+        "[",
+        "]",
+        ":",
+        "null",
+    ],
     *['"time":', '"values":', '"std":', '"inputs":', '"id":', '"level":', "true"],
 ]
 TIME_SECTIONS = [
@@ -43,6 +60,20 @@ def with_every_sensor(**time):
         "y": {"size": 2, "value": "x + i", "std": 1},
     }
     return gauge(sensors, **time)
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    return saved(book)
+
+
+def saved(book):
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
 
 
 def read(text, model=None, **options):

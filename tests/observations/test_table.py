@@ -2,13 +2,12 @@ import gzip
 import io
 from datetime import datetime, time
 
-import openpyxl
 import pytest
 
 from tacita.errors import ObservationError
 from tacita.observations.observation import Censored, Observation
 from tacita.observations.table import TooManyRows, read_table
-from tests.observations.samples import contents, gauge, read, said, times, utc, with_every_sensor
+from tests.observations.samples import contents, gauge, read, said, times, utc, with_every_sensor, workbook
 
 CLEAN = "time,level,flow\n1,1234.5,-2\n2,,0\n3,0.25,7\n"
 RIGHT = [(1, {"level": 1234.5, "flow": -2}), (2, {"flow": 0}), (3, {"level": 0.25, "flow": 7})]
@@ -61,16 +60,6 @@ def test_a_path_and_a_stream_read_as_bytes_do(tmp_path):
     assert [contents(read_table(source, gauge())) for source in (path, str(path), io.BytesIO(CLEAN.encode()))] == [
         RIGHT
     ] * 3
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(stream := io.BytesIO())
-    return stream.getvalue()
 
 
 def test_a_workbook_is_read_from_the_sheet_that_has_the_table():

@@ -2,8 +2,10 @@
 
 One observation goes through `parse`, which uses `numbers` and `times`. A file goes through `table`:
 
-    bytes ─▶ kinds ─▶ grid ─▶ cells ─▶ parse ─▶ batch ─▶ rows
-                 └──▶ records (JSON) ────┘
+    bytes ─▶ kinds ─┬─▶ delimited (CSV) ────┬─▶ grid ─▶ cells ─┬─▶ parse ─▶ batch ─▶ rows
+                    ├─▶ sheets ─▶ workbook ─┘                  │
+                    └─▶ json_text ─▶ records ──────────────────┘
 
-`cells` learns how to read its grid from `headings`, `time_column`, `time_cells`, `dates` and `decimals`.
+`cells` learns how to read its grid from `headings`, `time_column`, `time_cells`, `dates`, `durations`, `decimals`
+and `formulas`.
 """

@@ -11,6 +11,7 @@ from tacita.errors import ObservationError
 from tacita.observations.batch import Batch
 from tacita.observations.dates import looks_like_date
 from tacita.observations.decimals import DecimalMark, find_marks, looks_numeric, plain_number
+from tacita.observations.formulas import Formulas, UnsavedFormula
 from tacita.observations.grid import MOST_COLUMNS, Grid, Line
 from tacita.observations.headings import Headings, Meaning
 from tacita.observations.numbers import is_missing, quote
@@ -38,9 +39,13 @@ class GridReader:
         self._meanings = self._match_columns(headings)
         sample = list(islice((line for line in grid.rows() if not _is_blank(line[1])), _SAMPLE_ROWS))
         free = [index for index in range(len(grid.header)) if index not in self._meanings]
-        self._time_columns = columns = find_time_columns(grid, free, sample, batch.model, self._notices)
+        self._formulas = formulas = Formulas(grid)
+        with formulas.blamed(free):
+            self._time_columns = columns = find_time_columns(grid, free, sample, batch.model, self._notices)
         self._time = columns and TimeReader(grid, columns, batch.model, self._notices)
-        self._note_columns([index for index in free if not columns or index not in columns.indices], sample, headings)
+        ignored = [index for index in free if not columns or index not in columns.indices]
+        absent = self._note_columns(ignored, sample, headings)
+        formulas.check_ignored(ignored, columns, sample, bool(absent), self._notices)
         marks = self._find_marks(decimal)
         self._plan = [(index, *meaning, marks[index]) for index, meaning in self._meanings.items()]
         # A first column that begins with "Total" holds categories, such as regions.
@@ -55,6 +60,8 @@ class GridReader:
             self._batch.check_size()
             try:
                 self._read_row(number, cells)
+            except UnsavedFormula as error:
+                footer.append((number, error))
             except ObservationError as error:
                 if self._is_filler(number, cells):
                     continue
@@ -89,7 +96,11 @@ class GridReader:
             cells = self._fitted(cells)
         if _is_summary(cells[0]) and not self._has_categories:
             raise ObservationError("is a row of totals")
+        if self._grid.unsaved_in and self._time_columns:
+            self._formulas.check(number, cells, self._time_columns.indices)
         time, second_instant = self._read_time(cells)
+        if self._grid.unsaved_in:
+            self._formulas.check(number, cells, (index for index, part, *_ in self._plan if part != "truth"))
         parts: dict[str, dict[str, float | str]] = {"values": {}, "inputs": {}, "std": {}, "truth": {}}
         for index, part, name, mark in self._plan:
             if cell := cells[index]:
@@ -166,23 +177,26 @@ class GridReader:
             closest, column = best.setdefault(meaning, (distance, index))
             if column != index and closest == distance:
                 raise ObservationError(
-                    f"columns {column + 1} and {index + 1} both stand for {quote(meaning.name)}; rename or remove one",
+                    f"columns {self._grid.place(column)} and {self._grid.place(index)} both stand for "
+                    f"{quote(meaning.name)}; rename or remove one",
                     row=self._grid.header_row,
                 )
             if column == index and distance == 2:
                 self._notices.add("column_name", f"the column {quote(header[index])} is read as {quote(meaning.name)}")
         return dict(sorted((index, meaning) for meaning, (_, index) in best.items()))
 
-    def _note_columns(self, ignored: list[int], sample: list[Line], headings: Headings) -> None:
+    def _note_columns(self, ignored: list[int], sample: list[Line], headings: Headings) -> list[str]:
+        """Returns the sensors and inputs that have no column."""
         header = self._grid.header
         present = {name for part, name in self._meanings.values() if part in ("values", "inputs")}
         absent = [
             name for name in (*headings.sensors, *headings.inputs) if {name, name.split("[")[0]}.isdisjoint(present)
         ]
         unknown = [
-            header[index].strip() or f"column {index + 1}"
+            header[index].strip() or f"column {self._grid.place(index)}"
             for index in ignored
-            if not is_unnamed(header[index]) or (index and any(not _is_blank(cells[index:][:1]) for _, cells in sample))
+            if not is_unnamed(header[index])
+            or (index and any(not _is_blank(cells[index : index + 1]) for _, cells in sample))
         ]
         if unknown and not present:
             raise ObservationError(f"no column is a sensor or an input: {unknown_names(unknown, absent)}")
@@ -191,6 +205,7 @@ class GridReader:
             self._notices.add("unknown_column", f"ignored {columns}{likely_meant(unknown, absent)}")
         if absent:
             self._notices.add("absent_column", f"there is no column for {listed(absent)}")
+        return absent
 
     def _find_marks(self, decimal: DecimalMark | None) -> dict[int, DecimalMark]:
         grid = self._grid
@@ -220,4 +235,4 @@ def _is_summary(cell: str) -> bool:
 
 
 def _is_blank(cells: list[str]) -> bool:
-    return all(map(_RULE.fullmatch, cells))
+    return bool(_RULE.fullmatch("".join(cells)))

@@ -25,6 +25,7 @@ _CLOCK = re.compile(
     r"(?:\s*(?:\[[\w/+-]+\]|\([a-z ]+\)|UTC))?",
     re.IGNORECASE | re.ASCII,
 )
+_HOURS = re.compile(r"(?:^|\s)(\d+):(\d\d)", re.ASCII)
 _FILLER = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\b(?:at|of)\b|(?<=sep)t\b")
 _DAY_AND_MONTH = re.compile(r"(?<![-\d:./])(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])", re.ASCII)
 _NAMED = ("%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b", "%d %b %y", "%b %d %y")
@@ -141,6 +142,11 @@ class DateReader:
     def _unreadable(self, cell: str) -> ObservationError:
         if "%" in self._spelling:
             return ObservationError(f"{quote(cell)} does not match time.format, {quote(self._spelling)}")
+        if (hours := _HOURS.search(cell[:_LONGEST_DATE])) and (int(hours[1]), int(hours[2])) > (24, 0):
+            return ObservationError(
+                f"{quote(cell)} has more hours than a day; for elapsed time, give a column of its own "
+                "with hours, minutes and seconds, such as 26:30:00"
+            )
         if is_time_of_day(cell):
             return ObservationError(
                 f'{quote(cell)} has no date; add a date column, or within one day set time.format to "%H:%M:%S"'

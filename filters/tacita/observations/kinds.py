@@ -9,7 +9,7 @@ from tacita.errors import ObservationError
 
 Kind: TypeAlias = Literal["csv", "json", "xlsx"]
 
-JSON_COMMENT = re.compile(r"\s*(#|//|```)")
+JSON_COMMENT = re.compile(r"^[^\S\n]*+(?:#|//|```).*", re.MULTILINE)
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook; save the table as CSV",
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook; save it as .xlsx or CSV",

@@ -12,6 +12,7 @@ from tacita.errors import ObservationError
 from tacita.estimate import Notice
 from tacita.model.hints import did_you_mean
 from tacita.model.spec import Model, Sensor
+from tacita.observations.json_text import MOST_VALUES, TooManyValues
 from tacita.observations.numbers import is_missing, quote, to_input, to_number, to_reading
 from tacita.observations.observation import Censored, Observation
 from tacita.observations.times import TimeParser, format_time
@@ -201,10 +202,14 @@ def _is_usable(reading: float | Censored, sensor: Sensor) -> bool:
     )
 
 
-def _from_json_text(given: object) -> object:
+def _from_json_text(given: object, field: str) -> object:
     """A text field may hold a list or an object as JSON."""
+    if not isinstance(given, str) or given.lstrip()[:1] not in ("[", "{"):
+        return given
+    if len(given) > MOST_VALUES and sum(map(given.count, ",[{")) > MOST_VALUES:
+        raise TooManyValues.at(field=field)
     try:
-        return orjson.loads(given) if isinstance(given, str) and given.lstrip()[:1] in ("[", "{") else given
+        return orjson.loads(given)
     except orjson.JSONDecodeError:
         return given
 
@@ -212,7 +217,7 @@ def _from_json_text(given: object) -> object:
 def _mapping(given: object, part: str) -> Mapping[str, object]:
     if isinstance(given, dict):
         return given
-    given = _from_json_text(given)
+    given = _from_json_text(given, part)
     if not hasattr(given, "items"):
         raise ObservationError(f'expected names with numbers, as in {{"name": 1.5}}, got {quote(given)}', field=part)
     return dict(given.items())
@@ -220,7 +225,7 @@ def _mapping(given: object, part: str) -> Mapping[str, object]:
 
 def _vector(given: Any, name: str, size: int, *, spread: bool) -> list[object]:
     """A vector's entries. With `spread`, one number stands for them all."""
-    given = _from_json_text(given)
+    given = _from_json_text(given, name)
     if isinstance(given, Sized) and not isinstance(given, str | bytes | Mapping) and getattr(given, "ndim", 1) != 0:
         if len(given) != size:
             raise ObservationError(f"expected {size} entries, got {len(given)}; null marks a missing one", field=name)

@@ -1,22 +1,19 @@
 """Observations as JSON: one object, an array of them, or JSON Lines."""
 
-import json
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from itertools import accumulate
 from typing import Any
-
-import orjson
 
 from tacita.errors import ObservationError
 from tacita.observations.batch import Batch
 from tacita.observations.headings import Headings, names_time
+from tacita.observations.json_text import parse_json, parse_json_array
 from tacita.observations.kinds import JSON_COMMENT, encoding_of, open_text
+from tacita.observations.lines import blocks, runs
 from tacita.observations.numbers import quote
 
-_STRING = re.compile(r'"(?:[^"\\]++|\\.?)*+"?', re.DOTALL)
-_NOT_BRACKET = re.compile(r"[^\[\]{}]+")
+_EMPTY_LINES = r"\s*\n|\s+\Z"
 
 
 def read_json(data: bytes, batch: Batch) -> None:
@@ -67,23 +64,26 @@ class RecordReader:
 def _records(data: bytes, batch: Batch) -> Iterator[tuple[int, Any]]:
     encoding, nesting = encoding_of(data), batch.model.limits.nesting
 
-    def lines() -> Iterator[str]:
+    def uncommented() -> Iterator[str]:
         # A comment leaves an empty line, so that the others keep their numbers.
-        return ("\n" if JSON_COMMENT.match(line) else line for line in open_text(data, encoding))
+        return (JSON_COMMENT.sub("", block) for block in blocks(open_text(data, encoding)))
 
-    if _is_one_document(filter(None, map(str.strip, lines()))):
-        document = parse_json("".join(lines()), nesting)
-        yield from enumerate(document if isinstance(document, list) else [document], 1)
+    def lines() -> Iterator[tuple[int, str]]:
+        return ((number, line) for number, line, empty in runs(uncommented(), _EMPTY_LINES) if not empty)
+
+    if _is_one_document(line.strip() for _, line in lines()):
+        text = "".join(uncommented())
+        is_array = re.match(r"\s*+\[", text)
+        yield from enumerate(parse_json_array(text, nesting) if is_array else [parse_json(text, nesting)], 1)
         return
-    for number, line in enumerate(lines(), 1):
-        if not line.isspace():
-            try:
-                record = parse_json(line.rstrip(), nesting)
-            except ObservationError as error:
-                batch.refuse(number, error)
-                batch.check_size()
-            else:
-                yield number, record
+    for number, line in lines():
+        try:
+            record = parse_json(line.rstrip(), nesting)
+        except ObservationError as error:
+            batch.refuse(number, error)
+            batch.check_size()
+        else:
+            yield number, record
 
 
 def _is_one_document(lines: Iterator[str]) -> bool:
@@ -94,20 +94,3 @@ def _is_one_document(lines: Iterator[str]) -> bool:
     if first.startswith("[") or first.endswith(":") or second.startswith((",", "}")):
         return True
     return not (first.endswith("}") or second.startswith("{"))
-
-
-def parse_json(text: str, nesting: int) -> Any:
-    """One JSON document. It may have NaN, as Python's json module writes for a missing number."""
-    if text.count("[") + text.count("{") > nesting:
-        brackets = _NOT_BRACKET.sub("", _STRING.sub("", text))
-        if any(depth > nesting for depth in accumulate(1 if bracket in "[{" else -1 for bracket in brackets)):
-            raise ObservationError(f"the JSON is nested more than {nesting} deep (the limit `nesting`)")
-    try:
-        return orjson.loads(text)
-    except orjson.JSONDecodeError:
-        pass
-    try:
-        return json.loads(text, parse_int=lambda digits: int(digits) if len(digits) < 30 else float(digits))
-    except json.JSONDecodeError as error:
-        place = f"line {error.lineno}, column {error.colno}" if "\n" in text else f"column {error.colno}"
-        raise ObservationError(f"not valid JSON at {place}: {error.msg.removesuffix(' at')}") from None

@@ -10,11 +10,12 @@ from tacita.model.spec import Model
 from tacita.observations.batch import Batch, Table, TooManyRows
 from tacita.observations.cells import GridReader
 from tacita.observations.decimals import DecimalMark
-from tacita.observations.grid import text_grid, workbook_grid
+from tacita.observations.delimited import text_grid
 from tacita.observations.headings import Headings
 from tacita.observations.kinds import Kind, kind_of
 from tacita.observations.records import read_json
 from tacita.observations.rows import Row
+from tacita.observations.workbook import workbook_grid
 
 __all__ = ["Row", "Table", "TooManyRows", "read_table"]
 
@@ -47,7 +48,10 @@ def read_table(
             read_json(data, batch)
         else:
             headings = Headings(model)
-            grid = (workbook_grid if kind == "xlsx" else text_grid)(data, headings, batch.notices)
+            if kind == "xlsx":
+                grid = workbook_grid(data, headings, batch.notices)
+            else:
+                grid = text_grid(data, headings, batch.notices, most_rows)
             GridReader(grid, headings, batch, decimal).read()
         return batch.finish(may_be_reversed=kind != "json")
     except ObservationError as error:

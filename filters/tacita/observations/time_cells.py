@@ -8,6 +8,7 @@ from tacita.errors import ObservationError
 from tacita.model.spec import Model
 from tacita.observations.dates import SPREADSHEET_ORIGIN, DateReader, find_order, is_time_of_day, looks_like_date
 from tacita.observations.decimals import DecimalMark, looks_numeric, plain_number
+from tacita.observations.durations import ElapsedReader
 from tacita.observations.grid import Grid
 from tacita.observations.headings import names_date, stated_unit
 from tacita.observations.notices import Notices
@@ -25,6 +26,10 @@ class TimeReader:
         self._grid, self._columns, self._notices = grid, columns, notices
         self._settings, self._times = model.time, TimeParser(model)
         self.mark: DecimalMark = "point"
+        self.numeric = False
+        self._elapsed = ElapsedReader(columns.heading, model, notices) if columns.elapsed else None
+        if self._elapsed:
+            return
         first = next((text for _, text in self._cells() if looks_numeric(text) or _is_dated(text)), "")
         spelling = model.time.format or ""
         self._serial = spelling == "spreadsheet"
@@ -44,7 +49,7 @@ class TimeReader:
         if not self.numeric:
             if is_missing(text):
                 raise ObservationError("the time is missing")
-            return self._dates.read(text)
+            return (self._elapsed or self._dates).read(text)
         if self._compact and _COMPACT.fullmatch(text):
             digits = text + "01000000"[len(text) - 6 :]
             return self._dates.read(re.sub(r"(....)(..)(..)(..)(..)(..)", r"\1-\2-\3T\4:\5:\6", digits))

@@ -9,6 +9,7 @@ from tacita.errors import ObservationError
 from tacita.model.spec import Model
 from tacita.observations.dates import is_time_of_day, looks_like_date
 from tacita.observations.decimals import looks_numeric
+from tacita.observations.durations import is_duration, is_elapsed
 from tacita.observations.grid import Grid, Line
 from tacita.observations.headings import fold, names_time, without_unit
 from tacita.observations.notices import Notices
@@ -28,12 +29,15 @@ class TimeColumns:
     heading: str
     text: Callable[[list[str]], str]
     """The time in a row's cells, as one text."""
+    elapsed: bool = False
+    """Whether that is a duration, such as 26:30:00."""
 
 
 class _Candidates:
     """The columns that are not sensors or inputs, with the first few cells of each."""
 
     def __init__(self, grid: Grid, free: list[int], sample: list[Line]) -> None:
+        self.grid = grid
         self.headings = {index: grid.header[index].strip() for index in free}
         self.cells = {
             index: [cells[index].strip() for _, cells in sample if index < len(cells) and not is_missing(cells[index])]
@@ -78,7 +82,7 @@ def find_time_columns(
             return parts
         found = _plausible(candidates, TimeParser(model), notices)
     if len(found) == 1:
-        return _with_companions(found[0], candidates)
+        return _with_companions(found[0], candidates, model)
     if not found and len(sample) < 2 and not any(candidates.headings.values()):
         return None
     names = listed([grid.header[index].strip() for index in found or range(len(grid.header))])
@@ -98,10 +102,15 @@ def _plausible(candidates: _Candidates, times: TimeParser, notices: Notices) -> 
         return found
     found = [index for index in candidates.headings if candidates.is_monotonic(index)]
     found = [index for index in found if not is_unnamed(candidates.headings[index])] or found
+    found = found or candidates.holding(is_duration)
     if len(found) == 1:
-        heading = quote(candidates.headings[found[0]])
-        notices.add("time_column", f"column {found[0] + 1}, {heading}, is taken as the time; time.column settles it")
+        place, heading = candidates.grid.place(found[0]), quote(candidates.headings[found[0]])
+        notices.add("time_column", f"column {place}, {heading}, is taken as the time; time.column settles it")
     return found
+
+
+def names_zone(heading: str) -> bool:
+    return fold(heading) in _ZONE_HEADINGS
 
 
 def is_unnamed(heading: str) -> bool:
@@ -127,7 +136,7 @@ def _calendar_parts(candidates: _Candidates) -> TimeColumns | None:
     return TimeColumns(tuple(indices), ", ".join(candidates.headings[index] for index in indices), text)
 
 
-def _with_companions(index: int, candidates: _Candidates) -> TimeColumns:
+def _with_companions(index: int, candidates: _Candidates, model: Model) -> TimeColumns:
     """Joins a date, a time of day and a zone that stand in separate columns."""
     days = candidates.holding(_is_day)
     clocks = candidates.holding(is_time_of_day)
@@ -135,12 +144,20 @@ def _with_companions(index: int, candidates: _Candidates) -> TimeColumns:
         clocks = [each for each in clocks if each == index or names_time(candidates.headings[each])]
     paired = len(days) == len(clocks) == 1 and index in days + clocks
     indices = days + clocks if paired else [index]
-    if paired or candidates.mostly(index, re.compile(r":\d\d(\.\d+)?( ?[AaPp][Mm])?$(?<![-+]\d\d:\d\d)").search):
-        zones = [each for each, heading in candidates.headings.items() if fold(heading) in _ZONE_HEADINGS]
+    last = indices[-1]
+    elapsed = candidates.mostly(last, is_duration) and is_elapsed(candidates.grid, last, model, beside_dates=paired)
+    if elapsed:
+        # Elapsed time is no time of day, so it is one column or the other. Dates that repeat cannot order the rows.
+        repeats = len(set(candidates.cells[index])) < len(candidates.cells[index])
+        elapsed = last == index or (repeats and not model.time.column)
+        indices = [last if elapsed else index]
+    elif paired or candidates.mostly(index, re.compile(r":\d\d(\.\d+)?( ?[AaPp][Mm])?$(?<![-+]\d\d:\d\d)").search):
+        zones = [each for each, heading in candidates.headings.items() if names_zone(heading)]
         indices += [each for each in zones if candidates.mostly(each, _ZONE.fullmatch)][:1]
-    heading = ", ".join(candidates.headings[each] or f"column {each + 1}" for each in indices)
+    heading = ", ".join(candidates.headings[each] or f"column {candidates.grid.place(each)}" for each in indices)
     if len(indices) == 1:
-        return TimeColumns((index,), heading, lambda cells: cells[index].strip())
+        only = indices[0]
+        return TimeColumns((only,), heading, lambda cells: cells[only].strip(), elapsed)
 
     def text(cells: list[str]) -> str:
         first, *rest = (cells[each].strip() for each in indices)
