@@ -1,4 +1,4 @@
-"""How the time and memory of `tacita run` grow with the rows of a CSV file."""
+"""How the time and memory of `tacita run` grow with the rows of a CSV file, without and with `--smooth`."""
 
 import os
 import random
@@ -47,16 +47,19 @@ def measure(*arguments: object) -> tuple[float, float]:
 def rows(folder: Path) -> Iterator[list[str]]:
     model, data = folder / "level.yaml", folder / "level.csv"
     model.write_text(MODEL)
-    write_table(data, 100)
-    measure("run", model, data)  # Fills the kernel cache.
-    before = None
-    for count in (10_000, 100_000, 1_000_000):
-        write_table(data, count)
-        seconds, megabytes = measure("run", model, data)
-        yield [f"{count:,}", f"{seconds:.1f}", f"{seconds / before:.1f}" if before else "", f"{megabytes:.0f}"]
-        before = seconds
+    for options in ([], ["--smooth"]):
+        write_table(data, 100)
+        measure("run", model, data, *options)  # Fills the kernel cache.
+        before = None
+        for count in (10_000, 100_000, 1_000_000):
+            write_table(data, count)
+            seconds, megabytes = measure("run", model, data, *options)
+            ratio = f"{seconds / before:.1f}" if before else ""
+            yield [" ".join(["run", *options]), f"{count:,}", f"{seconds:.1f}", ratio, f"{megabytes:.0f}"]
+            before = seconds
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        print_table(("Rows", "CPU, s", "Ratio (at most 12)", "Peak memory, MB (under 500)"), rows(Path(scratch)))
+        headings = ("Command", "Rows", "CPU, s", "Ratio (at most 12)", "Peak memory, MB (under 500)")
+        print_table(headings, rows(Path(scratch)))

@@ -1,7 +1,7 @@
 """The work behind `tacita run`: estimates stream out as they are made, so memory does not grow with them."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import BinaryIO
 
 from tacita.errors import TacitaError
@@ -12,6 +12,7 @@ from tacita.observations.frames import assimilate_row, check_gaps
 from tacita.observations.rows import Row
 from tacita.observations.writer import EstimateWriter
 from tacita.plot.trace import Trace
+from tacita.smoothing.spooled import smooth_rows
 from tacita_service.cli.console import BadInput, notify, with_progress
 from tacita_service.cli.files import as_text
 
@@ -32,8 +33,9 @@ def filter_table(
     summary = Summary()
     with as_text(stream) as text:
         writer = EstimateWriter(text, flt.model)
-        rows = with_progress(table.rows, len(table.rows), "Filtering", None if smooth else stream)
-        for index, (row, estimate) in enumerate((_smoothed if smooth else _filtered)(flt, table, rows, trace)):
+        pairs = _smoothed(flt, table, trace) if smooth else _filtered(flt, table, trace)
+        shown = with_progress(pairs, len(table.rows), "Writing" if smooth else "Filtering", stream)
+        for index, (row, estimate) in enumerate(shown):
             if output_format == "csv":
                 writer.write(estimate.to_dict(covariance=False))
             else:
@@ -59,18 +61,20 @@ def draw(trace: Trace, flt: Filter, horizon: float | None, stream: BinaryIO, ima
         raise BadInput(f"the estimates are written, but they cannot be drawn: {error}") from None
 
 
-def _filtered(flt: Filter, table: Table, rows: Iterable[Row], trace: Trace | None) -> Iterator[tuple[Row, Estimate]]:
-    for index, row in enumerate(rows):
+def _filtered(flt: Filter, table: Table, trace: Trace | None) -> Iterator[tuple[Row, Estimate]]:
+    for index, row in enumerate(table.rows):
         if trace:
             trace.predict(index, flt, row.observation)
         yield row, assimilate_row(flt, table, row)
 
 
-def _smoothed(flt: Filter, table: Table, rows: Iterable[Row], trace: Trace | None) -> Iterator[tuple[Row, Estimate]]:
+def _smoothed(flt: Filter, table: Table, trace: Trace | None) -> Iterator[tuple[Row, Estimate]]:
+    rows = table.rows
     if trace and trace.needs_predictions:
-        for _ in _filtered(flt.copy(), table, with_progress(table.rows, len(table.rows), "Predicting"), trace):
+        for _ in with_progress(_filtered(flt.copy(), table, trace), len(rows), "Predicting"):
             pass
-    return zip(table.rows, flt.smooth(row.observation for row in rows), strict=True)
+    estimates = smooth_rows(flt, rows, lambda items, doing: with_progress(items, len(rows), doing))
+    return zip(rows, estimates, strict=True)
 
 
 class Summary:

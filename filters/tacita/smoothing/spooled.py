@@ -1,0 +1,77 @@
+"""Smoothing a table of any length. Its estimates are made last first, so they wait in a temporary file."""
+
+import tempfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+import orjson
+
+from tacita.errors import TacitaError
+from tacita.estimate import Estimate, Notice
+from tacita.observations.rows import Rows
+from tacita.smoothing.smoother import smooth_last_first
+
+if TYPE_CHECKING:
+    from tacita.filter import Filter
+
+_CHUNK_BYTES = 1 << 18
+_BYTES_IN_MEMORY = 1 << 23
+
+
+def smooth_rows(
+    flt: "Filter", rows: Rows, watched: Callable[[Iterable[Any], str], Iterable[Any]]
+) -> Iterator[Estimate]:
+    """What `Filter.smooth` gives, except for a covariance that is too large for the JSON form.
+
+    Each pass goes through `watched` with its name, for a progress bar.
+    """
+    flt._state, last_first = smooth_last_first(
+        flt._engine,
+        flt._advance,
+        flt._state,
+        len(rows),
+        lambda index: rows[index].observation,
+        lambda indices: watched(indices, "Filtering"),
+    )
+    try:
+        with tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY) as file:
+            stack, first = _LineStack(file), None
+            for first in watched(last_first, "Smoothing"):
+                stack.push(first.to_json())
+            if first is not None:
+                yield from (_from_json(line, first) for line in stack.popped())
+    except OSError as error:
+        raise TacitaError(
+            f"the smoothed estimates cannot be kept in a temporary file: {error.strerror}; "
+            "set TMPDIR to a folder that has room"
+        ) from None
+
+
+class _LineStack:
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._top, self._chunk_sizes = file, bytearray(), list[int]()
+
+    def push(self, line: bytes) -> None:
+        self._top += line + b"\n"
+        if len(self._top) >= _CHUNK_BYTES:
+            self._chunk_sizes.append(self._file.write(zlib.compress(self._top, 1)))
+            self._top.clear()
+
+    def popped(self) -> Iterator[bytes]:
+        yield from reversed(bytes(self._top).splitlines())
+        end = self._file.tell()
+        for size in reversed(self._chunk_sizes):
+            end = self._file.seek(end - size)
+            yield from reversed(zlib.decompress(self._file.read(size)).splitlines())
+
+
+def _from_json(line: bytes, like: Estimate) -> Estimate:
+    fields = orjson.loads(line)
+    if isinstance(fields["time"], str):
+        fields["time"] = datetime.fromisoformat(fields["time"])
+    fields["covariance"] = np.array(fields.get("covariance", [[]]), float)
+    fields["warnings"] = [Notice(**warning) for warning in fields["warnings"]]
+    return Estimate(**{"covariance_names": like.covariance_names} | fields)
