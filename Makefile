@@ -4,13 +4,16 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 BIN := .venv/bin
 PORT ?= 8000
 
-.PHONY: demo test lint lock dashboards clean
+.PHONY: demo test test-lowest lint lock dashboards clean
 
 demo: .venv/installed
 	$(BIN)/tacita demo --port $(PORT)
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+test-lowest: .venv/installed-dev
+	.ci/lowest $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
