@@ -143,3 +143,19 @@ tests:
             exp_annotations:
               summary: a cannot reach its store.
               runbook: docs/monitoring.md#tacitastoredown
+
+  - name: a damaged model fires at once, and ends with its series
+    interval: 1m
+    input_series:
+      - series: tacita_damaged{model="m", instance="a"}
+        values: _ 1 1 stale
+    alert_rule_test:
+      - {eval_time: 0m, alertname: TacitaStoreDamaged}
+      - eval_time: 1m
+        alertname: TacitaStoreDamaged
+        exp_alerts:
+          - exp_labels: {model: m, severity: critical}
+            exp_annotations:
+              summary: m is damaged in the store.
+              runbook: docs/monitoring.md#tacitastoredamaged
+      - {eval_time: 4m, alertname: TacitaStoreDamaged}

@@ -77,6 +77,14 @@ groups:
           summary: "Observations keep being {{ $labels.outcome }}."
           runbook: docs/monitoring.md#tacitarejections
 
+      - alert: TacitaStoreDamaged
+        expr: max by (model) (tacita_damaged) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.model }} is damaged in the store."
+          runbook: docs/monitoring.md#tacitastoredamaged
+
       - alert: TacitaReplicaDown
         expr: up{job="tacita"} == 0 or absent(up{job="tacita"})
         for: 1m

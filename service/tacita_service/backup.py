@@ -11,23 +11,26 @@
 
 import base64
 import re
-import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import aclosing
+from dataclasses import dataclass, field
 from typing import IO, Any
 
 import orjson
 
 from tacita.errors import TacitaError
+from tacita_service.damaged_backup import snapshots_in
 from tacita_service.engine.registry import NAME_PATTERN, birth
+from tacita_service.salvage import mend
+from tacita_service.store.damage import Damaged
 from tacita_service.store.head import Head, new_token
 from tacita_service.store.positions import number_of, time_of
 from tacita_service.store.protocol import Change, Entry, Published, Store
+from tacita_service.store.snapshot import Snapshot
 
 FORMAT, VERSION = "tacita-backup", 1
-_ATTEMPTS = 5
-_PAGE = 500
+HINT = "; pass --salvage to import what is sound"
 _CHUNK_BYTES = 2_000_000
 
 
@@ -40,21 +43,43 @@ class Contents:
     estimates: int
 
 
-async def export_models(store: Store, output: IO[bytes], names: Sequence[str] = ()) -> list[Contents]:
-    """Write these models, or all. The service may be running: each model is copied as of one moment."""
+@dataclass(slots=True)
+class Report:
+    """What a backup holds, and what was wrong with that which it was made from."""
+
+    models: list[Contents] = field(default_factory=list)
+    troubles: list[str] = field(default_factory=list)
+
+
+async def export_models(store: Store, output: IO[bytes], names: Sequence[str] = ()) -> Report:
+    """Write what is sound of these models, or of all. The service may be running: each is as of one moment."""
+    report = Report()
     _write(output, {"format": FORMAT, "version": VERSION})
-    written = []
-    for name in dict.fromkeys(names) or await _all_names(store):
-        contents = await _export_model(store, output, name)
-        if contents is not None:
-            written.append(contents)
-        elif names:
+    async with aclosing(store.snapshots(list(dict.fromkeys(names)))) as snapshots:
+        async for snapshot in snapshots:
+            _save(snapshot, output, report)
+    for name in sorted({*names} - {model.name for model in report.models}):
+        if not report.troubles:
             raise TacitaError(f'{store.label} has no model "{name}"')
-    _write(output, {"models": len(written)})
-    return written
+        report.troubles.append(f'"{name}" was not found')
+    _write(output, {"models": len(report.models)})
+    return report
 
 
-async def import_models(store: Store, backup: IO[bytes], *, replace: bool = False) -> list[Contents]:
+async def salvage_models(store: Store, backup: IO[bytes], *, replace: bool = False) -> Report:
+    """Import what is sound of a damaged backup."""
+    report = Report()
+    with tempfile.TemporaryFile() as mended:
+        _write(mended, next(_records([backup.readline()]))[1])
+        for snapshot in snapshots_in(backup):
+            _save(snapshot, mended, report)
+        _write(mended, {"models": len(report.models)})
+        mended.seek(0)
+        await import_models(store, mended, replace=replace)
+    return report
+
+
+async def import_models(store: Store, backup: IO[bytes], *, replace: bool = False) -> Report:
     """Read a backup into the store. The whole file is checked first, so a bad one changes nothing."""
     contents = _survey(backup)
     for name in () if replace else [model.name for model in contents]:
@@ -66,58 +91,30 @@ async def import_models(store: Store, backup: IO[bytes], *, replace: bool = Fals
     for record in records:
         if "model" in record:
             await _import_model(store, record, records)
-    return contents
+    return Report(contents)
 
 
-async def _all_names(store: Store) -> list[str]:
-    names: list[str] = []
-    while page := await store.names(names[-1] if names else "", _PAGE):
-        names += page
-    return names
+def _save(snapshot: Snapshot, output: IO[bytes], report: Report) -> None:
+    name = snapshot.name
+    if name and not re.fullmatch(NAME_PATTERN, name):
+        snapshot.troubles.append("its name is damaged, so it was left out")
+    elif name and (mended := mend(snapshot)):
+        report.models.append(_write_model(output, snapshot, *mended))
+    report.troubles += [f'"{name}": {trouble}' if name else trouble for trouble in snapshot.troubles]
 
 
-async def _export_model(store: Store, output: IO[bytes], name: str) -> Contents | None:
-    for _ in range(_ATTEMPTS):
-        head = await store.head(name)
-        if head is None or head.importing:
-            return None
-        with tempfile.SpooledTemporaryFile(_CHUNK_BYTES) as spool:
-            contents = await _copy(store, spool, name, head)
-            now = await store.head(name)
-            # Appends are left out by their numbers. Only edits and trimming can spoil the copy.
-            unedited = now is not None and (now.born, now.edition, now.edits) == (head.born, head.edition, head.edits)
-            if contents is not None and unedited and contents.observations == head.kept:
-                spool.seek(0)
-                shutil.copyfileobj(spool, output)
-                return contents
-    raise TacitaError(f'the history of "{name}" kept changing while it was read; try again when it is quieter')
-
-
-async def _copy(store: Store, output: IO[bytes], name: str, head: Head) -> Contents | None:
-    saved = {key: data for _, _, key in head.checkpoints if (data := await store.checkpoint(name, key)) is not None}
-    if head.floor and head.checkpoints and head.checkpoints[0][2] not in saved:
-        return None
-    stated = head.copy()
-    stated.checkpoints = [mark for mark in head.checkpoints if mark[2] in saved]
-    _write(output, {"model": name, "source": await store.source(name), "head": orjson.Fragment(stated.encode())})
-    for key, data in saved.items():
-        _write(output, {"checkpoint": key, "data": base64.b64encode(data).decode()})
-    observations = estimates = after = 0
-    while after < head.numbers and (entries := await store.numbered(name, after, _PAGE)):
-        for entry in entries:
-            if (after := number_of(entry.position)) <= head.numbers:
-                _write(output, {"observation": orjson.Fragment(entry.body), "position": entry.position})
-                observations += 1
-    after = 0
-    while page := await store.estimates(name, head, after, _CHUNK_BYTES // (head.estimate_bytes + 1) + 1):
-        for _, json in page:
-            _write(output, {"estimate": orjson.Fragment(json)})
-        after, estimates = page[-1].seq, estimates + len(page)
-    if after < head.seq and (latest := (await store.latest([name]))[0]) is not None and latest.seq == head.seq:
-        _write(output, {"estimate": orjson.Fragment(latest.json)})
-        after, estimates = head.seq, estimates + 1
-    _write(output, {"end": name})
-    return Contents(name, observations, estimates) if after == head.seq else None
+def _write_model(output: IO[bytes], snapshot: Snapshot, head: Head, source: str) -> Contents:
+    _write(output, {"model": snapshot.name, "source": source, "head": orjson.Fragment(head.encode())})
+    for _, _, key in head.checkpoints:
+        _write(output, {"checkpoint": key, "data": base64.b64encode(snapshot.checkpoint(key)).decode()})
+    for _, entry in snapshot.entries():
+        _write(output, {"observation": orjson.Fragment(entry.body), "position": entry.position})
+    estimates = 0
+    for _, json in snapshot.estimates():
+        _write(output, {"estimate": orjson.Fragment(json)})
+        estimates += 1
+    _write(output, {"end": snapshot.name})
+    return Contents(snapshot.name, head.kept, estimates)
 
 
 def _write(output: IO[bytes], record: dict[str, object]) -> None:
@@ -133,7 +130,7 @@ def _records(lines: Iterable[bytes]) -> Iterator[tuple[int, dict[str, Any]]]:
         if number == 1 and not (isinstance(record, dict) and record.get("format") == FORMAT):
             raise TacitaError("this is not a backup written by `tacita export`")
         if not isinstance(record, dict):
-            raise TacitaError(f"line {number} of the backup is damaged or cut short")
+            raise TacitaError(f"line {number} of the backup is damaged or cut short{HINT}")
         if number == 1 and record.get("version") != VERSION:
             raise TacitaError(f"the backup has version {record.get('version')}, which needs a newer Tacita")
         yield number, record
@@ -148,8 +145,8 @@ def _survey(backup: IO[bytes]) -> list[Contents]:
         elif record.get("models") == len(contents):
             return contents
         elif number > 1:
-            raise TacitaError(f"line {number} of the backup is damaged")
-    raise TacitaError("the backup is cut short")
+            raise TacitaError(f"line {number} of the backup is damaged{HINT}")
+    raise TacitaError(f"the backup is cut short{HINT}")
 
 
 def _survey_model(number: int, opening: dict[str, Any], records: Iterator[tuple[int, dict[str, Any]]]) -> Contents:
@@ -170,8 +167,8 @@ def _survey_model(number: int, opening: dict[str, Any], records: Iterator[tuple[
     except TacitaError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError):
-        raise TacitaError(f"line {number} of the backup is damaged, or lines before it are missing") from None
-    raise TacitaError("the backup is cut short")
+        raise TacitaError(f"line {number} of the backup is damaged, or lines before it are missing{HINT}") from None
+    raise TacitaError(f"the backup is cut short{HINT}")
 
 
 def _rising(before: int, number: int) -> int:
@@ -197,14 +194,18 @@ def _add(change: Change, record: dict[str, Any]) -> int:
 async def _import_model(store: Store, opening: dict[str, Any], records: Iterator[dict[str, Any]]) -> None:
     """In parts, under a head that keeps the service from using the model until the last one is in."""
     name, head = opening["model"], Head.of(opening["head"])
-    old = await store.head(name)
+    try:
+        old = await store.head(name)
+    except Damaged:
+        await store.delete(name)
+        old = None
     head.born, head.fold, head.inbox_seen = birth(old), new_token(), old.inbox_seen if old else 0
     unfinished = Head(head.born, head.edition, head.description, updated=head.updated, importing=True)
     unfinished.inbox_seen = head.inbox_seen
     change, size, token = Change(unfinished, clear=True, source=opening["source"]), 0, old.token if old else ""
     for record in records:
         if "end" in record:
-            change.head = head
+            change.head, change.source = head, opening["source"]  # With the text, it waits for any standbys.
         elif (size := size + _add(change, record)) < _CHUNK_BYTES:
             continue
         change.head.token = new_token()

@@ -4,17 +4,17 @@ So there is one series per model however many replicas run, it outlasts restarts
 """
 
 import heapq
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import Any
 
-import orjson
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
 from tacita_service.engine.service import Service
 from tacita_service.errors import Unavailable
+from tacita_service.store.damage import Damaged, UnreadableHead, estimate_in
 from tacita_service.store.head import Head
+from tacita_service.store.protocol import Published
 
 HEALTH = {"ok": 0, "degraded": 1, "lost": 2}
 _PAGE = 200
@@ -23,6 +23,7 @@ _GAUGES = {
     "tacita_models": ("Models that this replica folds.", ("health",)),
     "tacita_backlog": ("Observations that the latest estimate does not yet reflect.", ("model",)),
     "tacita_health": ("0 ok, 1 degraded, 2 lost.", ("model",)),
+    "tacita_damaged": ("1 if the stored record or latest estimate cannot be read; otherwise absent.", ("model",)),
     "tacita_ess": ("Effective sample size.", ("model",)),
     "tacita_ess_ratio": ("Effective sample size over the number of particles.", ("model",)),
     "tacita_log_likelihood": ("Predictive log density of the latest readings.", ("model",)),
@@ -48,10 +49,15 @@ class _Scrape:
     def add(self, metric: str, value: float, *labels: str) -> None:
         self._families[metric].add_metric(labels, value)
 
-    def add_model(self, name: str, head: Head, unread: int, estimate: Mapping[str, Any] | None) -> None:
+    def add_model(self, name: str, head: Head, unread: int, latest: Published | None) -> None:
         self.add("tacita_backlog", head.pending + unread, name)
         self._add_each("tacita_last_reading_timestamp_seconds", name, head.heard.items())
-        if estimate is None:
+        estimate = latest and estimate_in(latest)
+        if isinstance(head, UnreadableHead) or (latest and not estimate):
+            self.add("tacita_damaged", 1, name)
+            self.add("tacita_health", HEALTH[head.health or "ok"], name)
+            return
+        if not estimate:
             return
         self.add("tacita_health", HEALTH[estimate["health"]], name)
         self.add("tacita_ess", estimate["ess"], name)
@@ -73,7 +79,7 @@ async def render(service: Service) -> bytes:
     try:
         await _gather(service, scrape)
         scrape.add("tacita_store_up", 1)
-    except Unavailable:
+    except (Unavailable, Damaged):
         scrape = _Scrape(0)
         scrape.add("tacita_store_up", 0)
     service.meters.subscribers.set(service.subscribers)
@@ -101,7 +107,7 @@ async def _gather(service: Service, scrape: _Scrape) -> None:
         for (name, head), unread, latest in zip(
             part, await store.unread(names), await store.latest(names), strict=True
         ):
-            scrape.add_model(name, head, unread, latest and orjson.loads(latest.json))
+            scrape.add_model(name, head, unread, latest)
 
 
 def _urgency(model: tuple[str, Head]) -> tuple[int, bool, bool, str]:

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import random
 import shutil
 import threading
 from pathlib import Path
@@ -9,6 +10,8 @@ from pathlib import Path
 import pytest
 
 from tacita_service.cli import main
+from tacita_service.store import redis_snapshots
+from tacita_service.store.snapshot import Snapshot
 from tests.servers import Redis
 from tests.service.helpers import WALK, WELL, keeping, posterior, series, serving, unbroken, walk_posterior
 from tests.service.stored import make
@@ -56,6 +59,73 @@ def test_a_backup_of_a_busy_service_is_of_one_moment(tmp_path, address):
     with serving(tmp_path / "restored.db") as api:
         api.observe("m", observations)
         assert api.everything("m") == unbroken(WELL, "m", observations)
+
+
+def log_of(api, name):
+    return [{field: each[field] for field in ("time", "values", "id")} for each in api.everything(name, "observations")]
+
+
+@pytest.mark.parametrize("keep", [100_000, 160])
+def test_corrections_retractions_and_trimming_during_an_export_leave_it_of_one_moment(
+    tmp_path, address, monkeypatch, keep
+):
+    text, sent, moments, chance = keeping(WELL, keep), series(400), [], random.Random(0)
+    put_entries = Snapshot.put_entries
+
+    def meddle(snapshot, rows):
+        """Between any two reads of the log. Numbers are one more than indices."""
+        for index in chance.sample([k for k in range(len(sent) - 140, len(sent)) if sent[k]], 3):
+            if chance.random() < 0.3:
+                assert api.delete(f"/v1/models/m/observations/{index + 1}").is_success
+                sent[index] = None
+            else:
+                sent[index] = sent[index] | {"values": {"y": chance.random()}}
+                api.observe("m", sent[index], on_conflict="replace")
+        sent.extend(series(8, seed=len(sent), first=len(sent) + 1))
+        api.observe("m", sent[-8:])
+        moments.append((log_of(api, "m"), list(filter(None, sent))))
+        put_entries(snapshot, rows)
+
+    with serving(address) as api, monkeypatch.context() as patch:
+        api.register("m", text)
+        api.observe("m", sent)
+        moments.append((log_of(api, "m"), sent.copy()))
+        patch.setattr(redis_snapshots, "_PAGE", 40)
+        patch.setattr(Snapshot, "put_entries", meddle)
+        assert tacita("export", tmp_path / "b", "--store", address) == 0
+    assert tacita("import", tmp_path / "b", "--store", tmp_path / "restored.db") == 0
+    kept, ever = moments[-2]
+    with serving(tmp_path / "restored.db") as api:
+        assert log_of(api, "m") == kept
+        following = {"time": 999, "values": {"y": 1}}
+        estimate = api.observe("m", following)["estimate"]
+        assert posterior(estimate) == posterior(unbroken(text, "m", [*ever, following])[-1])
+
+
+@pytest.mark.parametrize("how", ["by an earlier release", "too many at once", "a new model"])
+def test_an_export_starts_over_after_changes_that_redis_has_no_record_of(tmp_path, redis_server, monkeypatch, how):
+    url, put_entries = f"{redis_server.url}/0", Snapshot.put_entries
+    changed = series(2100 if how == "too many at once" else 600, seed=1)
+
+    def meddle(snapshot, rows):
+        monkeypatch.undo()
+        if how == "a new model":
+            api.register("restarted", WALK, history="drop")
+        api.observe("restarted", changed, on_conflict="replace")
+        if how == "by an earlier release":
+            redis_server.client.hdel("tacita:{restarted}:head", "edited")
+            redis_server.client.delete("tacita:{restarted}:edited")
+        put_entries(snapshot, rows)
+
+    with serving(url) as api:
+        api.register("restarted", WALK)
+        api.observe("restarted", series(len(changed)))
+        monkeypatch.setattr(Snapshot, "put_entries", meddle)
+        assert tacita("export", tmp_path / "b", "--store", url, "--model", "restarted") == 0
+        assert redis_server.client.zcard("tacita:{restarted}:edited") <= 2000
+        api.delete("/v1/models/restarted")
+    records = map(json.loads, (tmp_path / "b").read_bytes().splitlines())
+    assert [record["observation"] for record in records if "observation" in record] == changed
 
 
 def test_an_import_overwrites_only_when_told_to_and_reaches_a_running_service(address, capsys):

@@ -15,6 +15,7 @@ from tacita_service.store.protocol import Change
 from tests.servers import Cluster, Pair, Redis, ask, eventually, free_port, wait_for_standby
 from tests.service.faults import LossyProxy
 from tests.service.helpers import WALK, WELL, refused, series, serving, unbroken
+from tests.service.test_backup import STORED, tacita
 
 SOON = 15
 
@@ -220,6 +221,14 @@ async def test_a_queue_of_writes_gives_up_together(pair):
             outcomes = await asyncio.gather(*(store.delete(f"m{k}") for k in range(500)), return_exceptions=True)
     assert all(isinstance(outcome, Unavailable) for outcome in outcomes)
     assert pair.primary.client.info("commandstats")["cmdstat_wait"]["calls"] < 200
+
+
+def test_an_import_waits_for_the_standby(pair, capsys):
+    command = ("import", STORED / "backup-1.jsonl.gz", "--store", pair.primary.url, "--redis-standbys", 1, "--replace")
+    assert tacita(*command) == 0
+    with lagging(pair.standby):
+        assert tacita(*command) == 2
+    assert "too few standbys" in capsys.readouterr().err
 
 
 def test_standbys_are_refused_for_sqlite():

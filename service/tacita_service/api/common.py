@@ -1,4 +1,4 @@
-"""What the routes share: their parameters, and JSON made from stored bytes without parsing them."""
+"""What the routes share: their parameters, and JSON made from stored bytes without encoding them again."""
 
 from collections.abc import Iterable
 from typing import Annotated
@@ -11,7 +11,9 @@ from tacita_service.engine.registry import NAME_PATTERN
 from tacita_service.engine.service import Service
 from tacita_service.engine.worker import Worker
 from tacita_service.errors import no_model
+from tacita_service.store.damage import Damaged, estimate_in
 from tacita_service.store.head import Head
+from tacita_service.store.protocol import Published
 
 LARGEST_NUMBER = 10**15
 MOST_PER_PAGE = 10_000
@@ -55,10 +57,17 @@ async def latest_estimate(worker: Worker, head: Head, covariance: bool = False) 
     latest = worker.feed.latest
     if latest is None or latest.seq < head.seq or not worker.feed.head or worker.feed.head.born != head.born:
         (latest,) = await worker.store.latest([worker.name])
+        _check(latest, worker.name)
     while covariance and latest is not None and b'"covariance_names":[' not in latest.json:
         if (full := await latest_covariance(worker, latest.seq)) is not None:
             added = {"covariance_names": list(full.covariance_names), "covariance": full.covariance.tolist()}
             return orjson.Fragment(orjson.dumps(orjson.loads(latest.json) | added))
         stale, (latest,) = latest, await worker.store.latest([worker.name])
+        _check(latest, worker.name)
         covariance = latest != stale
     return None if latest is None else orjson.Fragment(latest.json)
+
+
+def _check(latest: Published | None, name: str) -> None:
+    if latest is not None and estimate_in(latest) is None:
+        raise Damaged(f'the latest estimate of "{name}" is damaged in the store; the next observation replaces it')

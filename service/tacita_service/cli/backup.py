@@ -16,7 +16,7 @@ from tacita_service.cli.console import BadInput, notify
 from tacita_service.cli.files import replacing
 
 if TYPE_CHECKING:
-    from tacita_service.backup import Contents
+    from tacita_service.backup import Report
     from tacita_service.store.protocol import Store
 
 StoreOption = Annotated[
@@ -35,8 +35,12 @@ def export(
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="The same as FILE.")] = None,
     model: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this model; may be repeated.")] = None,
 ) -> None:
-    """Back up models with their observations, checkpoints and estimates. The service may be running."""
+    """Back up models with their observations, checkpoints and estimates. The service may be running.
+
+    From a damaged store it saves what is sound, names the rest, and exits with status 1.
+    """
     from tacita_service.backup import export_models
+    from tacita_service.store import store_at
 
     file = file or output
     if "://" not in store:
@@ -49,17 +53,30 @@ def export(
         stream: IO[bytes] = stack.enter_context(replacing(file))
         if file is not None and file.suffix == ".gz":
             stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile("", "wb", 6, stream)))
-        models = _using(store, lambda opened: export_models(opened, stream, model or ()))
-    _report("exported", models)
+        origin = store_at(store)
+        report = _using(origin, lambda: export_models(origin, stream, model or ()))
+    _tell("exported", report)
 
 
 def import_(
     file: Annotated[Path, typer.Argument(help="A backup, compressed or not; - is standard input.")],
     store: StoreOption = "tacita.db",
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite models that the store already has.")] = False,
+    salvage: Annotated[bool, typer.Option("--salvage", help="Import what is sound of a damaged backup.")] = False,
+    redis_standbys: Annotated[
+        int,
+        typer.Option(envvar="TACITA_REDIS_STANDBYS", min=0, metavar="N", help="Standbys that must have each model."),
+    ] = 0,
 ) -> None:
     """Restore a backup, or move its models to another store."""
-    from tacita_service.backup import import_models
+    from tacita_service.backup import HINT, import_models, salvage_models
+    from tacita_service.store import store_at
+
+    target = store_at(store, redis_standbys)
+
+    async def restore() -> "Report":
+        await target.open()
+        return await (salvage_models if salvage else import_models)(target, stream, replace=replace)
 
     with ExitStack() as stack:
         stream: IO[bytes] = sys.stdin.buffer if str(file) == "-" else stack.enter_context(file.open("rb"))
@@ -72,29 +89,39 @@ def import_(
         if compressed:
             stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
         try:
-            models = _using(store, lambda opened: import_models(opened, stream, replace=replace))
+            report = _using(target, restore)
         except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise BadInput(f"{file}: the backup is damaged or cut short") from None
-    _report("imported", models)
+            raise BadInput(f"{file}: the backup is damaged or cut short{HINT}") from None
+    _tell("imported", report)
 
 
-def _using(address: str, work: Callable[["Store"], Awaitable[list["Contents"]]]) -> list["Contents"]:
+def _using(store: "Store", work: Callable[[], Awaitable["Report"]]) -> "Report":
     import asyncio
+    import logging
 
-    from tacita_service.store import store_at
+    from tacita_service.logs import log
 
-    async def run() -> list["Contents"]:
-        store = store_at(address)
-        await store.open()
+    async def run() -> "Report":
         try:
-            return await work(store)
+            return await work()
         finally:
             await store.close()
 
-    return asyncio.run(run())
+    # The report names any damage, so Python need not print the service's log for want of a handler.
+    log.addHandler(silence := logging.NullHandler())
+    try:
+        return asyncio.run(run())
+    finally:
+        log.removeHandler(silence)
 
 
-def _report(done: str, models: list["Contents"]) -> None:
+def _tell(done: str, report: "Report") -> None:
+    models = report.models
     observations, estimates = sum(model.observations for model in models), sum(model.estimates for model in models)
     count = "1 model" if len(models) == 1 else f"{len(models):,} models"
-    notify(f"{done} {count}, with {observations:,} observations and {estimates:,} estimates")
+    for trouble in report.troubles:
+        notify(f"damage: {trouble}")
+    rest = "the rest: " if report.troubles else ""
+    notify(f"{done} {rest}{count}, with {observations:,} observations and {estimates:,} estimates")
+    if report.troubles:
+        raise typer.Exit(1)

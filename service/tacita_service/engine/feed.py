@@ -8,11 +8,15 @@ import asyncio
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import orjson
+
+from tacita_service.store.damage import estimate_in
 from tacita_service.store.head import Head
 from tacita_service.store.protocol import Published, Store
 
 _PAGE_BYTES = 64_000
 _PAGES_KEPT = 16
+_EVENT = b"id: %d\ndata: %b\n\n"
 
 
 class Page(NamedTuple):
@@ -23,8 +27,27 @@ class Page(NamedTuple):
     events: bytes
 
     @classmethod
+    def fresh(cls, estimates: Sequence[Published]) -> "Page":
+        """Of estimates that were just made."""
+        return cls(estimates[0].seq, estimates[-1].seq, b"".join(_EVENT % each for each in estimates))
+
+    @classmethod
     def of(cls, estimates: Sequence[Published]) -> "Page":
-        return cls(estimates[0].seq, estimates[-1].seq, b"".join(b"id: %d\ndata: %b\n\n" % each for each in estimates))
+        """Of estimates from the store. A `gap` stands for any that are damaged or missing."""
+        events, last = [], estimates[0].seq - 1
+        for each in estimates:
+            if each.seq != last + 1:
+                events.append(_gap(last, each.seq, f"estimates {last + 1} to {each.seq - 1} are no longer kept"))
+            if estimate_in(each) is None:
+                events.append(_gap(each.seq - 1, each.seq + 1, f"estimate {each.seq} is damaged in the store"))
+            else:
+                events.append(_EVENT % each)
+            last = each.seq
+        return cls(estimates[0].seq, last, b"".join(events))
+
+
+def _gap(after: int, following: int, message: str) -> bytes:
+    return b"event: gap\ndata: %b\n\n" % orjson.dumps({"after": after, "next": following, "message": message})
 
 
 def ring(alarm: asyncio.Future[None]) -> None:
@@ -58,7 +81,7 @@ class Feed:
             self.latest = estimates[-1]
             if self.subscribers and sum(len(json) for _, json in estimates) <= _PAGE_BYTES:
                 ready: asyncio.Future[Page | None] = asyncio.get_running_loop().create_future()
-                ready.set_result(Page.of(estimates))
+                ready.set_result(Page.fresh(estimates))
                 self._keep(estimates[0].seq - 1, ready)
         elif head is not None and self.latest is not None and self.latest.seq != head.seq:
             self.latest = None

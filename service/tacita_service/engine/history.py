@@ -2,10 +2,10 @@
 
 import asyncio
 from datetime import datetime
-
-import orjson
+from typing import Any
 
 from tacita.observations.observation import Moment
+from tacita_service.store.damage import Damaged, estimate_in
 from tacita_service.store.head import Head
 from tacita_service.store.positions import BEGINNING, END, time_key
 from tacita_service.store.protocol import Published, Store
@@ -25,7 +25,10 @@ class History:
     async def page(
         self, after: int, limit: int, start: Moment | None = None, end: Moment | None = None
     ) -> tuple[list[Published], int | None]:
-        """Estimates after a seq, with times from `start` to `end` inclusive, and the seq to go on after."""
+        """Estimates after a seq, with times from `start` to `end` inclusive, and the seq to go on after.
+
+        A page ends before a damaged estimate, and one that would begin with it is refused.
+        """
         head, limit = self._head, min(limit, self._most)
         low, high = BEGINNING if start is None else time_key(start), END if end is None else time_key(end)
         timed = start is not None or end is not None
@@ -36,7 +39,11 @@ class History:
             wanted = self._per_read if timed else min(self._per_read, limit + 1 - len(found))
             estimates = await self._store.estimates(self._name, head, after, wanted)
             for estimate in estimates:
-                key = _time_key(estimate) if timed else low
+                if (fields := estimate_in(estimate)) is None:
+                    if found:
+                        return found, found[-1].seq
+                    raise self._damaged(estimate.seq)
+                key = _time_key(fields) if timed else low
                 if key > high and estimate.seq >= head.sorted_from:
                     return found, None
                 if low <= key <= high:
@@ -49,7 +56,12 @@ class History:
 
     async def last(self, count: int) -> list[Published]:
         count = min(count, self._most)
-        return (await self.page(max(self._head.seq - count, 0), count))[0]
+        found, after = await self.page(max(self._head.seq - count, 0), count)
+        # Only damage ends this page early, and the next one names it.
+        return found if after is None else found + (await self.page(after, count))[0]
+
+    def _damaged(self, seq: int) -> Damaged:
+        return Damaged(f'estimate {seq} of "{self._name}" is damaged in the store; read on with after={seq}')
 
     async def _last_before(self, key: str, after: int) -> int:
         """By bisection, the seq after which the times reach `key`."""
@@ -57,13 +69,18 @@ class History:
         while low < high:
             middle = (low + high) // 2
             probe = await self._store.estimates(self._name, self._head, middle, 1)
-            if probe and _time_key(probe[0]) < key:
+            fields = estimate_in(probe[0]) if probe else None
+            if probe and not fields:
+                # Its time is unknown, but the next one's bounds it.
+                probe = await self._store.estimates(self._name, self._head, probe[0].seq, 1)
+                fields = estimate_in(probe[0]) if probe else None
+            if fields and _time_key(fields) < key:
                 low = probe[0].seq
             else:
                 high = middle
         return low
 
 
-def _time_key(estimate: Published) -> str:
-    time = orjson.loads(estimate.json)["time"]
+def _time_key(estimate: dict[str, Any]) -> str:
+    time = estimate["time"]
     return time_key(datetime.fromisoformat(time) if isinstance(time, str) else time)

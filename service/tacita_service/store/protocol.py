@@ -1,14 +1,18 @@
 """What the service needs of a store: ordered reads, and one conditional, atomic write.
 
 A store decides nothing. The engine works out a `Change` from a head and what it read, and the store
-applies it only if that head is still the current one. Any method may raise `Unavailable`.
+applies it only if that head is still the current one. Any method may raise `Unavailable`, and one that is
+about a single model `Damaged`. Bodies, estimates, checkpoints and texts are returned as they are found.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncGenerator, Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from tacita_service.store.head import Head
+
+if TYPE_CHECKING:
+    from tacita_service.store.snapshot import Snapshot
 
 
 class Entry(NamedTuple):
@@ -107,7 +111,8 @@ class Store(Protocol):
     async def head(self, name: str, known: Head | None = None) -> Head | None:
         """The current head, which is `known` itself if that is still current."""
 
-    async def heads(self, names: Sequence[str]) -> list[Head | None]: ...
+    async def heads(self, names: Sequence[str]) -> list[Head | None]:
+        """One that cannot be read is an `UnreadableHead`."""
 
     async def unread(self, names: Sequence[str]) -> list[int]:
         """The length of each inbox."""
@@ -150,7 +155,10 @@ class Store(Protocol):
         """The kept estimates after a seq and up to the head's, or none if the head's model has been replaced."""
 
     async def latest(self, names: Sequence[str]) -> list[Published | None]:
-        """Each model's latest estimate."""
+        """Each model's latest estimate. Its JSON is empty if it cannot be read."""
 
     async def inbox(self, name: str, limit: int, largest: int) -> Inbox:
         """Up to `limit` entries, stopping once they pass `largest` bytes together."""
+
+    def snapshots(self, names: Sequence[str]) -> AsyncGenerator["Snapshot", None]:
+        """Those of these models that exist, or all, each good until the next. The store need not be open."""

@@ -3,23 +3,26 @@
 import asyncio
 import sqlite3
 import tempfile
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import AsyncGenerator, Callable, Sequence
+from contextlib import AsyncExitStack, closing
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tacita_service.errors import Unavailable
+from tacita_service.errors import Refusal, Unavailable
+from tacita_service.store.damage import Damaged, UnreadableHead, head_in
 from tacita_service.store.head import Head
 from tacita_service.store.positions import number_of
 from tacita_service.store.protocol import Change, Entry, Inbox, Listener, Published
-from tacita_service.store.sqlite_schema import connect
+from tacita_service.store.snapshot import Snapshot
+from tacita_service.store.sqlite_schema import connect, damaged_file, is_damage
+from tacita_service.store.sqlite_snapshots import snapshots_in
 from tacita_service.store.sqlite_writer import GroupWriter
 
 THROW_AWAY = ":memory:"
 _ROWS_PER_TURN = 500
 _MODEL = "(SELECT key FROM models WHERE name = ?)"
-_ENTRIES = f"SELECT position, id, body FROM observations WHERE model = {_MODEL}"
+_ENTRIES = f"SELECT position, id, CAST(body AS BLOB) FROM observations WHERE model = {_MODEL}"
 _LARGE_BYTES = 1_000_000
 _SAVE = "INSERT INTO checkpoints VALUES (?, ?, ?)"
 _HISTORY = ("observations", "checkpoints", "estimates")
@@ -32,7 +35,7 @@ class SqliteStore:
 
     def __init__(self, path: str) -> None:
         self.label = path
-        self._cleanup = ExitStack()
+        self._cleanup = AsyncExitStack()
 
     async def open(self) -> None:
         path = Path(self.label).expanduser()
@@ -40,16 +43,21 @@ class SqliteStore:
             path = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="tacita-"))) / "tacita.db"
         self._db, self._reader = connect(path)
         self._writer = GroupWriter(self._db)
+        # Text that is cut short may end within a character.
+        self._reader.text_factory = partial(str, encoding="utf-8", errors="replace")
+        self._cleanup.push_async_callback(self._writer.close)
+        self._cleanup.callback(self._reader.close)
 
     async def close(self) -> None:
-        self._reader.close()
-        await self._writer.close()
-        self._cleanup.close()
+        await self._cleanup.aclose()
 
     async def ping(self) -> None:
-        self._read("SELECT 1 FROM models LIMIT 1")
-        if self._writer.failure is not None:
-            await self._writer.submit(self._probe)
+        try:
+            self._read("SELECT name FROM models ORDER BY name LIMIT 1")
+            if self._writer.failure is not None:
+                await self._writer.submit(self._probe)
+        except Damaged as damage:
+            raise Unavailable(str(damage)) from None
 
     async def attend(self, listener: Listener) -> None:
         """There are no replicas, but another process, such as `tacita import`, may write to the file."""
@@ -76,20 +84,24 @@ class SqliteStore:
         )
         if not rows:
             return None
-        return known if rows[0][0] is None else Head.decode(rows[0][0])
+        return known if rows[0][0] is None else head_in(name, rows[0][0])
 
     async def heads(self, names: Sequence[str]) -> list[Head | None]:
         await asyncio.sleep(0)
-        return [await self.head(name) for name in names]
+        return [await self._listed_head(name) for name in names]
 
     async def unread(self, names: Sequence[str]) -> list[int]:
         return [0] * len(names)
 
     async def with_work(self, wanted: Callable[[str], bool]) -> list[str]:
-        return [name for (name,) in self._read("SELECT name FROM models WHERE pending") if wanted(name)]
+        try:
+            return [name for (name,) in self._read("SELECT name FROM models WHERE pending") if wanted(name)]
+        except Damaged:
+            names = list(filter(wanted, await self.names("", -1)))
+            return [name for name, head in zip(names, await self.heads(names), strict=True) if head and head.pending]
 
     async def source(self, name: str) -> str | None:
-        rows = self._read(f"SELECT text FROM sources WHERE model = {_MODEL}", name)
+        rows = self._read(f"SELECT CAST(text AS TEXT) FROM sources WHERE model = {_MODEL}", name)
         return rows[0][0] if rows else None
 
     async def commit(self, name: str, expected: str, change: Change) -> bool:
@@ -125,12 +137,13 @@ class SqliteStore:
         return found
 
     async def checkpoint(self, name: str, key: str) -> bytes | None:
-        rows = self._read(f"SELECT data FROM checkpoints WHERE model = {_MODEL} AND key = ?", name, key)
+        rows = self._read(f"SELECT CAST(data AS BLOB) FROM checkpoints WHERE model = {_MODEL} AND key = ?", name, key)
         return rows[0][0] if rows else None
 
     async def estimates(self, name: str, head: Head, after: int, limit: int) -> list[Published]:
         query = (
-            "SELECT seq, json FROM estimates WHERE model = (SELECT key FROM models WHERE name = ? AND born = ?) "
+            "SELECT seq, CAST(json AS BLOB) FROM estimates "
+            "WHERE model = (SELECT key FROM models WHERE name = ? AND born = ?) "
             "AND seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
         )
         return list(map(Published._make, self._read(query, name, head.born, after, head.seq, limit)))
@@ -138,11 +151,32 @@ class SqliteStore:
     async def latest(self, names: Sequence[str]) -> list[Published | None]:
         if len(names) > 1:
             await asyncio.sleep(0)
-        query = f"SELECT seq, json FROM estimates WHERE model = {_MODEL} ORDER BY seq DESC LIMIT 1"
-        return [Published._make(rows[0]) if (rows := self._read(query, name)) else None for name in names]
+        return [self._latest(name) for name in names]
 
     async def inbox(self, name: str, limit: int, largest: int) -> Inbox:
         return Inbox()
+
+    async def snapshots(self, names: Sequence[str]) -> AsyncGenerator[Snapshot, None]:
+        with closing(snapshots_in(Path(self.label).expanduser(), names)) as snapshots:
+            for snapshot in snapshots:
+                yield snapshot
+
+    async def _listed_head(self, name: str) -> Head | None:
+        try:
+            return await self.head(name)
+        except Unavailable:
+            raise
+        except Refusal as refusal:
+            return UnreadableHead(refusal)
+
+    def _latest(self, name: str) -> Published | None:
+        try:
+            rows = self._read(
+                f"SELECT seq, CAST(json AS BLOB) FROM estimates WHERE model = {_MODEL} ORDER BY seq DESC LIMIT 1", name
+            )
+        except Damaged:
+            return Published(0, b"")
+        return Published._make(rows[0]) if rows else None
 
     def _db_version(self) -> object:
         """Changes when a connection other than the writer commits."""
@@ -155,6 +189,8 @@ class SqliteStore:
         try:
             return self._reader.execute(query, arguments).fetchall()
         except sqlite3.DatabaseError as error:
+            if is_damage(error):
+                raise damaged_file(error) from None
             raise Unavailable(f"the SQLite store cannot be read: {error}") from None
 
     def _entries(self, condition: str, *arguments: object) -> list[Entry]:

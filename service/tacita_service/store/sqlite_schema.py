@@ -4,9 +4,11 @@ import sqlite3
 from pathlib import Path
 
 from tacita.errors import TacitaError
+from tacita_service.store.damage import SALVAGE, Damaged
 
 APPLICATION_ID = int.from_bytes(b"Tcta")
 VERSION = 1
+_MAGIC = b"SQLite format 3\0"
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS models (
@@ -40,16 +42,39 @@ def connect(path: Path) -> tuple[sqlite3.Connection, sqlite3.Connection]:
             writing.close()
         if isinstance(error, TacitaError):
             raise
-        raise TacitaError(f"cannot open the store {path}: {error}; name a file in a writable folder") from None
+        raise unopenable(path, error) from None
 
 
-def _prepare(connection: sqlite3.Connection, path: Path) -> None:
+def is_damage(error: BaseException) -> bool:
+    return getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
+
+
+def damaged_file(error: Exception) -> Damaged:
+    return Damaged(f"the SQLite file has a damaged page ({error}); {SALVAGE} into a new file")
+
+
+def unopenable(path: Path, error: sqlite3.Error) -> TacitaError:
+    if not is_damage(error):
+        return TacitaError(f"cannot open the store {path}: {error}; name a file in a writable folder")
+    with path.open("rb") as file:
+        if not _MAGIC.startswith(file.read(len(_MAGIC))):
+            return TacitaError(f"{path} is not an SQLite file, or its start is overwritten; name a different store")
+    return TacitaError(f"the store {path} is cut short or damaged ({error}); {SALVAGE} into a new file")
+
+
+def check_format(connection: sqlite3.Connection, path: Path) -> int:
+    """The file's version, which is 0 if it is new."""
     (owner,) = connection.execute("PRAGMA application_id").fetchone()
     (version,) = connection.execute("PRAGMA user_version").fetchone()
     if owner != APPLICATION_ID and connection.execute("SELECT 1 FROM sqlite_master").fetchone():
         raise TacitaError(f"{path} is another program's database; name a different file as the store")
     if version > VERSION:
         raise TacitaError(f"a newer Tacita wrote {path}, in format {version}; upgrade to open it")
+    return int(version)
+
+
+def _prepare(connection: sqlite3.Connection, path: Path) -> None:
+    version = check_format(connection, path)
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA synchronous = FULL")
     # On macOS a plain fsync leaves the data in the drive's cache.

@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import TypeAlias
 
 from tacita_service.errors import Unavailable
+from tacita_service.store.sqlite_schema import damaged_file, is_damage
 
 Write: TypeAlias = Callable[[], Awaitable[bool]]
 _LOCK_SECONDS = 10.0
@@ -67,7 +68,9 @@ class GroupWriter:
                 for member in group:
                     await self._settle([member])
                 return
-            if isinstance(error, sqlite3.OperationalError):
+            if is_damage(error):
+                error = damaged_file(error)
+            elif isinstance(error, sqlite3.OperationalError):
                 error = self.failure = Unavailable(f"the SQLite store cannot be written: {error}")
             if not group[0][1].done():
                 group[0][1].set_exception(error)

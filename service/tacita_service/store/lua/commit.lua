@@ -1,7 +1,7 @@
 #!lua
 -- Store.commit. Redis does not roll a script back, so nothing after the first write may fail.
 -- Every value stays a string: Lua would round numbers.
-local head, log, order, ids, checkpoints, estimates, inbox, rejected = unpack(KEYS)
+local head, log, order, ids, checkpoints, estimates, inbox, rejected, edited = unpack(KEYS)
 local REJECTIONS_KEPT = 1000
 local at = 0
 
@@ -22,7 +22,7 @@ local function forget(position)
   local number = position:sub(18)
   local entry = redis.call('ZRANGEBYSCORE', log, number, number)[1]
   if entry then
-    local id = entry:sub(34, entry:find('\n', 34, true) - 1)
+    local id = entry:sub(34, (entry:find('\n', 34, true) or 0) - 1) -- A damaged entry may lack the newline.
     if id ~= '' then redis.call('HDEL', ids, id) end
     redis.call('ZREM', log, entry)
   end
@@ -54,12 +54,18 @@ redis.pcall('PUBLISH', take(), take()) -- Only a hint, which an ACL may forbid.
 local born = take()
 redis.call('HSET', head, 'token', token, 'pending', take(), 'head', take())
 if take() == '1' then
-  redis.call('UNLINK', log, order, ids, checkpoints, estimates)
+  redis.call('UNLINK', log, order, ids, checkpoints, estimates, edited)
   redis.call('HDEL', head, 'seq', 'latest')
 end
 each(1, function(source) redis.call('HSET', head, 'source', source) end)
 
-each(1, forget)
+each(1, function(position)
+  forget(position)
+  -- For snapshots in progress. A damaged count must not fail the commit.
+  local count = redis.pcall('HINCRBY', head, 'edited', 1)
+  if type(count) == 'number' then redis.pcall('ZADD', edited, count, position:sub(18)) end
+end)
+each(1, function(rank) redis.pcall('ZREMRANGEBYRANK', edited, 0, rank) end)
 each(1, function(entry)
   local position, id = entry:sub(1, 33), entry:sub(34, entry:find('\n', 34, true) - 1)
   redis.call('ZADD', log, position:sub(18), entry)

@@ -5,6 +5,8 @@ local command, from, to, limit = unpack(ARGV)
 local entries = {}
 for index, position in ipairs(redis.call(command, order, from, to, 'LIMIT', 0, limit)) do
   local number = position:sub(18)
-  entries[index] = redis.call('ZRANGEBYSCORE', log, number, number)[1]
+  local entry = redis.call('ZRANGEBYSCORE', log, number, number)[1]
+  -- One that is cut short within its position reads as one without a body.
+  entries[index] = entry and (#entry < #position and position or entry)
 end
 return entries
