@@ -9,6 +9,7 @@ import pytest
 
 import tacita
 from tacita import notices
+from tacita_service.engine import notices as service_notices
 from tests.support import ROOT
 
 SLOW = """
@@ -46,6 +47,53 @@ def test_a_jump_is_reported_at_once_and_followed_without_disturbing_other_states
     assert estimates[105].mean["x"] == pytest.approx(30, abs=3)
     assert estimates[105].std["other"] == pytest.approx(estimates[99].std["other"], rel=0.05)
     assert estimates[-1].health == "ok"
+
+
+def test_lost_stays_until_that_sensor_fits_again():
+    flt = tacita.Filter(tacita.loads(SLOW % ("", "true")), method="kalman")
+    for time, reading in enumerate([0] * 50 + [30] * 3):
+        last = flt.update(time, {"y": reading, "z": 0})
+    assert last.health == "lost"
+    flt = tacita.Filter.restore(flt.model, flt.save())
+    for estimate in (flt.update(53, {"z": 0}), flt.update(54), flt.forecast(1, 1)[0]):
+        assert (estimate.health, '"y"' in dict(estimate.warnings)["lost_track"]) == ("lost", True)
+    assert flt.update(55, {"y": last.mean["x"]}).health != "lost"
+
+
+def test_a_sensor_stays_biased_through_rows_that_lack_it():
+    flt = tacita.Filter(tacita.loads(SLOW % ("", "true")))
+    for time, reading in enumerate(noise(200) + 0.04 * np.arange(200)):
+        flt.update(time, {"y": reading})
+    assert codes(flt.update(200, {"z": 0})) == ["biased_sensor"]
+
+
+@pytest.mark.parametrize(("working", "broken"), [(30, None), (30, -999), (3, None), (0, -999)])
+def test_a_sensor_without_usable_readings_is_called_silent_until_it_gives_one(working, broken):
+    estimates = feed([0] * working + [broken] * 300 + [0], ", valid: [-50, 50]")
+    silent = ["silent_sensor" in codes(estimate) for estimate in estimates]
+    assert not any(silent[: working + 10])
+    assert all(silent[working + 40 : -1])
+    assert (estimates[-2].health, '"y"' in dict(estimates[-2].warnings)["silent_sensor"]) == ("degraded", True)
+    assert not silent[-1]
+
+
+def test_one_outage_does_not_hide_the_next():
+    assert "silent_sensor" in codes(feed([0] * 30 + [None] * 300 + [0] * 5 + [None] * 60)[-1])
+
+
+@pytest.mark.parametrize(
+    "reports",
+    [
+        np.zeros(2000),
+        np.arange(2000) % 150 == 0,
+        np.random.default_rng(0).random(2000) < 0.05,
+        np.arange(2000) % 30 < 22,
+    ],
+    ids=["never", "seldom", "at random", "in bursts"],
+)
+def test_a_sensor_that_keeps_to_its_own_habits_is_not_called_silent(reports):
+    estimates = feed([0 if reported else None for reported in reports])
+    assert not any("silent_sensor" in codes(estimate) for estimate in estimates)
 
 
 def test_a_gate_drops_a_glitch_and_says_so():
@@ -135,7 +183,7 @@ def test_the_bootstrap_filter_admits_a_collapse():
 
 
 def test_every_warning_code_is_documented():
-    used = set(re.findall(r'Notice\(\s*"(\w+)"', inspect.getsource(notices)))
+    used = set(re.findall(r'Notice\(\s*"(\w+)"', inspect.getsource(notices) + inspect.getsource(service_notices)))
     documented = set(re.findall(r"^\| `(\w+)`", (ROOT / "docs" / "health.md").read_text(), re.MULTILINE))
     assert len(used) > 10
     assert used <= documented

@@ -90,7 +90,10 @@ def surface():
             f"metric {name}"
             for name in quoted_in(r'"(tacita_\w+)"', f"{service}/metrics.py", f"{service}/engine/meters.py")
         ),
-        *(f"warning {code}" for code in quoted_in(r'Notice\(\s*"(\w+)"', "filters/tacita/notices.py")),
+        *(
+            f"warning {code}"
+            for code in quoted_in(r'Notice\(\s*"(\w+)"', "filters/tacita/notices.py", f"{service}/engine/notices.py")
+        ),
     }
 
 

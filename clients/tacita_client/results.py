@@ -130,6 +130,8 @@ class Model(ModelSummary):
     start: Time | None
     method: str
     particles: int
+    warnings: list[Notice] = field(default_factory=list)
+    """From `register`: what a change of model has left out, or has carried over."""
 
 
 @dataclass(frozen=True, kw_only=True)

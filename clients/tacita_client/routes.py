@@ -18,7 +18,10 @@ JSON = {"Content-Type": "application/json"}
 
 
 def register(
-    name: str, model: str | bytes | os.PathLike[str] | Fields, *, history: Literal["refilter", "drop"] | None = None
+    name: str,
+    model: str | bytes | os.PathLike[str] | Fields,
+    *,
+    history: Literal["refilter", "continue", "drop"] | None = None,
 ) -> Plan[Model]:
     """Registers a model from its path, its text or a mapping. To change one, say what becomes of its `history`."""
     if isinstance(model, Mapping):

@@ -53,7 +53,7 @@ class Subscription:
             return estimate
         elif self._after is None and event.id:
             # The opening frame says where the stream begins, in case it breaks before its first estimate.
-            self._after = int(event.id)
+            self._after, self._started = int(event.id), True
         return None
 
     def _check_gap(self, gap: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tacita import notices
+from tacita import crossing, notices
 from tacita.dynamics.compiled import compile_model
 from tacita.dynamics.gap import Gap, Readings
 from tacita.dynamics.system import LOG_DENSITY, System
@@ -16,18 +16,22 @@ from tacita.errors import ObservationError
 from tacita.estimate import Estimate, Notice
 from tacita.health import Monitor, Track, health_of
 from tacita.innovations import Innovation
+from tacita.interruption import check_wanted
 from tacita.kernels import blas
 from tacita.kernels.draws import Keys, keys_for, root_key
-from tacita.method import METHODS, Outcome, Setup, named
+from tacita.method import METHODS, ON_A_GRID, Outcome, Setup, named
 from tacita.model.spec import Model, Settings
 from tacita.observations.clock import Clock, format_time
 from tacita.observations.observation import Moment, Observation
 from tacita.recovery import widened
+from tacita.silence import Pulse, Watch
 from tacita.summary import Summariser
 
 _LEAST_LOG_LIKELIHOOD = -1e100
 _TOO_SMALL_FOR_THREADS = 4096
 """Values in an ensemble. BLAS keeps to one thread by itself for so few."""
+_GUIDED_STEPS = 16
+"""The end of a gap that is too long to integrate is left to the method, which may need steps to reach a reading."""
 
 
 class State(NamedTuple):
@@ -36,12 +40,15 @@ class State(NamedTuple):
     belief: Belief
     inputs: Inputs
     tracks: Sequence[Track]
+    pulses: Sequence[Pulse]
     clock: Clock | None = None
     time: Moment | None = None
     taken: int = 0
     from_prior: bool = True
     """Whether `belief` is still over the prior's standard normal variables."""
     total_log_likelihood: float = 0.0
+    notices: Sequence[Notice] = ()
+    """For the next estimate."""
 
 
 class Step(NamedTuple):
@@ -65,30 +72,30 @@ class Engine:
         self.model, self.settings, self.system = model, settings, system_of(model)
         self.method = named(METHODS[settings.method], Setup(model, self.system, settings))
         self.timeline, self.monitor = Timeline(model), Monitor(model, self.system.linear_gaussian)
-        self.summarise = Summariser(model, self.system, settings.particles)
+        self.summarise, self._watch = Summariser(model, self.system, settings.particles), Watch(model)
         self._root_key = root_key(settings.seed)
         self._small = max(settings.particles, self.system.size) * self.system.size <= _TOO_SMALL_FOR_THREADS
         self._affordable = -1
-        """The longest gap that has passed `check_work`."""
+        """The longest gap that was found to have no `excess`."""
 
     def first_state(self, start: Moment | None) -> State:
         prior = Gaussian(np.zeros(self.system.size), np.diag(self.system.uncertain_start))
         clock = None if start is None else Clock.of(self.model, start)
-        return State(prior, self.timeline.first_inputs(), self.monitor.first_tracks(), clock)
+        inputs, tracks, pulses = self.timeline.first_inputs(), self.monitor.first_tracks(), self._watch.first_pulses()
+        return State(prior, inputs, tracks, pulses, clock)
 
-    def check_work(self, steps: int) -> None:
+    def excess(self, steps: int) -> str:
+        """Which limit keeps a gap of so many steps from being integrated, if any does. `crossing` then takes it."""
         if steps <= self._affordable:
-            return
+            return ""
+        if excess := self.timeline.excess(steps):
+            return excess
         # The second measure is for methods whose cost is not their particles', such as a grid.
-        work = max(self.settings.particles * self.system.size * steps, self.method.work(steps) / 10)
-        if work > self.model.limits.update_work:
-            excess = self.model.limits.exceeded("update_work", "particles × states × steps")
-            raise ObservationError(
-                f"a gap of {steps:,} steps takes {excess}; send a time without readings in between, "
-                "raise integrator.step or use fewer particles",
-                field="time",
-            )
+        work, limits = self.settings.particles * self.system.size * steps, self.model.limits
+        if max(work, self.method.work(steps) / 10) > limits.update_work:
+            return f"a gap of {steps:,} steps takes {limits.exceeded('update_work', 'particles × states × steps')}"
         self._affordable = steps
+        return ""
 
     def gap_to(self, state: State, observation: Observation) -> tuple[Clock, Gap, Inputs]:
         """Refuses a time that this state cannot go on to."""
@@ -104,11 +111,13 @@ class Engine:
         gap, inputs = self.timeline.gap(
             clock, earlier, observation.time, state.inputs, observation.inputs, state.from_prior
         )
-        self.check_work(gap.steps)
+        if excess := self.excess(min(gap.steps, 1)):
+            raise ObservationError(excess, field="time")
         self.system.prepare(gap)
         return clock, gap, inputs
 
     def advance(self, state: State, observation: Observation) -> Step:
+        check_wanted()
         if self._small:
             return self._advance(state, observation)
         with blas.one_thread():
@@ -117,9 +126,14 @@ class Engine:
     @np.errstate(all="ignore")
     def _advance(self, state: State, observation: Observation) -> Step:
         clock, gap, inputs = self.gap_to(state, observation)
-        keys, warnings = keys_for(self._root_key, state.taken), list[Notice]()
+        keys, warnings = keys_for(self._root_key, state.taken), list(state.notices)
         readings = self.timeline.readings(observation, warnings)
+        if self.excess(gap.steps):
+            state, gap = self._near_end(state, gap, keys, warnings)
         outcome, tracks = self._filtered(state, gap, readings, keys, warnings)
+        self.monitor.standing(tracks, warnings)
+        now = clock.t(observation.time)
+        pulses = self._watch.listen(state.pulses, now, observation.values, readings.present, warnings)
         if outcome is None:
             outcome = self._standing_still(state, gap, keys)
         posterior = belief = outcome.belief
@@ -131,7 +145,7 @@ class Engine:
         if resets := self.timeline.resets(observation):
             belief = belief.changed((), resets)
         total = state.total_log_likelihood + outcome.log_likelihood
-        state = State(belief, inputs, tracks, clock, observation.time, state.taken + 1, False, total)
+        state = State(belief, inputs, tracks, pulses, clock, observation.time, state.taken + 1, False, total)
         sensors = self.model.sensors
         estimate = Estimate(
             self.model.name,
@@ -148,6 +162,20 @@ class Engine:
             notices.thinned(warnings) if warnings else warnings,
         )
         return Step(state, estimate, gap, posterior)
+
+    def _near_end(self, state: State, gap: Gap, keys: Keys, warnings: list[Notice]) -> tuple[State, Gap]:
+        """Cross most of a gap that is too long to integrate, and give what is left of it."""
+        guided = 1 if self.excess(_GUIDED_STEPS) else _GUIDED_STEPS
+        lead, particles, limits = gap.part(0, gap.steps - guided), self.settings.particles, self.model.limits
+        steps = min(lead.steps, crossing.affordable_steps(self.system, particles), limits.steps_per_gap)
+        steps = max(min(steps, limits.update_work // (particles * self.system.size)), 1)
+        warnings.append(notices.long_gap(gap.steps * gap.dt, (steps + guided) * gap.dt, self.model.time.unit))
+        belief = crossing.crossed(self.system, state.belief, lead, steps, particles, keys)
+        if belief is None:
+            warnings.append(notices.diverged())
+            return state, gap.part(0, 0)
+        belief = belief.gaussian() if self.settings.method in ON_A_GRID else belief
+        return state._replace(belief=belief, from_prior=False), gap.part(lead.steps, guided)
 
     def _attempt(self, belief: Belief, gap: Gap, readings: Readings, keys: Keys) -> Outcome | None:
         try:

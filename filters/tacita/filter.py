@@ -2,20 +2,21 @@
 
 import copy
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime
+from itertools import chain, groupby, pairwise
 from typing import Any, Self
 
 import numpy as np
 
-from tacita import checkpoint
+from tacita import checkpoint, crossing
 from tacita.ahead.events import Events
 from tacita.ahead.forecast import forecast
 from tacita.dynamics.timeline import default_clock
 from tacita.engine import Engine, State, Step
 from tacita.ensemble.batch import thinned
-from tacita.errors import TacitaError
+from tacita.errors import ObservationError, TacitaError
 from tacita.estimate import Estimate
 from tacita.implicit.solvers import SOLVERS
 from tacita.kernels.draws import keys_for, root_key
@@ -65,6 +66,8 @@ class Filter:
         self._events = Events(self._engine) if model.events else None
         self._parser = ObservationParser(model)
         self._state = self._engine.first_state(None if start is None else self._parser.build(start).time)
+        self._refused: Moment | None = None
+        """The time of the last observation, if it was refused for lying too far ahead."""
 
     @property
     def model(self) -> Model:
@@ -102,10 +105,25 @@ class Filter:
         Bad input raises `ObservationError` and changes nothing. Trouble with the numerics never
         raises: it shows in the estimate's `health` and `warnings`.
         """
-        return self.assimilate(self._parser.build(time, values, std, inputs))
+        observation = self._parser.build(time, values, std, inputs)
+        try:
+            self.check_gap(self.present(observation.time), observation.time, refused=self._refused)
+        except ObservationError:
+            self._refused = observation.time
+            raise
+        self._refused = None
+        return self.assimilate(observation)
+
+    def present(self, default: Moment) -> Moment:
+        """Where the filter stands, if anything has said so."""
+        state = self._state
+        if state.time is not None:
+            return state.time
+        start = state.clock.start if state.clock else self.model.time.start
+        return default if start is None else start
 
     def assimilate(self, observation: Observation) -> Estimate:
-        """`update` for an observation that has been parsed already."""
+        """`update` for an observation that has been parsed already, and whose time has passed `check_gap`."""
         step = self._advance(self._state, observation)
         self._state = step.state
         return step.estimate
@@ -139,8 +157,21 @@ class Filter:
         What describes an update, such as `ess`, `innovations` and `events`, stays as the filter had it.
         If one observation is refused, none is taken.
         """
-        self._state, estimates = smooth(self._engine, self._advance, self._state, map(self._parsed, observations))
+        return self.smooth_checked(self._checked(map(self._parsed, observations)))
+
+    def smooth_checked(self, observations: Iterable[Observation]) -> list[Estimate]:
+        """`smooth` for observations that have been parsed already, and whose times have passed `check_gap`."""
+        self._state, estimates = smooth(self._engine, self._advance, self._state, observations)
         return estimates
+
+    def _checked(self, observations: Iterable[Observation]) -> Iterator[Observation]:
+        earlier = None
+        moments = ((time, list(rows)) for time, rows in groupby(observations, lambda observation: observation.time))
+        for (time, rows), (following, _) in pairwise(chain(moments, [(None, [])])):
+            if time is not None:
+                self.check_gap(self.present(time) if earlier is None else earlier, time, following=following)
+            earlier = time
+            yield from rows
 
     def _parsed(self, observation: Observation | Mapping[str, Any]) -> Observation:
         return observation if isinstance(observation, Observation) else self._parser.parse(observation)[0]
@@ -182,24 +213,55 @@ class Filter:
             "particles": f"{self.particles}, seed {engine.settings.seed}",
         }
 
-    def check_gap(self, earlier: Moment, later: Moment) -> None:
-        """Raise `ObservationError` if going from one time to the other is more work than the limits allow."""
-        self._engine.check_work(self._steps(earlier, later))
+    def check_gap(
+        self, earlier: Moment, later: Moment, *, refused: Moment | None = None, following: Moment | None = None
+    ) -> None:
+        """Raise `ObservationError` for a gap that is too long to integrate, unless it is a real outage.
+
+        On the calendar it is one if it ends by the present. On numbers it is one if the stream goes on
+        from its end: from the time that was `refused` just before, or to the `following` one.
+        """
+        if not (excess := self.excess(earlier, later)):
+            return
+        if self._engine.excess(1):
+            advice = "use fewer particles, or raise the limit"
+        elif isinstance(later, datetime):
+            if later <= (now := datetime.now(UTC)) or self._is_ordinary(now, later):
+                return
+            advice = "it ends in the future, so check the sender's clock"
+        elif self._is_ordinary(refused, later) or self._is_ordinary(later, following):
+            return
+        else:
+            advice = "check the time and its unit; a real outage is crossed once a second time follows this one closely"
+        raise ObservationError(f"{excess}; {advice}", field="time")
+
+    def excess(self, earlier: Moment, later: Moment) -> str:
+        """Which limit keeps this gap from being integrated, if any does."""
+        return self._engine.excess(self._steps(earlier, later))
+
+    def _is_ordinary(self, earlier: Moment | None, later: Moment | None) -> bool:
+        steps = 0 if earlier is None or later is None else self._steps(earlier, later)
+        return steps > 0 and not self._engine.excess(steps)
 
     def cost(self, earlier: Moment, later: Moment) -> float:
         """Roughly the nanoseconds that an ordinary update across this gap takes."""
-        return self._engine.method.work(self._steps(earlier, later)) + (self._events.cost if self._events else 0.0)
+        steps = self._steps(earlier, later)
+        work = crossing.WORK / 10 if self._engine.excess(steps) else self._engine.method.work(steps)
+        return work + (self._events.cost if self._events else 0.0)
 
     def held_bytes(self) -> int:
         """Roughly what the belief takes. After a hard update it has many more particles than usual."""
         return 2 * sum(array.nbytes for array in self._state.belief.arrays().values())
 
     def _steps(self, earlier: Moment, later: Moment) -> int:
+        """0 for times in the wrong order or of different kinds, which an update refuses in its own words."""
         if isinstance(earlier, datetime) and isinstance(later, datetime):
             length = (later - earlier).total_seconds() / SECONDS_PER_UNIT[self.model.time.unit]
+        elif isinstance(earlier, datetime) or isinstance(later, datetime):
+            return 0
         else:
-            length = later - earlier  # type: ignore[operator, assignment]
-        return self._engine.timeline.steps(abs(length))
+            length = later - earlier
+        return self._engine.timeline.steps(max(length, 0.0))
 
     def copy(self) -> Self:
         """An independent filter in the same state. This is cheap, since a state is never changed in place."""
@@ -207,19 +269,14 @@ class Filter:
 
     def save(self) -> bytes:
         """A checkpoint, from which `restore` continues bit for bit."""
-        return checkpoint.dumps(self._state, self._overrides)
+        return checkpoint.dumps(self.model, self._state, self._overrides)
 
     @classmethod
     def restore(cls, model: Model, data: bytes) -> Self:
-        state, overrides = checkpoint.loads(model, data)
-        restored = cls(model, **overrides)
-        unknowns = len(next(iter(state.belief.arrays().values())))
-        expected = (restored._engine.system.size, len(model.inputs), len(model.sensors))
-        if (unknowns, len(state.inputs), len(state.tracks)) != expected:
-            raise TacitaError(
-                f"the checkpoint was saved from a model with other states, inputs or sensors than {model.name}"
-            )
-        restored._state = state
+        """The model must have the same states and learned parameters. Other equations earn a warning."""
+        saved = checkpoint.Checkpoint(data)
+        restored = cls(model, **saved.settings)
+        restored._state = saved.state_for(restored._engine)
         return restored
 
 

@@ -31,6 +31,8 @@ class Track(NamedTuple):
     evidence: float = 0.0
     """Signed as the last reading's score."""
     beyond_gate: float = 0.0
+    lost: float = 0.0
+    """1 from a run of readings that contradicts the estimate until a reading that fits."""
 
 
 class Verdict(NamedTuple):
@@ -60,19 +62,28 @@ class Monitor:
         verdict = Verdict(updated, [], [], [], [])
         for innovation in innovations:
             index, size, score, _, _ = innovation
-            mean, square, evidence, _ = tracks[index]
+            mean, square, evidence, _, _ = tracks[index]
             surprise, clipped = score * score, -4.0 if size < -4 else 4.0 if size > 4 else size
             mean += _FORGETTING * (clipped - mean)
             square += _FORGETTING * ((surprise if surprise < 16 else 16.0) - square)
             if surprise > _ALLOWANCE or evidence or self._sensors[index].gate:
                 updated[index] = self._examine(innovation, tracks[index]._replace(mean=mean, square=square), verdict)
             else:
-                updated[index] = Track(mean, square, 0.0, 0.0)
-            if abs(mean) > _BIASED:
-                verdict.notices.append(notices.biased(self._sensors[index].name, mean))
-            elif square > _NOISY:
-                verdict.notices.append(notices.noisy(self._sensors[index].name, math.sqrt(square)))
+                updated[index] = Track(mean, square, 0.0, 0.0, 0.0)
         return verdict
+
+    def standing(self, tracks: Sequence[Track], warnings: list[Notice]) -> None:
+        """Add what holds of each sensor until its own readings say otherwise, whether or not it has just read."""
+        lost = []
+        for sensor, track in zip(self._sensors, tracks, strict=True):
+            if abs(track.mean) > _BIASED:
+                warnings.append(notices.biased(sensor.name, track.mean))
+            elif track.square > _NOISY:
+                warnings.append(notices.noisy(sensor.name, math.sqrt(track.square)))
+            if track.lost:
+                lost.append(sensor.name)
+        if lost and not any(warning.code == "lost_track" for warning in warnings):
+            warnings.append(notices.still_lost(lost))
 
     def _examine(self, innovation: Innovation, track: Track, verdict: Verdict) -> Track:
         sensor, (index, size, score, _, _) = self._sensors[innovation.sensor], innovation
@@ -82,7 +93,8 @@ class Monitor:
         evidence = max(0.0, before + min(score * score, _MOST_PER_READING) - _ALLOWANCE)
         beyond_gate = track.beyond_gate + 1 if sensor.gate and abs(size) > sensor.gate else 0.0
         threshold = _LOST_DESPITE_OUTLIERS if expects_outliers else _LOST
-        if evidence > threshold and score * score > _ALLOWANCE:
+        lost = score * score > _ALLOWANCE and (evidence > threshold or bool(track.lost))
+        if lost and evidence > threshold:
             verdict.lost.append(innovation)
             if evidence > threshold * self._patience:
                 verdict.hopeless.append(innovation)
@@ -95,7 +107,7 @@ class Monitor:
             verdict.notices.append(notices.outlier(sensor.name, size))
         elif evidence > self._suspect and score * score > _ALLOWANCE:
             verdict.notices.append(notices.poor_fit(sensor.name))
-        return Track(track.mean, track.square, math.copysign(evidence, score), beyond_gate)
+        return Track(track.mean, track.square, math.copysign(evidence, score), beyond_gate, float(lost))
 
 
 def health_of(warnings: Sequence[Notice]) -> Health:

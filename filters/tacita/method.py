@@ -24,6 +24,8 @@ METHODS = {
     "zakai": "tacita.baselines.zakai:Zakai",
 }
 """Each is called with a `Setup`, and raises `ModelError` if it does not apply to the model."""
+ON_A_GRID = ("quadrature", "zakai")
+"""These take a cloud's particles for the nodes of a grid."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ HARMLESS = frozenset({"invalid_reading"})
 MOST_PER_CODE = 5
 
 
-def _quoted(names: Sequence[str]) -> str:
+def quoted(names: Sequence[str]) -> str:
     rest = f" and {len(names) - MOST_PER_CODE} more" if len(names) > MOST_PER_CODE else ""
     return ", ".join(f'"{name}"' for name in names[:MOST_PER_CODE]) + rest
 
@@ -70,8 +70,46 @@ def lost_track(sensors: Sequence[str], widened: bool) -> Notice:
     remedy = ", so it was widened to take them in" if widened else ""
     return Notice(
         "lost_track",
-        f"A run of readings of {_quoted(sensors)} contradicts the estimate{remedy}. Do not rely on it until health "
+        f"A run of readings of {quoted(sensors)} contradicts the estimate{remedy}. Do not rely on it until health "
         "is ok again. If nothing really jumped, check the sensor, the units and the model's `noise`.",
+    )
+
+
+def still_lost(sensors: Sequence[str]) -> Notice:
+    return Notice(
+        "lost_track",
+        f"No reading of {quoted(sensors)} has fitted the estimate since a run of them contradicted it. Do not rely "
+        "on it until one does. If none comes, check the sensor, or take it out of the model.",
+    )
+
+
+def silent(sensor: str, length: float, usual: float, unit: str) -> Notice:
+    return Notice(
+        "silent_sensor",
+        f'"{sensor}" has given no usable reading for {length:.3g} {unit}, and usually reports within {usual:.3g} '
+        f"{unit}. What it watches now rests on the equations and the other sensors. Check it and its link.",
+    )
+
+
+def long_gap(length: float, integrated: float, unit: str) -> Notice:
+    how = (
+        f"Only its last {integrated:.3g} {unit} were; states that still drifted or wandered then were widened for "
+        "the rest, and constants kept what was learned"
+        if integrated < length
+        else "The particles crossed it freely, and were guided only at its end"
+    )
+    return Notice(
+        "long_gap",
+        f"The gap of {length:.3g} {unit} before this observation was too long to be integrated as usual. {how}. "
+        "Trust what no sensor reads less than its std says. If the time is wrong, correct or retract it.",
+    )
+
+
+def model_changed() -> Notice:
+    return Notice(
+        "model_changed",
+        "This estimate goes on from a belief that was learned under other equations, and keeps any error that "
+        "they put into it. To be rid of that, filter the observations again.",
     )
 
 
@@ -86,7 +124,7 @@ def low_ess(ess: float, particles: int) -> Notice:
 def collapsed(names: Sequence[str]) -> Notice:
     return Notice(
         "collapsed",
-        f"All particles have the same {_quoted(names)}, so its std of 0 is false and it is no longer being learned. "
+        f"All particles have the same {quoted(names)}, so its std of 0 is false and it is no longer being learned. "
         "Use the default method and solver, or give it a little `noise`.",
     )
 
@@ -110,7 +148,7 @@ def not_converged(what: str, share: float) -> Notice:
 def impossible(sensors: Sequence[str]) -> Notice:
     return Notice(
         "impossible_reading",
-        f"The model gives the reading of {_quoted(sensors)} no chance at all, so it was left out. Check the "
+        f"The model gives the reading of {quoted(sensors)} no chance at all, so it was left out. Check the "
         "sensor's `value` and `std`: a count needs a rate above 0.",
     )
 
@@ -133,7 +171,7 @@ def diverged() -> Notice:
 def undefined(names: Sequence[str]) -> Notice:
     return Notice(
         "undefined_output",
-        f"{_quoted(names)} is infinite or undefined for some particles, which were left out of it (with none left "
+        f"{quoted(names)} is infinite or undefined for some particles, which were left out of it (with none left "
         "it is shown as 0). Guard its roots, logarithms and divisions.",
     )
 

@@ -36,6 +36,7 @@ def simulate(model: Model, every: float, count: int, seed: int = 0) -> Iterator[
         earlier, time = time, evenly_after(clock, clock.start, every, rank + (model.time.start is not None))
         with np.errstate(all="ignore"):
             gap, inputs = timeline.gap(clock, earlier, time, inputs, {}, rank == 0)
+            timeline.check_steps(gap.steps)
             system.prepare(gap)
             x = system.run(gap, x, next(keys_for(root, rank)))
             truth = system.report(gap, x)[: len(names), 0].tolist()

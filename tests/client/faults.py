@@ -11,6 +11,8 @@ from select import select
 METHODS = (b"GET ", b"POST ", b"PUT ", b"DELETE ")
 LOSE_REPLY = 0
 """A fault is a number of bytes of the reply to let through before closing, or a whole reply of the proxy's own."""
+CUT_WHEN_QUIET = "quiet"
+"""Let an event stream through to the end of its first frame."""
 
 
 def reply(status, body="", **headers):
@@ -37,6 +39,11 @@ class Relay(socketserver.BaseRequestHandler):
                         client.sendall(fault)
                 if not isinstance(fault, bytes):
                     upstream.sendall(data)
+                continue
+            if fault == CUT_WHEN_QUIET:
+                client.sendall(data)
+                if b"\n\n" in data:
+                    return
                 continue
             client.sendall(data[:fault])
             if fault is not None:

@@ -6,7 +6,7 @@ from itertools import islice
 import pytest
 
 from tacita_client import AsyncClient, Client, EstimatesMissed, ServiceError
-from tests.client.faults import reply
+from tests.client.faults import CUT_WHEN_QUIET, reply
 from tests.client.walk import WALK, steps
 
 
@@ -31,17 +31,19 @@ def test_nothing_is_missed_or_repeated_wherever_the_stream_is_cut(client, proxy,
 
 
 def test_a_break_before_the_first_estimate_misses_nothing(client, proxy, server, walk, monkeypatch):
-    """The stream is cut just after its opening frame, and three estimates appear before it reopens."""
+    """The stream is cut just after its opening frame, and five estimates appear before it reopens."""
 
     def next_fault():
         if not proxy.faults:
             with Client(server.url) as other:
-                other.send(walk, steps(1, 3))
+                other.send(walk, steps(1, 5))
         return proxy.faults.popleft() if proxy.faults else None
 
-    proxy.faults.append(reply(200, "retry: 1000\nid: 0\n\n", Content_Type="text/event-stream"))
+    proxy.faults.append(CUT_WHEN_QUIET)
     monkeypatch.setattr(proxy, "next_fault", next_fault)
-    assert take(client.subscribe(walk), 3) == [1, 2, 3]
+    stream = client.subscribe(walk)
+    assert take(stream, 1) == [1]
+    assert take(stream, 4) == [2, 3, 4, 5]
 
 
 def test_it_outlasts_a_killed_service(connect, server, name):

@@ -97,10 +97,10 @@ def test_refilter_runs_the_kept_observations_through_the_new_model(api, name):
 def test_refilter_leaves_out_a_sensor_that_is_gone(api, name):
     api.register(name, WELL.replace("sensors:", "sensors:\n  z: {value: x, std: 1}"))
     api.observe(name, [{"time": 1, "y": 1, "z": 5}, {"time": 2, "z": 5}])
-    api.register(name, WELL, history="refilter")
-    assert posterior(api.read(name, "estimate")) == posterior(
-        unbroken(WELL, name, [{"time": 1, "y": 1}, {"time": 2}])[-1]
-    )
+    (warning,) = api.register(name, WELL, history="refilter")["warnings"]
+    assert (warning["code"], '2 kept values of "z"' in warning["message"]) == ("left_out", True)
+    expected = unbroken(WELL, name, [{"time": 1, "y": 1}, {"time": 2}])[-1]
+    assert posterior(api.read(name, "estimate")) == posterior(expected) | {"health": "degraded", "warnings": [warning]}
 
 
 def test_refilter_of_a_trimmed_log_starts_at_its_oldest_observation(api, name):
@@ -108,8 +108,12 @@ def test_refilter_of_a_trimmed_log_starts_at_its_oldest_observation(api, name):
     api.register(name, keeping(WALK, 16))
     api.observe(name, series(60))
     kept = len(api.everything(name, "observations"))
-    api.register(name, unstarted, history="refilter")
-    assert posterior(api.read(name, "estimate")) == posterior(unbroken(unstarted, name, series(60)[-kept:])[-1])
+    for text in (unstarted.replace("0.7", "0.6"), unstarted):
+        (warning,) = api.register(name, text, history="refilter")["warnings"]
+        assert (warning["code"], f"first {60 - kept} observations" in warning["message"]) == ("partial_history", True)
+    expected = unbroken(unstarted, name, series(60)[-kept:])[-1]
+    assert posterior(api.read(name, "estimate")) == posterior(expected) | {"health": "degraded", "warnings": [warning]}
+    assert api.observe(name, series(1, first=61))["estimate"]["warnings"] == []
 
 
 @pytest.mark.parametrize(

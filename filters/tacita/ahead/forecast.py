@@ -19,6 +19,7 @@ from tacita.ensemble.moments import triangular
 from tacita.errors import TacitaError
 from tacita.estimate import Estimate, Notice
 from tacita.health import health_of
+from tacita.interruption import check_wanted
 from tacita.kernels.draws import keys_for, root_key
 from tacita.kernels.engine import Array
 from tacita.observations.clock import Clock, format_time
@@ -48,6 +49,7 @@ def forecast(
     clock, start = _beginning(engine, state, start)
     stops, steps = [], 0
     for stop in Route(engine.timeline, clock, state, planned).stops(start, float(horizon), int(points)):
+        engine.timeline.check_steps(stop.gap.steps)
         stops.append(stop)
         steps += max(stop.gap.steps, 1)
         _check_work(engine, steps + (points * events.steps if events else 0))
@@ -109,6 +111,7 @@ class _Journey:
         self._belief: Belief = belief.gaussian() if exact else starting_points(belief, paths, next(self._keys))
 
     def go_to(self, stop: Stop) -> Estimate | None:
+        check_wanted()
         model, timeline = self._engine.model, self._engine.timeline
         self._system.prepare(stop.gap)
         before = self._belief = self._moved(stop)
@@ -140,9 +143,13 @@ class _Journey:
         )
 
     def _warnings(self) -> list[Notice]:
+        warnings: list[Notice] = []
+        self._engine.monitor.standing(self._state.tracks, warnings)
         if self._diverged:
-            return [notices.diverged()]
-        return [notices.broken_particles(1 - self._alive)] if 1 - self._alive > _MANY_BROKEN else []
+            warnings.append(notices.diverged())
+        elif 1 - self._alive > _MANY_BROKEN:
+            warnings.append(notices.broken_particles(1 - self._alive))
+        return notices.thinned(warnings)
 
     def _moved(self, stop: Stop) -> Belief:
         """Once nothing survives a gap, the belief stands where it was."""

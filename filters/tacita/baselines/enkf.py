@@ -17,6 +17,7 @@ from tacita.baselines.bootstrap import independent_cloud
 from tacita.dynamics.gap import Gap, Readings
 from tacita.dynamics.system import RESIDUAL, VARIANCE
 from tacita.ensemble.belief import Belief, Cloud, even_weights
+from tacita.ensemble.resampling import systematic
 from tacita.innovations import innovations_of
 from tacita.kernels.draws import Keys, generator, normals
 from tacita.kernels.engine import Array
@@ -46,7 +47,12 @@ class EnsembleKalman:
 
     def update(self, belief: Belief, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
         system, count, weights = self._system, self._count, even_weights(self._count)
-        x = system.run(gap, independent_cloud(belief, count, keys).particles, next(keys))
+        members = independent_cloud(belief, count, keys)
+        starts = members.particles
+        # A belief that was carried over from another method may have any size, and weights.
+        if members.count != count or np.ptp(members.weights):
+            starts = starts.take(systematic(members.weights, count, next(keys)), axis=1)
+        x = system.run(gap, starts, next(keys))
         sound = np.isfinite(x.sum(axis=0))
         if readings.present:
             x = self._inflated(_mended(x, sound), gap)

@@ -52,15 +52,22 @@ class Timeline:
         """For a gap of this length; a model of whole steps may take one more or fewer."""
         if self._exact or not self._step:
             return int(length > 0)
-        steps = length / self._step
-        if not steps <= self.model.limits.steps_per_gap:
-            excess = self.model.limits.exceeded("steps_per_gap", "steps")
-            raise ObservationError(
-                f"a gap of {length:g} {self.model.time.unit} in steps of {self._step:g} is {excess}; "
-                "check the time and its unit, send a time without readings in between, or raise integrator.step",
-                field="time",
-            )
+        if not (steps := length / self._step) < math.inf:
+            raise ObservationError(f"a gap of {length:g} has more steps than can be counted", field="time")
         return max(math.ceil(steps - _ROUNDING), int(length > 0))
+
+    def excess(self, steps: int) -> str:
+        """What is wrong with a gap of so many steps, if anything."""
+        limits, step = self.model.limits, self._step or 1.0
+        if steps <= limits.steps_per_gap:
+            return ""
+        length = f"{steps * step:g} {self.model.time.unit}"
+        return f"a gap of {length} in steps of {step:g} is {limits.exceeded('steps_per_gap', 'steps')}"
+
+    def check_steps(self, steps: int) -> None:
+        """For paths that must take every step."""
+        if excess := self.excess(steps):
+            raise ObservationError(f"{excess}; choose a shorter gap, or raise integrator.step", field="time")
 
     def length(self, clock: Clock, earlier: Moment, later: Moment) -> float:
         """How far the equations run between two times: in a model of whole steps, a whole number of them."""

@@ -23,6 +23,10 @@ from tacita.model.timing import build_time
 from tacita.model.tree import Name, Number
 
 _EQUATIONS = ("states", "sensors", "parameters", "inputs", "tables", "definitions", "outputs", "events", "integrator")
+_INCIDENTAL: dict[str, Any] = {
+    **dict.fromkeys(("description", "events", "filter", "history"), True),
+    "time": {"column", "format", "epoch"},
+}
 
 
 def load(path: str | os.PathLike[str], *, limits: Limits = DEFAULT_LIMITS) -> Model:
@@ -59,7 +63,8 @@ def with_parameters(model: Model, values: Mapping[str, float]) -> Model:
         changed = replace(model, parameters=parameters)
         check_values(changed)
     changes = sorted((name, float(value)) for name, value in values.items())
-    return replace(changed, filter=model.filter, fingerprint=_digest(f"{model.fingerprint} {changes}"))
+    fingerprint, equations = (_digest(f"{digest} {changes}") for digest in (model.fingerprint, model.equations_digest))
+    return replace(changed, filter=model.filter, fingerprint=fingerprint, equations_digest=equations)
 
 
 def _rebuild(model: Model, parameters: tuple[Parameter, ...]) -> Model:
@@ -89,6 +94,7 @@ def build_model(document: Document, name: str, limits: Limits) -> Model:
         limits=limits,
         source=document.text,
         fingerprint=_digest(file.model_dump_json(exclude_defaults=True)),
+        equations_digest=_digest(file.model_dump_json(exclude_defaults=True, exclude=_INCIDENTAL)),
         file=places.file,
         lines=places.lines,
         **(_equations(file, places, limits) if file.system is None else _system(file, places)),

@@ -159,6 +159,8 @@ class Model:
     source: str = ""
     fingerprint: str = ""
     """Equal for two files that differ only in layout and comments."""
+    equations_digest: str = ""
+    """Also equal if they differ in what has no bearing on the true posterior, such as `description` or `filter`."""
     file: str | None = None
     lines: Mapping[str, int] = field(default_factory=dict)
     """The line of each dotted key, such as `states.omega.drift`."""

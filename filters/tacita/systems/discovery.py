@@ -20,6 +20,8 @@ def instantiate(name: str, options: Mapping[str, Any]) -> object:
         return factory(**arguments)
     except ValueError as error:
         raise TacitaError(f"{quoted(name)} refuses its options: {error}") from error
+    except MemoryError:
+        raise
     except Exception as error:
         raise TacitaError(f"{quoted(name)} failed to start: {error!r}") from error
 

@@ -12,6 +12,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from tacita.errors import TacitaError
+from tacita.interruption import check_wanted
 from tacita.kernels.draws import generator
 from tacita.kernels.engine import Array
 from tacita.model.hints import quoted
@@ -80,8 +81,11 @@ class Definition:
 
     def _guarded(self, method: str, x: Array, t: float, shape: tuple[int, int]) -> Array:
         """An exception in the middle of a run counts as broken numerics, which the filter reports and survives."""
+        check_wanted()
         try:
             return self._called(method, x, t, shape)
+        except MemoryError:
+            raise
         except Exception:
             _log.exception("`%s` of the system %s failed at t = %g", method, quoted(self._name), t)
             return np.full(shape, np.nan)
@@ -115,6 +119,8 @@ class Definition:
     def _tried(self, method: str, x: Array, shape: tuple[int, int]) -> Array:
         try:
             return self._called(method, x, 0.0, shape)
+        except MemoryError:
+            raise
         except Exception as error:
             raise self._fault(f"fails in `{method}`: {type(error).__name__}: {error}") from error
 

@@ -97,7 +97,7 @@ async def _register_file(service: Service, path: Path) -> None:
         while True:
             await asyncio.sleep(0.5)
             try:
-                await register(service.worker(path.stem), definition, "refilter")
+                await register(service.worker(path.stem), definition, "refilter", only_if_changed=True)
                 return
             except Unavailable:
                 continue
@@ -107,7 +107,7 @@ async def _register_file(service: Service, path: Path) -> None:
 
     named = model_name.set(path.stem)
     try:
-        await register(service.worker(path.stem), definition, "refilter")
+        await register(service.worker(path.stem), definition, "refilter", only_if_changed=True)
     except Unavailable:
         service.spawn(keep_trying())
     finally:

@@ -16,6 +16,7 @@ from tacita.observations.table import read_table
 from tacita_service.api import schemas
 from tacita_service.api.bodies import kind_in
 from tacita_service.api.common import MOST_PER_PAGE, Covariance, TheWorker, json_response, verbatim
+from tacita_service.api.presence import while_connected
 from tacita_service.engine import queries
 from tacita_service.engine.fold import Fold
 from tacita_service.engine.worker import Worker
@@ -36,10 +37,15 @@ Start = Annotated[
 
 @router.get("/forecast", response_model=schemas.Estimates)
 async def get_forecast(
-    worker: TheWorker, horizon: Horizon, points: Points = 20, start: Start = "latest", covariance: Covariance = False
+    request: Request,
+    worker: TheWorker,
+    horizon: Horizon,
+    points: Points = 20,
+    start: Start = "latest",
+    covariance: Covariance = False,
 ) -> Response:
     """Estimates ahead of the latest one, with predicted readings. It changes nothing."""
-    return await _forecast(worker, horizon, points, start, covariance, b"")
+    return await while_connected(request, _forecast(worker, horizon, points, start, covariance, b""))
 
 
 @router.post("/forecast", response_model=schemas.Estimates, openapi_extra=schemas.PLAN_BODY)
@@ -55,24 +61,22 @@ async def plan_forecast(
     bodies = request.app.state.bodies
     plan = await bodies.read(request.scope, request.receive)
     with bodies.holding(plan):
-        return await _forecast(worker, horizon, points, start, covariance, plan)
+        return await while_connected(request, _forecast(worker, horizon, points, start, covariance, plan))
 
 
 @router.get("/smoothed", response_model=schemas.Estimates)
 async def get_smoothed(
+    request: Request,
     worker: TheWorker,
     last: Annotated[int, Query(ge=1, le=MOST_PER_PAGE, description="How many observations back.")] = 100,
     covariance: Covariance = False,
 ) -> Response:
     """The state at each of the latest observations, given all readings so far."""
-    head, _ = await worker.refresh()
-    await _check_size(worker, min(last, head.kept), "last")
-    estimates = await queries.smoothed(worker, last)
-    return await worker.shared.compute.queries.run(_listed, estimates, covariance)
+    return await while_connected(request, _smoothed(worker, last, covariance))
 
 
 @router.get("/ensemble", response_model=schemas.Ensemble)
-async def get_ensemble(worker: TheWorker) -> Response:
+async def get_ensemble(request: Request, worker: TheWorker) -> Response:
     """The particles behind the latest estimate, one row each, and their weights."""
 
     def answer(fold: Fold, head: Head) -> Response:
@@ -83,7 +87,14 @@ async def get_ensemble(worker: TheWorker) -> Response:
         fields = {"seq": head.seq, "time": format_time(time_of(head.time)), "names": list(ensemble.names)}
         return json_response(fields | {"particles": particles, "weights": weights})
 
-    return await queries.ask(worker, answer)
+    return await while_connected(request, queries.ask(worker, answer))
+
+
+async def _smoothed(worker: Worker, last: int, covariance: bool) -> Response:
+    head, _ = await worker.refresh()
+    await _check_size(worker, min(last, head.kept), "last")
+    estimates = await queries.smoothed(worker, last)
+    return await worker.shared.compute.queries.run(_listed, estimates, covariance)
 
 
 async def _forecast(worker: Worker, horizon: float, points: int, start: str, covariance: bool, plan: bytes) -> Response:

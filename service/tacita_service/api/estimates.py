@@ -88,8 +88,7 @@ async def stream_estimates(
     head, _ = await worker.refresh()
     if service.subscribers >= service.settings.max_subscribers:
         raise Refusal("busy", f"{service.subscribers:,} streams are open, which is the limit (max_subscribers)")
-    start = next(seq for seq in (last_event_id, after, max(head.seq - 1, 0)) if seq is not None)
-    return EstimateStream(service, worker, head, start)
+    return EstimateStream(service, worker, head, after if last_event_id is None else last_event_id)
 
 
 def _moment(text: str | None, field: str, head: Head, definition: Definition) -> Moment | None:

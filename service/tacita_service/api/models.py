@@ -34,15 +34,16 @@ async def list_models(
 
 @router.put(
     "/{name}",
-    response_model=schemas.Model,
-    responses={200: {"description": "Unchanged, or replaced."}, 201: {"model": schemas.Model}},
+    response_model=schemas.RegisteredModel,
+    responses={200: {"description": "Unchanged, or replaced."}, 201: {"model": schemas.RegisteredModel}},
     openapi_extra=schemas.MODEL_BODY,
 )
 async def register_model(
     request: Request,
     worker: TheWorker,
     history: Annotated[
-        registry.History | None, Query(description="Run the kept observations through the new model, or drop them.")
+        registry.History | None,
+        Query(description="Run the kept observations through the new model, go on from its belief, or drop them."),
     ] = None,
     wait: Wait = True,
 ) -> Response:
@@ -51,10 +52,11 @@ async def register_model(
     text = await bodies.read(request.scope, request.receive)
     with bodies.holding(text):
         definition = await worker.shared.definitions.parse(text, worker.name)
-    head, created = await registry.register(worker, definition, history)
+    head, created, notices = await registry.register(worker, definition, history)
     if wait and history == "refilter":
         head = await settled(worker, head) or head
-    return json_response(_details(worker.name, head, definition), 201 if created else 200)
+    warnings = [notice._asdict() for notice in notices]
+    return json_response(_details(worker.name, head, definition) | {"warnings": warnings}, 201 if created else 200)
 
 
 @router.get("/{name}", response_model=schemas.Model)

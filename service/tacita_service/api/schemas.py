@@ -114,6 +114,11 @@ class Model(Summary):
     keep: int
 
 
+class RegisteredModel(Model):
+    warnings: list[Notice]
+    """What a change of model has left out, or has carried over."""
+
+
 class RowError(Shape):
     row: int | None
     field: str | None

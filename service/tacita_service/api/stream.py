@@ -14,6 +14,7 @@ from fastapi import Response
 from starlette.types import Receive, Scope, Send
 
 from tacita.errors import TacitaError
+from tacita_service.api.presence import disconnection
 from tacita_service.engine.feed import Page, ring
 from tacita_service.engine.service import Service
 from tacita_service.engine.worker import Worker
@@ -32,9 +33,13 @@ _HEADERS = [
 
 
 class EstimateStream(Response):
-    def __init__(self, service: Service, worker: Worker, head: Head, after: int) -> None:
+    def __init__(self, service: Service, worker: Worker, head: Head, after: int | None) -> None:
+        """Without `after` it starts with the latest estimate."""
         super().__init__()
-        self._service, self._worker, self._born, self._after = service, worker, head.born, after
+        self._service, self._worker, self._born = service, worker, head.born
+        self._after = max(head.seq - 1, 0) if after is None else after
+        # A subscriber that named no place must learn it at once, or after an early break it would start anew.
+        self._opening = b": connected\n%b\n" % (b"id: %d\n" % self._after if after is None else b"")
         self._sending_since: float | None = None
         self._ping_due = False
         self._alarm: asyncio.Future[None] = asyncio.Future()
@@ -45,7 +50,7 @@ class EstimateStream(Response):
         # Hints that came before the model was watched have been ignored.
         self._worker.wake()
         try:
-            await race(self._write(send), self._keep_time(), _disconnection(receive))
+            await race(self._write(send), self._keep_time(), disconnection(receive))
         finally:
             self._service.subscribers -= 1
             self._worker.feed.leave()
@@ -73,7 +78,7 @@ class EstimateStream(Response):
 
     async def _events(self) -> AsyncGenerator[bytes, None]:
         feed = self._worker.feed
-        yield b": connected\n\n"
+        yield self._opening
         while not self._service.closing:
             head = feed.head
             if head is None or head.born != self._born:
@@ -118,8 +123,3 @@ class EstimateStream(Response):
 
 def _event(name: bytes, **fields: object) -> bytes:
     return b"event: %b\ndata: %b\n\n" % (name, orjson.dumps(fields))
-
-
-async def _disconnection(receive: Receive) -> None:
-    while (await receive())["type"] != "http.disconnect":
-        pass

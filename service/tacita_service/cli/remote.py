@@ -27,8 +27,8 @@ def register(
         Path | None, typer.Argument(metavar="MODEL", help="The model file, or a packaged example.")
     ] = None,
     history: Annotated[
-        Literal["refilter", "drop"] | None,
-        typer.Option(help="When the model differs from the registered one: filter its observations again, or not."),
+        Literal["refilter", "continue", "drop"] | None,
+        typer.Option(help="For a changed model: filter its observations again, keep its belief, or start afresh."),
     ] = None,
     url: Url = DEFAULT_URL,
     token: Token = None,
@@ -45,11 +45,13 @@ def register(
             if error.problem.get("code") == "model_differs":
                 raise BadInput(
                     f"{name} is registered with other equations; add --history refilter to filter its observations "
-                    "again, or --history drop to start afresh"
+                    "again, --history continue to go on from its belief, or --history drop to start afresh"
                 ) from None
             if error.problem.get("code") == "invalid_model":
                 raise BadInput(f"{path}:{str(error).removeprefix(f'{name}:')}") from None
             raise
+    for warning in registered.warnings:
+        notify(f"warning: {warning.message}")
     notify(f"{registered.name} is registered: {url.rstrip('/')}/#/models/{registered.name}")
 
 

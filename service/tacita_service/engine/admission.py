@@ -11,12 +11,13 @@ from tacita.errors import ObservationError
 from tacita.estimate import Notice
 from tacita.observations.clock import Clock, format_time
 from tacita.observations.numbers import quote
-from tacita.observations.observation import Observation
+from tacita.observations.observation import Moment, Observation
 from tacita.observations.parse import to_fields
+from tacita_service.engine import leaps, notices
 from tacita_service.engine.definitions import Definition
 from tacita_service.engine.draft import Draft, observation_in
 from tacita_service.errors import Refusal
-from tacita_service.store.positions import number_of, position_of, time_of
+from tacita_service.store.positions import number_of, position_of, time_key, time_of
 from tacita_service.store.protocol import Entry
 
 Rejection: TypeAlias = ObservationError | Refusal
@@ -51,7 +52,10 @@ class Receipt:
 
 
 async def admit(draft: Draft, batch: Batch, max_backlog: int | None) -> Receipt:
-    """Add a batch to the draft. If this raises, the draft is as it was, unless the batch may correct."""
+    """Add a batch to the draft. If this raises, the draft is as it was, unless the batch may correct.
+
+    Either way, the draft's head notes a time that was refused as too far ahead.
+    """
     ids = [observation.id for _, observation in batch.rows if observation.id]
     known: dict[str, Entry] = {}
     if ids:
@@ -60,9 +64,10 @@ async def admit(draft: Draft, batch: Batch, max_backlog: int | None) -> Receipt:
     screen = _Screen(draft, batch, known)
     for count, (row, observation) in enumerate(batch.rows, 1):
         try:
-            screen.check(row, observation)
+            screen.check(count - 1, row, observation)
         except (ObservationError, Refusal) as error:
             if not batch.skip:
+                draft.head.refused = screen.refused or draft.head.refused
                 raise _at_row(error, row) from None
             screen.receipt.rejections.append(_at_row(error, row))
         if count % _ROWS_PER_TURN == 0:
@@ -84,16 +89,18 @@ class _Screen:
         """Each new entry, with the one that it corrects."""
         self._draft, self._batch, self._known = draft, batch, known
         head, self._model = draft.head, batch.definition.model
+        self.refused = head.refused
+        self._following: tuple[int, Moment | None] = (0, None)
         self._numbers = head.numbers
         self._heard: set[str] = set()
         self._latest = time_of(head.latest) if head.latest else self._model.time.start
         self._clock = Clock.of(self._model, time_of(head.first)) if head.first else None
 
-    def check(self, row: int | None, observation: Observation) -> None:
+    def check(self, index: int, row: int | None, observation: Observation) -> None:
         kept = self._known.get(observation.id) if observation.id else None
         if kept is not None:
             earlier = observation_in(kept)
-            if row in self._batch.untimed:
+            if earlier is not None and row in self._batch.untimed:
                 # A retry comes later than the first try, so a time that was left out cannot be compared.
                 observation = replace(observation, time=earlier.time)
             if observation == earlier:
@@ -103,7 +110,7 @@ class _Screen:
                 message = f"{quote(kept.id)} is the id of observation {number_of(kept.position)}, which differs"
                 raise Refusal("id_conflict", f"{message}; to correct it, POST with ?on_conflict=replace", field="id")
         # A correction keeps its number, and so its place among observations of the same time.
-        position = self._place(observation, number_of(kept.position) if kept else self._numbers + 1)
+        position = self._place(index, observation.time, number_of(kept.position) if kept else self._numbers + 1)
         entry = Entry(position, observation.id or "", orjson.dumps(to_fields(observation)))
         self.passed.append((entry, kept))
         self._numbers += kept is None
@@ -111,9 +118,16 @@ class _Screen:
         if entry.id:
             self._known[entry.id] = entry
 
-    def _place(self, observation: Observation, number: int) -> str:
-        time, floor = observation.time, self._draft.head.floor
+    def _place(self, index: int, time: Moment, number: int) -> str:
+        first, floor = self._draft.head.first, self._draft.head.floor
         clock = self._clock or Clock.of(self._model, time)
+        if first > floor and self._model.time.start is None and clock.between(clock.start, time) < 0:
+            raise ObservationError(
+                f"{format_time(time)} is before the model's start, {format_time(clock.start)}, which is the time of "
+                f"observation {number_of(first)}; set time.start to an earlier time, or if that stamp is wrong, "
+                f"retract it with DELETE /v1/models/{self._draft.name}/observations/{number_of(first)}",
+                field="time",
+            )
         clock.elapsed(time)
         position = position_of(time, number)
         if position <= floor:
@@ -126,10 +140,24 @@ class _Screen:
         if time < latest:  # type: ignore[operator]
             self.receipt.late += 1
         else:
-            self._batch.definition.check_gap(latest, time)
-            self._latest = time
+            refused = time_of(self.refused) if self.refused else None
+            try:
+                self._batch.definition.check_gap(latest, time, refused=refused, following=self._next_time(index))
+            except ObservationError:
+                self.refused = time_key(time)
+                raise
+            self._latest, self.refused = time, ""
         self._clock = clock
         return position
+
+    def _next_time(self, index: int) -> Moment | None:
+        """The first time in the batch after this row's that differs from it."""
+        rows = self._batch.rows
+        if self._following[0] <= index:
+            later = (other for other in range(index + 1, len(rows)) if rows[other][1].time != rows[index][1].time)
+            found = next(later, len(rows))
+            self._following = found, rows[found][1].time if found < len(rows) else None
+        return self._following[1]
 
     async def enter(self) -> None:
         draft, head = self._draft, self._draft.head
@@ -148,12 +176,17 @@ class _Screen:
                 "too_large", f"one batch may change the times of {MOST_MOVED} observations; send fewer at once"
             )
         for position in sorted(vacated):
-            await draft.close_gap(position, self._batch.definition)
+            await draft.close_gap(position)
         if vacated and not draft.base.backlog and numbers == self._numbers:
             # Corrections that moved past the frontier are covered by the one revision too.
             head.frontier, head.backlog = head.latest, 0
         head.numbers, self.receipt.accepted = self._numbers, len(self.passed)
+        head.refused = self.refused
         draft.hear(self._heard)
+        if self.passed:
+            await leaps.review(draft, in_order=not (self.receipt.late or vacated))
+            if head.ahead:
+                self.receipt.notices = [*self.receipt.notices, notices.reading_ahead(draft.name, head.ahead)]
 
 
 def _at_row(error: Rejection, row: int | None) -> Rejection:

@@ -24,13 +24,13 @@ def interval(keep: int) -> int:
     return min(_MOST_BETWEEN, _widest_gap(keep))
 
 
-def thinned(marks: Sequence[Mark], rank: int, keep: int) -> tuple[list[Mark], Mark | None]:
+def thinned(marks: Sequence[Mark], rank: int, keep: int, pinned: str = "") -> tuple[list[Mark], Mark | None]:
     """The marks to keep once `rank` observations are folded, and the one up to which the log may go."""
     expired = sum(rank - mark[1] >= keep for mark in marks)
     marks = marks[max(expired - 1, 0) :]
     kept = list(marks[:1])
     for mark, following in pairwise(marks[1:]):
-        if following[1] - kept[-1][1] > min(rank - following[1], _widest_gap(keep)):
+        if mark[0] == pinned or following[1] - kept[-1][1] > min(rank - following[1], _widest_gap(keep)):
             kept.append(mark)
     return kept + list(marks[1:][-1:]), marks[0] if expired else None
 

@@ -2,15 +2,20 @@
 
 import asyncio
 import contextvars
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import ParamSpec, TypeVar
+from typing import NamedTuple, ParamSpec, TypeVar
 
+from tacita.cpu import cores
+from tacita_service.engine.turns import Turns
 from tacita_service.errors import Refusal
 
 P = ParamSpec("P")
 T = TypeVar("T")
+_MOST_AT_ONCE = 32
+_OVERRUNS = 26
 
 
 class Pool:
@@ -34,17 +39,30 @@ class Pool:
         self._executor.shutdown(wait=False, cancel_futures=True)
 
 
+class Lane(NamedTuple):
+    slowest: float
+    """Seconds for one update."""
+    turns: Turns
+
+
 class Compute:
     def __init__(self) -> None:
-        # More threads than cores: the system then shares the cores fairly between slow models and quick ones.
-        self.folds = Pool("updates", 32)
+        count = min(cores(), _MOST_AT_ONCE)
+        # Enough that no update whose turn has come waits for a thread.
+        self.folds = Pool("updates", 3 * count + _OVERRUNS)
         self.loads = Pool("model files", 4, most=256)
         self.tables = Pool("large batches", 2, most=64)
         self.queries = Pool("forecasts and other queries", 8, most=64)
         self.scrapes = Pool("scrapes", 1, most=16)
-        self.slices = asyncio.Semaphore(256)
-        """Each slice in progress holds a page of its log in memory."""
+        self.lanes = [Lane(0.1, Turns(256)), Lane(3.0, Turns(count)), Lane(math.inf, Turns(count))]
+        """An update cannot be paused, so it waits only behind those of its own size. Each slice in progress
+        holds a page of its log in memory."""
+        self.quick_threads = Turns(count + 1, patience=0.25)
+        """For the first lane, most of whose slices need no thread. One may turn out slow, or have to compile."""
         self._turn = asyncio.Lock()
+
+    def lane_for(self, seconds: float) -> Lane:
+        return next(lane for lane in self.lanes if seconds <= lane.slowest)
 
     async def next_turn(self) -> None:
         """Let requests in. One fold goes on per pass of the loop, however many are waiting."""

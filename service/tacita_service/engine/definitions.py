@@ -20,7 +20,8 @@ class Definition:
         self.model = model
         self.edition = edition_of(model.source.encode())
         self.parser = ObservationParser(model)
-        self.check_gap = Filter(model).check_gap
+        blank = Filter(model)
+        self.check_gap, self.excess = blank.check_gap, blank.excess
         self.sensors = frozenset(sensor.name for sensor in model.sensors)
         self._inputs = frozenset(given.name for given in model.inputs)
         names = len(model.states) + len(model.parameters) + len(model.outputs)
@@ -30,8 +31,12 @@ class Definition:
     def named(self, name: str) -> Model:
         return replace(self.model, name=name)
 
+    def unknown_names(self, observation: Observation) -> list[str]:
+        """The sensors and inputs in it that only an earlier edition had."""
+        return [*sorted(observation.values.keys() - self.sensors), *sorted(observation.inputs.keys() - self._inputs)]
+
     def known_part(self, observation: Observation) -> Observation:
-        """Without the sensors and inputs that only an earlier edition had."""
+        """Without those."""
         return Observation(
             observation.time,
             {name: value for name, value in observation.values.items() if name in self.sensors},

@@ -7,14 +7,17 @@ import orjson
 
 from tacita.observations.observation import Observation
 from tacita.observations.parse import from_fields
-from tacita_service.engine.definitions import Definition
 from tacita_service.store.head import Head, new_token
-from tacita_service.store.positions import BEGINNING, END, time_of
+from tacita_service.store.positions import BEGINNING, END
 from tacita_service.store.protocol import Change, Entry, Store
 
 
-def observation_in(entry: Entry) -> Observation:
-    return from_fields(orjson.loads(entry.body))
+def observation_in(entry: Entry) -> Observation | None:
+    """None if what was stored is damaged."""
+    try:
+        return from_fields(orjson.loads(entry.body))
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return None
 
 
 class Draft:
@@ -53,43 +56,52 @@ class Draft:
         if position > head.frontier:
             head.backlog -= 1
         else:
+            head.late += 1
             self.revise(position)
 
     def hear(self, sensors: Iterable[str]) -> None:
         """Note that readings of these sensors have just arrived."""
         self.head.heard = {**self.head.heard, **dict.fromkeys(sensors, time.time())}
 
-    async def close_gap(self, position: str, definition: Definition) -> None:
-        """Join the neighbours of a removed entry. ObservationError if they lie too far apart."""
+    async def last_positions(self, count: int) -> list[str]:
+        """Those at the end of the log as it will be, in order."""
+        stored = await self.store.preceding(self.name, END, count)
+        reach = stored[-1].position if len(stored) == count else BEGINNING
+        return sorted(position for position in self._present(stored) if position >= reach)[-count:]
+
+    async def close_gap(self, position: str) -> None:
+        """Join the neighbours of a removed entry."""
         head, reach = self.head, len(self._removed) + 1
         earlier = self._present(await self.store.preceding(self.name, position, reach))
         later = self._present(await self.store.following(self.name, position, reach))
         before = max((other for other in earlier if other < position), default=head.floor)
-        after = min((other for other in later if other > position), default=BEGINNING)
-        since = time_of(before) if before else definition.model.time.start
-        if after and since is not None:
-            definition.check_gap(since, time_of(after))
         if head.first == position:
-            head.first = after
+            head.first = min((other for other in later if other > position), default=BEGINNING)
         if head.latest == position:
             head.latest = before
         if head.frontier == position:
+            # The revision comes from the update that leads to the new frontier, so that update is made again.
             head.frontier = before
-            self._rewind(before)
+            if before <= head.cursor:
+                self._drop_checkpoints(before)
+                head.cursor = head.checkpoints[-1][0] if head.checkpoints else head.floor
+                head.fold, head.missed_from = new_token(), BEGINNING
 
     def revise(self, position: str) -> None:
         """Fold again from here, and then publish one estimate."""
-        self.head.revises_from = min(self.head.revises_from or END, position)
-        self.head.late = self.head.late or 1
-        self._rewind(position)
-
-    def _rewind(self, position: str) -> None:
         head = self.head
-        if position > head.cursor:
-            return
+        head.revises_from, head.late = min(head.revises_from or END, position), head.late or 1
+        if position <= head.cursor:
+            head.missed_from = min(head.missed_from or END, position)
+            self._drop_checkpoints(position)
+
+    def _drop_checkpoints(self, position: str) -> None:
+        head = self.head
         kept = [mark for mark in head.checkpoints if mark[0] < position or mark[0] == head.floor]
-        self.change.dropped_checkpoints += [key for _, _, key in head.checkpoints[len(kept) :]]
-        head.checkpoints, head.cursor, head.fold = kept, kept[-1][0] if kept else head.floor, new_token()
+        for _, _, key in head.checkpoints[len(kept) :]:
+            if self.change.checkpoints.pop(key, None) is None:
+                self.change.dropped_checkpoints.append(key)
+        head.checkpoints = kept
 
     def _present(self, stored: Iterable[Entry]) -> list[str]:
         return [*(entry.position for entry in stored if entry.position not in self._removed), *self.added]

@@ -1,26 +1,38 @@
 """An ensemble at a known place in the log, and how to get one back from the store."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 from tacita.errors import TacitaError
 from tacita.estimate import Estimate, Notice
 from tacita.filter import Filter
-from tacita.kernels import NotCompiled
+from tacita.health import health_of
 from tacita.observations.observation import Moment, Observation
+from tacita_service.engine import notices
 from tacita_service.engine.compute import Pool
 from tacita_service.engine.definitions import Definition
 from tacita_service.engine.draft import observation_in
 from tacita_service.logs import log
 from tacita_service.store.head import Head
-from tacita_service.store.positions import END, number_of
+from tacita_service.store.positions import BEGINNING, END, number_of, time_of
 from tacita_service.store.protocol import Entry, Store
 
-_HISTORY_LOST = Notice(
-    "restarted",
-    "no checkpoint could be continued, so the filter started again from its prior at the oldest kept observation",
-)
+_OWN_FAULTS = (ArithmeticError, LookupError, ValueError)
+"""What an observation's numbers and names can cause, and would again. Anything else, such as a lack of memory,
+is the machine's trouble: the fold stays where it is, and is tried again."""
+
+
+class Cover(NamedTuple):
+    """The changes that a fold has not missed: those of the last head with which it agreed."""
+
+    changes: int = 0
+    late: int = 0
+    revises_from: str = BEGINNING
+
+    @classmethod
+    def of(cls, head: Head) -> Self:
+        return cls(head.changes, head.late, head.revises_from)
 
 
 @dataclass
@@ -34,6 +46,7 @@ class Fold:
     refiltered: bool
     token: str = ""
     """The head's `fold` for which this holds; empty until it is committed."""
+    cover: Cover = field(default_factory=Cover)
     estimate: Estimate | None = None
     unsaved_seconds: float = 0.0
     pace: float = 0.0
@@ -46,18 +59,18 @@ class Fold:
         fields["filter"] = self.filter.copy()
         return type(self)(**fields)
 
-    def read(self, entry: Entry) -> Observation:
+    def read(self, entry: Entry) -> Observation | None:
         observation = observation_in(entry)
-        return self.definition.known_part(observation) if self.refiltered else observation
+        return self.definition.known_part(observation) if observation and self.refiltered else observation
 
-    def take(self, position: str, observation: Observation) -> Estimate | None:
-        """Assimilate one observation. Whatever goes wrong, the fold moves past it."""
+    def take(self, position: str, observation: Observation | None) -> Estimate | None:
+        """Assimilate one observation, or skip it if it is at fault. If this raises, the fold is as it was."""
         try:
+            if observation is None:
+                raise TacitaError("what was stored of it is damaged")
             self.estimate = self.filter.assimilate(observation)
-        except NotCompiled:
-            raise
-        except Exception as error:
-            self.estimate = self._skipping(number_of(position), observation.time, error)
+        except _OWN_FAULTS as error:
+            self.estimate = self._skipping(position, error)
         self.position, self.rank = position, self.rank + 1
         return self.estimate
 
@@ -67,22 +80,21 @@ class Fold:
 
     def standing(self, fallback: Moment) -> Estimate | None:
         """The ensemble as it is, or the prior before any observation. None if the model is beyond use."""
-        times = (self.filter.time, self.definition.model.time.start, fallback)
         try:
-            return self.filter.copy().assimilate(Observation(next(time for time in times if time is not None)))
-        except NotCompiled:
-            raise
-        except Exception:
+            return self.filter.copy().assimilate(Observation(self.filter.present(fallback)))
+        except _OWN_FAULTS:
             log.exception("the model gives no estimate")
             return None
 
-    def _skipping(self, number: int, time: Moment, error: Exception) -> Estimate | None:
-        estimate = self.standing(time)
-        log.error("skipped an observation", extra={"number": number}, exc_info=error)
-        if estimate is None:
-            return None
-        notice = Notice("skipped", f"observation {number} was skipped ({error}); correct it or retract it")
-        return replace(estimate, health="degraded", warnings=[notice])
+    def _skipping(self, position: str, error: Exception) -> Estimate | None:
+        estimate = self.standing(time_of(position))
+        log.error("skipped an observation", extra={"number": number_of(position)}, exc_info=error)
+        return estimate and warned(estimate, [notices.skipped(position, error)])
+
+
+def warned(estimate: Estimate, more: Sequence[Notice]) -> Estimate:
+    warnings = list(dict.fromkeys([*estimate.warnings, *more]))
+    return replace(estimate, warnings=warnings, health=health_of(warnings))
 
 
 async def recover(
@@ -98,7 +110,7 @@ async def recover(
             except TacitaError as error:
                 log.warning("passing over a checkpoint", extra={"cause": str(error)})
     fold = Fold(await pool.run(Filter, model), definition, head.floor, head.trimmed, head.refiltered)
-    fold.notices = [_HISTORY_LOST] if head.trimmed else ()
+    fold.notices = [notices.restarted()] if head.trimmed else ()
     return fold
 
 

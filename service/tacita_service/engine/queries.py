@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from tacita.estimate import LARGEST_SENT_COVARIANCE, Estimate
+from tacita.interruption import interruptible
 from tacita.observations.observation import Observation
 from tacita_service.engine.definitions import Definition
 from tacita_service.engine.fold import Fold, entries_between, recover
@@ -14,6 +15,7 @@ from tacita_service.engine.worker import Worker
 from tacita_service.engine.writes import settled
 from tacita_service.errors import Refusal, no_estimate
 from tacita_service.store.head import Head
+from tacita_service.store.positions import number_of
 from tacita_service.store.protocol import Entry
 
 T = TypeVar("T")
@@ -30,8 +32,8 @@ async def ask(worker: Worker, question: Callable[[Fold, Head], T]) -> T:
 
     result = await _in_thread(worker, answer)
     known = worker.feed.head
-    if known is not None and known.fold == head.fold and head.cursor == fold.position and not worker.warm_fold(known):
-        fold.token, worker.fold = head.fold, fold
+    if known is not None and known.fold == head.fold:
+        worker.folds.adopt(fold, known)
         worker.remember()
     return result
 
@@ -47,11 +49,12 @@ async def smoothed(worker: Worker, last: int) -> list[Estimate]:
             if time.thread_time() - began > budget:
                 message = f"smoothing {count:,} observations took {budget:g} s (wait_seconds); ask for fewer than that"
                 raise Refusal("invalid_request", message, field="last")
-            yield fold.read(entry)
+            if (observation := fold.read(entry)) is not None:
+                yield observation
 
     def answer() -> list[Estimate]:
         fold.replay(entries[:-last])
-        return fold.filter.smooth(within_budget(entries[-last:]))
+        return fold.filter.smooth_checked(within_budget(entries[-last:]))
 
     return await _in_thread(worker, answer)
 
@@ -62,8 +65,8 @@ async def latest_covariance(worker: Worker, seq: int) -> Estimate | None:
     model = definition.model
     if head.seq != seq or len(model.states) + len(model.parameters) <= LARGEST_SENT_COVARIANCE:
         return None
-    fold = worker.warm_fold(head)
-    if fold is not None and fold.position == head.frontier and fold.estimate is not None:
+    fold = worker.folds.at_frontier(head)
+    if fold is not None and fold.estimate is not None:
         return fold.estimate
     head, fold, entries = await _materials(worker, 1)
     await _in_thread(worker, lambda: fold.replay(entries))
@@ -71,35 +74,43 @@ async def latest_covariance(worker: Worker, seq: int) -> Estimate | None:
 
 
 async def _in_thread(worker: Worker, work: Callable[[], T]) -> T:
+    """If this is cancelled, the work stops too."""
     with suppress(TimeoutError):
         async with asyncio.timeout(worker.shared.settings.wait_seconds) as waiting, worker.questions:
             waiting.reschedule(None)
-            return await worker.shared.compute.queries.run(work)
+            with interruptible():
+                return await worker.shared.compute.queries.run(work)
     raise Refusal("busy", f'"{worker.name}" is still answering earlier questions; try again shortly')
 
 
 async def _materials(worker: Worker, back: int) -> tuple[Head, Fold, list[Entry]]:
-    """A private fold at least `back` observations before the frontier, if so many are kept, and the way there."""
+    """A private fold at least `back` observations before the frontier, if so many are kept, and the way there.
+
+    It reflects the changes to the past that were made before the question. Later ones may never stop coming.
+    """
+    head, definition = await worker.refresh()
+    if not head.seq:
+        raise no_estimate(worker.name)
+    if head.revises_from and await settled(worker, head) is None:
+        raise _being_revised(worker)
     for _ in range(_ATTEMPTS):
         head, definition = await worker.refresh()
-        if not head.seq:
-            raise no_estimate(worker.name)
-        if head.revises_from:
-            if await settled(worker, head) is None:
-                break
-            continue
-        fold = worker.warm_fold(head)
-        if not back and fold is not None and fold.position == head.frontier:
+        if not back and (fold := worker.folds.at_frontier(head)) is not None:
             return head, fold.copy(), []
         fold, entries = await _read(worker, head, definition, back)
         now, _ = await worker.refresh()
-        facts = [(each.born, each.revisions, each.revises_from, each.edition) for each in (head, now)]
-        if facts[0] == facts[1] and now.floor <= fold.position:
+        if (now.born, now.edition) == (head.born, head.edition) and now.floor <= fold.position:
             return head, fold, entries
-    raise Refusal("busy", f'the past of "{worker.name}" is being revised; try again shortly')
+    raise _being_revised(worker)
+
+
+def _being_revised(worker: Worker) -> Refusal:
+    return Refusal("busy", f'the past of "{worker.name}" is being revised; try again shortly')
 
 
 async def _read(worker: Worker, head: Head, definition: Definition, back: int) -> tuple[Fold, list[Entry]]:
     rank = max(head.trimmed + head.kept - head.backlog - back, head.trimmed)
     fold = await recover(worker.store, worker.shared.compute.queries, worker.name, head, definition, rank)
-    return fold, await entries_between(worker.store, worker.name, fold.position, head.frontier)
+    entries = await entries_between(worker.store, worker.name, fold.position, head.frontier)
+    # A correction may have moved an entry from one page to a later one while they were read.
+    return fold, sorted({number_of(entry.position): entry for entry in entries}.values())

@@ -1,35 +1,47 @@
 """Registering, replacing and deleting models."""
 
-import asyncio
 import time
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
-from tacita.errors import ModelError, ObservationError
-from tacita.observations.clock import Clock
+from tacita.errors import ModelError
+from tacita.estimate import Notice
+from tacita_service.engine import replacing
 from tacita_service.engine.definitions import Definition
 from tacita_service.engine.draft import Draft
 from tacita_service.engine.worker import Worker
+from tacita_service.engine.writes import settled
 from tacita_service.errors import Refusal, no_model
 from tacita_service.logs import log
 from tacita_service.store.head import Head, new_token
-from tacita_service.store.positions import BEGINNING, number_of, time_of
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,127}$"
-History: TypeAlias = Literal["refilter", "drop"]
+History: TypeAlias = Literal["refilter", "continue", "drop"]
 _LISTED_DESCRIPTION = 500
 
 
-async def register(worker: Worker, definition: Definition, history: History | None) -> tuple[Head, bool]:
-    """The model's head, and whether the model is new."""
+class Registration(NamedTuple):
+    head: Head
+    is_new: bool
+    notices: list[Notice]
+
+
+async def register(
+    worker: Worker, definition: Definition, history: History | None, *, only_if_changed: bool = False
+) -> Registration:
+    if history == "continue" and (known := await worker.store.head(worker.name)) and not known.importing:
+        # What was sent to the old model is the old model's to filter.
+        await worker.refresh()
+        await settled(worker, known)
     async with worker.lock:
         while True:
-            head = await worker.look()
+            head, found = await worker.look(), list[Notice]()
             if head is None or history == "drop":
                 draft = await _anew(worker, head)
             elif head.edition == definition.edition and history is None and not head.importing:
-                return head, False
+                return Registration(head, False, found)
             else:
-                draft = await _in_place(worker, head, definition, history)
+                draft = Draft(worker.store, worker.name, head)
+                found = await _in_place(worker, draft, definition, history, only_if_changed)
             draft.head.edition, draft.change.source = definition.edition, definition.model.source
             draft.head.description = definition.model.description[:_LISTED_DESCRIPTION]
             if await worker.commit(draft):
@@ -39,7 +51,9 @@ async def register(worker: Worker, definition: Definition, history: History | No
     if worker.store.has_inbox:
         worker.wake(mail=True)
     log.info("registered a model" if head is None else "replaced a model", extra={"history": history})
-    return draft.head, head is None
+    for notice in found:
+        log.warning("a model was replaced with a warning", extra={"warning": notice.message})
+    return Registration(draft.head, head is None, found)
 
 
 async def delete(worker: Worker) -> None:
@@ -67,59 +81,25 @@ async def _anew(worker: Worker, head: Head | None) -> Draft:
     return draft
 
 
-async def _in_place(worker: Worker, head: Head, definition: Definition, history: History | None) -> Draft:
-    draft = Draft(worker.store, worker.name, head)
+async def _in_place(
+    worker: Worker, draft: Draft, definition: Definition, history: History | None, only_if_changed: bool
+) -> list[Notice]:
     try:
-        same = (await worker.current())[1].model.fingerprint == definition.model.fingerprint
+        old = (await worker.current())[1]
     except (ModelError, Refusal):
-        if history is None or head.importing:
+        if history != "refilter" or draft.base.importing:
             raise
-        same = False
-    if history is not None and not same:
-        await _check_times(draft, definition)
-        await _start_over(draft, definition)
-    elif not same:
-        raise Refusal(
-            "model_differs",
-            f'"{worker.name}" is registered with other contents; add ?history=refilter to run its kept observations '
-            "through the new model, or ?history=drop to start afresh",
-        )
-    return draft
-
-
-async def _start_over(draft: Draft, definition: Definition) -> None:
-    head = draft.head
-    oldest = await draft.store.following(draft.name, head.floor, 1)
-    head.first = oldest[0].position if oldest else BEGINNING
-    if head.frontier > head.floor:
-        draft.revise(head.first)
-    else:
-        head.frontier = BEGINNING
-    head.latest = head.latest if oldest else BEGINNING
-    draft.change.dropped_checkpoints += [key for _, _, key in head.checkpoints]
-    head.checkpoints, head.skipped, head.innovations = (), (), {}
-    head.floor, head.trimmed, head.cursor, head.fold = BEGINNING, 0, BEGINNING, new_token()
-    head.refiltered, head.edits = bool(oldest), head.edits + 1
-    head.heard = {sensor: heard for sensor, heard in head.heard.items() if sensor in definition.sensors}
-
-
-async def _check_times(draft: Draft, definition: Definition) -> None:
-    """Refuse a model that cannot take the times in the log."""
-    model, after, clock = definition.model, draft.head.floor, None
-    previous = model.time.start
-    while entries := await draft.store.following(draft.name, after, 1000):
-        for entry in entries:
-            moment = time_of(entry.position)
-            try:
-                if clock is None:
-                    clock = Clock.of(model, moment)
-                    clock.elapsed(moment)
-                    if definition.parser.times.needs_dates and not clock.calendar:
-                        raise ObservationError("its time is a number, but the new model runs on the calendar")
-                definition.check_gap(moment if previous is None else previous, moment)
-            except ObservationError as error:
-                cause = f"the new model cannot take observation {number_of(entry.position)}: {error.message}"
-                raise Refusal("conflict", f"{cause}; or start afresh with ?history=drop") from None
-            previous = moment
-        after = entries[-1].position
-        await asyncio.sleep(0)
+        return await replacing.refilter(draft, definition)
+    same = old.model.fingerprint == definition.model.fingerprint
+    # The same equations have still to see the observations that they took over a belief from.
+    if history == "refilter" and (not same or (draft.base.continued and not only_if_changed)):
+        return await replacing.refilter(draft, definition)
+    if same:
+        return []
+    if history == "continue":
+        return await replacing.carry_on(worker, draft, old, definition)
+    raise Refusal(
+        "model_differs",
+        f'"{worker.name}" is registered with other contents; add ?history=refilter to run its kept observations '
+        "through the new model, ?history=continue to go on from its present belief, or ?history=drop to start afresh",
+    )

@@ -5,15 +5,18 @@ so a worker that is out of date, or a second one elsewhere, wastes work and does
 """
 
 import asyncio
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from tacita.errors import TacitaError
 from tacita_service.engine import inbox
 from tacita_service.engine.admission import Batch, Receipt, admit
+from tacita_service.engine.compute import Lane
 from tacita_service.engine.definitions import Definition
 from tacita_service.engine.draft import Draft
 from tacita_service.engine.feed import Feed
-from tacita_service.engine.fold import Fold, recover
+from tacita_service.engine.fold import recover
+from tacita_service.engine.folds import Folds
 from tacita_service.engine.shared import Shared
 from tacita_service.engine.slice import Slice
 from tacita_service.errors import Refusal, Unavailable, no_model
@@ -48,19 +51,24 @@ class Worker:
         """So that one model's forecasts leave threads for those of the others."""
         self.feed = Feed(shared.store, name)
         self.definition: Definition | None = None
-        self.fold: Fold | None = None
+        self.folds = Folds()
+        self._update_seconds = 0.0
+        """What the next update is expected to take, while any is pending."""
+        self._failure = ""
         self._requests: list[_Request] = []
         self._running = self._woken = self._has_mail = self._warned = False
 
     def evict(self) -> None:
-        self.fold = None
+        """A refold that has missed a change has no checkpoints to come back from."""
+        if not (self._running and self.feed.head and self.feed.head.missed_from):
+            self.folds = Folds()
 
     async def look(self) -> Head | None:
         """Read the head. The caller holds the lock."""
         head = await self.store.head(self.name, self.feed.head)
         self.feed.update(head)
         if head is None:
-            self.fold = self.definition = None
+            self.folds, self.definition = Folds(), None
             self.shared.memory.forget(self)
         return head
 
@@ -94,11 +102,7 @@ class Worker:
         size = _WORKER_BYTES
         if self.definition is not None:
             size += _PARSED_BYTES_PER_CHARACTER * len(self.definition.model.source)
-            size += max(self.definition.ensemble_bytes, self.fold.filter.held_bytes()) if self.fold is not None else 0
-        self.shared.memory.touch(self, size)
-
-    def warm_fold(self, head: Head) -> Fold | None:
-        return self.fold if self.fold is not None and self.fold.token == head.fold else None
+        self.shared.memory.touch(self, size + self.folds.held_bytes())
 
     async def commit(self, draft: Draft, folded: Slice | None = None) -> bool:
         """False if another commit came first. The caller holds the lock."""
@@ -107,7 +111,7 @@ class Worker:
         if not await self.store.commit(self.name, draft.base.token, draft.finish()):
             return False
         if folded is not None:
-            self.fold = folded.fold
+            self.folds.keep(folded, draft.head)
             if folded.newly_skipped:
                 self.shared.meters.skipped.inc(folded.newly_skipped)
         self.feed.update(draft.head, draft.change.estimates)
@@ -168,7 +172,7 @@ class Worker:
                 raise
             except (TacitaError, Redefined) as error:
                 outcomes.append(error)
-        if any(isinstance(outcome, Receipt) and outcome.accepted for outcome in outcomes):
+        if draft.head.refused != head.refused or any(isinstance(each, Receipt) and each.accepted for each in outcomes):
             # Other models' requests catch up here. Their updates then run back to back, from warm CPU caches.
             await asyncio.sleep(0)
             if not await self.commit(draft, self._fold_at_once(draft)):
@@ -182,13 +186,17 @@ class Worker:
 
     def _fold_at_once(self, draft: Draft) -> Slice | None:
         """Cheap updates of a model that is up to date share the commit that admits them."""
-        head, fold = draft.head, self.warm_fold(draft.head)
+        head, fold = draft.head, self.folds.at_cursor(draft.head)
         if fold is None or draft.base.pending or head.edits != draft.base.edits or head.late:
             return None
         if fold.position != head.frontier or len(draft.added) > _FEW or not self.store.owns(self.name):
             return None
         folded = Slice(fold, head, sorted(draft.added.values()), self.shared.meters.updates.observe)
-        folded.advance_inline(_TURN_SECONDS)
+        try:
+            folded.advance_inline(_TURN_SECONDS)
+        except Exception:
+            # The readings are stored all the same. The background fold tries again, and reports the cause.
+            return None
         return folded if folded.taken else None
 
     def wake(self, *, mail: bool = False) -> None:
@@ -204,19 +212,26 @@ class Worker:
         try:
             while self._woken:
                 self._woken = False
-                async with self.shared.compute.slices:
-                    await self._step()
+                lane = self.shared.compute.lane_for(self._update_seconds)
+                async with lane.turns.turn(self._seconds_left()):
+                    await self._step(lane)
+                self._failure = ""
         except Refusal as refusal:
             # The sweep comes back to whatever is left.
             log.debug("folding has paused", extra={"cause": str(refusal)})
         except TacitaError as error:
             log.error("the stored model cannot be used", extra={"cause": str(error)})
-        except Exception:
-            log.exception("folding has failed")
+        except Exception as error:
+            if self._failure != (failure := repr(error)):
+                log.exception("folding has failed, and will be tried again")
+            self._failure = failure
         finally:
             self._running = False
 
-    async def _step(self) -> None:
+    def _seconds_left(self) -> float:
+        return self._update_seconds * (self.feed.head.pending if self.feed.head else 0)
+
+    async def _step(self, lane: Lane) -> None:
         async with self.lock:
             if not self.store.owns(self.name):
                 await self.look()
@@ -225,7 +240,9 @@ class Worker:
             if self._has_mail and head.backlog < _PAGE:
                 head = await self._read_inbox(head, definition)
         if head.pending:
-            await self._fold_slice(head, definition)
+            await self._fold_slice(head, definition, lane)
+        if not (self.feed.head and self.feed.head.pending):
+            self._update_seconds = 0.0
         self._woken |= self._has_mail or bool(head.pending)
 
     async def _read_inbox(self, head: Head, definition: Definition) -> Head:
@@ -248,12 +265,13 @@ class Worker:
             log.warning("an inbox entry was taken with a warning", extra={"warning": receipt.notices[0].message})
         return draft.head
 
-    async def _fold_slice(self, head: Head, definition: Definition) -> None:
-        compute = self.shared.compute
-        fold = self.warm_fold(head) or await recover(self.store, compute.folds, self.name, head, definition)
-        wanted = min(head.trimmed + head.kept - fold.rank, int(0.1 / max(fold.pace, 1e-6)) + 1, _PAGE)
+    async def _fold_slice(self, head: Head, definition: Definition, lane: Lane) -> None:
+        meanwhile = self.folds.updates_meanwhile(head)
+        fold = self.folds.at_frontier(head) if meanwhile else self.folds.at_cursor(head)
+        fold = fold or await recover(self.store, self.shared.compute.folds, self.name, head, definition)
+        wanted = min(meanwhile or head.trimmed + head.kept - fold.rank, int(0.1 / max(fold.pace, 1e-6)) + 1, _PAGE)
         entries = await self.store.following(self.name, fold.position, max(wanted, 1))
-        folded = Slice(fold, head, entries, self.shared.meters.updates.observe)
+        folded = Slice(fold, head, entries, self.shared.meters.updates.observe, bool(meanwhile))
         if folded.done:
             async with self.lock:
                 if await self.look() is head:
@@ -261,13 +279,26 @@ class Worker:
                         "its log lacks observations; Redis may have evicted them; PUT it with ?history=drop"
                     )
             return
-        while not folded.done:
-            if folded.taken or len(entries) > _FEW:
-                await compute.next_turn()
-            if not folded.advance_inline(_TURN_SECONDS):
-                await compute.folds.run(folded.advance_to_end)
+        await self._run(folded, lane, waits=len(entries) > _FEW)
+        if not (folded.taken or folded.done):
+            return
         async with self.lock:
             while (current := await self.look()) is not None:
                 draft = Draft(self.store, self.name, current)
                 if not await folded.holds_for(draft) or await self.commit(draft, folded):
                     return
+
+    async def _run(self, folded: Slice, lane: Lane, *, waits: bool) -> None:
+        """Until it is done, or its next update belongs in a slower lane."""
+        compute = self.shared.compute
+        while True:
+            self._update_seconds = folded.expected_seconds()
+            if folded.done or self._update_seconds > lane.slowest:
+                return
+            if folded.taken or waits:
+                await compute.next_turn()
+            if not folded.advance_inline(_TURN_SECONDS):
+                async with (
+                    compute.quick_threads.turn(self._seconds_left()) if lane is compute.lanes[0] else nullcontext()
+                ):
+                    await compute.folds.run(folded.advance_in_thread, lane.slowest)

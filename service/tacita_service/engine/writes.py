@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from tacita.errors import ObservationError
+from tacita_service.engine import leaps
 from tacita_service.engine.admission import Batch, Receipt
 from tacita_service.engine.definitions import Definition
 from tacita_service.engine.draft import Draft
@@ -44,17 +45,15 @@ async def observe(worker: Worker, parse: Callable[[Definition], Awaitable[Batch]
 async def retract(worker: Worker, number: int) -> Head:
     async with worker.lock:
         while True:
-            head, definition = await worker.current()
+            head, _ = await worker.current()
             found = await worker.store.numbered(worker.name, number - 1, 1)
             if not found or number_of(found[0].position) != number:
                 cause = "was retracted or is no longer kept" if number <= head.numbers else "does not exist"
                 raise Refusal("no_observation", f'observation {number} of "{worker.name}" {cause}')
             draft = Draft(worker.store, worker.name, head)
             draft.remove(found[0])
-            try:
-                await draft.close_gap(found[0].position, definition)
-            except ObservationError as error:
-                raise Refusal("conflict", f"without observation {number}, {error.message}") from None
+            await draft.close_gap(found[0].position)
+            await leaps.review(draft, in_order=False)
             if await worker.commit(draft):
                 return draft.head
 
@@ -72,8 +71,7 @@ async def settled(worker: Worker, stored: Head) -> Head | None:
         head = feed.head
         if head is None or head.born != stored.born:
             raise Refusal("no_model", f'"{worker.name}" was deleted or replaced before this was filtered')
-        revised = not stored.revises_from or head.revisions > stored.revisions
-        if not head.pending or (revised and head.frontier >= stored.latest):
+        if not head.pending or (head.reflected >= stored.changes and head.frontier >= stored.latest):
             return head
         left = deadline - time.monotonic()
         if left <= 0 or worker.shared.closing:

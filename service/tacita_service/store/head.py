@@ -17,7 +17,7 @@ from tacita.estimate import Health
 from tacita_service.errors import Refusal
 from tacita_service.store.positions import BEGINNING
 
-FORMAT = 1
+FORMAT = 2
 _tokens = itertools.count(int.from_bytes(os.urandom(12)))
 
 
@@ -57,6 +57,16 @@ class Head:
     """How many entries have left the inbox, read or not."""
     heard: Mapping[str, float] = field(default_factory=dict)
     """The Unix time at which each sensor's last reading arrived."""
+    refused: str = ""
+    """The key of a time that was refused as too far ahead, until a reading comes in order."""
+    ahead: Sequence[str] = ()
+    """The positions at the end of the log whose times look mistaken."""
+    forgotten: int = 0
+    """Observations that had been trimmed when the log was refiltered."""
+    continued: str = BEGINNING
+    """Where the belief was last carried over to other equations. The checkpoint there is never thinned out."""
+    caveats: Sequence[tuple[str, str, str]] = ()
+    """A warning's code and message, and a position: estimates and revisions that reach back to it carry the warning."""
 
     frontier: str = BEGINNING
     backlog: int = 0
@@ -66,10 +76,14 @@ class Head:
     late: int = 0
     """Changes that wait for that revision."""
     revisions: int = 0
+    reflected: int = 0
+    """Up to the frontier, the latest estimate reflects all the changes that had been made when `changes` was this."""
 
     cursor: str = BEGINNING
     fold: str = ""
     """Random, and new whenever the ensemble at the cursor changes. A cached ensemble is good while it matches."""
+    missed_from: str = BEGINNING
+    """The earliest position that has changed since the ensemble at the cursor passed it."""
     checkpoints: Sequence[tuple[str, int, str]] = ()
     """Oldest first: the position, how many observations lie up to it, and the key in the store."""
     skipped: Sequence[int] = ()
@@ -89,6 +103,11 @@ class Head:
         """How many stored changes the latest estimate does not reflect."""
         return self.backlog + self.late
 
+    @property
+    def changes(self) -> int:
+        """Grows with every change to the log."""
+        return self.numbers + self.edits
+
     def copy(self) -> Self:
         twin = object.__new__(type(self))
         twin.__dict__ = self.__dict__.copy()
@@ -105,4 +124,7 @@ class Head:
     def of(cls, fields: dict[str, Any]) -> Self:
         if fields["format"] > FORMAT:
             raise Refusal("conflict", f"a newer Tacita stored this model, in format {fields['format']}; upgrade")
-        return cls(**fields)
+        # Format 1 only lacks fields.
+        head = cls(**fields)
+        head.format = FORMAT
+        return head

@@ -1,0 +1,232 @@
+"""Estimates keep coming: through late data, a machine's trouble, other models' backlogs and abandoned questions."""
+
+import asyncio
+import random
+import socket
+import threading
+
+import orjson
+import pytest
+
+from tacita.ahead import forecast
+from tacita.filter import Filter
+from tacita.interruption import Interrupted
+from tacita_service.engine.turns import Turns
+from tacita_service.engine.worker import Worker
+from tacita_service.engine.writes import retract, settled
+from tacita_service.store.positions import number_of
+from tests.servers import eventually
+from tests.service.helpers import WALK, WELL, keeping, posterior, series, serving, slow, unbroken, walk_posterior
+from tests.service.test_refolding import history, send, with_replicas
+
+
+def between_run_and_commit(monkeypatch, act):
+    """Have `act()` change the log while each slice is in flight, the worst moment for it."""
+    run = Worker._run
+
+    async def disturbed(worker, *arguments, **options):
+        await run(worker, *arguments, **options)
+        await act()
+
+    monkeypatch.setattr(Worker, "_run", disturbed)
+    monkeypatch.setattr("tacita_service.engine.worker._PAGE", 8)
+    monkeypatch.setattr("tacita_service.engine.folds._PATIENCE_SECONDS", 0)
+
+
+@pytest.mark.parametrize("evicting", [False, True])
+def test_estimates_flow_though_a_late_reading_arrives_during_every_slice(address, monkeypatch, evicting):
+    text, readings = keeping(WELL, 400), series(1400)
+    late, punctual = readings[:1000:4], [each for k, each in enumerate(readings) if k % 4 or k >= 1000]
+    log, seen = [], []
+
+    async def scenario(replicas, name):
+        service = replicas[0]
+        replicas[1].store.owns = lambda name: False
+        await send(service, name, punctual[:300])
+        await history(service, name)
+        del punctual[:300]
+
+        async def act():
+            if late:
+                head = (await send(service, name, [late.pop(0), *punctual[:3]]))[1]
+                del punctual[:3]
+                seen.append(head)
+                if evicting and head.missed_from:
+                    service.worker(name).evict()
+
+        between_run_and_commit(monkeypatch, act)
+        await act()
+        while late:
+            await asyncio.sleep(0.01)
+        await send(service, name, punctual)
+        log.extend(await history(service, name))
+        assert posterior(log[-1]) == posterior(unbroken(text, name, readings)[-1])
+
+    with_replicas(address, text, scenario)
+    assert max(later - earlier for earlier, later in zip(*(change_points(seen)[k:] for k in (0, 1)), strict=False)) <= 4
+    assert seen[-1].revisions > 0
+
+
+def change_points(heads):
+    """The slices after which there was a new estimate."""
+    return [0, *(k for k in range(1, len(heads)) if heads[k].seq > heads[k - 1].seq), len(heads)]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_edits_in_flight_end_at_the_estimate_of_what_remains_and_answers_reflect_them(address, monkeypatch, seed):
+    """In a sum without noise, each reading's own weight shows whether an estimate has it."""
+    text = keeping(
+        "time: {start: 0}\ninputs: {dose: {adds_to: x}}\nstates: {x: {}}\nsensors: {y: {value: x, std: 1}}\n", 64
+    )
+    chance, remaining, steps, waits = random.Random(seed), {}, iter(range(1, 10_000)), []
+
+    async def scenario(replicas, name):
+        async def reflected(service, head, bit):
+            await settled(service.worker(name), head)
+            total = (await history_now(service))["mean"]["x"]
+            assert int(total) >> bit & 1
+
+        async def history_now(service):
+            return orjson.loads((await service.store.latest([name]))[0].json)
+
+        async def act():
+            step, service = next(steps), chance.choice(replicas)
+            if step > 150:
+                return
+            kept = [entry for entry in await service.store.newest(name, 12) if entry.id.startswith("o")]
+            fields = {
+                "time": max(step - chance.choice((0, 0, 1, 2, 5, 20)), 0),
+            }
+            if kept and chance.random() < 0.2:
+                victim = chance.choice(kept)
+                await retract(service.worker(name), number_of(victim.position))
+                del remaining[victim.id]
+            elif step % 5 == 0:
+                remaining[f"w{step}"] = 2 ** (20 + step // 5)
+                _, head = await send(service, name, [fields | {"dose": remaining[f"w{step}"], "id": f"w{step}"}])
+                waits.append(asyncio.create_task(reflected(service, head, 20 + step // 5)))
+            else:
+                identity = chance.choice(kept).id if kept and chance.random() < 0.3 else f"o{step}"
+                remaining[identity] = step
+                await send(service, name, [fields | {"dose": step, "id": identity}], correct=True)
+
+        lock = asyncio.Lock()
+
+        async def in_turn():
+            async with lock:
+                await act()
+
+        between_run_and_commit(monkeypatch, in_turn)
+        for _ in range(150):
+            await in_turn()
+            await asyncio.sleep(0.001 * chance.randrange(4))
+        await asyncio.gather(*waits)
+        estimates = await history(replicas[0], name)
+        assert estimates[-1]["mean"]["x"] == sum(remaining.values())
+        head, _ = await replicas[0].worker(name).refresh()
+        assert (head.kept, head.trimmed + head.kept) == (len(await replicas[0].store.newest(name, 999)), len(remaining))
+
+    with_replicas(address, text, scenario)
+
+
+@pytest.mark.parametrize("failure", [MemoryError(), RuntimeError("can't start new thread"), OSError(24, "files")])
+def test_the_machines_trouble_delays_a_reading_and_skips_none(monkeypatch, failure):
+    assimilate, short = Filter.assimilate, threading.Event()
+
+    def fragile(flt, observation):
+        if short.is_set():
+            raise failure
+        return assimilate(flt, observation)
+
+    monkeypatch.setattr(Filter, "assimilate", fragile)
+    with serving(":memory:", wait_seconds=0.1) as api:
+        api.register("m", WALK)
+        api.observe("m", {"time": 1, "y": 1})
+        api.settle("m", 1)
+        short.set()
+        assert api.try_sending("m", {"time": 2, "y": 5}).status_code == 202
+        assert api.read("m")["backlog"] == 1
+        short.clear()
+        estimate = api.settle("m", 2)
+    assert (estimate["warnings"], estimate["mean"]["x"]) == ([], pytest.approx(walk_posterior([(1, 1), (2, 5)])[0]))
+
+
+def test_a_quick_model_passes_more_slow_backlogs_than_there_are_threads(monkeypatch):
+    released, assimilate, running = threading.Event(), Filter.assimilate, []
+
+    def held(flt, observation):
+        if flt.model.name != "quick":
+            running.append(flt.model.name)
+            released.wait(60)
+        return assimilate(flt, observation)
+
+    monkeypatch.setattr(Filter, "assimilate", held)
+    with serving(":memory:", wait_seconds=20) as api:
+        try:
+            for number in range(300):
+                api.register(f"slow{number}", slow())
+                api.observe(f"slow{number}", series(3), wait="false")
+            api.register("quick", WELL)
+            assert api.observe("quick", series(50))["estimate"]["seq"] == 50
+            assert 0 < len(running) <= 32
+        finally:
+            monkeypatch.setattr(Filter, "assimilate", lambda flt, observation: None)
+            released.set()
+
+
+def test_turns_go_first_to_little_work_and_otherwise_in_order_and_outlast_cancellations():
+    async def run():
+        turns, order = Turns(1), []
+
+        async def job(name, work):
+            async with turns.turn(work):
+                order.append(name)
+                await asyncio.sleep(0)
+
+        async with turns.turn(0):
+            jobs = {
+                name: asyncio.create_task(job(name, work))
+                for name, work in zip("abcde", (9, 500, 5, 1e-3, 1e-3), strict=True)
+            }
+            await asyncio.sleep(0)
+            jobs["c"].cancel()
+        jobs["d"].cancel()
+        await asyncio.wait(jobs.values(), timeout=5)
+        return order
+
+    assert asyncio.run(run()) == ["e", "a", "b"]
+
+
+def test_a_turn_that_overruns_frees_its_slot():
+    async def run():
+        turns = Turns(1, patience=0.01)
+        async with asyncio.timeout(5), turns.turn(0), turns.turn(0):
+            pass
+        return turns._free
+
+    assert asyncio.run(run()) == 1
+
+
+@pytest.mark.parametrize("points", [1, 1000])
+def test_a_forecast_stops_when_its_client_leaves(sqlite_api, name, monkeypatch, points):
+    """With one point, all the work is in one kernel."""
+    go_to, begun, endings = forecast._Journey.go_to, threading.Event(), []
+
+    def watched(journey, stop):
+        begun.set()
+        try:
+            return go_to(journey, stop)
+        except Interrupted as ending:
+            endings.append(ending)
+            raise
+
+    sqlite_api.register(name, WELL.replace("32", "1000").replace("x - x^3", "sin(cos(sin(cos(x)))) - x"))
+    sqlite_api.observe(name, series(2))
+    sqlite_api.read(name, "forecast", horizon=1)
+    monkeypatch.setattr(forecast._Journey, "go_to", watched)
+    with socket.create_connection(("127.0.0.1", sqlite_api.base_url.port)) as peer:
+        path = f"/v1/models/{name}/forecast?horizon=90000&points={points}"
+        peer.sendall(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+        assert begun.wait(30)
+    eventually(lambda: endings, "the interruption", 20)
+    assert len(sqlite_api.read(name, "forecast", horizon=1)["estimates"]) == 20
