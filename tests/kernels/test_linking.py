@@ -33,28 +33,30 @@ def scaled(kernel):
     [
         ("aarch64-unknown-linux-gnu", True),
         ("arm64-apple-darwin24.1.0", True),
-        ("aarch64-pc-windows-msvc-elf", False),
         ("x86_64-unknown-linux-gnu", False),
     ],
 )
-def test_arm64_gets_jit_link_where_llvmlite_has_it(triple, needed):
+def test_arm64_alone_gets_jit_link(triple, needed):
     assert engine._needs_jit_link(triple) == needed
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="llvmlite has no JITLink on Windows")
-def test_jit_link_runs_the_cached_machine_code(monkeypatch):
+@pytest.mark.parametrize("available", [True, False])
+def test_jit_link_runs_the_cached_machine_code_or_gives_way(available, monkeypatch):
     assert scaled(engine.Kernel("test of linking", scaling)) == RIGHT
     create, asked = engine.llvm.create_lljit_compiler, []
 
     def noted(machine, **options):
         asked.append(options["use_jit_link"])
+        if asked[-1] and not available:
+            raise RuntimeError("no JITLink here")
         return create(machine, **options)
 
     monkeypatch.setattr(engine.llvm, "create_lljit_compiler", noted)
     monkeypatch.setattr(engine, "_needs_jit_link", lambda triple: True)
     monkeypatch.setattr(engine, "_compiler", functools.cache(engine._compiler.__wrapped__))
     assert scaled(engine.Kernel("test of linking", lambda code: pytest.fail("built again"))) == RIGHT
-    assert asked == [True]
+    assert asked == ([True] if available else [True, False])
 
 
 def link_among_distant_holes():

@@ -1,5 +1,6 @@
 """Turn a kernel's text into machine code, once, and call it."""
 
+import contextlib
 import ctypes
 import functools
 import itertools
@@ -54,14 +55,17 @@ def _compiler() -> tuple[Any, Any]:
     machine = llvm.Target.from_default_triple().create_target_machine(
         cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), opt=2, reloc="pic", jit=True
     )
-    use_jit_link = _needs_jit_link(machine.triple)
-    return machine, llvm.create_lljit_compiler(machine, use_jit_link=use_jit_link, suppress_errors=True)
+    if _needs_jit_link(machine.triple):
+        # Where llvmlite cannot set it up, as on Windows, the default linker is better than none.
+        with contextlib.suppress(RuntimeError):
+            return machine, llvm.create_lljit_compiler(machine, use_jit_link=True, suppress_errors=True)
+    return machine, llvm.create_lljit_compiler(machine, use_jit_link=False, suppress_errors=True)
 
 
 def _needs_jit_link(triple: str) -> bool:
     """ARM64 code reaches its data only within 4 GB. The default linker maps each section wherever there is room, and
-    aborts the process if they land further apart; JITLink maps them together. llvmlite lacks it on Windows."""
-    return triple.startswith(("aarch64", "arm64")) and "windows" not in triple
+    aborts the process if they land further apart. JITLink maps them together."""
+    return triple.startswith(("aarch64", "arm64"))
 
 
 def _compile(text: str) -> bytes:
