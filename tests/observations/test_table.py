@@ -136,6 +136,15 @@ def test_nothing_is_left_out_or_assumed_silently(text, notice):
     assert notice in said(read(text))
 
 
+def test_times_that_could_be_a_spreadsheets_dates_stay_numbers_with_a_warning():
+    table = read(text := "time,level\n45352.25,1\n45353,2\n")
+    assert times(table) == [45352.25, 45353]
+    assert "serial number for 2024-03-01, set time.format to spreadsheet" in said(table)
+    assert times(read(text, gauge(format="spreadsheet"))) == [utc(2024, 3, 1, 6), utc(2024, 3, 2)]
+    settled = [read(text, gauge(start=0)), read(text, gauge(unit="day")), read(text + "60000,3\n")]
+    assert not any("serial" in said(each) for each in [*settled, read(text.replace("time", "time_s"))])
+
+
 def test_a_column_of_categories_may_say_total():
     assert times(read("region,time,level\nTotal,1,2\nTotal,2,3\n")) == [1, 2]
 

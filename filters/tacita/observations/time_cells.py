@@ -16,6 +16,7 @@ from tacita.observations.numbers import is_missing, quote, to_number
 from tacita.observations.time_column import TimeColumns
 from tacita.observations.times import TimeParser
 
+_SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?)?")
 
 
@@ -87,13 +88,21 @@ class TimeReader:
             self._compact = True
             advice = "if it is a number, set time.start to one"
             self._notices.add("date_format", f"{quote(compact[1])} is read as a date; {advice}", compact[0])
-        elif names_date(heading) and (serial := self._all_numbers(re.compile(r"[1-7]\d{4}([.,]\d+)?").fullmatch)):
+        elif names_date(heading) and (serial := self._all_numbers(_SERIAL.fullmatch)):
             row, text = serial
             raise ObservationError(
                 f"{quote(text)} looks like a spreadsheet's serial number for {_from_serial(int(text[:5])):%Y-%m-%d}; "
                 "set time.format to spreadsheet if it is, or time.start to a number if it is not",
                 row=row,
                 field=heading,
+            )
+        elif self._settings.unit != "day" and not stated_unit(heading) and (serial := self._all_numbers(_is_recent)):
+            row, text = serial
+            self._notices.add(
+                "date_format",
+                f"{quote(text)} is read as a number, in {self._settings.unit} (time.unit); if it is a spreadsheet's "
+                f"serial number for {_from_serial(int(text[:5])):%Y-%m-%d}, set time.format to spreadsheet",
+                row,
             )
 
     def _note_other_unit(self) -> None:
@@ -105,6 +114,11 @@ class TimeReader:
 
 def _spans_months(cells: Iterator[tuple[int, str]]) -> bool:
     return len({text[:6] for _, text in cells if len(text) >= 8 and text.isdigit()}) > 1
+
+
+def _is_recent(text: str) -> bool:
+    """Whether it could be a spreadsheet's serial number for a date from 1995 to 2050."""
+    return bool(_SERIAL.fullmatch(text)) and 34_700 <= int(text[:5]) <= 55_153
 
 
 def _is_dated(text: str) -> bool:
