@@ -79,7 +79,7 @@ class Equations:
         self.longest_step = integrator.get("step")
         self.scheme = integrator.get("scheme", "rk4" if self.longest_step else "exact")
         if any("next" in state for state in self.states.values()):
-            self.scheme = "map"
+            self.scheme, self.longest_step = "map", self.longest_step or 1
         self._couplings = list(self._find_couplings())
         self._motions = list(dict.fromkeys(motion for _, motion, _, _ in self._couplings))
         self.noises = len(self.names) if self.scheme == "exact" else len(self._motions)

@@ -220,9 +220,12 @@ def _reweigh(weights: Array, log_likelihood: Array) -> tuple[Array, float]:
 
 
 def _moments(equations: Equations, values: Mapping[str, Array], weights: Array) -> Moments:
+    """An angle is first moved to within half a turn of its circular mean."""
     moments = {}
     for name, value in values.items():
-        turn = equations.turns.get(name)
-        mean = np.angle(weights @ np.exp(2j * np.pi * value / turn)) * turn / (2 * np.pi) if turn else weights @ value
-        moments[name] = float(mean), math.sqrt(weights @ wrap(value - mean, turn) ** 2)
+        if turn := equations.turns.get(name):
+            centre = np.angle(weights @ np.exp(2j * np.pi * value / turn)) * turn / (2 * np.pi)
+            value = centre + wrap(value - centre, turn)
+        mean = weights @ value
+        moments[name] = float(mean), math.sqrt(weights @ (value - mean) ** 2)
     return moments

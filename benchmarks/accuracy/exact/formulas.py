@@ -2,6 +2,8 @@
 
 import ast
 import functools
+import itertools
+import math
 import operator
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -59,10 +61,13 @@ class Scope(dict[str, Any]):
                 return self[name]
             case ast.UnaryOp(op, operand):
                 return OPERATORS[type(op)](self._value(operand))
-            case ast.BinOp(left, op, right) | ast.BoolOp(op, [left, right]):
+            case ast.BinOp(left, op, right):
                 return OPERATORS[type(op)](self._value(left), self._value(right))
-            case ast.Compare(left, [op], [right]):
-                return 1.0 * OPERATORS[type(op)](self._value(left), self._value(right))
+            case ast.BoolOp(op, operands):
+                return 1.0 * functools.reduce(OPERATORS[type(op)], map(self._value, operands))
+            case ast.Compare(first, ops, others):
+                pairs = itertools.pairwise(map(self._value, [first, *others]))
+                return math.prod(1.0 * OPERATORS[type(op)](*pair) for op, pair in zip(ops, pairs, strict=True))
             case ast.IfExp(test, then, otherwise):
                 return np.where(self._value(test), self._value(then), self._value(otherwise))
             case ast.Call(function, arguments):
