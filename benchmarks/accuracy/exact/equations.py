@@ -29,6 +29,8 @@ TURNS = {"radians": 2 * math.pi, "degrees": 360.0}
 UNITS = {"h": timedelta(hours=1), "day": timedelta(days=1)}
 # Differences of an affine function are exact at any distance, and a long one keeps their digits in any units.
 FAR = 2.0**60
+BLOCK = 16_384
+"""Particles stepped at once: few enough to stay in the CPU's cache."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class Equations:
             self.names += entries(name, unknown)
             self.rows[name] = slice(first, len(self.names)) if "size" in unknown else first
         self.turns = {name: TURNS[state["angle"]] for name, state in self.states.items() if "angle" in state}
-        self._formulas = parameters | spec.get("definitions", {}) | spec.get("outputs", {})
+        self._formulas = parameters | spec.get("outputs", {}) | spec.get("definitions", {})
         self._tables = {
             name: functools.partial(np.interp, xp=table["x"], fp=table["y"])
             for name, table in spec.get("tables", {}).items()
@@ -129,22 +131,26 @@ class Equations:
         return [(gap.start + k * length / count, length / count) for k in range(count)]
 
     def advance(self, x: Array, gap: Gap, rng: np.random.Generator) -> Array:
+        x = x.copy()
         for t, dt in self.steps(gap):
             w = rng.standard_normal((self.noises, x.shape[1]))
-            x = self.clip(self.step(x, w, t, dt, gap), t + dt, gap.inputs(t + dt))
+            for first in range(0, x.shape[1], BLOCK):
+                block = np.s_[:, first : first + BLOCK]
+                x[block] = self.clip(self.step(x[block], w[block], t, dt, gap), t + dt, gap.inputs(t + dt))
         return x
 
     def step(self, x: Array, w: Array, t: float, dt: float, gap: Gap) -> Array:
         """One step, before clipping."""
         if self.scheme == "exact":
             return self._exact_step(x, w, gap)
-        kick = self._kick(x, w, t, gap)
+        scope = self.scope(x, t, gap.inputs(t))
+        kick = self._kick(scope, w)
         if self.scheme == "map":
-            return self._gather("next", x.copy(), self.scope(x, t, gap.inputs(t))) + kick
-        if self.scheme == "euler":
-            return x + dt * self._drift(x, t, gap) + math.sqrt(dt) * kick
+            return self._gather("next", x.copy(), scope) + kick
         force = kick / math.sqrt(dt)
-        k1 = self._drift(x, t, gap) + force
+        k1 = self._gather("drift", np.zeros_like(x), scope) + force
+        if self.scheme == "euler":
+            return x + dt * k1
         k2 = self._drift(x + dt / 2 * k1, t + dt / 2, gap) + force
         k3 = self._drift(x + dt / 2 * k2, t + dt / 2, gap) + force
         k4 = self._drift(x + dt * k3, t + dt, gap) + force
@@ -174,8 +180,8 @@ class Equations:
     def _drift(self, x: Array, t: float, gap: Gap) -> Array:
         return self._gather("drift", np.zeros_like(x), self.scope(x, t, gap.inputs(t)))
 
-    def _kick(self, x: Array, w: Array, t: float, gap: Gap) -> Array:
-        scope, kick = self.scope(x, t, gap.inputs(t)), np.zeros_like(x)
+    def _kick(self, scope: Scope, w: Array) -> Array:
+        kick = np.zeros((len(self.names), w.shape[1]))
         for row, motion, formula, i in self._couplings:
             scope["i"] = i
             kick[row] += scope.evaluate(formula) * w[self._motions.index(motion)]
@@ -187,7 +193,7 @@ class Equations:
         first, last = self._drift(origin, gap.start, gap), self._drift(origin, gap.end, gap)
         with np.errstate(over="ignore"):
             A = (self._drift(FAR * np.eye(n), gap.start, gap) - first) / FAR
-        G = self._kick(np.zeros((n, len(self._motions))), np.eye(len(self._motions)), gap.start, gap)
+        G = self._kick(self.scope(origin, gap.start, gap.first), np.eye(len(self._motions)))
         # Two more states, 1 and the share of the gap that has passed, carry a forcing that is linear in time.
         forced = np.block([[A, first, last - first], [np.zeros((2, n)), np.array([[0, 0], [1 / length, 0]])]])
         flow = expm(forced * length)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
 import numpy as np
-from scipy.special import logsumexp, ndtr
+from scipy.special import ndtr
 
 from benchmarks.accuracy.exact.equations import FAR, Array, Equations, Gap, wrap
 from benchmarks.accuracy.exact.sensors import laws
@@ -53,8 +53,10 @@ class Bootstrap:
 
         def move(x: Array, weights: Array, gap: Gap) -> tuple[Array, Array]:
             if weights @ weights > 2 / count:
-                parents = np.searchsorted(weights.cumsum(), (np.arange(count) + rng.random()) / count)
-                x, weights = x.take(parents, axis=1, mode="clip"), even
+                # Systematic resampling: `ends` counts the points (k + u) / N below each cumulative weight.
+                ends = np.ceil(count * weights[:-1].cumsum() - rng.random()).astype(int)
+                parents = np.bincount(ends, minlength=count)[:count].cumsum()
+                x, weights = x.take(parents, axis=1), even
             return equations.advance(x, gap, rng), weights
 
         x = equations.start(rng.standard_normal((len(equations.names), count)), start_time(equations, rows))
@@ -215,8 +217,10 @@ def _weigh_points(
 def _reweigh(weights: Array, log_likelihood: Array) -> tuple[Array, float]:
     with np.errstate(divide="ignore"):
         log_weights = np.log(weights) + log_likelihood
-    evidence = float(logsumexp(log_weights))
-    return np.exp(log_weights - evidence), evidence
+    largest = log_weights.max()
+    weights = np.exp(log_weights - largest)
+    total = weights.sum()
+    return weights / total, float(largest + np.log(total))
 
 
 def _moments(equations: Equations, values: Mapping[str, Array], weights: Array) -> Moments:

@@ -33,7 +33,9 @@ class Law:
         if isinstance(reading, str):
             return (family.logcdf if reading[0] == "<" else family.logsf)(float(reading[1:]), *arguments)
         if "angle" in self.spec:
-            return family.logpdf(self.value + wrap(reading - self.value, TURNS[self.spec["angle"]]), *arguments)
+            reading = self.value + wrap(reading - self.value, TURNS[self.spec["angle"]])
+        if family is stats.norm:  # SciPy's checks take several times as long as the density.
+            return -(((reading - self.value) / self.std) ** 2) / 2 - np.log(np.sqrt(2 * np.pi) * self.std)
         return (family.logpmf if hasattr(family, "logpmf") else family.logpdf)(reading, *arguments)
 
     def _family(self) -> tuple[Any, tuple[Any, ...]]:
