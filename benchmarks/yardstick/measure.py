@@ -1,0 +1,56 @@
+"""Tacita's score and CPU time on a case."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+import tacita
+from benchmarks.accuracy.score import Run
+from benchmarks.yardstick.case import Case
+from benchmarks.yardstick.score import Tally, score
+
+FEWEST_PARTICLES = 256
+MOST_PARTICLES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Result:
+    case: Case
+    tally: Tally
+    seconds: float
+    """CPU time per update."""
+    particles: int | None
+    """Those asked for, if not the default."""
+
+
+def measure(case: Case, seeds: Iterable[int], particles: int | None = None, **settings: Any) -> Result:
+    """One run for each seed. The settings are those of `tacita.Filter`."""
+    runs = [_warm_run(case, seed=seed, particles=particles, **settings) for seed in seeds]
+    tally = sum((_score(case, run) for run in runs), Tally())
+    return Result(case, tally, fmean(run.seconds for run in runs), particles)
+
+
+def affordable_particles(case: Case, seconds: float) -> int:
+    """The size at which an update of `bootstrap` takes `seconds`, from a line through two timings."""
+    overhead = _warm_run(case, method="bootstrap", particles=FEWEST_PARTICLES).seconds
+    particles = 8192
+    for _ in range(2):
+        extra = _warm_run(case, method="bootstrap", particles=particles).seconds - overhead
+        wanted = FEWEST_PARTICLES + (particles - FEWEST_PARTICLES) * (seconds - overhead) / max(extra, 1e-9)
+        particles = round(min(max(wanted, FEWEST_PARTICLES), MOST_PARTICLES))
+        if particles < 8192:  # A shorter line would be lost in the timings' noise.
+            break
+    return particles
+
+
+def _warm_run(case: Case, **settings: Any) -> Run:
+    """The faster of two identical runs. The first compiles, and any seed may need a kernel that the others did not."""
+    model = tacita.load(case.model_file)
+    return min((Run.of(model, case.rows, **settings) for _ in range(2)), key=lambda run: run.seconds)
+
+
+def _score(case: Case, run: Run) -> Tally:
+    reference, track = case.reference, run.track
+    mean, std = reference.columns(track.mean), reference.columns(track.std)
+    return score(reference, mean, std, [each.health for each in run.estimates], track.log_likelihood.sum())
