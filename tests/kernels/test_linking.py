@@ -6,26 +6,13 @@ import mmap
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 from tacita.kernels import engine
+from tests.kernels.test_engine import doubled, doubling
 from tests.support import ROOT
 
-RIGHT = [2.5 * number for number in range(11)]
-
-
-def scaling(code):
-    """Its factor lies in a data section, which the code has to reach."""
-    (count,) = code.integers(1)
-    given, out = code.rows(1, count), code.rows(1, count)
-    with code.blocks(count) as block:
-        out.store(block, given.load(block) * 2.5)
-
-
-def scaled(kernel):
-    kernel((np.arange(11.0), out := np.zeros(11)), 11)
-    return out.tolist()
+RIGHT = [*range(0, 22, 2), 0]
 
 
 @pytest.mark.parametrize(
@@ -43,7 +30,7 @@ def test_arm64_alone_gets_jit_link(triple, needed):
 @pytest.mark.skipif(sys.platform == "win32", reason="llvmlite has no JITLink on Windows")
 @pytest.mark.parametrize("available", [True, False])
 def test_jit_link_runs_the_cached_machine_code_or_gives_way(available, monkeypatch):
-    assert scaled(engine.Kernel("test of linking", scaling)) == RIGHT
+    assert doubled(engine.Kernel("test of linking", doubling)) == RIGHT
     create, asked = engine.llvm.create_lljit_compiler, []
 
     def noted(machine, **options):
@@ -55,7 +42,7 @@ def test_jit_link_runs_the_cached_machine_code_or_gives_way(available, monkeypat
     monkeypatch.setattr(engine.llvm, "create_lljit_compiler", noted)
     monkeypatch.setattr(engine, "_needs_jit_link", lambda triple: True)
     monkeypatch.setattr(engine, "_compiler", functools.cache(engine._compiler.__wrapped__))
-    assert scaled(engine.Kernel("test of linking", lambda code: pytest.fail("built again"))) == RIGHT
+    assert doubled(engine.Kernel("test of linking", lambda code: pytest.fail("built again"))) == RIGHT
     assert asked == ([True] if available else [True, False])
 
 
@@ -70,8 +57,8 @@ def link_among_distant_holes():
         assert start != -1
         for hole in (1, 2, 3):
             libc.munmap(ctypes.c_void_p(start + hole * apart), ctypes.c_size_t(mmap.PAGESIZE))
-        kernels += [engine.Kernel("test of linking", scaling) for _ in range(3)]
-        assert list(map(scaled, kernels[-3:])) == [RIGHT] * 3
+        kernels += [engine.Kernel("test of linking", doubling) for _ in range(3)]
+        assert list(map(doubled, kernels[-3:])) == [RIGHT] * 3
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's placing of mappings")

@@ -125,6 +125,11 @@ def test_durations_saved_as_text_read_the_same(time):
     assert times(read(text, gauge(**time))) == [0, 1.5, 82_800, 455_400]
 
 
+def test_a_pattern_that_gives_the_parts_another_meaning_is_followed():
+    table = read("time,level\n26:30:50,1\n", gauge(format="%M:%S:%f"))
+    assert times(table) == [utc(1900, 1, 1, 0, 26, 30, 500_000)]
+
+
 def test_on_the_calendar_durations_count_from_the_start():
     data = timed([1, 26.5], "[h]:mm")
     assert times(read(data, gauge(start="2024-03-01"))) == [utc(2024, 3, 1, 1), utc(2024, 3, 2, 2, 30)]
