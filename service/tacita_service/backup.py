@@ -205,7 +205,7 @@ async def _import_model(store: Store, opening: dict[str, Any], records: Iterator
     change, size, token = Change(unfinished, clear=True, source=opening["source"]), 0, old.token if old else ""
     for record in records:
         if "end" in record:
-            change.head, change.source = head, opening["source"]  # With the text, it waits for any standbys.
+            change.head, change.confirms = head, True
         elif (size := size + _add(change, record)) < _CHUNK_BYTES:
             continue
         change.head.token = new_token()

@@ -122,7 +122,7 @@ def _recount(snapshot: Snapshot, head: Head, lost: set[str]) -> None:
     head.kept, head.backlog = len(positions), len(positions) - bisect_right(positions, head.frontier)
     head.numbers = max([head.numbers, *map(number_of, positions)])
     head.checkpoints = [(at, head.trimmed + bisect_right(positions, at), key) for at, _, key in head.checkpoints]
-    head.cursor = start
+    head.cursor, head.missed_from = start, BEGINNING
     if bisect_right(sound, head.frontier) - bisect_right(sound, start) != unsaved:
         _revise(head, positions[bisect_right(positions, start)] if positions and positions[-1] > start else END)
 

@@ -11,6 +11,7 @@ import pytest
 import redis
 
 from tacita.errors import TacitaError
+from tacita_service.engine import checkpoints
 from tacita_service.store import store_at
 from tests.servers import eventually
 from tests.service.helpers import WELL, keeping, posterior, refused, series, serving, unbroken
@@ -18,6 +19,11 @@ from tests.service.test_backup import tacita
 
 # Its log is trimmed, so only a checkpoint can carry its belief on. There is one every 10 observations, up to 200.
 TEXT, SENT, NEXT = keeping(WELL, 80), series(205), {"time": 104, "values": {"y": 1}}
+
+
+@pytest.fixture(autouse=True)
+def checkpoints_by_count_alone(monkeypatch):
+    monkeypatch.setattr(checkpoints, "SECONDS_BETWEEN", float("inf"))
 
 
 def fill(address):
@@ -234,6 +240,9 @@ def test_a_file_that_is_cut_short_gets_advice_that_works(tmp_path, capsys):
     assert tacita("import", tmp_path / "b", "--store", tmp_path / "restored.db") == 0
     with serving(tmp_path / "restored.db") as api:
         assert_goes_on(api, "m", SENT)
+    store.write_bytes(b"")
+    assert tacita("export", tmp_path / "b", "--store", store) == 2
+    assert "is empty" in capsys.readouterr().err
     store.write_bytes(b"time,y\n" * 100)
     with pytest.raises(TacitaError, match="not an SQLite file"):
         asyncio.run(store_at(str(store)).open())

@@ -200,6 +200,9 @@ async def test_a_write_of_another_replica_is_confirmed_only_once_the_standby_has
             await other.commit(name, first.head.token, second)
             with pytest.raises(Unavailable, match="too few standbys"):
                 await store.confirm(name, second.head)
+            second = Change(Head(1, "edition", token=new_token()), confirms=True)
+            with pytest.raises(Unavailable, match="too few standbys"):
+                await store.commit(name, (await store.head(name)).token, second)
         wait_for_standby(primary)
         assert [await store.confirm(name, change.head) for change in (first, second)] == [False, True]
         assert primary.client.keys("*:mark") == []

@@ -64,11 +64,14 @@ class Change:
     """Remove the inbox's entries up to this id, inclusive."""
     rejected: list[tuple[str, str]] = field(default_factory=list)
     """Inbox entries that cannot be used: the id and the reason."""
+    confirms: bool = False
+    """Whether it stands in for `Store.confirm`, though it may add nothing."""
 
     @property
     def awaited(self) -> bool:
         """Whether a sender will be told that this is stored. Folding and reading the inbox can be done again."""
-        return bool(self.clear or self.source is not None or self.added or self.removed) and not self.read_inbox
+        sent = bool(self.clear or self.source is not None or self.added or self.removed)
+        return self.confirms or (sent and not self.read_inbox)
 
 
 class Listener(Protocol):

@@ -36,13 +36,14 @@ class _Reader:
 
     def snapshots(self, names: Sequence[str]) -> Iterator[Snapshot]:
         with closing(Snapshot("")) as whole:
-            if self._open(whole):
-                listed = self._names(whole)
-                yield whole
-                for name in names or sorted(listed):
-                    with closing(Snapshot(name)) as snapshot:
-                        if name in listed and self._copy(listed[name], snapshot):
-                            yield snapshot
+            if not self._open(whole):
+                raise TacitaError(f"{self._path} is empty, so nothing can be saved from it; import an earlier backup")
+            listed = self._names(whole)
+            yield whole
+        for name in names or sorted(listed):
+            with closing(Snapshot(name)) as snapshot:
+                if name in listed and self._copy(listed[name], snapshot):
+                    yield snapshot
 
     def _open(self, whole: Snapshot) -> bool:
         """Whether the file has tables."""
