@@ -57,6 +57,8 @@ class Step(NamedTuple):
     gap: Gap
     posterior: Belief
     """After the readings, before doses and resets."""
+    left_model: bool
+    """Whether the belief was widened, stood still or skipped part of the gap, which cuts it off from its past."""
 
 
 def system_of(model: Model) -> System:
@@ -131,6 +133,8 @@ class Engine:
         if self.excess(gap.steps):
             state, gap = self._near_end(state, gap, keys, warnings)
         outcome, tracks = self._filtered(state, gap, readings, keys, warnings)
+        breaks = ("long_gap", *(notices.LOST if self.method.recovers else ["diverged"])) if warnings else ()
+        left_model = any(warning.code in breaks for warning in warnings)
         self.monitor.standing(tracks, warnings)
         now = clock.t(observation.time)
         pulses = self._watch.listen(state.pulses, now, observation.values, readings.present, warnings)
@@ -161,7 +165,7 @@ class Engine:
             health_of(warnings) if warnings else "ok",
             notices.thinned(warnings) if warnings else warnings,
         )
-        return Step(state, estimate, gap, posterior)
+        return Step(state, estimate, gap, posterior, left_model)
 
     def _near_end(self, state: State, gap: Gap, keys: Keys, warnings: list[Notice]) -> tuple[State, Gap]:
         """Cross most of a gap that is too long to integrate, and give what is left of it."""

@@ -2,11 +2,11 @@
 
 import copy
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import chain, groupby, pairwise
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from tacita.observations.parse import ObservationParser
 from tacita.smoothing.smoother import smooth
 from tacita.summary import reported_angle
 
+T = TypeVar("T")
 _EVENT_PURPOSE = 3
 
 
@@ -157,16 +158,17 @@ class Filter:
         What describes an update, such as `ess`, `innovations` and `events`, stays as the filter had it.
         If one observation is refused, none is taken.
         """
-        return self.smooth_checked(self._checked(map(self._parsed, observations)))
+        return self.smooth_checked(self.with_gaps_checked(map(self._parsed, observations), lambda each: each.time))
 
     def smooth_checked(self, observations: Iterable[Observation]) -> list[Estimate]:
         """`smooth` for observations that have been parsed already, and whose times have passed `check_gap`."""
         self._state, estimates = smooth(self._engine, self._advance, self._state, observations)
         return estimates
 
-    def _checked(self, observations: Iterable[Observation]) -> Iterator[Observation]:
+    def with_gaps_checked(self, items: Iterable[T], time_of: Callable[[T], Moment]) -> Iterator[T]:
+        """The items, each once `check_gap` has passed the way to it from where the filter now stands."""
         earlier = None
-        moments = ((time, list(rows)) for time, rows in groupby(observations, lambda observation: observation.time))
+        moments = ((time, list(rows)) for time, rows in groupby(items, time_of))
         for (time, rows), (following, _) in pairwise(chain(moments, [(None, [])])):
             if time is not None:
                 self.check_gap(self.present(time) if earlier is None else earlier, time, following=following)

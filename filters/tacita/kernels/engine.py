@@ -15,6 +15,8 @@ import llvmlite.binding as llvm
 import numpy as np
 from numpy.typing import NDArray
 
+from tacita.cpu import cores, setting_up
+from tacita.interruption import check_wanted
 from tacita.kernels import binding, cache
 from tacita.kernels.code import Code
 
@@ -29,6 +31,8 @@ SYMBOLIC_LOCK = threading.RLock()
 # Giving up the GIL for less than this costs more, in waiting to get it back, than it frees.
 _WORTH_RELEASING = 3e6
 _WORTH_A_THREAD = 5e6
+_BETWEEN_CHECKS, _MOST_PARTS = 2e8, 1024
+"""Work that can be interrupted is cut into parts of about this size."""
 _libraries = itertools.count()
 _linking = threading.Lock()
 _compiling_forbidden = ContextVar("compiling_forbidden", default=False)
@@ -110,7 +114,7 @@ def thread_count() -> int:
     asked = os.environ.get("TACITA_THREADS", "")
     if asked.isdecimal() and int(asked):
         return int(asked)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return cores()
 
 
 @functools.cache
@@ -138,10 +142,13 @@ class Kernel:
         if work < _WORTH_RELEASING:
             result = (self._call or self._loaded())(False, arrays, 0, 1, *integers)
         else:
-            parts = max(1, min(thread_count(), int(work / _WORTH_A_THREAD)))
-            pool, call = _pool(os.getpid()), self._call or self._loaded()
-            others = [pool.submit(call, True, arrays, part, parts, *integers) for part in range(1, parts)]
-            result = min([call(True, arrays, 0, parts, *integers), *(other.result() for other in others)])
+            threads = max(1, min(thread_count(), int(work / _WORTH_A_THREAD)))
+            rounds = int(min(work / _BETWEEN_CHECKS, _MOST_PARTS) / threads) + 1 if check_wanted() else 1
+            pool, call, parts, result = _pool(os.getpid()), self._call or self._loaded(), threads * rounds, 0
+            for first in range(0, parts, threads):
+                check_wanted()
+                others = [pool.submit(call, True, arrays, first + k, parts, *integers) for k in range(1, threads)]
+                result = min([call(True, arrays, first, parts, *integers), *(other.result() for other in others)])
         if result < 0:
             raise self._refusal(result)
 
@@ -153,7 +160,7 @@ class Kernel:
     def _loaded(self) -> Callable[..., int]:
         if _compiling_forbidden.get():
             raise NotCompiled(self._name)
-        with self._lock:
+        with self._lock, setting_up():
             self._call = self._call or _link(cache.read(self._name) or self._compiled())
             return self._call
 

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import count, pairwise
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from tacita.errors import ObservationError
@@ -38,12 +38,12 @@ def run_table(flt: "Filter", table: Any) -> Any:
 
 def check_gaps(flt: "Filter", table: Table) -> None:
     """Refuses now what would stop the filter half-way through the table."""
-    rows = table.rows
-    for earlier, later in pairwise(rows.order):
-        try:
-            flt.check_gap(rows.times[earlier], rows.times[later])
-        except ObservationError as error:
-            raise table.placed(error, rows.numbers[later]) from None
+    rows, passed = table.rows, 0
+    try:
+        for _ in flt.with_gaps_checked(rows.order, rows.times.__getitem__):
+            passed += 1
+    except ObservationError as error:
+        raise table.placed(error, rows.numbers[rows.order[passed]]) from None
 
 
 def assimilate_row(flt: "Filter", table: Table, row: Row) -> Estimate:

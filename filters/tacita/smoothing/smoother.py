@@ -13,7 +13,6 @@ from tacita.ensemble.belief import Belief
 from tacita.estimate import Estimate
 from tacita.health import health_of
 from tacita.kernels.draws import keys_for, root_key
-from tacita.notices import LOST
 from tacita.observations.observation import Observation
 from tacita.smoothing.backward import Backward
 
@@ -116,7 +115,7 @@ class _Reviser:
         keys, smoothed = keys_for(self._root, step.state.taken), None
         if self._next is not None:
             following, later = self._next
-            if not _is_break(self._engine, following):
+            if not following.left_model:
                 smoothed = self._backward(step, observation, following.gap, later, keys)
         self._next = step, smoothed or step.posterior
         if smoothed is None:
@@ -126,9 +125,3 @@ class _Reviser:
         warnings = [warning for warning in estimate.warnings if warning.code != "undefined_output"]
         summary = self._summarise(smoothed, step.gap, next(keys), warnings)._asdict()
         return replace(estimate, **summary, warnings=warnings, health=health_of(warnings) if warnings else "ok")
-
-
-def _is_break(engine: Engine, step: Step) -> bool:
-    """Whether the filter left the model here, by widening its belief or standing still, which cuts off the past."""
-    codes = {warning.code for warning in step.estimate.warnings}
-    return bool(codes & LOST if engine.method.recovers else "diverged" in codes)

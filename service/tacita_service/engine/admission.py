@@ -176,7 +176,7 @@ class _Screen:
                 "too_large", f"one batch may change the times of {MOST_MOVED} observations; send fewer at once"
             )
         for position in sorted(vacated):
-            await draft.close_gap(position)
+            await draft.close_gap(position, self._batch.definition)
         if vacated and not draft.base.backlog and numbers == self._numbers:
             # Corrections that moved past the frontier are covered by the one revision too.
             head.frontier, head.backlog = head.latest, 0

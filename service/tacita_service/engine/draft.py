@@ -7,9 +7,13 @@ import orjson
 
 from tacita.observations.observation import Observation
 from tacita.observations.parse import from_fields
+from tacita_service.engine.definitions import Definition
 from tacita_service.store.head import Head, new_token
-from tacita_service.store.positions import BEGINNING, END
+from tacita_service.store.positions import BEGINNING, END, time_of
 from tacita_service.store.protocol import Change, Entry, Store
+
+_SAME_TIME = 16
+"""How many observations at one time are looked past, for the next time."""
 
 
 def observation_in(entry: Entry) -> Observation | None:
@@ -69,14 +73,19 @@ class Draft:
         reach = stored[-1].position if len(stored) == count else BEGINNING
         return sorted(position for position in self._present(stored) if position >= reach)[-count:]
 
-    async def close_gap(self, position: str) -> None:
-        """Join the neighbours of a removed entry."""
+    async def close_gap(self, position: str, definition: Definition) -> None:
+        """Join the neighbours of a removed entry. ObservationError if that leaves a lone time too far ahead."""
         head, reach = self.head, len(self._removed) + 1
         earlier = self._present(await self.store.preceding(self.name, position, reach))
-        later = self._present(await self.store.following(self.name, position, reach))
+        later = self._present(await self.store.following(self.name, position, reach + _SAME_TIME))
         before = max((other for other in earlier if other < position), default=head.floor)
+        after = sorted(other for other in later if other > position)
+        since = time_of(before) if before else definition.model.time.start
+        if after and since is not None:
+            first, *others = dict.fromkeys(map(time_of, after))
+            definition.check_gap(since, first, following=others[0] if others else None)
         if head.first == position:
-            head.first = min((other for other in later if other > position), default=BEGINNING)
+            head.first = after[0] if after else BEGINNING
         if head.latest == position:
             head.latest = before
         if head.frontier == position:

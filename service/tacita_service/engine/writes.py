@@ -45,14 +45,17 @@ async def observe(worker: Worker, parse: Callable[[Definition], Awaitable[Batch]
 async def retract(worker: Worker, number: int) -> Head:
     async with worker.lock:
         while True:
-            head, _ = await worker.current()
+            head, definition = await worker.current()
             found = await worker.store.numbered(worker.name, number - 1, 1)
             if not found or number_of(found[0].position) != number:
                 cause = "was retracted or is no longer kept" if number <= head.numbers else "does not exist"
                 raise Refusal("no_observation", f'observation {number} of "{worker.name}" {cause}')
             draft = Draft(worker.store, worker.name, head)
             draft.remove(found[0])
-            await draft.close_gap(found[0].position)
+            try:
+                await draft.close_gap(found[0].position, definition)
+            except ObservationError as error:
+                raise Refusal("conflict", f"without observation {number}, {error.message}") from None
             await leaps.review(draft, in_order=False)
             if await worker.commit(draft):
                 return draft.head
