@@ -170,6 +170,26 @@ def test_no_route_passes_on_a_damaged_estimate(address):
             assert seen == [("message", 164), ("gap", 166), ("message", 166)]
 
 
+def test_a_damaged_observation_or_text_is_named_to_whoever_asks_for_it(address):
+    fill(address)
+    cut(address, "observation", 203)
+    cut(address, "source")
+    with serving(address) as api:
+        assert "stored text" in refused(api.try_sending("m", NEXT), 409, "conflict")["detail"]
+        api.register("m", TEXT, history="refilter")
+        assert "observation 203" in refused(api.get("/v1/models/m/observations"), 409, "conflict")["detail"]
+        assert api.delete("/v1/models/m/observations/203").is_success
+        assert len(api.everything("m", "observations")) == 84
+
+
+def test_the_service_starts_although_the_model_of_a_file_is_damaged(tmp_path):
+    fill(store := str(tmp_path / "t.db"))
+    cut(store, "head")
+    (tmp_path / "m.yaml").write_text(TEXT)
+    with serving(store, model=[tmp_path / "m.yaml"]) as api:
+        assert api.observe("other", NEXT)["estimate"]["seq"] == 206
+
+
 def test_an_entry_cut_within_its_position_does_not_break_a_commit_half_way(tmp_path, redis_url):
     fill(redis_url)
     cut(redis_url, "observation", 123, keep=lambda member: member[:20])

@@ -168,9 +168,11 @@ def test_no_write_is_acknowledged_until_the_standby_has_it(redis, name):
         assert api.get("/readyz").is_success
         with lagging(standby):
             assert "--redis-standbys" in refused(api.get("/readyz"), 503, "unavailable")["detail"]
-            refused(api.try_sending(name, series(1, first=3)), 503, "unavailable")
-            refused(api.delete(f"/v1/models/{name}/observations/1"), 503, "unavailable")
-            refused(api.put(f"/v1/models/{name}?history=refilter", content=WELL), 503, "unavailable")
+            for _ in ("the first try", "one that finds it done"):
+                refused(api.try_sending(name, series(1, first=3)), 503, "unavailable")
+                refused(api.delete(f"/v1/models/{name}/observations/1"), 503, "unavailable")
+            for query in ("?history=refilter", ""):
+                refused(api.put(f"/v1/models/{name}{query}", content=WELL), 503, "unavailable")
             assert api.get(f"/v1/models/{name}/estimate").is_success
             for _ in ("the first try", "one that finds the model gone"):
                 refused(api.delete(f"/v1/models/{name}"), 503, "unavailable")

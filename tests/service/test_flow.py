@@ -11,8 +11,8 @@ import pytest
 from tacita.ahead import forecast
 from tacita.filter import Filter
 from tacita.interruption import Interrupted
+from tacita_service.engine.folder import Folder
 from tacita_service.engine.turns import Turns
-from tacita_service.engine.worker import Worker
 from tacita_service.engine.writes import retract, settled
 from tacita_service.store.positions import number_of
 from tests.servers import eventually
@@ -22,14 +22,14 @@ from tests.service.test_refolding import history, send, with_replicas
 
 def between_run_and_commit(monkeypatch, act):
     """Have `act()` change the log while each slice is in flight, the worst moment for it."""
-    run = Worker._run
+    run = Folder.run
 
-    async def disturbed(worker, *arguments, **options):
-        await run(worker, *arguments, **options)
+    async def disturbed(folder, folded):
+        await run(folder, folded)
         await act()
 
-    monkeypatch.setattr(Worker, "_run", disturbed)
-    monkeypatch.setattr("tacita_service.engine.worker._PAGE", 8)
+    monkeypatch.setattr(Folder, "run", disturbed)
+    monkeypatch.setattr("tacita_service.engine.folder.PAGE", 8)
     monkeypatch.setattr("tacita_service.engine.folds._PATIENCE_SECONDS", 0)
 
 

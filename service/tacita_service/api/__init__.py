@@ -22,6 +22,7 @@ from tacita_service.engine.service import Service
 from tacita_service.errors import Unavailable
 from tacita_service.logs import log, model_name
 from tacita_service.settings import Settings
+from tacita_service.store.damage import Damaged
 
 __all__ = ["app_for", "create_app", "started"]
 
@@ -110,5 +111,7 @@ async def _register_file(service: Service, path: Path) -> None:
         await register(service.worker(path.stem), definition, "refilter", only_if_changed=True)
     except Unavailable:
         service.spawn(keep_trying())
+    except Damaged as damage:  # The other models can still be served.
+        log.error("cannot register a model file", extra={"cause": str(damage)})
     finally:
         model_name.reset(named)

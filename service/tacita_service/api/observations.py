@@ -31,6 +31,7 @@ from tacita_service.engine.service import Service
 from tacita_service.engine.worker import Worker
 from tacita_service.engine.writes import observe, retract, settled
 from tacita_service.errors import Refusal
+from tacita_service.store.damage import Damaged, is_sound
 from tacita_service.store.head import Head
 from tacita_service.store.positions import number_of
 from tacita_service.store.protocol import Entry
@@ -169,5 +170,7 @@ def _described(receipt: Receipt) -> dict[str, Any]:
 
 def _logged(entry: Entry, head: Head) -> orjson.Fragment:
     number = number_of(entry.position)
+    if not is_sound(entry):
+        raise Damaged(f"observation {number} is damaged in the store; retract it, or read on with after={number}")
     mark = b'"skipped":true,' if number in head.skipped else b""
     return orjson.Fragment(b'{"number":%d,%b%b' % (number, mark, entry.body[1:]))

@@ -16,6 +16,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 _MOST_AT_ONCE = 32
 _OVERRUNS = 26
+"""Threads for updates that were expected to be quick and are not."""
 
 
 class Pool:

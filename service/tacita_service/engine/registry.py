@@ -38,7 +38,9 @@ async def register(
             if head is None or history == "drop":
                 draft = await _anew(worker, head)
             elif head.edition == definition.edition and history is None and not head.importing:
-                return Registration(head, False, found)
+                if await worker.store.confirm(worker.name, head):
+                    return Registration(head, False, found)
+                continue
             else:
                 draft = Draft(worker.store, worker.name, head)
                 found = await _in_place(worker, draft, definition, history, only_if_changed)

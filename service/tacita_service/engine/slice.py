@@ -33,7 +33,7 @@ class Slice:
         self, fold: Fold, head: Head, entries: Sequence[Entry], timed: Callable[[float], None], meanwhile: bool = False
     ) -> None:
         self.fold, self.start, self.meanwhile = fold.copy(), fold.position, meanwhile
-        self.taken = self.newly_skipped = 0
+        self.length, self.taken, self.newly_skipped = len(entries), 0, 0
         self.seconds = 0.0
         self._head, self._entries, self._timed = head, entries, timed
         self._passed: list[Entry] | None = None
@@ -62,11 +62,11 @@ class Slice:
     def done(self) -> bool:
         if self._owes_revision():
             return False
-        return self.taken == len(self._entries) or self.seconds >= SECONDS or self._bytes >= _MOST_BYTES
+        return self.taken == self.length or self.seconds >= SECONDS or self._bytes >= _MOST_BYTES
 
     def expected_seconds(self) -> float:
         """For the next update."""
-        if self.taken == len(self._entries):
+        if self.taken == self.length:
             return self.fold.pace
         flt, time = self.fold.filter, time_of(self._entries[self.taken].position)
         return max(self.fold.pace, 1e-9 * flt.cost(flt.present(time), time))

@@ -5,17 +5,15 @@ so a worker that is out of date, or a second one elsewhere, wastes work and does
 """
 
 import asyncio
-from contextlib import nullcontext
 from dataclasses import dataclass
 
 from tacita.errors import TacitaError
 from tacita_service.engine import inbox
 from tacita_service.engine.admission import Batch, Receipt, admit
-from tacita_service.engine.compute import Lane
-from tacita_service.engine.definitions import Definition
+from tacita_service.engine.definitions import Definition, edition_of
 from tacita_service.engine.draft import Draft
 from tacita_service.engine.feed import Feed
-from tacita_service.engine.fold import recover
+from tacita_service.engine.folder import FEW, PAGE, TURN_SECONDS, Folder
 from tacita_service.engine.folds import Folds
 from tacita_service.engine.shared import Shared
 from tacita_service.engine.slice import Slice
@@ -23,10 +21,6 @@ from tacita_service.errors import Refusal, Unavailable, no_model
 from tacita_service.logs import log, model_name
 from tacita_service.store.head import Head
 
-_PAGE = 500
-_FEW = 16
-"""So many cheap updates need not wait for their turn behind other models' backlogs."""
-_TURN_SECONDS = 0.003
 _WORKER_BYTES = 12_000
 _PARSED_BYTES_PER_CHARACTER = 20
 
@@ -52,8 +46,7 @@ class Worker:
         self.feed = Feed(shared.store, name)
         self.definition: Definition | None = None
         self.folds = Folds()
-        self._update_seconds = 0.0
-        """What the next update is expected to take, while any is pending."""
+        self._folder = Folder(shared, name)
         self._failure = ""
         self._requests: list[_Request] = []
         self._running = self._woken = self._has_mail = self._warned = False
@@ -91,7 +84,8 @@ class Worker:
     async def _load(self, head: Head) -> None:
         definition = self.shared.definitions.known(head.edition)
         if definition is None and (source := await self.store.source(self.name)) is not None:
-            definition = await self.shared.definitions.parse(source.encode(), self.name)
+            sound = edition_of(source.encode()) == head.edition
+            definition = await self.shared.definitions.parse(source.encode(), self.name) if sound else None
         # The text may have been replaced since the head was read.
         if (definition is None or definition.edition != head.edition) and await self.look() is head:
             raise Refusal("conflict", f'the stored text of "{self.name}" is damaged; PUT it with ?history=refilter')
@@ -135,7 +129,7 @@ class Worker:
         """A batch of corrections goes alone, because it can fail after it has touched the draft."""
         size = rows = 0
         for request in self._requests:
-            if size and (request.batch.correct or self._requests[0].batch.correct or rows > _PAGE):
+            if size and (request.batch.correct or self._requests[0].batch.correct or rows > PAGE):
                 break
             size, rows = size + 1, rows + len(request.batch.rows)
         group, self._requests = self._requests[:size], self._requests[size:]
@@ -172,13 +166,15 @@ class Worker:
                 raise
             except (TacitaError, Redefined) as error:
                 outcomes.append(error)
+        # To call something a duplicate is to acknowledge it.
+        repeats = draft.change.confirms = any(isinstance(each, Receipt) and each.duplicates for each in outcomes)
         if draft.head.refused != head.refused or any(isinstance(each, Receipt) and each.accepted for each in outcomes):
             # Other models' requests catch up here. Their updates then run back to back, from warm CPU caches.
             await asyncio.sleep(0)
             if not await self.commit(draft, self._fold_at_once(draft)):
                 return False
             head = draft.head
-        elif await self.look() is not head:
+        elif await self.look() is not head or (repeats and not await self.store.confirm(self.name, head)):
             return False
         for request, outcome in zip(group, outcomes, strict=True):
             request.outcome = (outcome, head) if isinstance(outcome, Receipt) else outcome
@@ -189,11 +185,11 @@ class Worker:
         head, fold = draft.head, self.folds.at_cursor(draft.head)
         if fold is None or draft.base.pending or head.edits != draft.base.edits or head.late:
             return None
-        if fold.position != head.frontier or len(draft.added) > _FEW or not self.store.owns(self.name):
+        if fold.position != head.frontier or len(draft.added) > FEW or not self.store.owns(self.name):
             return None
         folded = Slice(fold, head, sorted(draft.added.values()), self.shared.meters.updates.observe)
         try:
-            folded.advance_inline(_TURN_SECONDS)
+            folded.advance_inline(TURN_SECONDS)
         except Exception:
             # The readings are stored all the same. The background fold tries again, and reports the cause.
             return None
@@ -212,9 +208,8 @@ class Worker:
         try:
             while self._woken:
                 self._woken = False
-                lane = self.shared.compute.lane_for(self._update_seconds)
-                async with lane.turns.turn(self._seconds_left()):
-                    await self._step(lane)
+                async with self._folder.turn(self.feed.head.pending if self.feed.head else 0):
+                    await self._step()
                 self._failure = ""
         except Refusal as refusal:
             # The sweep comes back to whatever is left.
@@ -228,21 +223,16 @@ class Worker:
         finally:
             self._running = False
 
-    def _seconds_left(self) -> float:
-        return self._update_seconds * (self.feed.head.pending if self.feed.head else 0)
-
-    async def _step(self, lane: Lane) -> None:
+    async def _step(self) -> None:
         async with self.lock:
             if not self.store.owns(self.name):
                 await self.look()
                 return
             head, definition = await self.current()
-            if self._has_mail and head.backlog < _PAGE:
+            if self._has_mail and head.backlog < PAGE:
                 head = await self._read_inbox(head, definition)
         if head.pending:
-            await self._fold_slice(head, definition, lane)
-        if not (self.feed.head and self.feed.head.pending):
-            self._update_seconds = 0.0
+            await self._fold_slice(head, definition)
         self._woken |= self._has_mail or bool(head.pending)
 
     async def _read_inbox(self, head: Head, definition: Definition) -> Head:
@@ -265,13 +255,8 @@ class Worker:
             log.warning("an inbox entry was taken with a warning", extra={"warning": receipt.notices[0].message})
         return draft.head
 
-    async def _fold_slice(self, head: Head, definition: Definition, lane: Lane) -> None:
-        meanwhile = self.folds.updates_meanwhile(head)
-        fold = self.folds.at_frontier(head) if meanwhile else self.folds.at_cursor(head)
-        fold = fold or await recover(self.store, self.shared.compute.folds, self.name, head, definition)
-        wanted = min(meanwhile or head.trimmed + head.kept - fold.rank, int(0.1 / max(fold.pace, 1e-6)) + 1, _PAGE)
-        entries = await self.store.following(self.name, fold.position, max(wanted, 1))
-        folded = Slice(fold, head, entries, self.shared.meters.updates.observe, bool(meanwhile))
+    async def _fold_slice(self, head: Head, definition: Definition) -> None:
+        folded = await self._folder.next_slice(self.folds, head, definition)
         if folded.done:
             async with self.lock:
                 if await self.look() is head:
@@ -279,7 +264,7 @@ class Worker:
                         "its log lacks observations; Redis may have evicted them; PUT it with ?history=drop"
                     )
             return
-        await self._run(folded, lane, waits=len(entries) > _FEW)
+        await self._folder.run(folded)
         if not (folded.taken or folded.done):
             return
         async with self.lock:
@@ -287,18 +272,3 @@ class Worker:
                 draft = Draft(self.store, self.name, current)
                 if not await folded.holds_for(draft) or await self.commit(draft, folded):
                     return
-
-    async def _run(self, folded: Slice, lane: Lane, *, waits: bool) -> None:
-        """Until it is done, or its next update belongs in a slower lane."""
-        compute = self.shared.compute
-        while True:
-            self._update_seconds = folded.expected_seconds()
-            if folded.done or self._update_seconds > lane.slowest:
-                return
-            if folded.taken or waits:
-                await compute.next_turn()
-            if not folded.advance_inline(_TURN_SECONDS):
-                async with (
-                    compute.quick_threads.turn(self._seconds_left()) if lane is compute.lanes[0] else nullcontext()
-                ):
-                    await compute.folds.run(folded.advance_in_thread, lane.slowest)

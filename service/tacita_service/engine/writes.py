@@ -48,6 +48,9 @@ async def retract(worker: Worker, number: int) -> Head:
             head, definition = await worker.current()
             found = await worker.store.numbered(worker.name, number - 1, 1)
             if not found or number_of(found[0].position) != number:
+                # This may be the retry of a retraction that ended in a 503.
+                if not await worker.store.confirm(worker.name, head):
+                    continue
                 cause = "was retracted or is no longer kept" if number <= head.numbers else "does not exist"
                 raise Refusal("no_observation", f'observation {number} of "{worker.name}" {cause}')
             draft = Draft(worker.store, worker.name, head)
