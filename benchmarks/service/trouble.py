@@ -23,7 +23,8 @@ def longest_wait(server, example, late_by):
     text, name = (examples_folder() / f"{example}.yaml").read_text(), f"{example}-{late_by}"
     rows = [to_fields(observation) for observation, _ in simulate(loads(text), 1 / RATE, RATE * SECONDS, seed=1)]
     due = sorted((k / RATE + late_by * (k % LATE_EVERY == LATE_EVERY - 1), k) for k in range(len(rows)))
-    arrivals = []
+    # This also compiles every kernel, which the service then finds in the cache.
+    expected, arrivals = unbroken(text, name, rows)[-1], []
 
     def listen():
         with Api(server.url) as api, api.subscribe(name) as events:
@@ -39,7 +40,7 @@ def longest_wait(server, example, late_by):
             api.observe(name, rows[index], wait="false")
         ended = time.perf_counter()
         eventually(lambda: not api.read(name)["backlog"])
-        assert posterior(api.read(name, "estimate")) == posterior(unbroken(text, name, rows)[-1])
+        assert posterior(api.read(name, "estimate")) == posterior(expected)
         api.delete(f"/v1/models/{name}")
     listener.join()
     return max(later - earlier for earlier, later in pairwise(arrivals) if earlier < ended)

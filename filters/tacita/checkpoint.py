@@ -73,6 +73,8 @@ class Checkpoint:
             offset += self._arrays[name].nbytes
         self.settings: dict[str, Any] = self._header["settings"]
         """The overrides that the filter was made with."""
+        self.taken: int = self._header["taken"]
+        self.time = _moment(self._header["time"])
 
     def state_for(self, engine: Engine) -> State:
         """Inputs and sensors are matched by name, and new ones start afresh. The unknowns must be the same."""
@@ -81,7 +83,7 @@ class Checkpoint:
         pulses = (
             [Pulse(*row) for row in arrays.pop("pulses").tolist()] if "pulses" in arrays else [Pulse()] * len(tracks)
         )
-        now, time = _outline(model), _moment(header["time"])
+        now, time = _outline(model), self.time
         then = header.get("model", now)
         sizes = len(next(iter(arrays.values()))), len(inputs), len(tracks)
         _check_unknowns(then["unknowns"], now["unknowns"], model)
@@ -99,7 +101,7 @@ class Checkpoint:
             _matched(pulses, then["sensors"], now["sensors"], fresh.pulses),
             fresh.clock,
             time,
-            header["taken"],
+            self.taken,
             False,
             header["total_log_likelihood"],
             waiting if then["equations"] == now["equations"] else [notices.model_changed()],

@@ -4,9 +4,7 @@ The belief lives in the checkpoints. So a reading that is lost behind the last s
 other loss the model folds again from there and publishes a revision.
 """
 
-import struct
 import time
-import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,6 +13,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from tacita.checkpoint import Checkpoint
 from tacita.errors import TacitaError
 from tacita.model import loads
 from tacita.observations.observation import Observation
@@ -27,7 +26,6 @@ from tacita_service.store.snapshot import Snapshot
 
 _NAMED = 10
 _NO_TEXT = "# The text of this model was lost.\n"
-_FRAME = struct.Struct("<6sHII")
 
 
 class _Saved(NamedTuple):
@@ -177,13 +175,11 @@ def _place_checkpoints(head: Head, saved: dict[str, _Saved], positions: Sequence
 
 def _place_of(checkpoint: bytes) -> _Saved | None:
     """None if the checkpoint is damaged."""
-    if len(checkpoint) <= _FRAME.size:
+    try:
+        saved = Checkpoint(checkpoint)
+    except TacitaError:
         return None
-    *_, length, checksum = _FRAME.unpack_from(checkpoint)
-    if not length or zlib.crc32(memoryview(checkpoint)[_FRAME.size :]) != checksum:
-        return None
-    header = orjson.loads(checkpoint[_FRAME.size : _FRAME.size + length])
-    return _Saved(header["taken"], BEGINNING if header["time"] is None else _key_of(header["time"]))
+    return _Saved(saved.taken, BEGINNING if saved.time is None else time_key(saved.time))
 
 
 def _key_of(time: float | str) -> str:

@@ -33,6 +33,7 @@ _WORTH_RELEASING = 3e6
 _WORTH_A_THREAD = 5e6
 _BETWEEN_CHECKS, _MOST_PARTS = 2e8, 1024
 """Work that can be interrupted is cut into parts of about this size."""
+_callers: set[int] = set()
 _libraries = itertools.count()
 _linking = threading.Lock()
 _compiling_forbidden = ContextVar("compiling_forbidden", default=False)
@@ -142,15 +143,24 @@ class Kernel:
         if work < _WORTH_RELEASING:
             result = (self._call or self._loaded())(False, arrays, 0, 1, *integers)
         else:
-            threads = max(1, min(thread_count(), int(work / _WORTH_A_THREAD)))
-            rounds = int(min(work / _BETWEEN_CHECKS, _MOST_PARTS) / threads) + 1 if check_wanted() else 1
-            pool, call, parts, result = _pool(os.getpid()), self._call or self._loaded(), threads * rounds, 0
+            result = self._in_parts(work, arrays, integers)
+        if result < 0:
+            raise self._refusal(result)
+
+    def _in_parts(self, work: float, arrays: Arguments, integers: tuple[int, ...]) -> int:
+        """Cores that other callers are using are left to them, or a few large updates would crowd out all else."""
+        pool, call, result = _pool(os.getpid()), self._call or self._loaded(), 0
+        threads = max(1, min(thread_count() - len(_callers), int(work / _WORTH_A_THREAD)))
+        parts = threads * (int(min(work / _BETWEEN_CHECKS, _MOST_PARTS) / threads) + 1 if check_wanted() else 1)
+        _callers.add(threading.get_ident())
+        try:
             for first in range(0, parts, threads):
                 check_wanted()
                 others = [pool.submit(call, True, arrays, first + k, parts, *integers) for k in range(1, threads)]
                 result = min([call(True, arrays, first, parts, *integers), *(other.result() for other in others)])
-        if result < 0:
-            raise self._refusal(result)
+        finally:
+            _callers.discard(threading.get_ident())
+        return result
 
     def _refusal(self, result: int) -> TypeError:
         return TypeError(

@@ -58,7 +58,7 @@ class Compute:
         self.lanes = [Lane(0.1, Turns(256)), Lane(3.0, Turns(count)), Lane(math.inf, Turns(count))]
         """An update cannot be paused, so it waits only behind those of its own size. Each slice in progress
         holds a page of its log in memory."""
-        self.quick_threads = Turns(count + 1, patience=0.25)
+        self.quick_threads = Turns(count, patience=0.25)
         """For the first lane, most of whose slices need no thread. One may turn out slow, or have to compile."""
         self._turn = asyncio.Lock()
 
