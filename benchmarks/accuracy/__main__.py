@@ -2,6 +2,7 @@
 
 import argparse
 import fnmatch
+import math
 import re
 import sys
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import tacita
+from benchmarks.accuracy import stored
 from benchmarks.accuracy.case import DATA_SETS, Case
 from benchmarks.accuracy.cases import CASES
 from benchmarks.accuracy.score import Calibration, Run, Score, deviations
@@ -27,7 +29,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "names", nargs="*", metavar="NAME", help=f"cases or patterns such as 'growth*': {', '.join(CASES)}"
     )
-    parser.add_argument("--quick", action="store_true", help="only the cases that are also tests")
+    parser.add_argument("--quick", action="store_true", help="only the cases whose calibration is also a test")
     parser.add_argument("--brief", action="store_true", help="skip the calibration runs and the other methods")
     parser.add_argument("--twins", type=int, default=200, help="the most calibration runs for one case")
     parser.add_argument("--particles", type=int)
@@ -42,12 +44,12 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def compare(case: Case, options: argparse.Namespace, method: str | None = None) -> tuple[Score, list[Run]]:
-    model, series = case.model(), case.data_sets()
+    model, kept = case.model(), stored.load(case)
     runs = [
         Run.of(model, rows, method=method, particles=options.particles, seed=DATA_SETS * options.seed + number)
-        for number, rows in enumerate(series)
+        for number, rows in enumerate(kept.series)
     ]
-    return Score.of(case, [run.track for run in runs], [case.exact(rows) for rows in series]), runs
+    return Score.of(case, [run.track for run in runs], kept.exact), runs
 
 
 def baseline(case: Case, options: argparse.Namespace, method: str) -> str:
@@ -59,10 +61,8 @@ def baseline(case: Case, options: argparse.Namespace, method: str) -> str:
 
 
 def describe_reference(case: Case) -> str:
-    rows = case.data_sets()[0]
-    if again := case.second_opinion(rows):
-        return f"{case.reference}, ±{Score.of(case, [again], [case.exact(rows)]).distance / 2**0.5:.2f}"
-    return str(case.reference)
+    error = stored.load(case).own_error
+    return str(case.reference) if math.isnan(error) else f"{case.reference}, ±{error:.2f}"
 
 
 def measure(case: Case, options: argparse.Namespace) -> list[str]:
@@ -82,8 +82,9 @@ def measure(case: Case, options: argparse.Namespace) -> list[str]:
 
 
 def trace(case: Case, options: argparse.Namespace) -> Iterator[list[str]]:
-    rows, run = case.data_sets()[options.trace - 1], compare(case, options)[1][options.trace - 1]
-    ours, exact = run.track, case.exact(rows)
+    kept, number = stored.load(case), options.trace - 1
+    rows, exact, run = kept.series[number], kept.exact[number], compare(case, options)[1][number]
+    ours = run.track
     found = {name: deviations(case, name, ours, exact) for name in exact.mean}
     for k, (row, estimate) in enumerate(zip(rows, run.estimates, strict=True)):
         yield [

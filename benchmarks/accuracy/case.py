@@ -39,6 +39,7 @@ class Case:
     compared: int | None = None
     """How many observations are compared with a reference that cannot last the whole series. Calibration uses all."""
     quick: bool = False
+    """Whether its calibration is cheap enough to be a test."""
 
     @functools.cached_property
     def spec(self) -> dict[str, Any]:
@@ -48,6 +49,11 @@ class Case:
             *parents, last = key.split(".")
             functools.reduce(lambda section, name: section.setdefault(name, {}), parents, spec)[last] = value
         return spec
+
+    @property
+    def posterior_spec(self) -> dict[str, Any]:
+        """The part of the file on which the posterior depends."""
+        return {key: value for key, value in self.spec.items() if key not in ("description", "filter")}
 
     def model(self) -> tacita.Model:
         return tacita.loads(json.dumps(self.spec, indent=1))
@@ -65,7 +71,7 @@ class Case:
 
     def twins(self, count: int, seed: int = 0) -> list[Twin]:
         twins = simulate(self.equations, self.plan(), count, np.random.default_rng(seed))
-        return [replace(twin, rows=[self._censor(row) for row in twin.rows]) for twin in twins]
+        return [replace(twin, rows=[self.censor(row) for row in twin.rows]) for twin in twins]
 
     def data_sets(self, count: int = DATA_SETS) -> list[list[Row]]:
         """The series on which filters are compared with the reference."""
@@ -84,8 +90,7 @@ class Case:
             moments = {name: np.array([track.mean[name], track.std[name]]) for name in track.mean}
             return moments | {"log likelihood": track.log_likelihood}
 
-        equations = {key: value for key, value in self.spec.items() if key not in ("description", "filter")}
-        arrays = remembered((equations, rows, reference), solve)
+        arrays = remembered((self.posterior_spec, rows, reference), solve)
         log_likelihood = arrays.pop("log likelihood")
         mean, std = ({name: moments[k] for name, moments in arrays.items()} for k in (0, 1))
         return Track(mean, std, log_likelihood)
@@ -94,7 +99,7 @@ class Case:
         """A sampled reference again with other random numbers, to show its own error."""
         return self.exact(rows, replace(self.reference, seed=1)) if isinstance(self.reference, Bootstrap) else None
 
-    def _censor(self, row: Row) -> Row:
+    def censor(self, row: Row) -> Row:
         low, high = self.limits
         values = {
             name: f"<{low}" if float(value) < low else f">{high}" if float(value) > high else value

@@ -1,19 +1,20 @@
-"""The accuracy suite's quick cases, at default settings."""
+"""The accuracy suite at default settings: every case against its stored reference, and the quick ones' calibration."""
 
 import pytest
 
 import tacita
+from benchmarks.accuracy import stored
 from benchmarks.accuracy.cases import CASES
 from benchmarks.accuracy.score import Calibration, Run, Score
 
 QUICK = [pytest.param(case, id=name) for name, case in CASES.items() if case.quick]
 
 
-@pytest.mark.parametrize("case", QUICK)
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_posterior_matches_the_exact_one(case):
-    model, series = case.model(), case.data_sets()
-    tracks = [Run.of(model, rows, seed=seed).track for seed, rows in enumerate(series)]
-    score = Score.of(case, tracks, [case.reference.solve(case.equations, rows) for rows in series])
+    model, kept = case.model(), stored.load(case)
+    tracks = [Run.of(model, rows, seed=seed).track for seed, rows in enumerate(kept.series)]
+    score = Score.of(case, tracks, kept.exact)
     assert score.faults == [], score
 
 
