@@ -61,6 +61,7 @@ def test_register_names_the_file_and_line_and_the_flag_to_add(shell, client, wal
     assert 'error: new.yaml:6: sensors.y.value: unknown name "z"' in shell(f"register {walk} new.yaml", 2).err
     (tmp_path / "new.yaml").write_text(WALK.replace("value: x", "value: 2*x"))
     assert "--history refilter" in shell(f"register {walk} new.yaml", 2).err
+    shell(f"register {walk} new.yaml --history continue")
     shell(f"register {walk} new.yaml --history refilter")
     assert "2*x" in client.model(walk).source
 

@@ -191,3 +191,9 @@ def test_what_format_1_stored_still_opens_and_filters_on(tmp_path, form, request
             # Five Monte Carlo errors of 256 particles. A filter that had started again would say so.
             assert estimate["mean"]["x"] == pytest.approx(mean, abs=5 * std / 16)
             assert (estimate["std"]["x"], estimate["warnings"]) == (pytest.approx(std, rel=0.25), [])
+            # Its checkpoints hold no names, and can still be carried over to a model with one more sensor.
+            api.register(name, text.replace("sensors:", "sensors:\n  z: {value: x, std: 1}"), history="continue")
+            revised = api.observe(name, {"time": 33.5, "z": 0})["estimate"]
+            mean, std = walk_posterior([*make.READINGS, make.LATE, (41, 2), (33.5, 0)])
+            assert revised["mean"]["x"] == pytest.approx(mean, abs=5 * std / 16)
+            assert [warning["code"] for warning in revised["warnings"]] == ["model_changed"]

@@ -129,6 +129,28 @@ def test_any_edits_in_flight_end_at_the_estimate_of_what_remains_and_answers_ref
     with_replicas(address, text, scenario)
 
 
+def test_a_late_reading_that_slips_in_before_a_recovery_reads_the_log_gets_its_revision(address):
+    late = {"time": 2.25, "y": 3}
+
+    async def scenario(replicas, name):
+        service, following = replicas[0], replicas[0].store.following
+        replicas[1].store.owns = lambda name: False
+        await send(service, name, series(6))
+        await history(service, name)
+
+        async def overtaken(*arguments):
+            service.store.following = following
+            await send(service, name, [late])
+            return await following(*arguments)
+
+        service.worker(name).evict()
+        service.store.following = overtaken
+        await send(service, name, series(1, first=7))
+        assert 2.25 in [each.get("revises_from") for each in await history(service, name)]
+
+    with_replicas(address, WELL, scenario)
+
+
 @pytest.mark.parametrize("failure", [MemoryError(), RuntimeError("can't start new thread"), OSError(24, "files")])
 def test_the_machines_trouble_delays_a_reading_and_skips_none(monkeypatch, failure):
     assimilate, short = Filter.assimilate, threading.Event()

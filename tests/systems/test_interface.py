@@ -8,6 +8,7 @@ import tomllib
 import numpy as np
 import pytest
 
+import tacita
 from tacita import Filter, loads
 from tacita.errors import ModelError
 from tacita.simulation import simulate
@@ -71,6 +72,19 @@ def test_an_exception_during_a_run_is_logged_and_survived(sample, caplog):
     assert [warning.code for warning in found[2].warnings] == ["diverged"]
     assert "the simulator gave up" in caplog.text
     assert np.isfinite(found[-1].covariance).all()
+
+
+def test_a_lack_of_memory_is_not_blamed_on_the_equations(sample, monkeypatch):
+    flt = tacita.Filter(sample("Linear"), start=0)
+
+    def starved(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("tests.systems.samples.Linear.step", starved)
+    with pytest.raises(MemoryError):
+        flt.update(1)
+    monkeypatch.undo()
+    assert flt.update(1).health == "ok"
 
 
 @pytest.mark.parametrize(

@@ -198,6 +198,9 @@ class Slice:
         head.backlog -= sum(entry.position > head.frontier for entry in passed)
         if not self.meanwhile:
             missed = head.missed_from if self._has_missed(head) else missed
+            if not missed and fold.position >= head.frontier and head.revises_from != fold.cover.revises_from:
+                # It read a change that came after its head, so it has not published the revision for that.
+                missed = head.revises_from
             self._move_cursor(draft, missed)
         head.frontier = max(head.frontier, fold.position)
         if missed:
