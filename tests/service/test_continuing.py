@@ -34,6 +34,14 @@ def test_the_belief_outlasts_trimming_a_rename_a_restart_and_late_readings(addre
         assert (late["std"]["x"], codes(late)) == (std_after(1030, 302), [])
 
 
+def test_a_reading_just_after_the_switch_never_reaches_back_across_it(sqlite_api, name):
+    sqlite_api.register(name, BEFORE.replace("400", "100000"))
+    sqlite_api.observe(name, rows("y", 0, 130))
+    sqlite_api.register(name, AFTER.replace("400", "100000"), history="continue")
+    sqlite_api.observe(name, rows("z", 130, 2000))
+    assert sqlite_api.observe(name, {"time": 129.5, "z": 1})["estimate"]["std"]["x"] == std_after(130, 2001)
+
+
 def test_a_change_before_the_switch_keeps_the_older_belief_and_says_what_it_left_out(api, name):
     api.register(name, BEFORE)
     api.observe(name, rows("y", 0, 1030))

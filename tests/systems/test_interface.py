@@ -8,7 +8,6 @@ import tomllib
 import numpy as np
 import pytest
 
-import tacita
 from tacita import Filter, loads
 from tacita.errors import ModelError
 from tacita.simulation import simulate
@@ -75,7 +74,7 @@ def test_an_exception_during_a_run_is_logged_and_survived(sample, caplog):
 
 
 def test_a_lack_of_memory_is_not_blamed_on_the_equations(sample, monkeypatch):
-    flt = tacita.Filter(sample("Linear"), start=0)
+    flt = Filter(sample("Linear"), start=0)
 
     def starved(*_):
         raise MemoryError
