@@ -86,21 +86,21 @@ def still_lost(sensors: Sequence[str]) -> Notice:
 def silent(sensor: str, length: float, usual: float, unit: str) -> Notice:
     return Notice(
         "silent_sensor",
-        f'"{sensor}" has given no usable reading for {length:.3g} {unit}, and usually reports within {usual:.3g} '
+        f'"{sensor}" has given no usable reading for {length:,.6g} {unit}, and usually reports within {usual:,.4g} '
         f"{unit}. What it watches now rests on the equations and the other sensors. Check it and its link.",
     )
 
 
 def long_gap(length: float, integrated: float, unit: str) -> Notice:
     how = (
-        f"Only its last {integrated:.3g} {unit} were; states that still drifted or wandered then were widened for "
+        f"Only its last {integrated:,.6g} {unit} were; states that still drifted or wandered then were widened for "
         "the rest, and constants kept what was learned"
         if integrated < length
         else "The particles crossed it freely, and were guided only at its end"
     )
     return Notice(
         "long_gap",
-        f"The gap of {length:.3g} {unit} before this observation was too long to be integrated as usual. {how}. "
+        f"The gap of {length:,.9g} {unit} before this observation was too long to be integrated as usual. {how}. "
         "Trust what no sensor reads less than its std says. If the time is wrong, correct or retract it.",
     )
 

@@ -132,6 +132,7 @@ def test_any_edits_in_flight_end_at_the_estimate_of_what_remains_and_answers_ref
 @pytest.mark.parametrize("change", ["late, where the slice would trim", "the slice's last is retracted"])
 def test_a_change_within_a_slice_in_flight_is_not_lost(address, monkeypatch, change):
     text, readings, late, pending = keeping(WALK, 2), series(8), {"time": 0.75, "y": 3}, [change]
+    changed = asyncio.Event()
     monkeypatch.setattr("tacita_service.engine.slice.SECONDS", 60)
 
     async def scenario(replicas, name):
@@ -142,10 +143,11 @@ def test_a_change_within_a_slice_in_flight_is_not_lost(address, monkeypatch, cha
             if pending:
                 is_late = pending.pop().startswith("late")
                 await (send(service, name, [late]) if is_late else retract(service.worker(name), 8))
+                changed.set()
 
         between_run_and_commit(monkeypatch, act)
         await send(service, name, readings)
-        await history(service, name)
+        await changed.wait()
         log = [readings[0], late, *readings[1:]] if change.startswith("late") else readings[:-1]
         assert posterior((await history(service, name))[-1]) == posterior(unbroken(text, name, log)[-1])
 
