@@ -4,25 +4,28 @@ import numpy as np
 
 import tacita
 from benchmarks.markdown import print_table
-from benchmarks.papers.tools import EXACT, OURS, Session, example, filtered, means, twin, using
+from benchmarks.papers.tools import EXACT, OURS, Session, Twin, example, filtered, means, twin, using
+
+FILTERS = {
+    "Quadrature": {"method": "quadrature"},
+    "SIS, 1,000": {"method": "sis", "particles": 1000},
+    "SIR, 100": {"method": "bootstrap", "particles": 100},
+    "SIR, 1,000": {"method": "bootstrap", "particles": 1000},
+    "Default, 100": {"particles": 100},
+    "EnKF, 100": {"method": "enkf", "particles": 100},
+    "EKF": {"method": "kalman"},
+}
+
+
+def mean_paths(name: str, twins: list[Twin]) -> np.ndarray:
+    chosen = using(example("growth"), **FILTERS[name])
+    return np.array([means(filtered(chosen, observations, seed)) for seed, (observations, _) in enumerate(twins)])
 
 
 def run(session: Session) -> None:
     model = example("growth")
     twins = [twin(model, 1, session.size(100, 5), seed) for seed in range(session.size(100, 2))]
-    filters = {
-        "Quadrature": using(model, method="quadrature"),
-        "SIS, 1,000": using(model, method="sis", particles=1000),
-        "SIR, 100": using(model, method="bootstrap", particles=100),
-        "SIR, 1,000": using(model, method="bootstrap", particles=1000),
-        "Default, 100": using(model, particles=100),
-        "EnKF, 100": using(model, method="enkf", particles=100),
-        "EKF": using(model, method="kalman"),
-    }
-    paths = {
-        name: np.array([means(filtered(chosen, observations, seed)) for seed, (observations, _) in enumerate(twins)])
-        for name, chosen in filters.items()
-    }
+    paths = {name: mean_paths(name, twins) for name in FILTERS}
     references = np.array([truth for _, truth in twins]), paths["Quadrature"]
     print_table(
         ["Filter", "RMSE", "RMS distance from the exact mean"],
@@ -32,7 +35,7 @@ def run(session: Session) -> None:
         ),
     )
     with session.figure("growth") as axes:
-        flt, (observations, truth) = tacita.Filter(filters["Quadrature"]), twins[0]
+        flt, (observations, truth) = tacita.Filter(using(model, **FILTERS["Quadrature"])), twins[0]
         x, densities = np.linspace(-25, 25, 101), []
         for observation in observations[:40]:
             flt.assimilate(observation)

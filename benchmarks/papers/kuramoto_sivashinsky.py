@@ -33,16 +33,21 @@ def chosen(model: Model, label: str) -> Model:
     return using(model, method=METHODS[name], particles=int(count))
 
 
+def final_errors(model: Model, labels: Iterable[str], gap: int, runs: int, steps: int = 100) -> Iterator[np.ndarray]:
+    """For each filter, its error on each of the same twins."""
+    twins = [twin(model, gap * KuramotoSivashinsky.dt, steps // gap, seed) for seed in range(runs)]
+    for label in labels:
+        ends = [filtered(chosen(model, label), data, seed)[-1] for seed, (data, _) in enumerate(twins)]
+        yield np.linalg.norm(means(ends) - [truth[-1] for _, truth in twins], axis=1)
+
+
 def run(session: Session) -> None:
     steps, dt = session.size(100, 2), KuramotoSivashinsky.dt
 
     def errors(case: tuple[dict[str, Any], int, int, Any], labels: Iterable[str]) -> Iterator[np.ndarray]:
         options, gap, runs, _ = case
         model = example("kuramoto-sivashinsky", options=options | ({"modes": 32} if session.quick else {}))
-        twins = [twin(model, gap * dt, steps // gap, seed) for seed in range(session.size(runs, 2))]
-        for label in labels:
-            ends = [filtered(chosen(model, label), data, seed)[-1] for seed, (data, _) in enumerate(twins)]
-            yield np.linalg.norm(means(ends) - [truth[-1] for _, truth in twins], axis=1)
+        return final_errors(model, labels, gap, session.size(runs, 2), steps)
 
     def beside_the_paper() -> Iterator[list[object]]:
         for name, case in (*CASES.items(), *DEARER.items()):

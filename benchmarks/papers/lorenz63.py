@@ -3,39 +3,63 @@
 import numpy as np
 
 from benchmarks.markdown import print_table
-from benchmarks.papers.tools import EXACT, OURS, Session, example, filtered, mean_and_error, means, plain, twin, using
+from benchmarks.papers.tools import (
+    EXACT,
+    OURS,
+    Session,
+    Twin,
+    example,
+    filtered,
+    mean_and_error,
+    means,
+    plain,
+    twin,
+    using,
+)
 from tacita.model.spec import Model
 from tacita.observations.observation import Observation
 
 PAPER = {1: "0.278 / 0.316", 48: "0.168 / 0.431", 100: "fails"}
+SENSORS = ("x_obs", "y_obs", "z_obs")
 
 
-def run(session: Session) -> None:
-    model = example("lorenz63", integrator={"scheme": "klauder-petersen"})
-    filters = {
+def lorenz() -> Model:
+    return example("lorenz63", integrator={"scheme": "klauder-petersen"})
+
+
+def filters_of(model: Model, floor: int) -> dict[str, Model]:
+    return {
         "Random map, 24": plain(model, "random-map", 24),
         "with look-ahead": using(model, solver="random-map", particles=24),
         "SIR, 24": using(model, method="bootstrap", particles=24),
         "Default, 24": using(model, particles=24),
         "EKF": using(model, method="kalman"),
-        "Floor": using(model, method="bootstrap", particles=session.size(4000, 100)),
+        "Floor": using(model, method="bootstrap", particles=floor),
     }
 
+
+def mean_errors(chosen: Model, twins: list[Twin], sensors: tuple[str, ...] = SENSORS) -> np.ndarray:
+    """The distance from the truth, averaged over each twin."""
+
+    def error(seed: int) -> float:
+        observations, truth = twins[seed]
+        read = [Observation(item.time, {name: item.values[name] for name in sensors}) for item in observations]
+        return float(np.linalg.norm(means(filtered(chosen, read, seed)) - truth, axis=1).mean())
+
+    return np.array([error(seed) for seed in range(len(twins))])
+
+
+def run(session: Session) -> None:
+    model = lorenz()
+    filters = filters_of(model, session.size(4000, 100))
+
     def row(gap: int, sensors: tuple[str, ...]) -> list[object]:
-        twins = [
-            twin(model, gap / 100, session.size(300 if gap == 1 else 100, 3), seed)
-            for seed in range(session.size(20, 2))
-        ]
-
-        def error(chosen: Model, seed: int) -> float:
-            observations, truth = twins[seed]
-            read = [Observation(item.time, {name: item.values[name] for name in sensors}) for item in observations]
-            return float(np.linalg.norm(means(filtered(chosen, read, seed)) - truth, axis=1).mean())
-
-        errors = (mean_and_error(error(chosen, seed) for seed in range(len(twins))) for chosen in filters.values())
+        count = session.size(300 if gap == 1 else 100, 3)
+        twins = [twin(model, gap / 100, count, seed) for seed in range(session.size(20, 2))]
+        errors = (mean_and_error(mean_errors(chosen, twins, sensors)) for chosen in filters.values())
         return [gap, PAPER[gap], *errors] if len(sensors) > 1 else [f"{gap}, x alone", "as with all three", *errors]
 
-    cases = [*((gap, ("x_obs", "y_obs", "z_obs")) for gap in PAPER), (1, ("x_obs",))]
+    cases = [*((gap, SENSORS) for gap in PAPER), (1, ("x_obs",))]
     print_table(["Gap, steps", "Paper, 20: implicit / SIR", *filters], (row(*case) for case in cases))
     with session.figure("lorenz63") as axes:
         every_step, truth = twin(model, 0.01, session.size(1200, 96), 0)

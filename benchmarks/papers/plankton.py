@@ -4,7 +4,6 @@ import numpy as np
 
 from benchmarks.markdown import print_table
 from benchmarks.papers.tools import EXACT, OURS, Session, example, filtered, mean_and_error, plain, twin, using
-from tacita.model.spec import Model
 from tacita.observations.observation import Observation
 
 PAPER = {(0.00125, 100): (61, 61), (0.125, 100): (19, 63), (0.125, 10): (2.2, 6.3)}
@@ -17,10 +16,13 @@ def survey(count: int, longest_gap: int, seed: int) -> tuple[list[Observation], 
     return [daily[day - 1] for day in days], truth
 
 
-def distinct(model: Model, surveys: list[list[Observation]]) -> str:
-    """An estimate counts the parents that the resampling before it left."""
-    runs = (filtered(model, observations, seed) for seed, observations in enumerate(surveys))
-    return mean_and_error(np.mean([estimate.distinct for estimate in estimates[1:]]) for estimates in runs)
+def distinct(implicit: bool, noise: float, count: int, surveys: list[list[Observation]]) -> list[float]:
+    """The mean for each survey. An estimate counts the parents that the resampling before it left."""
+    model = example("npzd", parameters={"P_noise": noise})
+    standard = using(model, method="bootstrap", particles=count, resampling="multinomial")
+    chosen = plain(model, "quadratic", count, "multinomial") if implicit else standard
+    runs = (filtered(chosen, observations, seed) for seed, observations in enumerate(surveys))
+    return [float(np.mean([estimate.distinct for estimate in estimates[1:]])) for estimates in runs]
 
 
 def run(session: Session) -> None:
@@ -28,10 +30,8 @@ def run(session: Session) -> None:
         surveys = [survey(session.size(190, 4), longest_gap, seed)[0] for seed in range(session.size(6, 2))]
         rows = []
         for (noise, count), (sir, implicit) in PAPER.items():
-            model = example("npzd", parameters={"P_noise": noise})
-            standard = using(model, method="bootstrap", particles=count, resampling="multinomial")
-            ours = distinct(plain(model, "quadratic", count, "multinomial"), surveys)
-            rows.append([noise, count, sir, distinct(standard, surveys), implicit, ours])
+            standard, ours = (mean_and_error(distinct(guided, noise, count, surveys)) for guided in (False, True))
+            rows.append([noise, count, sir, standard, implicit, ours])
         print(f"Gaps of 7 to {longest_gap} days.\n")
         print_table(["Noise of P", "Particles", "SIR: paper", "ours", "Implicit: paper", "ours"], rows)
     with session.figure("plankton", columns=1) as axes:

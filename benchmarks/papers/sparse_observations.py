@@ -3,14 +3,13 @@
 import numpy as np
 
 from benchmarks.markdown import print_table
-from benchmarks.papers.tools import EXACT, OURS, Session, example, filtered, means, plain, twin, using
+from benchmarks.papers.tools import EXACT, OURS, Session, Twin, example, filtered, means, plain, twin, using
+from tacita.model.spec import Model
 from tacita.observations.observation import Observation
 
 
-def run(session: Session) -> None:
-    model = example("cos5x")
-    twins = [twin(model, 0.2, session.size(10, 2), seed) for seed in range(session.size(100, 2))]
-    filters = {
+def filters_of(model: Model) -> dict[str, Model]:
+    return {
         "newton with the rubber band": plain(model, "newton", 4, rubber_band=True),
         "quadratic": plain(model, "quadratic", 4),
         "newton with the trace": plain(model, "newton", 4, trace=True),
@@ -18,11 +17,22 @@ def run(session: Session) -> None:
         "exact": using(model, method="quadrature", options={"nodes": 100}),
     }
 
+
+def means_and_ess(chosen: Model, twins: list[Twin]) -> tuple[np.ndarray, np.ndarray]:
+    """Each has a row for each twin and a column for each reading."""
+    runs = [filtered(chosen, observations, seed) for seed, (observations, _) in enumerate(twins)]
+    return np.array([means(each)[:, 0] for each in runs]), np.array([[e.ess for e in each] for each in runs])
+
+
+def run(session: Session) -> None:
+    model = example("cos5x")
+    twins = [twin(model, 0.2, session.size(10, 2), seed) for seed in range(session.size(100, 2))]
+    filters = filters_of(model)
+
     def row(name: str) -> list[str]:
-        runs = [filtered(filters[name], observations, seed) for seed, (observations, _) in enumerate(twins)]
-        errors = [means(estimates) - truth for estimates, (_, truth) in zip(runs, twins, strict=True)]
-        ess = "" if name == "exact" else f"{np.mean([e.ess for estimates in runs for e in estimates]):.2f}"
-        return [name, f"{np.sqrt(np.mean(np.square(errors))):.4f}", ess]
+        found, ess = means_and_ess(filters[name], twins)
+        rmse = np.sqrt(np.mean((found - [truth[:, 0] for _, truth in twins]) ** 2))
+        return [name, f"{rmse:.4f}", "" if name == "exact" else f"{ess.mean():.2f}"]
 
     print_table(["Filter", "RMSE at the readings", "ESS of 4"], map(row, filters))
     with session.figure("sparse_observations") as axes:

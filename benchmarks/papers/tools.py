@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from tacita.simulation import simulate
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 OURS, STANDARD, EXACT = "#D55E00", "#0072B2", "#000000"
+
+Twin: TypeAlias = tuple[list[Observation], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def plain(model: Model, solver: str, particles: int, resampling: str = "systemat
     return using(model, solver=solver, particles=particles, resampling=resampling, options={"plain": True, **options})
 
 
-def twin(model: Model, every: float, count: int, seed: int) -> tuple[list[Observation], np.ndarray]:
+def twin(model: Model, every: float, count: int, seed: int) -> Twin:
     """Simulated observations, and the true states with one row for each."""
     observations, truths = zip(*simulate(model, every, count, seed), strict=True)
     return list(observations), np.array([list(truth.values()) for truth in truths])
