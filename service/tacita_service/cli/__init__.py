@@ -16,6 +16,7 @@ COMMANDS = {
     "run": ("run", "run"),
     "simulate": ("simulate", "simulate"),
     "check": ("check", "check"),
+    "verify": ("verify", "verify"),
     "fit": ("fit", "fit"),
     "serve": ("serve", "serve"),
     "demo": ("demo", "demo"),

@@ -1,0 +1,1 @@
+"""Work that is done with a filter, or with many."""
