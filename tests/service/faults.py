@@ -242,9 +242,13 @@ class Trial(ExitStack):
         self.redis.migrate(self._some_key(), midway=lambda: time.sleep(0.02))
 
     def switch_primary(self):
-        """A planned failover."""
+        """A planned failover. Redis drops the request if it has not won the vote in 5 s, so it is then made again."""
         _, standby = self._some_pair()
-        ask(standby, "CLUSTER", "FAILOVER")
+        for _ in range(5):
+            with suppress(TimeoutError):
+                ask(standby, "CLUSTER", "FAILOVER")
+                eventually(lambda: standby in self.redis.primaries(), seconds=7)
+                break
         eventually(lambda: standby in self.redis.primaries() and len(self.redis.primaries()) == 3, "the failover")
         self.redis.wait_until_whole()
 

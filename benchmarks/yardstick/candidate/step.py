@@ -91,7 +91,7 @@ class Step(NamedTuple):
             apart[:, row] = (apart[:, row] + period / 2) % period - period / 2
         within = ((fit.slope[:, :size] @ guide.root) ** 2).sum(2) + fit.unexplained[:, :size]
         allowed = np.full(fit.mean.shape, tuning.tolerance)
-        allowed[:, :size] *= self.share * np.sqrt(weights @ (apart**2 + within))
+        allowed[:, :size] *= self.share * tuning.state_bend * np.sqrt(weights @ (apart**2 + within))
         bend = (fit.bend / (allowed + _ROUNDING * abs(fit.mean) + 1e-300)[..., None, None]).clip(-1e50, 1e50)
         excess, directions = np.linalg.eigh((bend @ bend).sum(1))
         h = np.where(excess > 1, np.maximum(0.9 * np.maximum(excess, 1) ** -0.25, tuning.least_width), 1)
@@ -168,5 +168,11 @@ class Step(NamedTuple):
         scales = np.sqrt(prior.covariance.diagonal()) + 1e-150
         gain = cross / scales @ np.linalg.pinv(prior.covariance / np.outer(scales, scales), 1e-12, True) / scales
         added = apart.T * weights**2 @ apart * (probed > len(prior.weights))
-        belief = Mixture(weights, ends, square(end_roots), gain @ prior.error @ gain.T + added, prior.count)
+        # The bend that is left acts like noise that the update has ignored, in the states and in the scores.
+        ignored, pull = fit.unexplained[kept], end_roots @ (fit.slope[kept, size:-1] @ guide.root[kept]).mT
+        bias = np.diag(weights @ ignored[:, :size]) + np.tensordot(
+            weights, pull * ignored[:, None, size:-1] @ pull.mT, 1
+        )
+        error = gain @ prior.error @ gain.T + added + self.tuning.bend_error * bias
+        belief = Mixture(weights, ends, square(end_roots), error, prior.count)
         return Result(belief, total, added, probed)

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Tuning:
     tolerance: float = 0.1
-    """The error to stay within, as a share of the std. It is also how far a state may bend over a component, in
-    its posterior std, and a reading's score. Narrowing further costs constants more diversity than it gains."""
+    """The error to stay within, as a share of the std. A reading's score may bend this far over a component."""
+    state_bend: float = 0.4
+    """How far a state may, in tolerances of its posterior std. Where there is little noise, this error adds up."""
+    bend_error: float = 0.25
+    """The share of the bend's variance that counts as error. Its mean is allowed for, and components err apart."""
     exact: bool = False
     """Narrow every component to a point and never merge, so that the likelihood is unbiased."""
     fewest: int = 256
