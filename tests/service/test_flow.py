@@ -154,6 +154,28 @@ def test_a_change_within_a_slice_in_flight_is_not_lost(address, monkeypatch, cha
     with_replicas(address, text, scenario)
 
 
+def test_a_fold_that_has_published_its_revision_does_not_count_it_again(address):
+    """A correction past the frontier moves that on, so the ensemble there is once more on its way to it."""
+    first = series(6)
+    moved, new = first[3] | {"time": 9}, {"time": 10, "y": 1}
+
+    async def scenario(replicas, name):
+        service = replicas[0]
+        replicas[1].store.owns = lambda name: False
+        await send(service, name, first[3:])
+        await history(service, name)
+        await send(service, name, first[:3])
+        await history(service, name)
+        service.store.owns = lambda name: False
+        await send(service, name, [moved], correct=True)
+        await send(service, name, [new, new])
+        service.store.owns = lambda name: True
+        log = [*first[:3], *first[4:], moved, new, new]
+        assert posterior((await history(service, name))[-1]) == posterior(unbroken(WELL, name, log)[-1])
+
+    with_replicas(address, WELL, scenario)
+
+
 def test_a_late_reading_that_slips_in_before_a_recovery_reads_the_log_gets_its_revision(address):
     late = {"time": 2.25, "y": 3}
 

@@ -96,7 +96,10 @@ def test_any_mix_of_edits_trimming_and_eviction_ends_at_the_estimate_of_what_rem
             "y": chance.random(),
             "id": identity,
         }
-        await send(service, name, [fields], correct=True)
+        _, stored = await send(service, name, [fields], correct=True)
+        if stored.numbers > head.numbers and identity in remaining:
+            # It was trimmed just now, so its id was free, and this is another observation.
+            remaining[f"trimmed at {step}"] = remaining.pop(identity)
         remaining[identity] = (remaining.get(identity, (head.numbers + 1,))[0], fields)
 
     async def scenario(replicas, name):

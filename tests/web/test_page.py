@@ -128,7 +128,7 @@ def test_a_model_is_changed_and_deleted_in_the_editor(page, server, client):
     page.get_by_role("link", name="Edit").click()
     page.get_by_label("Model file").fill(WALK.replace("noise: 1", "noise: 2"))
     press(page, "Register")
-    press(page, "Keep the estimate, and go on")
+    press(page, "Keep the estimate")
     expect(page.locator(".chart").first).to_contain_text("1.50 ± 0.71")
     assert client.observe("walk", {}, time=2).estimate.std["x"] == pytest.approx((0.5 + 4) ** 0.5)
     page.get_by_role("link", name="Edit").click()

@@ -5,7 +5,7 @@ checkpoint to the frontier, and the ensemble behind the latest estimate. That on
 meanwhile, so that estimates keep coming, but at half the refold's rate at most, so that it is overtaken.
 """
 
-from tacita_service.engine.fold import Fold
+from tacita_service.engine.fold import Cover, Fold
 from tacita_service.engine.slice import Slice
 from tacita_service.store.head import Head
 
@@ -41,6 +41,8 @@ class Folds:
         if not folded.meanwhile:
             self._at_cursor = folded.fold
         if folded.fold.position == head.frontier:
+            # Its revision is out, and must not count again if a correction moves the frontier on.
+            folded.fold.cover = Cover(head.reflected)
             self._at_frontier, self._lead_updates, self._lead_seconds = (_place(head), folded.fold), 0, 0.0
         else:
             self._lead_updates += folded.taken

@@ -105,7 +105,7 @@ class Editor {
     if (problem.status === 409 && !query?.history) {
       return this.say("degraded", `${name} is registered with other equations. What should happen to its observations?`, {
         "Filter them again": () => this.register("refilter"),
-        "Keep the estimate, and go on": () => this.register("continue"),
+        "Keep the estimate": () => this.register("continue"),
         "Drop them": () => this.register("drop"),
       });
     }
