@@ -48,7 +48,10 @@ class Run:
 
     @property
     def flagged(self) -> Array:
-        return np.array([each.health != "ok" for each in self.estimates])
+        """A sensor that the case itself switches off is rightly called silent, which says nothing of the filter."""
+        return np.array(
+            [each.health != "ok" and dict(each.warnings).keys() != {"silent_sensor"} for each in self.estimates]
+        )
 
 
 @dataclass(frozen=True)

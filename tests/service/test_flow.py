@@ -162,9 +162,9 @@ def test_a_fold_that_has_published_its_revision_does_not_count_it_again(address)
     async def scenario(replicas, name):
         service = replicas[0]
         replicas[1].store.owns = lambda name: False
-        await send(service, name, first[3:])
+        await send(service, name, first[2:])
         await history(service, name)
-        await send(service, name, first[:3])
+        await send(service, name, first[:2])
         await history(service, name)
         service.store.owns = lambda name: False
         await send(service, name, [moved], correct=True)
