@@ -7,7 +7,6 @@ import math
 import struct
 import zlib
 from collections.abc import Sequence
-from datetime import datetime
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,7 +23,7 @@ from tacita.kernels.engine import Array
 from tacita.model import constant_value
 from tacita.model.spec import Model, Parameter
 from tacita.observations.clock import Clock
-from tacita.observations.observation import Moment
+from tacita.observations.observation import Moment, stored_time
 from tacita.silence import Pulse
 
 T = TypeVar("T")
@@ -131,10 +130,10 @@ def _check_unknowns(saved: list[str], wanted: list[str], model: Model) -> None:
     if saved == wanted:
         return
     if sorted(saved) == sorted(wanted):
-        difference = f"they are in another order, which was {notices.quoted(saved)}"
+        difference = f"they are in another order, which was {notices.quoted_names(saved)}"
     else:
         gone, new = _lacking(saved, wanted), _lacking(wanted, saved)
-        parts = [f"{verb} {notices.quoted(names)}" for verb, names in (("lacks", gone), ("adds", new)) if names]
+        parts = [f"{verb} {notices.quoted_names(names)}" for verb, names in (("lacks", gone), ("adds", new)) if names]
         difference = f"{model.name} {' and '.join(parts)}"
     raise TacitaError(f"the saved belief is of a model with other states or learned parameters: {difference}")
 
@@ -160,4 +159,4 @@ def _matched(values: Sequence[T], saved: list[str], wanted: list[str], fresh: Se
 
 
 def _moment(stored: float | str | None) -> Moment | None:
-    return datetime.fromisoformat(stored) if isinstance(stored, str) else stored
+    return None if stored is None else stored_time(stored)

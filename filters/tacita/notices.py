@@ -10,7 +10,7 @@ HARMLESS = frozenset({"invalid_reading"})
 MOST_PER_CODE = 5
 
 
-def quoted(names: Sequence[str]) -> str:
+def quoted_names(names: Sequence[str]) -> str:
     rest = f" and {len(names) - MOST_PER_CODE} more" if len(names) > MOST_PER_CODE else ""
     return ", ".join(f'"{name}"' for name in names[:MOST_PER_CODE]) + rest
 
@@ -70,16 +70,16 @@ def lost_track(sensors: Sequence[str], widened: bool) -> Notice:
     remedy = ", so it was widened to take them in" if widened else ""
     return Notice(
         "lost_track",
-        f"A run of readings of {quoted(sensors)} contradicts the estimate{remedy}. Do not rely on it until health "
-        "is ok again. If nothing really jumped, check the sensor, the units and the model's `noise`.",
+        f"A run of readings of {quoted_names(sensors)} contradicts the estimate{remedy}. Do not rely on it until "
+        "health is ok again. If nothing really jumped, check the sensor, the units and the model's `noise`.",
     )
 
 
 def still_lost(sensors: Sequence[str]) -> Notice:
     return Notice(
         "lost_track",
-        f"No reading of {quoted(sensors)} has fitted the estimate since a run of them contradicted it. Do not rely "
-        "on it until one does. If none comes, check the sensor, or take it out of the model.",
+        f"No reading of {quoted_names(sensors)} has fitted the estimate since a run of them contradicted it. Do not "
+        "rely on it until one does. If none comes, check the sensor, or take it out of the model.",
     )
 
 
@@ -124,8 +124,8 @@ def low_ess(ess: float, particles: int) -> Notice:
 def collapsed(names: Sequence[str]) -> Notice:
     return Notice(
         "collapsed",
-        f"All particles have the same {quoted(names)}, so its std of 0 is false and it is no longer being learned. "
-        "Use the default method and solver, or give it a little `noise`.",
+        f"All particles have the same {quoted_names(names)}, so its std of 0 is false and it is no longer being "
+        "learned. Use the default method and solver, or give it a little `noise`.",
     )
 
 
@@ -148,7 +148,7 @@ def not_converged(what: str, share: float) -> Notice:
 def impossible(sensors: Sequence[str]) -> Notice:
     return Notice(
         "impossible_reading",
-        f"The model gives the reading of {quoted(sensors)} no chance at all, so it was left out. Check the "
+        f"The model gives the reading of {quoted_names(sensors)} no chance at all, so it was left out. Check the "
         "sensor's `value` and `std`: a count needs a rate above 0.",
     )
 
@@ -171,7 +171,7 @@ def diverged() -> Notice:
 def undefined(names: Sequence[str]) -> Notice:
     return Notice(
         "undefined_output",
-        f"{quoted(names)} is infinite or undefined for some particles, which were left out of it (with none left "
+        f"{quoted_names(names)} is infinite or undefined for some particles, which were left out of it (with none left "
         "it is shown as 0). Guard its roots, logarithms and divisions.",
     )
 

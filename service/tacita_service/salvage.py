@@ -8,7 +8,6 @@ import time
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
 from typing import Any, NamedTuple
 
 import orjson
@@ -16,7 +15,7 @@ import orjson
 from tacita.checkpoint import Checkpoint
 from tacita.errors import TacitaError
 from tacita.model import loads
-from tacita.observations.observation import Observation
+from tacita.observations.observation import Observation, stored_time
 from tacita.observations.parse import to_fields
 from tacita_service.engine.definitions import edition_of
 from tacita_service.store.damage import Damaged, estimate_in, head_in, is_sound
@@ -128,7 +127,7 @@ def _recount(snapshot: Snapshot, head: Head, lost: set[str]) -> None:
 def _end_at(latest: dict[str, Any], head: Head) -> None:
     """If the last estimates are lost, a revision takes the place of the first of them."""
     if latest.get("seq", 0) != head.seq:
-        head.seq, head.time = latest.get("seq", 0), _key_of(latest["time"]) if latest else BEGINNING
+        head.seq, head.time = latest.get("seq", 0), time_key(stored_time(latest["time"])) if latest else BEGINNING
         head.sorted_from = min(head.sorted_from, head.seq + 1)
         _revise(head)
 
@@ -149,7 +148,7 @@ def _rebuilt(snapshot: Snapshot, saved: dict[str, _Saved], latest: dict[str, Any
     head.first, head.latest = head.floor or min(positions, default=BEGINNING), max(positions, default=head.floor)
     if latest:
         head.seq = head.sorted_from = latest["seq"]
-        head.time, head.health = _key_of(latest["time"]), latest["health"]
+        head.time, head.health = time_key(stored_time(latest["time"])), latest["health"]
         head.estimate_bytes = len(orjson.dumps(latest))
     published = positions[: bisect_right(positions, head.time + END)] if latest else []
     head.frontier = max([head.floor, *published[-1:], *(mark[0] for mark in head.checkpoints)])
@@ -180,10 +179,6 @@ def _place_of(checkpoint: bytes) -> _Saved | None:
     except TacitaError:
         return None
     return _Saved(saved.taken, BEGINNING if saved.time is None else time_key(saved.time))
-
-
-def _key_of(time: float | str) -> str:
-    return time_key(datetime.fromisoformat(time) if isinstance(time, str) else time)
 
 
 def _is_position(text: str) -> bool:

@@ -9,6 +9,11 @@ Moment: TypeAlias = float | datetime
 """A time: a number, or on the calendar a date in UTC."""
 
 
+def stored_time(time: float | str) -> Moment:
+    """A time as Tacita itself wrote it in JSON."""
+    return datetime.fromisoformat(time) if isinstance(time, str) else float(time)
+
+
 @dataclass(frozen=True, slots=True)
 class Censored:
     """A reading known only to lie below or above a limit."""

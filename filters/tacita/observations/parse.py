@@ -14,7 +14,7 @@ from tacita.model.hints import did_you_mean
 from tacita.model.spec import Model, Sensor
 from tacita.observations.json_text import MOST_VALUES, TooManyValues
 from tacita.observations.numbers import is_missing, quote, to_input, to_number, to_reading
-from tacita.observations.observation import Censored, Observation
+from tacita.observations.observation import Censored, Observation, stored_time
 from tacita.observations.times import TimeParser, format_time
 
 __all__ = ["ObservationParser", "format_time", "from_fields", "to_fields"]
@@ -266,7 +266,7 @@ def from_fields(fields: Mapping[str, Any]) -> Observation:
     """The inverse of `to_fields`. It checks nothing."""
     time = fields["time"]
     return Observation(
-        datetime.fromisoformat(time) if isinstance(time, str) else float(time),
+        stored_time(time),
         {
             name: Censored(float(value[1:]), value[0] == "<") if isinstance(value, str) else value
             for name, value in fields.get("values", {}).items()

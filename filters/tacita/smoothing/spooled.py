@@ -3,7 +3,6 @@
 import tempfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import orjson
 
 from tacita.errors import TacitaError
 from tacita.estimate import Estimate, Notice
+from tacita.observations.observation import stored_time
 from tacita.observations.rows import Rows
 from tacita.smoothing.smoother import smooth_last_first
 
@@ -70,8 +70,7 @@ class _LineStack:
 
 def _from_json(line: bytes, like: Estimate) -> Estimate:
     fields = orjson.loads(line)
-    if isinstance(fields["time"], str):
-        fields["time"] = datetime.fromisoformat(fields["time"])
+    fields["time"] = stored_time(fields["time"])
     fields["covariance"] = np.array(fields.get("covariance", [[]]), float)
     fields["warnings"] = [Notice(**warning) for warning in fields["warnings"]]
     return Estimate(**{"covariance_names": like.covariance_names} | fields)

@@ -1,10 +1,9 @@
 """Pages of published estimates, by seq and by time."""
 
 import asyncio
-from datetime import datetime
 from typing import Any
 
-from tacita.observations.observation import Moment
+from tacita.observations.observation import Moment, stored_time
 from tacita_service.store.damage import Damaged, estimate_in
 from tacita_service.store.head import Head
 from tacita_service.store.positions import BEGINNING, END, time_key
@@ -82,5 +81,4 @@ class History:
 
 
 def _time_key(estimate: dict[str, Any]) -> str:
-    time = estimate["time"]
-    return time_key(datetime.fromisoformat(time) if isinstance(time, str) else time)
+    return time_key(stored_time(estimate["time"]))

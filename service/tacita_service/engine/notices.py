@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from tacita.estimate import Notice
-from tacita.notices import MOST_PER_CODE, quoted
+from tacita.notices import MOST_PER_CODE, quoted_names
 from tacita.observations.clock import format_time
 from tacita_service.store.positions import number_of, time_of
 
@@ -43,7 +43,7 @@ def partial_history(count: int, position: str) -> Notice:
 def left_out(counts: Mapping[str, int]) -> Notice:
     return Notice(
         "left_out",
-        f"{sum(counts.values()):,} kept values of {quoted(list(counts))} were left out, since the model no longer "
-        "has such a sensor or input. To use them, restore the name and refilter. To rename without filtering "
+        f"{sum(counts.values()):,} kept values of {quoted_names(list(counts))} were left out, since the model no "
+        "longer has such a sensor or input. To use them, restore the name and refilter. To rename without filtering "
         "again, use ?history=continue.",
     )

@@ -91,16 +91,18 @@ async def _materials(worker: Worker, back: int) -> tuple[Head, Fold, list[Entry]
     head, definition = await worker.refresh()
     if not head.seq:
         raise no_estimate(worker.name)
-    if head.revises_from and await settled(worker, head) is None:
-        raise _being_revised(worker)
-    for _ in range(_ATTEMPTS):
+    if head.revises_from:
+        if await settled(worker, head) is None:
+            raise _being_revised(worker)
         head, definition = await worker.refresh()
+    for _ in range(_ATTEMPTS):
         if not back and (fold := worker.folds.at_frontier(head)) is not None:
             return head, fold.copy(), []
         fold, entries = await _read(worker, head, definition, back)
-        now, _ = await worker.refresh()
+        now, definition = await worker.refresh()
         if (now.born, now.edition) == (head.born, head.edition) and now.floor <= fold.position:
             return head, fold, entries
+        head = now
     raise _being_revised(worker)
 
 
