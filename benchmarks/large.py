@@ -7,10 +7,10 @@ from pathlib import Path
 import tacita
 from benchmarks.markdown import print_table
 from benchmarks.service.common import scratch
-from tacita.examples_folder import examples_folder
-from tacita.observations.parse import to_fields
-from tacita.simulation import simulate
+from tacita.base.examples_folder import examples_folder
+from tacita.data.parse import to_fields
 from tacita.systems.kuramoto_sivashinsky import KuramotoSivashinsky
+from tacita.tasks.simulate import simulate
 from tests.servers import Tacita
 from tests.service.helpers import Api
 

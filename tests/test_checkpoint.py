@@ -3,9 +3,9 @@
 import pytest
 
 import tacita
-from tacita.method import METHODS
-from tacita.observations.table import read_table
-from tacita.simulation import simulate
+from tacita.data.table import read_table
+from tacita.methods.method import METHODS
+from tacita.tasks.simulate import simulate
 from tests.service.helpers import WALK
 from tests.support import ROOT
 

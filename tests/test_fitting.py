@@ -7,12 +7,12 @@ import pytest
 import tacita
 from benchmarks.papers.parameter_identification import TRUTH, WALK
 from benchmarks.papers.tools import twin, using
-from tacita.errors import ModelError, TacitaError
-from tacita.examples_folder import examples_folder
-from tacita.fitting import Trials, maximum_likelihood, rewritten, robbins_monro
-from tacita.fitting.approximation import correlation
-from tacita.fitting.surface import peak
-from tacita.observations.observation import Observation
+from tacita.base.errors import ModelError, TacitaError
+from tacita.base.examples_folder import examples_folder
+from tacita.data.observation import Observation
+from tacita.studies.fitting import Trials, maximum_likelihood, rewritten, robbins_monro
+from tacita.studies.fitting.approximation import correlation
+from tacita.studies.fitting.surface import peak
 from tests.cli.command import tacita as command
 
 SAMPLE = """

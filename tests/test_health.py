@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import tacita
-from tacita import notices
-from tacita_service.engine import notices as service_notices
+from tacita.base import notices
+from tacita_service.folding import notices as service_notices
 from tests.support import ROOT
 
 SLOW = """

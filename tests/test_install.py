@@ -33,7 +33,7 @@ def test_an_installed_copy_runs_a_packaged_example(source, tmp_path):
     target = tmp_path / "installed"
     pip("install", source(tmp_path), "--target", target)
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(target)}, "text": True}
-    where = "from tacita.examples_folder import examples_folder as folder; print(folder())"
+    where = "from tacita.base.examples_folder import examples_folder as folder; print(folder())"
     assert subprocess.check_output([sys.executable, "-c", where], **options).startswith(str(target))
     table = subprocess.check_output([sys.executable, target / "bin" / "tacita", "run", "nile", "nile.csv"], **options)
     assert float(list(csv.DictReader(io.StringIO(table)))[-1]["mean.level"]) == pytest.approx(798.370, abs=1e-3)

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import tacita
-from tacita import crossing
-from tacita.implicit.solvers import SOLVERS
-from tacita.method import METHODS
-from tacita.observations.observation import Observation
-from tacita.simulation import simulate
-from tests.methods import codes
+from tacita.data.observation import Observation
+from tacita.methods.method import METHODS
+from tacita.methods.solvers import SOLVERS
+from tacita.runtime import crossing
+from tacita.tasks.simulate import simulate
+from tests.methods.common import codes
 from tests.support import ROOT
 
 STEP = "integrator: {step: 0.01}\n"

@@ -7,8 +7,8 @@ from scipy import stats
 
 import tacita
 from benchmarks.papers.tools import example, using
-from tacita.errors import ModelError
-from tests.methods import TRACK, TRACKER, assert_close, codes, tracked, walk
+from tacita.base.errors import ModelError
+from tests.methods.common import TRACK, TRACKER, assert_close, codes, tracked, walk
 from tests.support import shared_case
 
 SOLVERS = [{"solver": name} for name in ("quadratic", "random-map", "linearised", "newton")]

@@ -5,7 +5,10 @@ To add to it on purpose: `python -m tests.test_public_surface > tests/public_sur
 
 import inspect
 import re
+import subprocess
+import sys
 
+import pytest
 import typer
 
 import tacita
@@ -80,6 +83,7 @@ def quoted_in(pattern, *files):
 
 def surface():
     service = "service/tacita_service"
+    notices = "filters/tacita/base/notices.py", f"{service}/folding/notices.py"
     return {
         *python_lines(tacita, LIBRARY_MEMBERS),
         *python_lines(tacita_client, {}),
@@ -88,12 +92,9 @@ def surface():
         *key_lines(json_schema(), json_schema()),
         *(
             f"metric {name}"
-            for name in quoted_in(r'"(tacita_\w+)"', f"{service}/metrics.py", f"{service}/engine/meters.py")
+            for name in quoted_in(r'"(tacita_\w+)"', f"{service}/metrics.py", f"{service}/folding/meters.py")
         ),
-        *(
-            f"warning {code}"
-            for code in quoted_in(r'Notice\(\s*"(\w+)"', "filters/tacita/notices.py", f"{service}/engine/notices.py")
-        ),
+        *(f"warning {code}" for code in quoted_in(r'Notice\(\s*"(\w+)"', *notices)),
     }
 
 
@@ -101,6 +102,21 @@ def test_nothing_public_has_gone_and_nothing_became_public_by_accident():
     pinned, present = set((ROOT / "tests" / "public_surface.txt").read_text().splitlines()), surface()
     assert not pinned - present, "programs written against a release would break"
     assert not present - pinned, "pin these if they are meant to stay for ever"
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "import tacita; assert tacita.limits.Limits(states=4096).states == 4096",
+        "from tacita.limits import Limits; import tacita; "
+        "assert tacita.load('examples/nile.yaml', limits=Limits(states=7)).limits.states == 7",
+        "from tacita.systems.kuramoto_sivashinsky import KuramotoSivashinsky; assert KuramotoSivashinsky().states",
+        "import runpy; runpy.run_module('tacita.model', run_name='__main__')",
+    ],
+)
+def test_released_import_paths_work_in_a_fresh_interpreter(program):
+    run = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
 
 
 if __name__ == "__main__":

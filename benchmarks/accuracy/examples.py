@@ -8,7 +8,7 @@ from typing import Any
 from benchmarks.accuracy.case import Case
 from benchmarks.accuracy.exact.equations import UNITS
 from benchmarks.accuracy.exact.filters import Bootstrap
-from tacita.examples_folder import examples_folder
+from tacita.base.examples_folder import examples_folder
 
 
 def example(name: str, particles: int, **settings: Any) -> Case:

@@ -14,7 +14,7 @@ from benchmarks.accuracy.case import Case
 from benchmarks.accuracy.exact.equations import UNITS, Array, wrap
 from benchmarks.accuracy.exact.filters import Track
 from benchmarks.accuracy.exact.twins import Row
-from tacita.estimate import Estimate
+from tacita.base.estimate import Estimate
 
 LARGEST_DISTANCE = 0.3
 LARGEST_STD_RATIO = 1.25

@@ -4,8 +4,8 @@ import numpy as np
 
 from benchmarks.markdown import print_table
 from benchmarks.papers.tools import EXACT, OURS, Session, example, mean_and_spread, one_step, plain, using
-from tacita.implicit import lines
-from tacita.method import METHODS
+from tacita.methods.method import METHODS
+from tacita.methods.papers import lines
 
 PAPER = {0: (0, 0), 0.5: (0.109, 0.109), 1: (0.394, 0.451), 1.5: (0.775, 0.995), 2: (0.875, 1.18), 2.5: (0.895, 1.29)}
 

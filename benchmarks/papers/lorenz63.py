@@ -16,8 +16,8 @@ from benchmarks.papers.tools import (
     twin,
     using,
 )
+from tacita.data.observation import Observation
 from tacita.model.spec import Model
-from tacita.observations.observation import Observation
 
 PAPER = {1: "0.278 / 0.316", 48: "0.168 / 0.431", 100: "fails"}
 SENSORS = ("x_obs", "y_obs", "z_obs")

@@ -5,8 +5,8 @@ import numpy as np
 import tacita
 from benchmarks.markdown import print_table
 from benchmarks.papers.tools import Session, plain, twin
-from tacita.fitting import Trials, maximum_likelihood, robbins_monro
-from tacita.observations.observation import Observation
+from tacita.data.observation import Observation
+from tacita.studies.fitting import Trials, maximum_likelihood, robbins_monro
 
 TRUTH = 0.01
 START = {"sigma": 10 * TRUTH}

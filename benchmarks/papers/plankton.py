@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.markdown import print_table
 from benchmarks.papers.tools import EXACT, OURS, Session, example, filtered, mean_and_error, plain, twin, using
-from tacita.observations.observation import Observation
+from tacita.data.observation import Observation
 
 PAPER = {(0.00125, 100): (61, 61), (0.125, 100): (19, 63), (0.125, 10): (2.2, 6.3)}
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from benchmarks.markdown import print_table
 from benchmarks.papers.tools import EXACT, OURS, Session, Twin, example, filtered, means, plain, twin, using
+from tacita.data.observation import Observation
 from tacita.model.spec import Model
-from tacita.observations.observation import Observation
 
 
 def filters_of(model: Model) -> dict[str, Model]:

@@ -11,13 +11,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 import tacita
-from tacita.estimate import Estimate
-from tacita.examples_folder import examples_folder
-from tacita.limits import DEFAULT_LIMITS
+from tacita.base.estimate import Estimate
+from tacita.base.examples_folder import examples_folder
+from tacita.base.limits import DEFAULT_LIMITS
+from tacita.data.observation import Observation
 from tacita.model.document import read_document
 from tacita.model.spec import Model
-from tacita.observations.observation import Observation
-from tacita.simulation import simulate
+from tacita.tasks.simulate import simulate
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 OURS, STANDARD, EXACT = "#D55E00", "#0072B2", "#000000"

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import psutil
 
-from tacita.examples_folder import examples_folder
+from tacita.base.examples_folder import examples_folder
+from tacita.data.parse import to_fields
 from tacita.model import loads
-from tacita.observations.parse import to_fields
-from tacita.simulation import simulate
+from tacita.tasks.simulate import simulate
 
 # Name: (the example's file, the time between observations).
 WORKLOADS = {

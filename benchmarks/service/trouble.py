@@ -7,10 +7,10 @@ from itertools import pairwise
 
 from benchmarks.markdown import print_table
 from benchmarks.service.common import Stopwatch, scratch
-from tacita.examples_folder import examples_folder
+from tacita.base.examples_folder import examples_folder
+from tacita.data.parse import to_fields
 from tacita.model import loads
-from tacita.observations.parse import to_fields
-from tacita.simulation import simulate
+from tacita.tasks.simulate import simulate
 from tests.servers import Tacita, eventually
 from tests.service.helpers import WELL, Api, posterior, series, slow, unbroken
 

@@ -7,16 +7,17 @@ flt.update(1871, {"volume": 1120}).mean["level"]
 import importlib
 from typing import TYPE_CHECKING
 
-from tacita.errors import ModelError, ObservationError, TacitaError
+from tacita import limits as limits
+from tacita.base.errors import ModelError, ObservationError, TacitaError
 
 if TYPE_CHECKING:
-    from tacita.estimate import Estimate
+    from tacita.base.estimate import Estimate
     from tacita.filter import Filter
     from tacita.model import Model, load, loads
 
 __all__ = ["Estimate", "Filter", "Model", "ModelError", "ObservationError", "TacitaError", "load", "loads"]
 
-_HOMES = {"Estimate": "estimate", "Filter": "filter", "Model": "model", "load": "model", "loads": "model"}
+_HOMES = {"Estimate": "base.estimate", "Filter": "filter", "Model": "model", "load": "model", "loads": "model"}
 
 
 def __getattr__(name: str) -> object:

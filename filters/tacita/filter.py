@@ -10,24 +10,26 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from tacita import checkpoint, crossing
-from tacita.ahead.events import Events
-from tacita.ahead.forecast import forecast
-from tacita.dynamics.timeline import default_clock
-from tacita.engine import Engine, State, Step
-from tacita.ensemble.batch import thinned
-from tacita.errors import ObservationError, TacitaError
-from tacita.estimate import Estimate
-from tacita.implicit.solvers import SOLVERS
-from tacita.kernels.draws import keys_for, root_key
-from tacita.kernels.engine import Array
-from tacita.method import METHODS
+from tacita.base.errors import ObservationError, TacitaError
+from tacita.base.estimate import Estimate
+from tacita.base.times import Moment
+from tacita.belief.batch import thinned
+from tacita.data.observation import Observation
+from tacita.data.parse import ObservationParser
+from tacita.data.rows import Rows
+from tacita.jit.draws import keys_for, root_key
+from tacita.jit.engine import Array
+from tacita.methods.method import METHODS
+from tacita.methods.solvers import SOLVERS
 from tacita.model.hints import did_you_mean
 from tacita.model.spec import SECONDS_PER_UNIT, Model, Settings
-from tacita.observations.observation import Moment, Observation
-from tacita.observations.parse import ObservationParser
-from tacita.smoothing.smoother import smooth
-from tacita.summary import reported_angle
+from tacita.runtime import checkpoint, crossing
+from tacita.runtime.advance import Engine, State, Step
+from tacita.runtime.summary import reported_angle
+from tacita.system.timeline import default_clock
+from tacita.tasks.forecast.events import Events
+from tacita.tasks.forecast.forecast import forecast
+from tacita.tasks.smoothing.smoother import smooth, smooth_last_first
 
 T = TypeVar("T")
 _EVENT_PURPOSE = 3
@@ -165,6 +167,23 @@ class Filter:
         self._state, estimates = smooth(self._engine, self._advance, self._state, observations)
         return estimates
 
+    def smooth_rows(self, rows: Rows, watched: Callable[[Iterable[Any], str], Iterable[Any]]) -> Iterator[Estimate]:
+        """What `smooth` gives, in little memory, except for a covariance that is too large for the JSON form.
+
+        Each pass goes through `watched` with its name, for a progress bar.
+        """
+        from tacita.tasks.smoothing.spooled import in_time_order
+
+        self._state, last_first = smooth_last_first(
+            self._engine,
+            self._advance,
+            self._state,
+            len(rows),
+            lambda index: rows[index].observation,
+            lambda indices: watched(indices, "Filtering"),
+        )
+        yield from in_time_order(watched(last_first, "Smoothing"))
+
     def with_gaps_checked(self, items: Iterable[T], time_of: Callable[[T], Moment]) -> Iterator[T]:
         """The items, each once `check_gap` has passed the way to it from where the filter now stands."""
         earlier = None
@@ -180,7 +199,7 @@ class Filter:
 
     def run(self, table: Any) -> Any:
         """Filter a whole table. A pandas DataFrame gives a DataFrame; a path or rows give a list of estimates."""
-        from tacita.observations.frames import run_table
+        from tacita.tasks.frames import run_table
 
         return run_table(self, table)
 

@@ -1,40 +1,5 @@
-"""Bounds on what one model or request may cost, well above real use."""
+"""The public path of `Limits`."""
 
-from dataclasses import dataclass
+from tacita.base.limits import DEFAULT_LIMITS, Limits
 
-
-@dataclass(frozen=True, slots=True)
-class Limits:
-    """Past any of these, the input is refused with a message that names the limit."""
-
-    model_bytes: int = 1_000_000
-    nesting: int = 64
-    """Depth of YAML and JSON collections, and of an expression."""
-    yaml_aliases: int = 200
-    model_values: int = 50_000
-    """Keys and values in a model file, with aliases written out."""
-    name_chars: int = 200
-    expression_chars: int = 10_000
-    graph_nodes: int = 50_000
-    """Operations in all of a model's expressions, with vectors written out."""
-    states: int = 2_048
-    """States and learned parameters together."""
-    sensors: int = 2_048
-    inputs: int = 2_048
-    outputs: int = 2_048
-    events: int = 64
-    particles: int = 1_000_000
-    ensemble_values: int = 20_000_000
-    """Particles times states."""
-    steps_per_gap: int = 1_000_000
-    update_work: int = 5_000_000_000
-    """Particles times states times steps, for one observation."""
-    forecast_work: int = 1_000_000_000
-    """Particles times states times steps, for one forecast or one event."""
-
-    def exceeded(self, limit: str, what: str) -> str:
-        """The message for too many of `what`, which the field `limit` bounds."""
-        return f"more than {getattr(self, limit):,} {what} (the limit `{limit}`)"
-
-
-DEFAULT_LIMITS = Limits()
+__all__ = ["DEFAULT_LIMITS", "Limits"]

@@ -19,9 +19,9 @@ from typing import IO, Any
 
 import orjson
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 from tacita_service.damaged_backup import snapshots_in
-from tacita_service.engine.registry import NAME_PATTERN, birth
+from tacita_service.folding.registry import NAME_PATTERN, birth
 from tacita_service.salvage import mend
 from tacita_service.store.damage import Damaged
 from tacita_service.store.head import Head, new_token

@@ -10,7 +10,7 @@ from typing import Any
 
 import orjson
 
-from tacita_service.engine.registry import NAME_PATTERN
+from tacita_service.folding.registry import NAME_PATTERN
 from tacita_service.store.damage import POSITION
 from tacita_service.store.positions import number_of
 from tacita_service.store.snapshot import Snapshot

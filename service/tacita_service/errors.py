@@ -1,6 +1,6 @@
 """The ways in which the service says no, apart from a bad model or observation."""
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 
 STATUSES = {
     "unauthorized": 401,

@@ -10,8 +10,8 @@ from itertools import islice
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
-from tacita_service.engine.service import Service
 from tacita_service.errors import Unavailable
+from tacita_service.folding.service import Service
 from tacita_service.store.damage import Damaged, UnreadableHead, estimate_in
 from tacita_service.store.head import Head
 from tacita_service.store.protocol import Published

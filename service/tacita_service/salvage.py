@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from tacita.checkpoint import Checkpoint
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
+from tacita.base.times import stored_time
+from tacita.data.observation import Observation
+from tacita.data.parse import to_fields
 from tacita.model import loads
-from tacita.observations.observation import Observation, stored_time
-from tacita.observations.parse import to_fields
-from tacita_service.engine.definitions import edition_of
+from tacita.runtime.checkpoint import Checkpoint
+from tacita_service.folding.definitions import edition_of
 from tacita_service.store.damage import Damaged, estimate_in, head_in, is_sound
 from tacita_service.store.head import Head
 from tacita_service.store.positions import BEGINNING, END, number_of, time_key, time_of

@@ -14,13 +14,13 @@ from typing import Any, TypeAlias
 
 import uvicorn
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 from tacita.filter import Filter
 from tacita.model import loads
 from tacita_service import logs
 from tacita_service.api import app_for, started
 from tacita_service.connection import HttpConnection
-from tacita_service.engine.service import Service
+from tacita_service.folding.service import Service
 from tacita_service.logs import log
 from tacita_service.settings import Settings
 

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, ValidationError, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from tacita.errors import TacitaError
-from tacita.limits import Limits
+from tacita.base.errors import TacitaError
+from tacita.base.limits import Limits
 
 T = TypeVar("T")
 

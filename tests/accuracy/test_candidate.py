@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import tacita
 from benchmarks.yardstick.candidate.method import candidate
-from tests.methods import TRACKER, assert_close, tracked
+from tests.methods.common import TRACKER, assert_close, tracked
 
 SQUARE = "states: {x: {initial: {mean: 1, std: 2}}%s}\nsensors: {y: {value: x^2, std: 0.5}}"
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from tacita import Filter, loads
-from tacita.observations.table import read_table
-from tacita.plot.figure import MOST_PANELS, build_figure
-from tacita.plot.trace import MOST_POINTS, Points
+from tacita.data.table import read_table
+from tacita.studies.plot.figure import MOST_PANELS, build_figure
+from tacita.studies.plot.trace import MOST_POINTS, Points
 from tacita_service.cli.filtering import filter_table
 from tests.cli.command import WALK, tacita
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from tacita import Filter, loads
-from tacita.observations.observation import Observation
-from tacita.tasks.verify import calibration, effort
-from tacita.tasks.verify.agreement import check_agreement
-from tacita.tasks.verify.reference import Reference
-from tacita.tasks.verify.runs import unseen
+from tacita.data.observation import Observation
+from tacita.studies.verify import calibration, effort
+from tacita.studies.verify.agreement import check_agreement
+from tacita.studies.verify.reference import Reference
+from tacita.studies.verify.runs import unseen
 from tests.cli.command import WALK, tacita
 from tests.support import ROOT
 
@@ -160,11 +160,11 @@ def test_twins_that_blow_up_fail():
 
 
 def test_a_long_file_is_cut_and_the_report_says_so(monkeypatch):
-    monkeypatch.setattr("tacita.tasks.verify.series.MOST_ROWS", 6)
+    monkeypatch.setattr("tacita.studies.verify.series.MOST_ROWS", 6)
     data = "time,y\n" + "".join(f"{k},0\n" for k in range(1, 2001))
     assert "the first 6 of the 2,000 rows of standard input (--count takes more)" in verify(WALK, data).out
     assert "the first 9 of" in verify(WALK, data, "--count", 9).out
-    monkeypatch.setattr("tacita.tasks.verify.series._RUN_COST", 1)
+    monkeypatch.setattr("tacita.studies.verify.series._RUN_COST", 1)
     assert "the first 5 of" in verify(WALK, data).out
 
 

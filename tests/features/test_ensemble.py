@@ -3,7 +3,7 @@ import pytest
 
 from tacita import Filter
 from tacita.model import loads
-from tests.ahead.spring import NAMES, feed, spring, twin
+from tests.forecast.spring import NAMES, feed, spring, twin
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ from scipy import stats
 
 from tacita import Filter
 from tacita.model import loads
-from tests.ahead.spring import errors, feed, kalman, spring, twin
 from tests.features.exact import assert_guided, posterior
+from tests.forecast.spring import errors, feed, kalman, spring, twin
 
 CURVE = [0, 0.2, 0.7, 1], [3.0, 3.4, 3.6, 4.2]
 BATTERY = loads(f"""

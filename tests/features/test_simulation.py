@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 from tacita.model import loads
-from tacita.simulation import simulate
+from tacita.tasks.simulate import simulate
 
 TEXT = """
 states:

@@ -12,9 +12,9 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["tacita.model", "ruamel"]):
-    from tacita.errors import ModelError
-    from tacita.examples_folder import examples_folder
-    from tacita.limits import DEFAULT_LIMITS
+    from tacita.base.errors import ModelError
+    from tacita.base.examples_folder import examples_folder
+    from tacita.base.limits import DEFAULT_LIMITS
     from tacita.model.document import Document
     from tacita.model.loading import build_model, loads
     from tacita.model.places import Places

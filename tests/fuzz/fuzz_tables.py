@@ -10,11 +10,11 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["tacita.observations"]):
-    import tacita.observations.table  # noqa: F401
+with atheris.instrument_imports(include=["tacita.data"]):
+    import tacita.data.table  # noqa: F401
 
-from tests.observations.samples import TIME_SECTIONS, WORDS, with_every_sensor
-from tests.observations.soundness import HEADERS, check_reading
+from tests.data.samples import TIME_SECTIONS, WORDS, with_every_sensor
+from tests.data.soundness import HEADERS, check_reading
 
 MODELS = [with_every_sensor(**time) for time in TIME_SECTIONS]
 SEEDS = [

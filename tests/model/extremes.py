@@ -5,7 +5,7 @@ import resource
 
 import psutil
 
-from tacita.errors import ModelError
+from tacita.base.errors import ModelError
 from tacita.model import loads
 
 HEADROOM = 200_000_000

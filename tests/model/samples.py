@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tacita.errors import ModelError
+from tacita.base.errors import ModelError
 from tacita.model import loads
 from tacita.model.constants import FUNCTIONS, Constants
 from tacita.model.syntax import KEYWORDS

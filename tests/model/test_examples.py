@@ -3,7 +3,7 @@ import runpy
 import numpy as np
 import pytest
 
-from tacita.examples_folder import examples_folder
+from tacita.base.examples_folder import examples_folder
 from tacita.model import load
 from tests.model.samples import evaluate
 

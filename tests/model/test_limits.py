@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from tacita.errors import ModelError
-from tacita.limits import DEFAULT_LIMITS
+from tacita.base.errors import ModelError
+from tacita.base.limits import DEFAULT_LIMITS
 from tacita.model import load, loads
 from tests.support import ROOT
 

@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tacita.errors import ModelError
-from tacita.limits import DEFAULT_LIMITS
+from tacita.base.errors import ModelError
+from tacita.base.limits import DEFAULT_LIMITS
 from tacita.model import constant_value, load, loads, with_parameters
 from tacita.model.document import read_document
 from tacita.model.loading import build_model

@@ -5,8 +5,8 @@ import pytest
 from jsonschema import Draft202012Validator
 from ruamel.yaml import YAML
 
-from tacita.examples_folder import examples_folder
-from tacita.limits import DEFAULT_LIMITS
+from tacita.base.examples_folder import examples_folder
+from tacita.base.limits import DEFAULT_LIMITS
 from tacita.model import json_schema
 from tests.support import ROOT
 

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tacita.errors import ModelError
+from tacita.base.errors import ModelError
 from tacita.model import constant_value, loads
 from tacita.model.constants import FUNCTIONS
 from tacita.model.tree import Call, Name

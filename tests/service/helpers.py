@@ -11,11 +11,11 @@ import numpy as np
 import uvicorn
 from httpx_sse import connect_sse
 
+from tacita.data.parse import ObservationParser
 from tacita.filter import Filter
 from tacita.model import loads
-from tacita.observations.parse import ObservationParser
 from tacita_service.api import app_for, started
-from tacita_service.engine.service import Service
+from tacita_service.folding.service import Service
 from tacita_service.settings import Settings
 from tests.servers import PATIENCE, eventually
 

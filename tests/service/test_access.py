@@ -2,7 +2,7 @@
 
 import pytest
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 from tacita_service.settings import Settings
 from tests.service.helpers import WALK, refused, serving
 

@@ -10,8 +10,8 @@ from itertools import islice
 import pytest
 import redis
 
-from tacita.errors import TacitaError
-from tacita_service.engine import checkpoints
+from tacita.base.errors import TacitaError
+from tacita_service.folding import checkpoints
 from tacita_service.store import store_at
 from tests.servers import eventually
 from tests.service.helpers import WELL, keeping, posterior, refused, series, serving, unbroken

@@ -5,9 +5,9 @@ from contextlib import asynccontextmanager, contextmanager, suppress
 
 import pytest
 
-from tacita.errors import TacitaError
-from tacita_service.engine.service import Service
+from tacita.base.errors import TacitaError
 from tacita_service.errors import Unavailable
+from tacita_service.folding.service import Service
 from tacita_service.settings import Settings
 from tacita_service.store import redis_standbys, store_at
 from tacita_service.store.head import Head, new_token

@@ -8,12 +8,12 @@ import threading
 import orjson
 import pytest
 
-from tacita.ahead import forecast
+from tacita.base.interruption import Interrupted
 from tacita.filter import Filter
-from tacita.interruption import Interrupted
-from tacita_service.engine.folder import Folder
-from tacita_service.engine.turns import Turns
-from tacita_service.engine.writes import retract, settled
+from tacita.tasks.forecast import forecast
+from tacita_service.folding.folder import Folder
+from tacita_service.folding.turns import Turns
+from tacita_service.folding.writes import retract, settled
 from tacita_service.store.positions import number_of
 from tests.servers import eventually
 from tests.service.helpers import WALK, WELL, keeping, posterior, series, serving, slow, unbroken, walk_posterior
@@ -29,8 +29,8 @@ def between_run_and_commit(monkeypatch, act):
         await act()
 
     monkeypatch.setattr(Folder, "run", disturbed)
-    monkeypatch.setattr("tacita_service.engine.folder.PAGE", 8)
-    monkeypatch.setattr("tacita_service.engine.folds._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("tacita_service.folding.folder.PAGE", 8)
+    monkeypatch.setattr("tacita_service.folding.folds._PATIENCE_SECONDS", 0)
 
 
 @pytest.mark.parametrize("evicting", [False, True])
@@ -133,7 +133,7 @@ def test_any_edits_in_flight_end_at_the_estimate_of_what_remains_and_answers_ref
 def test_a_change_within_a_slice_in_flight_is_not_lost(address, monkeypatch, change):
     text, readings, late, pending = keeping(WALK, 2), series(8), {"time": 0.75, "y": 3}, [change]
     changed = asyncio.Event()
-    monkeypatch.setattr("tacita_service.engine.slice.SECONDS", 60)
+    monkeypatch.setattr("tacita_service.folding.slice.SECONDS", 60)
 
     async def scenario(replicas, name):
         service = replicas[0]

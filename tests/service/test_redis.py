@@ -8,7 +8,7 @@ from itertools import islice
 
 import pytest
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 from tacita_service.store import store_at
 from tests.servers import Redis, eventually, free_port
 from tests.service.helpers import UNSTARTED_WALK, WALK, WELL, posterior, refused, series, serving, unbroken

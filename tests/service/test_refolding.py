@@ -11,14 +11,14 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tacita.errors import ObservationError, TacitaError
+from tacita.base.errors import ObservationError, TacitaError
 from tacita.filter import Filter
-from tacita_service.engine import checkpoints
-from tacita_service.engine.admission import Batch
-from tacita_service.engine.history import History
-from tacita_service.engine.registry import register
-from tacita_service.engine.service import Service
-from tacita_service.engine.writes import observe, retract, settled
+from tacita_service.folding import checkpoints
+from tacita_service.folding.admission import Batch
+from tacita_service.folding.history import History
+from tacita_service.folding.registry import register
+from tacita_service.folding.service import Service
+from tacita_service.folding.writes import observe, retract, settled
 from tacita_service.settings import Settings
 from tacita_service.store.positions import number_of
 from tests.service.helpers import WALK, WELL, keeping, posterior, series, serving, unbroken, walk_posterior

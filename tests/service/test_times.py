@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tacita import crossing
+from tacita.runtime import crossing
 from tests.servers import eventually
 from tests.service.helpers import UNSTARTED_WALK, WALK, WELL, posterior, refused, series, serving, unbroken
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from tacita import Filter
-from tacita.errors import ObservationError
+from tacita.base.errors import ObservationError
 from tacita.model import loads
-from tests.ahead.spring import errors, feed, kalman, rms, spring, twin
+from tests.forecast.spring import errors, feed, kalman, rms, spring, twin
 
 LEVEL = "states: {x: {noise: 0.1, initial: {mean: 0, std: 1}}}\nsensors: {y: {value: x, std: 0.5GATE}}"
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from tacita import Filter, load
+from tacita.data.table import read_table
 from tacita.model import loads
-from tacita.observations.table import read_table
-from tacita.simulation import simulate
-from tacita.smoothing.conditional import Pairs, draws_given
-from tests.ahead.spring import rms
+from tacita.tasks.simulate import simulate
+from tacita.tasks.smoothing.conditional import Pairs, draws_given
+from tests.forecast.spring import rms
 from tests.smoothing.grid import gaussian_kernel, grid_smoother
 from tests.support import ROOT
 

@@ -8,10 +8,10 @@ import weakref
 import pytest
 
 from tacita import Filter, loads
-from tacita.engine import Engine
-from tacita.errors import TacitaError
-from tacita.observations.table import read_table
-from tacita.smoothing import smoother, spooled
+from tacita.base.errors import TacitaError
+from tacita.data.table import read_table
+from tacita.runtime.advance import Engine
+from tacita.tasks.smoothing import smoother, spooled
 
 WALK = """
 states:
@@ -41,7 +41,7 @@ def little_memory(monkeypatch):
 
 
 def smoothed(flt, rows):
-    return spooled.smooth_rows(flt, rows, lambda items, doing: items)
+    return flt.smooth_rows(rows, lambda items, doing: items)
 
 
 def walk(count):

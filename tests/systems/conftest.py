@@ -2,7 +2,8 @@ import os
 
 import pytest
 
-from tacita import systems
+from tacita.model import plugins
+from tacita.system import adapter
 
 
 @pytest.fixture
@@ -21,5 +22,5 @@ def install(tmp_path, monkeypatch):
             (tmp_path / f"{name}.py").write_text(source)
 
     yield installed
-    systems._definition.cache_clear()
-    systems._system.cache_clear()
+    plugins.definition_of.cache_clear()
+    adapter._system.cache_clear()

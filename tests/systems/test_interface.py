@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from tacita import Filter, loads
-from tacita.errors import ModelError
-from tacita.simulation import simulate
+from tacita.base.errors import ModelError
+from tacita.tasks.simulate import simulate
 from tests.support import ROOT
 from tests.systems.samples import TWIN
 

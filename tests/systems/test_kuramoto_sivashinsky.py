@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from tacita import Filter, loads
-from tacita.errors import ModelError
-from tacita.examples_folder import examples_folder
-from tacita.observations.parse import to_fields
-from tacita.simulation import simulate
+from tacita.base.errors import ModelError
+from tacita.base.examples_folder import examples_folder
+from tacita.data.parse import to_fields
 from tacita.systems.kuramoto_sivashinsky import KuramotoSivashinsky
+from tacita.tasks.simulate import simulate
 from tests.service.helpers import posterior, serving, unbroken
 
 DT = KuramotoSivashinsky.dt

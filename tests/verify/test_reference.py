@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 import tacita
-from tacita.observations.observation import Observation
-from tacita.tasks.verify import reference
-from tacita.tasks.verify.runs import unseen
+from tacita.data.observation import Observation
+from tacita.studies.verify import reference
+from tacita.studies.verify.runs import unseen
 from tests.cli.command import WALK
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from tacita.tasks.verify.calibration import events, judged
-from tacita.tasks.verify.rule import at_fault, discrepancy
-from tacita.tasks.verify.runs import Run
-from tacita.tasks.verify.step import beyond_noise
+from tacita.studies.verify.calibration import events, judged
+from tacita.studies.verify.rule import at_fault, discrepancy
+from tacita.studies.verify.runs import Run
+from tacita.studies.verify.step import beyond_noise
 
 
 def normal(mean, std=1.0, turn=0.0):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import tacita
-from tacita.observations.observation import Censored, Observation
-from tacita.tasks.verify.twins import twin
+from tacita.data.observation import Censored, Observation
+from tacita.studies.verify.twins import twin
 
 COUNTER = tacita.loads("""
 inputs: {rate: 0, dose: {adds_to: x}}

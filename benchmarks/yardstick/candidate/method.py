@@ -12,17 +12,17 @@ import numpy as np
 from benchmarks.yardstick.candidate.mixture import Mixture, Points
 from benchmarks.yardstick.candidate.step import Result, Step
 from benchmarks.yardstick.candidate.tuning import Tuning
-from tacita.dynamics.gap import Gap, Readings
-from tacita.dynamics.structure import PERIODS
-from tacita.dynamics.system import LOG_DENSITY, SCORE
-from tacita.ensemble.batch import thinned
-from tacita.ensemble.belief import Belief
+from tacita.belief.batch import thinned
+from tacita.belief.forms import Belief
 from tacita.filter import Filter
-from tacita.innovations import innovations_of
-from tacita.kernels.draws import Keys
-from tacita.kernels.engine import Array
-from tacita.method import METHODS, Outcome, Setup
+from tacita.jit.draws import Keys
+from tacita.jit.engine import Array
+from tacita.methods.innovations import innovations_of
+from tacita.methods.method import METHODS, Outcome, Setup
 from tacita.model.spec import Model, Settings
+from tacita.system.gap import Gap, Readings
+from tacita.system.structure import PERIODS
+from tacita.system.system import LOG_DENSITY, SCORE
 
 _SCOUTS = 512
 

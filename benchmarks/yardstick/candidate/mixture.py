@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tacita.ensemble.belief import Belief, Cloud, Gaussian, whitened_normals
-from tacita.kernels.draws import OPPOSITE
-from tacita.kernels.engine import Array
+from tacita.belief.forms import Belief, Cloud, Gaussian, whitened_normals
+from tacita.jit.draws import OPPOSITE
+from tacita.jit.engine import Array
 
 _FEWEST_POINTS = 256
 

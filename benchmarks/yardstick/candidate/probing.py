@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from tacita.kernels.engine import Array
+from tacita.jit.engine import Array
 
 Function: TypeAlias = Callable[[Array], tuple[Array, Array]]
 """From points in columns to their outputs, and to the log likelihood of each."""

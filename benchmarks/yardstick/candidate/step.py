@@ -23,7 +23,7 @@ from scipy.stats import qmc
 from benchmarks.yardstick.candidate.mixture import Mixture, square
 from benchmarks.yardstick.candidate.probing import Fit, Function, probe
 from benchmarks.yardstick.candidate.tuning import Tuning
-from tacita.kernels.engine import Array, Indices
+from tacita.jit.engine import Array, Indices
 
 _ROUNDING = 1e-11
 _NEGLIGIBLE = 1e-6

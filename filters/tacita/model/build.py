@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tacita.limits import Limits
+from tacita.base.limits import Limits
 from tacita.model import schema
 from tacita.model.expand import entries
 from tacita.model.parameters import build_parameters_and_tables, with_noise

@@ -12,9 +12,9 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
-from tacita.encoding import text_encoding
-from tacita.errors import ModelError
-from tacita.limits import Limits
+from tacita.base.encoding import text_encoding
+from tacita.base.errors import ModelError
+from tacita.base.limits import Limits
 from tacita.model.hints import quoted
 from tacita.model.places import Places
 from tacita.model.yaml_mistakes import explain_syntax, mistake_in_key, mistake_in_value

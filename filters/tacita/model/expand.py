@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, field, replace
 
-from tacita.errors import TacitaError
-from tacita.limits import Limits
+from tacita.base.errors import TacitaError
+from tacita.base.limits import Limits
 from tacita.model.constants import Constants
 from tacita.model.hints import quoted
 from tacita.model.names import CALENDAR, CLOCK, REDUCTIONS, Names, Symbol

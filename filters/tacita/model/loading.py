@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tacita.errors import ModelError
-from tacita.limits import DEFAULT_LIMITS, Limits
+from tacita.base.errors import ModelError
+from tacita.base.limits import DEFAULT_LIMITS, Limits
 from tacita.model.build import build_equations
 from tacita.model.checks import check_model, check_values
 from tacita.model.constants import constant_value
@@ -118,7 +118,7 @@ def _system(file: ModelFile, places: Places) -> dict[str, Any]:
         if key in file.model_fields_set:
             raise places.error(key, 'a "system" brings its own equations; remove this, and set it through "options"')
     # Systems are written with NumPy, which reading any other model does not need.
-    from tacita.systems import describe
+    from tacita.model.plugins import describe
 
     with places.at("system"):
         states, sensors, sensor_vectors, step = describe(str(file.system), file.options)

@@ -4,7 +4,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 from tacita.model.constants import FUNCTIONS
 from tacita.model.hints import did_you_mean, quoted
 from tacita.model.syntax import KEYWORDS, Syntax, is_name

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from tacita.errors import ModelError, TacitaError
+from tacita.base.errors import ModelError, TacitaError
 
 
 @dataclass(frozen=True, slots=True)

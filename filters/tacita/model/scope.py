@@ -4,8 +4,8 @@ import graphlib
 from collections.abc import Mapping
 from typing import Any
 
-from tacita.errors import ModelError
-from tacita.limits import Limits
+from tacita.base.errors import ModelError
+from tacita.base.limits import Limits
 from tacita.model import schema
 from tacita.model.constants import Constants
 from tacita.model.expand import SCALAR, Entry, Expander

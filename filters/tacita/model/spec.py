@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal, TypeAlias
 
-from tacita.errors import ModelError
-from tacita.limits import DEFAULT_LIMITS, Limits
+from tacita.base.errors import ModelError
+from tacita.base.limits import DEFAULT_LIMITS, Limits
 from tacita.model.places import Places
 from tacita.model.tree import ZERO, Expression
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from tacita.errors import TacitaError
-from tacita.limits import Limits
+from tacita.base.errors import TacitaError
+from tacita.base.limits import Limits
 from tacita.model.hints import quoted
 
 KEYWORDS = frozenset({"and", "or", "not", "if", "else"})

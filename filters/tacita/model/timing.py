@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 from tacita.model.hints import did_you_mean, listed, quoted
 from tacita.model.places import Places
 from tacita.model.schema import TimeSection

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
-from tacita.kernels.engine import Array
+from tacita.jit.engine import Array
 
 _VISCOSITY = 0.251
 _AT_ONCE = 32

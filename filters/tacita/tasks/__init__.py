@@ -1,1 +1,1 @@
-"""Work that is done with a filter, or with many."""
+"""What a filter does besides one update: forecasts, events, smoothing, whole tables and simulation."""

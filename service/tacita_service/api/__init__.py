@@ -12,14 +12,14 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 from tacita_service import web
 from tacita_service.api import ensemble, estimates, models, observations, probes, problems, schemas
 from tacita_service.api.bodies import Bodies
 from tacita_service.api.gate import Gate
-from tacita_service.engine.registry import NAME_PATTERN, register
-from tacita_service.engine.service import Service
 from tacita_service.errors import Unavailable
+from tacita_service.folding.registry import NAME_PATTERN, register
+from tacita_service.folding.service import Service
 from tacita_service.logs import log, model_name
 from tacita_service.settings import Settings
 from tacita_service.store.damage import Damaged

@@ -10,15 +10,15 @@ from typing import Literal
 import orjson
 from starlette.types import Receive, Scope
 
-from tacita.errors import ObservationError
-from tacita.observations.batch import TooManyRows
-from tacita.observations.decimals import DecimalMark
-from tacita.observations.kinds import kind_of
-from tacita.observations.table import read_table
-from tacita_service.engine.admission import Batch
-from tacita_service.engine.definitions import Definition
-from tacita_service.engine.service import Service
+from tacita.base.errors import ObservationError
+from tacita.data.batch import TooManyRows
+from tacita.data.decimals import DecimalMark
+from tacita.data.kinds import kind_of
+from tacita.data.table import read_table
 from tacita_service.errors import Refusal
+from tacita_service.folding.admission import Batch
+from tacita_service.folding.definitions import Definition
+from tacita_service.folding.service import Service
 from tacita_service.settings import Settings
 
 _INLINE_BYTES = 8_000

@@ -6,11 +6,11 @@ from typing import Annotated
 import orjson
 from fastapi import Depends, Path, Query, Request, Response
 
-from tacita_service.engine.queries import latest_covariance
-from tacita_service.engine.registry import NAME_PATTERN
-from tacita_service.engine.service import Service
-from tacita_service.engine.worker import Worker
 from tacita_service.errors import no_model
+from tacita_service.folding.queries import latest_covariance
+from tacita_service.folding.registry import NAME_PATTERN
+from tacita_service.folding.service import Service
+from tacita_service.folding.worker import Worker
 from tacita_service.store.damage import Damaged, estimate_in
 from tacita_service.store.head import Head
 from tacita_service.store.protocol import Published

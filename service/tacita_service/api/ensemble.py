@@ -8,19 +8,19 @@ import numpy as np
 import orjson
 from fastapi import APIRouter, Query, Request, Response
 
-from tacita.errors import ObservationError
-from tacita.estimate import Estimate
-from tacita.observations.clock import format_time
-from tacita.observations.observation import Observation
-from tacita.observations.table import read_table
+from tacita.base.errors import ObservationError
+from tacita.base.estimate import Estimate
+from tacita.data.clock import format_time
+from tacita.data.observation import Observation
+from tacita.data.table import read_table
 from tacita_service.api import schemas
 from tacita_service.api.bodies import kind_in
 from tacita_service.api.common import MOST_PER_PAGE, Covariance, TheWorker, json_response, verbatim
 from tacita_service.api.presence import while_connected
-from tacita_service.engine import queries
-from tacita_service.engine.fold import Fold
-from tacita_service.engine.worker import Worker
 from tacita_service.errors import Refusal
+from tacita_service.folding import queries
+from tacita_service.folding.fold import Fold
+from tacita_service.folding.worker import Worker
 from tacita_service.store.head import Head
 from tacita_service.store.positions import time_of
 

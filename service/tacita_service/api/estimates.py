@@ -6,9 +6,9 @@ from typing import Annotated
 import orjson
 from fastapi import APIRouter, Header, Query, Request, Response
 
-from tacita.errors import ObservationError
-from tacita.observations.observation import Moment
-from tacita.observations.writer import estimates_to_csv
+from tacita.base.errors import ObservationError
+from tacita.base.times import Moment
+from tacita.data.writer import estimates_to_csv
 from tacita_service.api import schemas
 from tacita_service.api.common import (
     LARGEST_NUMBER,
@@ -23,9 +23,9 @@ from tacita_service.api.common import (
     verbatim,
 )
 from tacita_service.api.stream import EstimateStream
-from tacita_service.engine.definitions import Definition
-from tacita_service.engine.history import History
 from tacita_service.errors import Refusal, no_estimate
+from tacita_service.folding.definitions import Definition
+from tacita_service.folding.history import History
 from tacita_service.store.head import Head
 from tacita_service.store.positions import time_of
 

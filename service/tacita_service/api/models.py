@@ -5,14 +5,14 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
+from tacita.data.clock import format_time
 from tacita.model.spec import Model
 from tacita.model.tree import Name
-from tacita.observations.clock import format_time
 from tacita_service.api import schemas
 from tacita_service.api.common import TheService, TheWorker, Wait, json_response
-from tacita_service.engine import registry
-from tacita_service.engine.definitions import Definition
-from tacita_service.engine.writes import settled
+from tacita_service.folding import registry
+from tacita_service.folding.definitions import Definition
+from tacita_service.folding.writes import settled
 from tacita_service.store.head import Head
 from tacita_service.store.positions import time_of
 

@@ -8,8 +8,8 @@ import orjson
 from fastapi import APIRouter, Header, Path, Query, Request, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from tacita.errors import TacitaError
-from tacita.observations.decimals import DecimalMark
+from tacita.base.errors import TacitaError
+from tacita.data.decimals import DecimalMark
 from tacita_service.api import schemas
 from tacita_service.api.bodies import Bodies, Reading, batch_in
 from tacita_service.api.common import (
@@ -25,12 +25,12 @@ from tacita_service.api.common import (
     stored_head,
 )
 from tacita_service.api.problems import problem_for
-from tacita_service.engine.admission import Receipt
-from tacita_service.engine.registry import NAME_PATTERN
-from tacita_service.engine.service import Service
-from tacita_service.engine.worker import Worker
-from tacita_service.engine.writes import observe, retract, settled
 from tacita_service.errors import Refusal
+from tacita_service.folding.admission import Receipt
+from tacita_service.folding.registry import NAME_PATTERN
+from tacita_service.folding.service import Service
+from tacita_service.folding.worker import Worker
+from tacita_service.folding.writes import observe, retract, settled
 from tacita_service.store.damage import Damaged, is_sound
 from tacita_service.store.head import Head
 from tacita_service.store.positions import number_of

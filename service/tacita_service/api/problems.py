@@ -12,7 +12,7 @@ from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from tacita.errors import ModelError, ObservationError, TacitaError
+from tacita.base.errors import ModelError, ObservationError, TacitaError
 from tacita_service.errors import STATUSES, Refusal
 from tacita_service.logs import log
 

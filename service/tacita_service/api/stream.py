@@ -13,11 +13,11 @@ import orjson
 from fastapi import Response
 from starlette.types import Receive, Scope, Send
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 from tacita_service.api.presence import disconnection
-from tacita_service.engine.feed import Page, ring
-from tacita_service.engine.service import Service
-from tacita_service.engine.worker import Worker
+from tacita_service.folding.feed import Page, ring
+from tacita_service.folding.service import Service
+from tacita_service.folding.worker import Worker
 from tacita_service.logs import log
 from tacita_service.store.head import Head
 from tacita_service.tasks import race

@@ -54,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except OSError as error:
         _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except (BadInput, ValueError) as error:
-        from tacita.errors import TacitaError
+        from tacita.base.errors import TacitaError
 
         if not isinstance(error, BadInput | TacitaError):
             raise

@@ -56,7 +56,7 @@ def _facts(model: "Model") -> Iterator[tuple[str, str]]:
 
 
 def _time(time: "Time", uses_calendar: bool) -> str:
-    from tacita.observations.clock import format_time
+    from tacita.data.clock import format_time
 
     start = "the first observation" if time.start is None else str(format_time(time.start)).removesuffix(".0")
     parts = [f"in {time.unit}, from {start}"]

@@ -7,11 +7,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from tacita.examples_folder import examples_folder
+from tacita.base.examples_folder import examples_folder
+from tacita.data.parse import to_fields
+from tacita.data.table import read_table
 from tacita.model import load
-from tacita.observations.parse import to_fields
-from tacita.observations.table import read_table
-from tacita.simulation import simulate
+from tacita.tasks.simulate import simulate
 from tacita_client import AsyncClient, ServiceError
 from tacita_service.cli.console import notify
 

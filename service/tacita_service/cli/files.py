@@ -13,16 +13,16 @@ from typing import TYPE_CHECKING, BinaryIO, TextIO
 from tacita_service.cli.console import BadInput, notify
 
 if TYPE_CHECKING:
+    from tacita.data.decimals import DecimalMark
+    from tacita.data.table import Table
     from tacita.model.spec import Model
-    from tacita.observations.decimals import DecimalMark
-    from tacita.observations.table import Table
 
 
 def find_file(path: Path, suffix: str) -> Path:
     """`path`, or, if it is a bare name and no such file is here, the packaged example of that name."""
     if (path.exists() and not path.is_dir()) or len(path.parts) != 1:
         return path
-    from tacita.examples_folder import examples_folder
+    from tacita.base.examples_folder import examples_folder
 
     examples = {example.name: example for example in sorted(examples_folder().rglob(f"*{suffix}"))}
     example = examples.get(path.name) or examples.get(path.name + suffix)
@@ -45,7 +45,7 @@ def read_data(
     path: Path, model: "Model", *, skip_errors: bool = False, decimal: "DecimalMark | None" = None
 ) -> "Table":
     """The observations in a file, or for `-` on standard input. Prints what the reader has to say."""
-    from tacita.observations.table import read_table
+    from tacita.data.table import read_table
 
     if str(path) == "-":
         table = read_table(sys.stdin.buffer, model, name="standard input", skip_errors=skip_errors, decimal=decimal)

@@ -4,15 +4,14 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from tacita.errors import TacitaError
-from tacita.estimate import Estimate
+from tacita.base.errors import TacitaError
+from tacita.base.estimate import Estimate
+from tacita.data.batch import Table
+from tacita.data.rows import Row
+from tacita.data.writer import EstimateWriter
 from tacita.filter import Filter
-from tacita.observations.batch import Table
-from tacita.observations.frames import assimilate_row, check_gaps
-from tacita.observations.rows import Row
-from tacita.observations.writer import EstimateWriter
-from tacita.plot.trace import Trace
-from tacita.smoothing.spooled import smooth_rows
+from tacita.studies.plot.trace import Trace
+from tacita.tasks.frames import assimilate_row, check_gaps
 from tacita_service.cli.console import BadInput, notify, with_progress
 from tacita_service.cli.files import as_text
 
@@ -49,7 +48,7 @@ def filter_table(
 
 
 def draw(trace: Trace, flt: Filter, horizon: float | None, stream: BinaryIO, image_format: str) -> None:
-    from tacita.plot.figure import save_figure
+    from tacita.studies.plot.figure import save_figure
 
     try:
         trace.look_ahead(flt, horizon)
@@ -73,7 +72,7 @@ def _smoothed(flt: Filter, table: Table, trace: Trace | None) -> Iterator[tuple[
     if trace and trace.needs_predictions:
         for _ in with_progress(_filtered(flt.copy(), table, trace), len(rows), "Predicting"):
             pass
-    estimates = smooth_rows(flt, rows, lambda items, doing: with_progress(items, len(rows), doing))
+    estimates = flt.smooth_rows(rows, lambda items, doing: with_progress(items, len(rows), doing))
     return zip(rows, estimates, strict=True)
 
 

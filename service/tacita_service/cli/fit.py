@@ -16,7 +16,7 @@ from tacita_service.cli.files import load_model, read_data, replacing
 from tacita_service.cli.options import DataFile, Decimal, Method, ModelFile, OnError, Particles, Seed, Solver
 
 if TYPE_CHECKING:
-    from tacita.fitting import Fit, Trials
+    from tacita.studies.fitting import Fit, Trials
 
 
 def fit(
@@ -51,7 +51,7 @@ def fit(
         raise BadInput(f"{output} holds the data; write the model to another file")
 
     from tacita.filter import Filter
-    from tacita.fitting import Trials, rewritten
+    from tacita.studies.fitting import Trials, rewritten
     from tacita_service.cli.filtering import prepare
 
     model = load_model(model_file)
@@ -91,7 +91,7 @@ def _wanted(arguments: list[str]) -> dict[str, float | None]:
 def _fitted(trials: "Trials", starts: dict[str, float], algorithm: str, iterations: int) -> "Fit":
     from rich.console import Console
 
-    from tacita.fitting import maximum_likelihood, robbins_monro
+    from tacita.studies.fitting import maximum_likelihood, robbins_monro
 
     passes = itertools.count(1)
     with Console(stderr=True, quiet=not sys.stderr.isatty()).status("Fitting") as status:

@@ -131,7 +131,7 @@ def _write(estimates: Iterable["Estimate"], columns_of: "Model | None") -> None:
         for estimate in estimates:
             print(json.dumps(estimate.json), flush=True)
         return
-    from tacita.observations.writer import EstimateWriter
+    from tacita.data.writer import EstimateWriter
 
     writer = EstimateWriter(sys.stdout, columns_of)
     for estimate in estimates:

@@ -9,8 +9,8 @@ import orjson
 from rich.console import Console
 from rich.progress import Progress
 
-from tacita.observations.parse import to_fields
-from tacita.observations.table import Row, Table
+from tacita.data.parse import to_fields
+from tacita.data.table import Row, Table
 from tacita_client import Client, Estimate, Receipt, ServiceError
 from tacita_service.cli.console import BadInput, notify
 

@@ -22,9 +22,9 @@ def simulate(
     if not 0 < every < math.inf:
         raise BadInput(f"--every must be a number above 0, got {every:g}")
 
-    from tacita.observations.clock import format_time
-    from tacita.observations.writer import without_formulas
-    from tacita.simulation import simulate as twin_rows
+    from tacita.data.clock import format_time
+    from tacita.data.writer import without_formulas
+    from tacita.tasks.simulate import simulate as twin_rows
 
     model = load_model(model_file)
     sensors = [sensor.name for sensor in model.sensors]

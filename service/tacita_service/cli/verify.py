@@ -14,7 +14,7 @@ from tacita_service.cli.files import load_model, read_data
 from tacita_service.cli.options import Decimal, Method, ModelFile, OnError, Particles, Seed, Solver
 
 if TYPE_CHECKING:
-    from tacita.tasks.verify.report import Check
+    from tacita.studies.verify.report import Check
 
 
 def verify(
@@ -47,10 +47,10 @@ def verify(
         raise BadInput(f"--every must be a number above 0, got {every:g}")
 
     from tacita.filter import Filter
-    from tacita.simulation import even_times
-    from tacita.tasks import verify as task
-    from tacita.tasks.verify.report import counted
-    from tacita.tasks.verify.series import MOST_ROWS, first_rows, usual_gap
+    from tacita.studies import verify as task
+    from tacita.studies.verify.report import counted
+    from tacita.studies.verify.series import MOST_ROWS, first_rows, usual_gap
+    from tacita.tasks.simulate import even_times
     from tacita_service.cli.filtering import prepare
 
     model = load_model(model_file)

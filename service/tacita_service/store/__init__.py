@@ -1,6 +1,6 @@
 """Where models, logs, checkpoints and estimates are kept: SQLite or Redis, behind one protocol."""
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 from tacita_service.store.protocol import Store
 
 _REDIS_SCHEMES = ("redis", "rediss", "redis+cluster", "rediss+cluster")

@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from tacita.observations.parse import from_fields
+from tacita.data.parse import from_fields
 from tacita_service.errors import Refusal
 from tacita_service.logs import log
 from tacita_service.store.head import Head

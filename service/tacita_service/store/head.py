@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import orjson
 
-from tacita.estimate import Health
+from tacita.base.estimate import Health
 from tacita_service.errors import Refusal
 from tacita_service.store.positions import BEGINNING
 

@@ -7,7 +7,7 @@ A position is a time key followed by the observation's number in 16 decimal digi
 import struct
 from datetime import UTC, datetime, timedelta
 
-from tacita.observations.observation import Moment
+from tacita.base.times import Moment
 
 BEGINNING = ""
 END = "z"

@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from functools import partial
 from itertools import chain
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 from tacita_service.errors import Refusal, Unavailable
 from tacita_service.store.damage import SALVAGE, Damaged, UnreadableHead, head_in
 from tacita_service.store.head import Head

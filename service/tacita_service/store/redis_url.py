@@ -12,7 +12,7 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.exceptions import RedisClusterException, RedisError
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 
 _FORM = "the store's URL should look like redis://user:password@host:6379/0"
 _ESCAPING = "in a password, write @ / ? # & as %40 %2F %3F %23 %26"

@@ -3,7 +3,7 @@
 import sqlite3
 from pathlib import Path
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 from tacita_service.store.damage import SALVAGE, Damaged
 
 APPLICATION_ID = int.from_bytes(b"Tcta")

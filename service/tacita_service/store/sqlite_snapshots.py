@@ -10,7 +10,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from tacita.errors import TacitaError
+from tacita.base.errors import TacitaError
 from tacita_service.store.damage import POSITION
 from tacita_service.store.positions import number_of
 from tacita_service.store.snapshot import Snapshot

@@ -1,0 +1,1 @@
+"""What every other part shares: errors, limits, warnings and the estimate."""

@@ -1,0 +1,107 @@
+"""A weighted sample of the posterior, with what it says about the readings and about its own quality."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tacita.base import notices
+from tacita.base.estimate import Notice
+from tacita.belief.forms import Cloud
+from tacita.belief.resampling import systematic
+from tacita.belief.weights import normalised, weigh
+from tacita.jit.engine import Array, Indices
+
+_FAINT = 1e-14
+_MANY_BROKEN = 0.1
+
+
+class Batch(NamedTuple):
+    cloud: Cloud
+    log_evidence: float
+    """log p(readings); −inf if no particle is left."""
+    final_ess: float
+    parent_ess: float
+    """Of the look-ahead weights; infinite if the parents were drawn afresh for each particle."""
+    distinct: int
+    broken: float
+    """The share of particles that stopped being finite."""
+    influence: float = math.inf
+    """If known, the part of the weights' variance that is due to steady unknowns, such as learned parameters."""
+
+    @classmethod
+    def of(cls, ends: Array, log_weights: Array, offset: float, parent_ess: float, distinct: int) -> "Batch":
+        """The weights, times exp(offset), must sum to the evidence."""
+        weights, log_total, ess, broken = weigh(ends, log_weights)
+        if broken:
+            ends = np.where(weights > 0, ends, np.nan_to_num(ends[:, weights.argmax(), None]))
+        return cls(Cloud(ends, weights), log_total + offset, ess, parent_ess, distinct, broken / len(weights))
+
+    @property
+    def ess(self) -> float:
+        return min(self.final_ess, self.parent_ess)
+
+    def finds_as_much_as(self, other: "Batch") -> bool:
+        """Guides that miss a mode have even weights too, but find the readings less likely."""
+        return self.log_evidence >= other.log_evidence - math.log(1.1 + 3 / math.sqrt(max(other.final_ess, 1)))
+
+    def notices(self, particles: int) -> list[Notice]:
+        found = [notices.broken_particles(self.broken)] if self.broken > _MANY_BROKEN else []
+        if self.ess < too_few(particles) / 2:
+            found.append(notices.low_ess(self.ess, particles))
+        return found
+
+
+def too_few(particles: int) -> float:
+    """An ESS below this calls for more than resampling. A fixed share would blur modes at any ensemble size."""
+    return min(particles / 10, 30)
+
+
+def pooled(batches: Sequence[Batch], shares: Sequence[float]) -> Batch:
+    """One batch from several, each of which stands for this share of the prior."""
+    masses = normalised(np.log(shares) + [batch.log_evidence for batch in batches])
+    if not math.isfinite(masses.log_total):
+        return batches[0]
+    parts = list(zip(batches, masses.weights.tolist(), strict=True))
+    weights = np.concatenate([batch.cloud.weights * mass for batch, mass in parts])
+    kept = weights > _FAINT
+    particles = np.concatenate([batch.cloud.particles for batch in batches], axis=1).compress(kept, axis=1)
+    cloud = Cloud(particles, weights[kept] / weights[kept].sum())
+    overlap = sum(mass**2 / batch.parent_ess for batch, mass in parts if mass)
+    distinct = sum(batch.distinct for batch, mass in parts if mass > _FAINT)
+    broken = sum(batch.broken * share for batch, share in zip(batches, shares, strict=True))
+    return Batch(cloud, masses.log_total, cloud.ess, 1 / overlap if overlap else math.inf, distinct, broken)
+
+
+def tempered(cloud: Cloud, wanted: float, rounds: int) -> Cloud:
+    """Flatten the weights towards this ESS: an ensemble that is too wide recovers, and a single point does not."""
+    log_weights, weights = np.log(cloud.weights), cloud.weights
+    for power in 0.7 ** np.arange(1, rounds + 1):
+        weights, _, ess, _ = normalised(power * log_weights)
+        if ess >= wanted:
+            break
+    return Cloud(cloud.particles, weights)
+
+
+def lifted(weights: Array) -> Array:
+    """Chances that favour light particles a little, since a later reading may do so too."""
+    roots = np.sqrt(np.sqrt(weights))
+    chances: Array = 0.85 * weights + 0.15 / roots.sum() * roots
+    return chances
+
+
+def picked(weights: Array, count: int, key: int) -> tuple[Indices, Array]:
+    """`count` parents by `lifted` chances, with the weights that make up for those."""
+    chances = lifted(weights)
+    parents = systematic(chances, count, key)
+    remaining = (weights / chances).take(parents)
+    return parents, remaining / remaining.sum()
+
+
+def thinned(cloud: Cloud, count: int, key: int) -> Cloud:
+    """At most `count` particles."""
+    if cloud.count <= count:
+        return cloud
+    kept, weights = picked(cloud.weights, count, key)
+    return Cloud(cloud.particles.take(kept, axis=1), weights)

@@ -1,0 +1,153 @@
+"""Collecting observations and putting them in time order."""
+
+import math
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+from tacita.base.errors import ObservationError
+from tacita.base.estimate import Notice
+from tacita.base.times import Moment
+from tacita.data.clock import Clock
+from tacita.data.notices import Notices
+from tacita.data.observation import Observation
+from tacita.data.parse import ObservationParser
+from tacita.data.rows import Rows
+from tacita.data.times import format_time, repeated_hour
+from tacita.model.spec import Model
+
+MOST_SKIPPED_ROWS = 50_000
+
+
+class TooManyRows(ObservationError):
+    """A table with more rows, good and bad, than its reader was allowed."""
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    rows: Rows
+    """In time order. Rows at one time keep their order, and rows that share an id are all there."""
+    notices: list[Notice]
+    errors: list[ObservationError]
+    """The rows that were left out, when errors are skipped."""
+    name: str | None = None
+    truth: dict[str, Sequence[float]] = field(default_factory=dict)
+    """A twin experiment's `true.NAME` columns, in the order of `rows`."""
+
+    def placed(self, error: ObservationError, number: int) -> ObservationError:
+        """The error, as one about a row of this table."""
+        return ObservationError(error.message, file=self.name, row=number, field=error.field)
+
+    def drop_duplicates(self) -> int:
+        """As a service would: rows with one id count once, and must agree. Returns how many were dropped."""
+        try:
+            return self.rows.drop_duplicates()
+        except ObservationError as error:
+            raise self.placed(error, error.row or 0) from None
+
+
+class Batch:
+    """Takes rows in the order of their file."""
+
+    def __init__(
+        self,
+        model: Model,
+        name: str | None = None,
+        now: datetime | None = None,
+        skip_errors: bool = False,
+        most_rows: int | None = None,
+    ) -> None:
+        self.model, self.now = model, now
+        self.parser = ObservationParser(model)
+        self.notices = Notices()
+        self.rows = Rows()
+        self.truth: dict[str, array[float]] = {}
+        self._name, self._skip_errors = name, skip_errors
+        self._most_rows = math.inf if most_rows is None else most_rows
+        self._errors: list[ObservationError] = []
+        self._clock = None if model.time.start is None else Clock.of(model, model.time.start)
+        self._second_instants: dict[int, datetime] = {}
+
+    def add(self, number: int, observation: Observation, second_instant: datetime | None = None) -> None:
+        """In the hour that daylight saving repeats, `second_instant` is the later of the two that the row may mean."""
+        time, times = observation.time, self.rows.times
+        if self._clock is not None:
+            self._clock.elapsed(second_instant or time)
+        elif times and type(time) is not type(times[0]):
+            raise ObservationError(
+                f"{format_time(time)} and row {self.rows.numbers[0]}'s {format_time(times[0])} are not both numbers "
+                "or both dates (no time at all means now); use one kind throughout",
+                field="time",
+            )
+        if second_instant is not None:
+            self._second_instants[len(times)] = second_instant
+        self.rows.add(number, observation)
+
+    def refuse(self, number: int, error: ObservationError, field: str | None = None) -> None:
+        placed = ObservationError(error.message, file=self._name, row=number, field=field or error.field)
+        if not self._skip_errors:
+            raise placed from None
+        if len(self._errors) == MOST_SKIPPED_ROWS:
+            first = self._errors[0]
+            message = f"{first.message} (and with more than {MOST_SKIPPED_ROWS:,} bad rows, none is skipped)"
+            raise ObservationError(message, row=first.row, field=first.field) from None
+        self._errors.append(placed)
+
+    def check_size(self) -> None:
+        if len(self.rows.times) + len(self._errors) > self._most_rows:
+            raise TooManyRows(f"there are more than {self._most_rows:,} rows; send them in several parts")
+
+    def finish(self, *, may_be_reversed: bool) -> Table:
+        self.check_size()
+        times = self.rows.times
+        order: Sequence[int] = range(len(times))
+        plain = [time for position, time in enumerate(times) if position not in self._second_instants]
+        if may_be_reversed and _is_newest_first(plain):
+            order = order[::-1]
+        if self._second_instants:
+            unsettled = set(self._settle_repeated_hours(order))
+            order = [position for position in order if position not in unsettled]
+        late = next((b for a, b in pairwise(order) if times[b] < times[a]), None)  # type: ignore[operator]
+        if late is not None:
+            if may_be_reversed:
+                self.notices.add("unsorted", "out of time order, so the rows were sorted", self.rows.numbers[late])
+            order = array("q", sorted(order, key=times.__getitem__))
+        self.rows.order = order
+        truth: dict[str, Sequence[float]] = {
+            name: array("d", map(column.__getitem__, order)) for name, column in self.truth.items()
+        }
+        errors = sorted(self._errors, key=lambda error: error.row or 0)
+        return Table(self.rows, self.notices.all(), errors, self._name, truth)
+
+    def _settle_repeated_hours(self, order: Sequence[int]) -> Iterator[int]:
+        """Rows after the one place where the wall clock steps back get their second instant. Yields the rest."""
+        times, zone = self.rows.times, self.parser.times.zone
+        for run in list(self._repeated_hours(order)):
+            steps = list(enumerate(pairwise(self._second_instants[position] for position in run), 1))
+            backwards = [at for at, (earlier, later) in steps if later < earlier]
+            if len(run) == 2 and times[run[0]] == times[run[1]]:
+                backwards = [1]
+            if len(backwards) == 1:
+                for position in run[backwards[0] :]:
+                    times[position] = self._second_instants[position]
+                continue
+            for position in run:
+                wall = self._second_instants[position].astimezone(zone).replace(tzinfo=None)
+                self.refuse(self.rows.numbers[position], repeated_hour(wall, zone))
+                yield position
+
+    def _repeated_hours(self, order: Sequence[int]) -> Iterator[list[int]]:
+        instants = self._second_instants
+        run: list[int] = []
+        for position in filter(instants.__contains__, order):
+            if run and abs(instants[position] - instants[run[-1]]) > timedelta(days=1):
+                yield run
+                run = []
+            run.append(position)
+        yield run
+
+
+def _is_newest_first(times: list[Moment]) -> bool:
+    return len(times) > 1 and times[0] != times[-1] and all(b <= a for a, b in pairwise(times))  # type: ignore[operator]

@@ -1,0 +1,28 @@
+"""The one form in which every way in hands readings to a filter."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from tacita.base.times import Moment
+
+
+@dataclass(frozen=True, slots=True)
+class Censored:
+    """A reading known only to lie below or above a limit."""
+
+    limit: float
+    below: bool
+
+    def __str__(self) -> str:
+        return f"{'<' if self.below else '>'}{self.limit!r}"
+
+
+@dataclass(slots=True)
+class Observation:
+    """Checked against its model: names are known scalars, numbers are finite, missing readings are absent."""
+
+    time: Moment
+    values: Mapping[str, float | Censored] = field(default_factory=dict)
+    std: Mapping[str, float] = field(default_factory=dict)
+    inputs: Mapping[str, float] = field(default_factory=dict)
+    id: str | None = None

@@ -1,0 +1,278 @@
+"""From what a sender wrote to a checked Observation, and to and from the form that is stored."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sized
+from datetime import datetime
+from functools import lru_cache
+from typing import Any
+
+import orjson
+
+from tacita.base.errors import ObservationError
+from tacita.base.estimate import Notice
+from tacita.base.times import stored_time
+from tacita.data.json_text import MOST_VALUES, TooManyValues
+from tacita.data.numbers import is_missing, quote, to_input, to_number, to_reading
+from tacita.data.observation import Censored, Observation
+from tacita.data.times import TimeParser, format_time
+from tacita.model.hints import did_you_mean
+from tacita.model.spec import Model, Sensor
+
+__all__ = ["ObservationParser", "format_time", "from_fields", "to_fields"]
+
+LONGEST_ID = 256
+_COUNTS = ("poisson", "negative-binomial")
+_RESERVED = frozenset({"time", "values", "std", "inputs", "id"})
+
+
+class ObservationParser:
+    """Checks observations against one model."""
+
+    def __init__(self, model: Model) -> None:
+        self.times = TimeParser(model)
+        self._time_column = model.time.column
+        self._sensors = {sensor.name: sensor for sensor in model.sensors}
+        self._vectors = model.sensor_vectors
+        self._inputs = {given.name for given in model.inputs}
+        self._unrestricted = {name for name, sensor in self._sensors.items() if _takes_any_number(sensor)}
+        # Below this a float is a time as it stands; Unix times and the calendar take the long way.
+        self._plain_time = -1.0 if self.times.needs_dates else 1e9
+
+    def build(self, time: object, values: object = None, std: object = None, inputs: object = None) -> Observation:
+        """An observation from its parts."""
+        if type(time) is float and abs(time) < self._plain_time:
+            moment: float | datetime = time
+        else:
+            moment = self.times.parse(time)
+        readings = self._readings(values)
+        return Observation(
+            moment,
+            readings,
+            {} if std is None else self._stds(std, readings),
+            {} if inputs is None else self._input_values(inputs),
+        )
+
+    def parse(self, fields: Mapping[str, Any], *, now: datetime | None = None) -> tuple[Observation, list[Notice]]:
+        """An observation from its nested or flat form, whose fields may all be text.
+
+        With `now` passed, a date more than a day after it is refused.
+        """
+        if type(fields) is not dict and not isinstance(fields, Mapping):
+            raise ObservationError(f'expected an object such as {{"time": 1, "values": {{}}}}, got {quote(fields)}')
+        time, values, std, inputs = fields.get("time"), fields.get("values"), fields.get("std"), fields.get("inputs")
+        notices: list[Notice] = []
+        if not fields.keys() <= _RESERVED:
+            if time is None and self._time_column is not None:
+                time = fields.get(self._time_column)
+            values, std, inputs, notices = self._gather_flat(fields)
+        observation = self.build(self.times.parse(time, now), values, std, inputs)
+        observation.id = _checked_id(fields.get("id"))
+        return observation, notices
+
+    def _gather_flat(self, fields: Mapping[str, Any]) -> tuple[object, object, object, list[Notice]]:
+        parts: dict[str, dict[str, object]] = {"values": {}, "std": {}, "inputs": {}}
+        unknown = []
+        for name, given in fields.items():
+            if name in _RESERVED:
+                continue
+            if name in self._inputs:
+                parts["inputs"][name] = given
+            elif name in self._sensors or name in self._vectors:
+                parts["values"][name] = given
+            elif str(name).startswith("std.") and (name[4:] in self._sensors or name[4:] in self._vectors):
+                parts["std"][name[4:]] = given
+            elif name != self._time_column:
+                unknown.append(name)
+        for part, flat in parts.items():
+            if fields.get(part) is not None:
+                nested = _mapping(fields[part], part)
+                if twice := flat.keys() & nested.keys():
+                    raise ObservationError(f'is given both flat and under "{part}"', field=min(twice))
+                flat.update(nested)
+        notices = []
+        if unknown:
+            known = [*self._vectors, *self._sensors, *sorted(self._inputs)]
+            if not parts["values"] and not parts["inputs"]:
+                raise ObservationError(f"no field is a sensor or an input: {unknown_names(unknown, known)}")
+            absent = [name for name in known if name not in parts["values"] and name not in parts["inputs"]]
+            notices.append(Notice("unknown_field", f"ignored {listed(unknown)}{likely_meant(unknown, absent)}"))
+        return parts["values"], parts["std"] or None, parts["inputs"] or None, notices
+
+    def _readings(self, values: object) -> dict[str, float | Censored]:
+        if type(values) is dict:
+            unrestricted = self._unrestricted
+            for name, given in values.items():
+                # x − x is 0 unless x is infinite or NaN.
+                if type(given) is not float or given - given or name not in unrestricted:
+                    break
+            else:
+                return values.copy()
+        readings: dict[str, float | Censored] = {}
+        for sensor, given in self._by_sensor(values, "values"):
+            reading = float(given) if type(given) is int and abs(given) < 1e300 else to_reading(given, sensor.name)
+            if reading is not None and _is_usable(reading, sensor):
+                readings[sensor.name] = reading
+        return readings
+
+    def _stds(self, std: object, readings: Collection[str]) -> dict[str, float]:
+        stds = {}
+        for sensor, given in self._by_sensor(std, "std"):
+            if is_missing(given) or sensor.name not in readings:
+                continue
+            field = f"std.{sensor.name}"
+            if sensor.distribution in _COUNTS:
+                raise ObservationError(f"a {sensor.distribution} sensor has no std; leave it out", field=field)
+            stds[sensor.name] = number = to_number(given, field)
+            if number <= 0:
+                raise ObservationError(f"must be above 0, got {number:g}; leave it out for the sensor's", field=field)
+        return stds
+
+    def _input_values(self, inputs: object) -> dict[str, float]:
+        numbers = {}
+        for name, given in _mapping(inputs, "inputs").items():
+            if name not in self._inputs:
+                raise ObservationError(f"unknown input {unknown_names([name], sorted(self._inputs))}", field="inputs")
+            number = given if type(given) is float and not given - given else to_input(given, name)
+            if number is not None:
+                numbers[name] = number
+        return numbers
+
+    def _by_sensor(self, given: object, part: str) -> Iterator[tuple[Sensor, object]]:
+        """Each entry with its sensor, and vectors written out."""
+        entries = {} if given is None else _mapping(given, part)
+        for name, entry in entries.items():
+            if name in self._sensors:
+                yield self._sensors[name], entry
+            elif name in self._vectors:
+                for index, item in enumerate(_vector(entry, name, self._vectors[name], spread=part == "std")):
+                    if (scalar := f"{name}[{index}]") in entries:
+                        raise ObservationError(f"is given both by name and in the list {name}", field=scalar)
+                    yield self._sensors[scalar], item
+            elif name in self._inputs and part == "values":
+                raise ObservationError(f'{quote(name)} is an input; put it under "inputs"', field=part)
+            else:
+                known = [*self._vectors, *self._sensors]
+                raise ObservationError(f"unknown sensor {unknown_names([name], known)}", field=part)
+
+
+def unknown_names(names: list[Any], known: list[str]) -> str:
+    """Names that mean nothing to the model, and what may have been meant."""
+    return listed(names) + (likely_meant(names, known) or f"; the model has {listed(known) or 'none'}")
+
+
+def likely_meant(names: list[Any], known: list[str]) -> str:
+    return _hint(tuple(str(name)[:100].strip() for name in names[:4]), tuple(known[:64]))
+
+
+# A sender that adds a field of its own does so in every observation.
+@lru_cache(maxsize=256)
+def _hint(names: tuple[str, ...], known: tuple[str, ...]) -> str:
+    return next(filter(None, (did_you_mean(name, known) for name in names)), "")
+
+
+def listed(names: list[Any], most: int = 8) -> str:
+    return ", ".join(map(quote, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _takes_any_number(sensor: Sensor) -> bool:
+    return sensor.distribution not in (*_COUNTS, "lognormal")
+
+
+def _is_usable(reading: float | Censored, sensor: Sensor) -> bool:
+    """Refuses a reading that the sensor's distribution cannot give, unless `valid` makes it missing anyway."""
+    name, kind = sensor.name, sensor.distribution
+    if isinstance(reading, Censored):
+        if sensor.angle is not None:
+            raise ObservationError("an angle wraps round, so its reading cannot be censored", field=name)
+        if reading.limit <= 0 and not _takes_any_number(sensor) and (reading.below or kind == "lognormal"):
+            raise ObservationError(f"the limit of a censored {kind} reading must be above 0, got {reading}", field=name)
+        return True
+    if sensor.valid is not None and not sensor.valid[0] <= reading <= sensor.valid[1]:
+        return math.isfinite(reading)
+    if not math.isfinite(reading):
+        problem = "expected a finite number"
+    elif kind in _COUNTS and (reading < 0 or reading % 1):
+        problem = f"a {kind} sensor counts, so it takes whole numbers from 0"
+    elif kind == "lognormal" and reading <= 0:
+        problem = 'a lognormal sensor reads above 0 (below a detection limit, write "<limit")'
+    else:
+        return True
+    raise ObservationError(
+        f"{problem}, got {reading:g}; if that means no reading, leave it out or set the sensor's `valid` range",
+        field=name,
+    )
+
+
+def _from_json_text(given: object, field: str) -> object:
+    """A text field may hold a list or an object as JSON."""
+    if not isinstance(given, str) or given.lstrip()[:1] not in ("[", "{"):
+        return given
+    if len(given) > MOST_VALUES and sum(map(given.count, ",[{")) > MOST_VALUES:
+        raise TooManyValues.at(field=field)
+    try:
+        return orjson.loads(given)
+    except orjson.JSONDecodeError:
+        return given
+
+
+def _mapping(given: object, part: str) -> Mapping[str, object]:
+    if isinstance(given, dict):
+        return given
+    given = _from_json_text(given, part)
+    if not hasattr(given, "items"):
+        raise ObservationError(f'expected names with numbers, as in {{"name": 1.5}}, got {quote(given)}', field=part)
+    return dict(given.items())
+
+
+def _vector(given: Any, name: str, size: int, *, spread: bool) -> list[object]:
+    """A vector's entries. With `spread`, one number stands for them all."""
+    given = _from_json_text(given, name)
+    if isinstance(given, Sized) and not isinstance(given, str | bytes | Mapping) and getattr(given, "ndim", 1) != 0:
+        if len(given) != size:
+            raise ObservationError(f"expected {size} entries, got {len(given)}; null marks a missing one", field=name)
+        return list(given.tolist() if hasattr(given, "tolist") else given)  # type: ignore[arg-type]
+    if is_missing(given):
+        return []
+    if spread or size == 1:
+        return [given] * size
+    raise ObservationError(f"expected a list of {size} readings, got {quote(given)}", field=name)
+
+
+def _checked_id(given: object) -> str | None:
+    if given is None or given == "":
+        return None
+    if type(given) is int and abs(given) < 10**40:
+        return str(given)
+    if not isinstance(given, str) or len(given) > LONGEST_ID or not given.isprintable():
+        raise ObservationError(f"expected up to {LONGEST_ID} printable characters, got {quote(given)}", field="id")
+    return given
+
+
+def to_fields(observation: Observation) -> dict[str, Any]:
+    """The nested JSON form, with names sorted and empty parts left out: equal observations give equal text."""
+    fields: dict[str, Any] = {"time": format_time(observation.time)}
+    if observation.values:
+        readings = sorted(observation.values.items())
+        fields["values"] = {name: str(value) if isinstance(value, Censored) else value for name, value in readings}
+    if observation.std:
+        fields["std"] = dict(sorted(observation.std.items()))
+    if observation.inputs:
+        fields["inputs"] = dict(sorted(observation.inputs.items()))
+    if observation.id is not None:
+        fields["id"] = observation.id
+    return fields
+
+
+def from_fields(fields: Mapping[str, Any]) -> Observation:
+    """The inverse of `to_fields`. It checks nothing."""
+    time = fields["time"]
+    return Observation(
+        stored_time(time),
+        {
+            name: Censored(float(value[1:]), value[0] == "<") if isinstance(value, str) else value
+            for name, value in fields.get("values", {}).items()
+        },
+        fields.get("std", {}),
+        fields.get("inputs", {}),
+        fields.get("id"),
+    )

@@ -1,0 +1,97 @@
+"""Many observations in little memory."""
+
+from array import array
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeAlias, overload
+
+from tacita.base.errors import ObservationError
+from tacita.base.times import Moment
+from tacita.data.numbers import quote
+from tacita.data.observation import Censored, Observation
+
+_Layout: TypeAlias = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...], tuple[tuple[str, bool], ...]]
+"""The names of an observation's values, stds and inputs, and the side of each censored value."""
+
+
+class Row(NamedTuple):
+    number: int
+    """Its line in the file, or its place in a JSON array, from 1."""
+    observation: Observation
+
+
+class Rows(Sequence[Row]):
+    """Keeps each observation as bare numbers, which takes a fifth of the memory, and rebuilds it when asked."""
+
+    def __init__(self) -> None:
+        self.times: list[Moment] = []
+        self.numbers = array("q")
+        self.order: Sequence[int] = ()
+        """The rows to show, as positions in `times` and `numbers`."""
+        self._layouts: list[_Layout] = []
+        self._known_layouts: dict[_Layout, _Layout] = {}
+        self._starts, self._floats = array("q"), array("d")
+        self._ids: dict[int, str] = {}
+
+    def add(self, number: int, observation: Observation) -> None:
+        values, std, inputs = observation.values, observation.std, observation.inputs
+        floats = [*values.values(), *std.values(), *inputs.values()]
+        sides: tuple[tuple[str, bool], ...] = ()
+        if Censored in map(type, floats):
+            sides = tuple((name, value.below) for name, value in values.items() if isinstance(value, Censored))
+            floats = [value.limit if isinstance(value, Censored) else value for value in floats]
+        if observation.id is not None:
+            self._ids[len(self.times)] = observation.id
+        layout = (tuple(values), tuple(std), tuple(inputs), sides)
+        self._layouts.append(self._known_layouts.setdefault(layout, layout))
+        self._starts.append(len(self._floats))
+        self._floats.fromlist(floats)  # type: ignore[arg-type]
+        self.times.append(observation.time)
+        self.numbers.append(number)
+
+    def names(self) -> set[str]:
+        """The sensors and inputs that any row has a value for."""
+        return {name for values, _, inputs, _ in self._known_layouts for name in (*values, *inputs)}
+
+    def drop_duplicates(self) -> int:
+        """Keeps the first of the rows that share an id, and counts the rest. They must be alike in all else."""
+        shown = set(self.order) if self._ids else set()
+        first: dict[str, int] = {}
+        repeats = set()
+        for position, identity in self._ids.items():
+            if position in shown and (earlier := first.setdefault(identity, position)) != position:
+                if self._row(earlier).observation != self._row(position).observation:
+                    raise ObservationError(
+                        f"{quote(identity)} is also the id of row {self.numbers[earlier]}, which has another time or "
+                        "other contents; remove one of them, or give each its own id",
+                        row=self.numbers[position],
+                        field="id",
+                    )
+                repeats.add(position)
+        if repeats:
+            self.order = [position for position in self.order if position not in repeats]
+        return len(repeats)
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    def __iter__(self) -> Iterator[Row]:
+        return map(self._row, self.order)
+
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Row]: ...
+    def __getitem__(self, index: int | slice) -> Row | list[Row]:
+        return list(map(self._row, self.order[index])) if isinstance(index, slice) else self._row(self.order[index])
+
+    def _row(self, position: int) -> Row:
+        names, std_names, input_names, sides = self._layouts[position]
+        start = self._starts[position]
+        floats = iter(self._floats[start : start + len(names) + len(std_names) + len(input_names)])
+        values: dict[str, float | Censored] = dict(zip(names, floats, strict=False))
+        std = dict(zip(std_names, floats, strict=False)) if std_names else {}
+        inputs = dict(zip(input_names, floats, strict=False)) if input_names else {}
+        for name, below in sides:
+            values[name] = Censored(self._floats[start + names.index(name)], below)
+        observation = Observation(self.times[position], values, std, inputs, self._ids.get(position))
+        return Row(self.numbers[position], observation)

@@ -1,0 +1,58 @@
+"""The one reader of tables and batches, for the command line, the service and the library."""
+
+import os
+from datetime import datetime
+from pathlib import Path
+from typing import BinaryIO
+
+from tacita.base.errors import ObservationError
+from tacita.data.batch import Batch, Table, TooManyRows
+from tacita.data.cells import GridReader
+from tacita.data.decimals import DecimalMark
+from tacita.data.delimited import text_grid
+from tacita.data.headings import Headings
+from tacita.data.kinds import Kind, kind_of
+from tacita.data.records import read_json
+from tacita.data.rows import Row
+from tacita.data.workbook import workbook_grid
+from tacita.model.spec import Model
+
+__all__ = ["Row", "Table", "TooManyRows", "read_table"]
+
+
+def read_table(
+    source: str | os.PathLike[str] | bytes | BinaryIO,
+    model: Model,
+    *,
+    name: str | None = None,
+    kind: Kind | None = None,
+    now: datetime | None = None,
+    skip_errors: bool = False,
+    decimal: DecimalMark | None = None,
+    most_rows: int | None = None,
+) -> Table:
+    """The observations in a file, given as its path, its bytes or a stream.
+
+    `kind` and `decimal` are found from the contents unless they are passed. With `now`, a date more than a day
+    after it is an error. A bad row raises ObservationError unless `skip_errors` is set; a fault of the whole
+    file, such as dates that can be read two ways, always does. Past `most_rows`, TooManyRows is raised.
+    """
+    if isinstance(source, str | os.PathLike):
+        name, data = name or os.fspath(source), Path(source).read_bytes()
+    else:
+        data = source if isinstance(source, bytes) else source.read()
+    kind = kind or kind_of(data)
+    batch = Batch(model, name, now, skip_errors, most_rows)
+    try:
+        if kind == "json":
+            read_json(data, batch)
+        else:
+            headings = Headings(model)
+            if kind == "xlsx":
+                grid = workbook_grid(data, headings, batch.notices)
+            else:
+                grid = text_grid(data, headings, batch.notices, most_rows)
+            GridReader(grid, headings, batch, decimal).read()
+        return batch.finish(may_be_reversed=kind != "json")
+    except ObservationError as error:
+        raise type(error)(error.message, file=name, row=error.row, field=error.field) from None

@@ -1,0 +1,91 @@
+"""Translate CasADi expressions into a kernel, one vector instruction for each scalar one."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import casadi as ca
+
+from tacita.jit import elementary
+from tacita.jit.code import Code
+from tacita.jit.values import Value
+
+SX: TypeAlias = Any
+"""A CasADi matrix of expressions."""
+
+OPERATIONS: Mapping[int, Callable[..., Value]] = {
+    ca.OP_ASSIGN: lambda x: x,
+    ca.OP_ADD: lambda x, y: x + y,
+    ca.OP_SUB: lambda x, y: x - y,
+    ca.OP_MUL: lambda x, y: x * y,
+    ca.OP_DIV: lambda x, y: x / y,
+    ca.OP_NEG: lambda x: -x,
+    ca.OP_TWICE: lambda x: x + x,
+    ca.OP_SQ: lambda x: x * x,
+    ca.OP_INV: lambda x: 1.0 / x,
+    ca.OP_SQRT: Value.sqrt,
+    ca.OP_FABS: abs,
+    ca.OP_FLOOR: lambda x: x.intrinsic("floor"),
+    ca.OP_SIGN: lambda x: (x > 0.0).where(1.0, (x < 0.0).where(-1.0, x)),
+    # Unlike C's fmin and fmax these pass a NaN on, so that a bound cannot hide a blow-up.
+    ca.OP_FMIN: lambda x, y: x.intrinsic("minimum", y),
+    ca.OP_FMAX: lambda x, y: x.intrinsic("maximum", y),
+    ca.OP_LT: lambda x, y: (x < y).where(1.0, 0.0),
+    ca.OP_LE: lambda x, y: (x <= y).where(1.0, 0.0),
+    ca.OP_EQ: lambda x, y: x.equals(y).where(1.0, 0.0),
+    ca.OP_NE: lambda x, y: x.equals(y).where(0.0, 1.0),
+    ca.OP_NOT: lambda x: x.equals(0.0).where(1.0, 0.0),
+    ca.OP_AND: lambda x, y: (x.equals(0.0) | y.equals(0.0)).where(0.0, 1.0),
+    ca.OP_OR: lambda x, y: (x.equals(0.0) & y.equals(0.0)).where(0.0, 1.0),
+    ca.OP_IF_ELSE_ZERO: lambda test, x: test.equals(0.0).where(0.0, x),
+    ca.OP_EXP: elementary.exp,
+    ca.OP_EXPM1: elementary.expm1,
+    ca.OP_LOG: elementary.log,
+    ca.OP_LOG1P: elementary.log1p,
+    ca.OP_POW: elementary.power,
+    ca.OP_CONSTPOW: elementary.power,
+    ca.OP_SIN: lambda x: elementary.sin_cos(x)[0],
+    ca.OP_COS: lambda x: elementary.sin_cos(x)[1],
+    ca.OP_TAN: elementary.tan,
+    ca.OP_ASIN: elementary.asin,
+    ca.OP_ACOS: elementary.acos,
+    ca.OP_ATAN: elementary.atan,
+    ca.OP_ATAN2: elementary.atan2,
+    ca.OP_SINH: elementary.sinh,
+    ca.OP_COSH: elementary.cosh,
+    ca.OP_TANH: elementary.tanh,
+}
+
+
+class Formula:
+    """Expressions as a function of symbols. Matrices go in and come out column by column."""
+
+    def __init__(self, symbols: Sequence[SX], results: Sequence[SX]) -> None:
+        function = ca.Function("f", list(symbols), [ca.densify(ca.SX(result)) for result in results], {"cse": True})
+        self._sizes = [function.nnz_out(index) for index in range(len(results))]
+        self._tape = [
+            (
+                op := function.instruction_id(index),
+                function.instruction_constant(index) if op == ca.OP_CONST else function.instruction_input(index),
+                function.instruction_output(index),
+            )
+            for index in range(function.n_instructions())
+        ]
+
+    def __len__(self) -> int:
+        return len(self._tape)
+
+    def __call__(self, code: Code, *arguments: Sequence[Value]) -> list[list[Value]]:
+        """What depends only on values that all lanes share is computed once, not in every lane."""
+        registers: dict[int, Value] = {}
+        results = [[code.value(math.nan)] * size for size in self._sizes]
+        for op, sources, target in self._tape:
+            if op == ca.OP_OUTPUT:
+                results[target[0]][target[1]] = registers[sources[0]]
+            elif op == ca.OP_INPUT:
+                registers[target[0]] = arguments[sources[0]][sources[1]]
+            elif op == ca.OP_CONST:
+                registers[target[0]] = code.value(float(sources))
+            else:
+                registers[target[0]] = OPERATIONS[op](*(registers[source] for source in sources))
+        return results

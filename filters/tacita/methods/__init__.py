@@ -1,0 +1,1 @@
+"""The filtering methods. `method` says what one is, and lists them."""

@@ -1,0 +1,77 @@
+"""What a filtering method is, and the table of them."""
+
+import importlib
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from tacita.base.estimate import Notice
+from tacita.belief.forms import Belief
+from tacita.jit.draws import Keys
+from tacita.methods.innovations import Innovation
+from tacita.model.hints import did_you_mean
+from tacita.model.spec import Model, Settings
+from tacita.system.gap import Gap, Readings
+from tacita.system.system import System
+
+METHODS = {
+    "implicit": "tacita.methods.solvers:implicit",
+    "bootstrap": "tacita.methods.reference.bootstrap:Bootstrap",
+    "sis": "tacita.methods.reference.bootstrap:SequentialImportance",
+    "kalman": "tacita.methods.kalman:Kalman",
+    "enkf": "tacita.methods.ensemble:EnsembleKalman",
+    "quadrature": "tacita.methods.reference.quadrature:Quadrature",
+    "zakai": "tacita.methods.reference.zakai:Zakai",
+}
+"""Each is called with a `Setup`, and raises `ModelError` if it does not apply to the model."""
+ON_A_GRID = ("quadrature", "zakai")
+"""These take a cloud's particles for the nodes of a grid."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    model: Model
+    system: System
+    settings: Settings
+
+    def check_options(self, known: Collection[str]) -> None:
+        for option in self.settings.options:
+            if option not in known:
+                hint = did_you_mean(option, known) or f"; it takes {', '.join(known) or 'none'}"
+                raise self.model.error(f"filter.options.{option}", f"the chosen method has no such option{hint}")
+
+
+class Outcome(NamedTuple):
+    belief: Belief
+    log_likelihood: float
+    ess: float
+    distinct: int
+    innovations: Sequence[Innovation]
+    """One for each reading that is present."""
+    notices: Sequence[Notice] = ()
+
+
+class Method(Protocol):
+    @property
+    def description(self) -> str: ...
+
+    @property
+    def recovers(self) -> bool:
+        """Whether the filter may widen the belief after losing track. The textbook methods are left as they are."""
+
+    def work(self, steps: int) -> float:
+        """Rough operations for an ordinary update."""
+
+    def update(self, belief: Belief, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
+        """A pure function. The first belief is a `Gaussian` over the prior's variables (`gap.from_prior`).
+
+        If the numerics break, return a log likelihood or belief that is not finite, or raise
+        `ArithmeticError` or `LinAlgError`.
+        """
+
+
+def named(path: str, setup: Setup) -> Method:
+    """Modules are imported on demand, since several need SciPy, which is slow to load."""
+    module, _, name = path.partition(":")
+    method: Method = getattr(importlib.import_module(module), name)(setup)
+    return method

@@ -1,0 +1,259 @@
+"""One observation's work, as a pure function from a filter's state to its next state and an estimate."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tacita.base import notices
+from tacita.base.errors import ObservationError
+from tacita.base.estimate import Estimate, Notice
+from tacita.base.interruption import check_wanted
+from tacita.base.times import Moment
+from tacita.belief.forms import Belief, Cloud, Gaussian
+from tacita.data.clock import Clock, format_time
+from tacita.data.observation import Observation
+from tacita.jit import blas
+from tacita.jit.draws import Keys, keys_for, root_key
+from tacita.methods.innovations import Innovation
+from tacita.methods.method import METHODS, ON_A_GRID, Outcome, Setup, named
+from tacita.model.spec import Model, Settings
+from tacita.runtime import crossing
+from tacita.runtime.monitor import Monitor, Track, health_of
+from tacita.runtime.recovery import widened
+from tacita.runtime.silence import Pulse, Watch
+from tacita.runtime.summary import Summariser
+from tacita.system.compiled import compile_model
+from tacita.system.gap import Gap, Readings
+from tacita.system.system import LOG_DENSITY, System
+from tacita.system.timeline import Inputs, Timeline
+
+_LEAST_LOG_LIKELIHOOD = -1e100
+_TOO_SMALL_FOR_THREADS = 4096
+"""Values in an ensemble. BLAS keeps to one thread by itself for so few."""
+_GUIDED_STEPS = 16
+"""The end of a gap that is too long to integrate is left to the method, which may need steps to reach a reading."""
+
+
+class State(NamedTuple):
+    """All that a filter remembers."""
+
+    belief: Belief
+    inputs: Inputs
+    tracks: Sequence[Track]
+    pulses: Sequence[Pulse]
+    clock: Clock | None = None
+    time: Moment | None = None
+    taken: int = 0
+    from_prior: bool = True
+    """Whether `belief` is still over the prior's standard normal variables."""
+    total_log_likelihood: float = 0.0
+    notices: Sequence[Notice] = ()
+    """For the next estimate."""
+
+
+class Step(NamedTuple):
+    state: State
+    estimate: Estimate
+    gap: Gap
+    posterior: Belief
+    """After the readings, before doses and resets."""
+    left_model: bool
+    """Whether the belief was widened, stood still or skipped part of the gap, which cuts it off from its past."""
+
+
+def system_of(model: Model) -> System:
+    if model.system is None:
+        return compile_model(model)
+    from tacita.system.adapter import load_system
+
+    return load_system(model)
+
+
+class Engine:
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self.model, self.settings, self.system = model, settings, system_of(model)
+        self.method = named(METHODS[settings.method], Setup(model, self.system, settings))
+        self.timeline, self.monitor = Timeline(model), Monitor(model, self.system.linear_gaussian)
+        self.summarise, self._watch = Summariser(model, self.system, settings.particles), Watch(model)
+        self._root_key = root_key(settings.seed)
+        self._small = max(settings.particles, self.system.size) * self.system.size <= _TOO_SMALL_FOR_THREADS
+        self._affordable = -1
+        """The longest gap that was found to have no `excess`."""
+
+    def first_state(self, start: Moment | None) -> State:
+        prior = Gaussian(np.zeros(self.system.size), np.diag(self.system.uncertain_start))
+        clock = None if start is None else Clock.of(self.model, start)
+        inputs, tracks, pulses = self.timeline.first_inputs(), self.monitor.first_tracks(), self._watch.first_pulses()
+        return State(prior, inputs, tracks, pulses, clock)
+
+    def excess(self, steps: int) -> str:
+        """Which limit keeps a gap of so many steps from being integrated, if any does. `crossing` then takes it."""
+        if steps <= self._affordable:
+            return ""
+        if excess := self.timeline.excess(steps):
+            return excess
+        # The second measure is for methods whose cost is not their particles', such as a grid.
+        work, limits = self.settings.particles * self.system.size * steps, self.model.limits
+        if max(work, self.method.work(steps) / 10) > limits.update_work:
+            return f"a gap of {steps:,} steps takes {limits.exceeded('update_work', 'particles × states × steps')}"
+        self._affordable = steps
+        return ""
+
+    def gap_to(self, state: State, observation: Observation) -> tuple[Clock, Gap, Inputs]:
+        """Refuses a time that this state cannot go on to."""
+        clock = state.clock or Clock.of(self.model, observation.time)
+        clock.elapsed(observation.time)
+        earlier = clock.start if state.time is None else state.time
+        if observation.time < earlier:  # type: ignore[operator]
+            raise ObservationError(
+                f"{format_time(observation.time)} is before the last observation, {format_time(earlier)}; "
+                "give a filter its observations in time order (`tacita run` and the service sort them)",
+                field="time",
+            )
+        gap, inputs = self.timeline.gap(
+            clock, earlier, observation.time, state.inputs, observation.inputs, state.from_prior
+        )
+        if excess := self.excess(min(gap.steps, 1)):
+            raise ObservationError(excess, field="time")
+        self.system.prepare(gap)
+        return clock, gap, inputs
+
+    def advance(self, state: State, observation: Observation) -> Step:
+        check_wanted()
+        if self._small:
+            return self._advance(state, observation)
+        with blas.one_thread():
+            return self._advance(state, observation)
+
+    @np.errstate(all="ignore")
+    def _advance(self, state: State, observation: Observation) -> Step:
+        clock, gap, inputs = self.gap_to(state, observation)
+        keys, warnings = keys_for(self._root_key, state.taken), list(state.notices)
+        readings = self.timeline.readings(observation, warnings)
+        if self.excess(gap.steps):
+            state, gap = self._near_end(state, gap, keys, warnings)
+        outcome, tracks = self._filtered(state, gap, readings, keys, warnings)
+        breaks = ("long_gap", *(notices.LOST if self.method.recovers else ["diverged"])) if warnings else ()
+        left_model = any(warning.code in breaks for warning in warnings)
+        self.monitor.standing(tracks, warnings)
+        now = clock.t(observation.time)
+        pulses = self._watch.listen(state.pulses, now, observation.values, readings.present, warnings)
+        if outcome is None:
+            outcome = self._standing_still(state, gap, keys)
+        posterior = belief = outcome.belief
+        if self.summarise.angles and isinstance(belief, Cloud):
+            posterior = belief = belief.unwrapped(self.summarise.angles)
+        if observation.inputs and (doses := self.timeline.doses(observation)):
+            belief = belief.changed(doses, ())
+        summary = self.summarise(belief, gap, next(keys), warnings)
+        if resets := self.timeline.resets(observation):
+            belief = belief.changed((), resets)
+        total = state.total_log_likelihood + outcome.log_likelihood
+        state = State(belief, inputs, tracks, pulses, clock, observation.time, state.taken + 1, False, total)
+        sensors = self.model.sensors
+        estimate = Estimate(
+            self.model.name,
+            state.taken,
+            observation.time,
+            *summary,
+            float(outcome.ess),
+            self.settings.particles,
+            outcome.distinct,
+            outcome.log_likelihood,
+            total,
+            {sensors[item.sensor].name: item.size for item in outcome.innovations},
+            health_of(warnings) if warnings else "ok",
+            notices.thinned(warnings) if warnings else warnings,
+        )
+        return Step(state, estimate, gap, posterior, left_model)
+
+    def _near_end(self, state: State, gap: Gap, keys: Keys, warnings: list[Notice]) -> tuple[State, Gap]:
+        """Cross most of a gap that is too long to integrate, and give what is left of it."""
+        guided = 1 if self.excess(_GUIDED_STEPS) else _GUIDED_STEPS
+        lead, particles, limits = gap.part(0, gap.steps - guided), self.settings.particles, self.model.limits
+        steps = min(lead.steps, crossing.affordable_steps(self.system, particles), limits.steps_per_gap)
+        steps = max(min(steps, limits.update_work // (particles * self.system.size)), 1)
+        warnings.append(notices.long_gap(gap.steps * gap.dt, (steps + guided) * gap.dt, self.model.time.unit))
+        belief = crossing.crossed(self.system, state.belief, lead, steps, particles, keys)
+        if belief is None:
+            warnings.append(notices.diverged())
+            return state, gap.part(0, 0)
+        belief = belief.gaussian() if self.settings.method in ON_A_GRID else belief
+        return state._replace(belief=belief, from_prior=False), gap.part(lead.steps, guided)
+
+    def _attempt(self, belief: Belief, gap: Gap, readings: Readings, keys: Keys) -> Outcome | None:
+        try:
+            outcome = self.method.update(belief, gap, readings, keys)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            return None
+        sound = _LEAST_LOG_LIKELIHOOD < outcome.log_likelihood < math.inf and outcome.belief.is_finite()
+        return outcome if sound else None
+
+    def _filtered(
+        self, state: State, gap: Gap, readings: Readings, keys: Keys, warnings: list[Notice]
+    ) -> tuple[Outcome | None, Sequence[Track]]:
+        """The update, done again without readings that are impossible or gated, or from a wider belief."""
+        outcome = self._attempt(state.belief, gap, readings, keys)
+        if outcome is None:
+            outcome, readings = self._without_culprits(state.belief, gap, readings, keys, warnings)
+            if outcome is None:
+                return None, state.tracks
+        verdict = self.monitor.judge(state.tracks, outcome.innovations)
+        warnings += verdict.notices
+        if verdict.dropped or verdict.lost:
+            readings, again = readings.without(verdict.dropped), None
+            if verdict.hopeless and self.method.recovers:
+                again = self._recovered(state.belief, gap, readings, keys, verdict.hopeless)
+            if verdict.lost:
+                warnings.append(
+                    notices.lost_track(self._names([item.sensor for item in verdict.lost]), again is not None)
+                )
+            if again is None and verdict.dropped:
+                again = self._attempt(state.belief, gap, readings, keys)
+            if again is not None:
+                outcome = again._replace(innovations=outcome.innovations)
+        warnings += outcome.notices
+        return outcome, verdict.tracks
+
+    def _recovered(
+        self, belief: Belief, gap: Gap, readings: Readings, keys: Keys, lost: list[Innovation]
+    ) -> Outcome | None:
+        predicted = self._attempt(belief, gap, readings.without(readings.present), keys)
+        if predicted is None:
+            return None
+        belief = predicted.belief
+        if isinstance(belief, Cloud):
+            belief = belief.unwrapped(self.summarise.angles)
+        wider = widened(self.model, self.system, gap, readings, belief.gaussian(), lost)
+        return None if wider is None else self._attempt(wider, gap.at_end(), readings, keys)
+
+    def _without_culprits(
+        self, belief: Belief, gap: Gap, readings: Readings, keys: Keys, warnings: list[Notice]
+    ) -> tuple[Outcome | None, Readings]:
+        nothing = readings.without(readings.present)
+        predicted = self._attempt(belief, gap, nothing, keys) if readings.present else None
+        if predicted is None:
+            warnings.append(notices.diverged())
+            return None, nothing
+        cloud = predicted.belief.cloud(self.settings.particles, next(keys))
+        possible = (self.system.sense(gap, readings, cloud.particles)[LOG_DENSITY] > _LEAST_LOG_LIKELIHOOD).any(axis=1)
+        if culprits := [sensor for sensor in readings.present if not possible[sensor]]:
+            warnings.append(notices.impossible(self._names(culprits)))
+            rest = readings.without(culprits)
+            if rest.present and (outcome := self._attempt(belief, gap, rest, keys)):
+                return outcome, rest
+        warnings.append(notices.skipped())
+        return predicted, nothing
+
+    def _standing_still(self, state: State, gap: Gap, keys: Keys) -> Outcome:
+        belief = state.belief
+        if state.from_prior:
+            cloud = belief.cloud(self.settings.particles, next(keys))
+            starts = self.system.run(gap.part(0, 0), cloud.particles, next(keys))
+            belief = Cloud(np.nan_to_num(starts).clip(-1e100, 1e100), cloud.weights)
+        return Outcome(belief, 0.0, 1.0, 1, ())
+
+    def _names(self, sensors: list[int]) -> list[str]:
+        return [self.model.sensors[sensor].name for sensor in sensors]

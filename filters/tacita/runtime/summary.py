@@ -1,0 +1,107 @@
+"""From a belief to the numbers that are published."""
+
+import math
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from tacita.base import notices
+from tacita.base.estimate import LEVELS, Notice
+from tacita.belief.forms import Belief, Cloud, Gaussian
+from tacita.belief.moments import quantiles, spreads
+from tacita.jit.engine import Array
+from tacita.model.spec import Model
+from tacita.system.gap import Gap
+from tacita.system.structure import PERIODS, learned_parameters
+from tacita.system.system import System
+
+_LOW, _MIDDLE, _HIGH = map(str, LEVELS)
+_NORMAL_LEVELS = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
+_LEAST_DRAWS = 256
+_LARGEST = 1e150
+
+
+class Summary(NamedTuple):
+    """Fields of an `Estimate`, in its order."""
+
+    mean: dict[str, float]
+    std: dict[str, float]
+    quantiles: dict[str, dict[str, float]]
+    covariance_names: tuple[str, ...]
+    covariance: Array
+
+
+class Summariser:
+    def __init__(self, model: Model, system: System, particles: int) -> None:
+        self._system = system
+        learned = learned_parameters(model)
+        self.unknowns = (*(state.name for state in model.states), *(parameter.name for parameter in learned))
+        self.names = (*self.unknowns, *model.outputs)
+        self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
+        self._plain_rows = [True] * len(model.states) + [item.prior.kind == "normal" for item in learned]
+        self._plain = all(self._plain_rows) and not model.outputs
+        self._learned = [row for row in range(len(model.states), system.size) if system.uncertain_start[row]]
+        self._draws = max(particles, _LEAST_DRAWS, 2 * len(self.unknowns) + 2)
+
+    def __call__(self, belief: Belief, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
+        if self._plain and isinstance(belief, Gaussian):
+            covariance = belief.root @ belief.root.T
+            variances = covariance.diagonal()
+            return self._named(belief.mean, variances, _normal_quantiles(belief.mean, variances), covariance)
+        cloud = belief.cloud(self._draws, key)
+        if self._learned and (
+            names := [self.names[row] for row in self._learned if not cloud.moments.covariance[row, row]]
+        ):
+            warnings.append(notices.collapsed(names))
+        if self._plain:
+            mean, _, _, covariance = cloud.moments
+            return self._named(mean, covariance.diagonal(), quantiles(cloud.particles, cloud.weights), covariance)
+        values, size = (
+            self.defined(self._system.report(gap, cloud.particles), cloud.weights, warnings),
+            len(self.unknowns),
+        )
+        covariance = (cloud if all(self._plain_rows) else Cloud(values[:size], cloud.weights)).moments.covariance
+        (mean, variances), levels = spreads(values, cloud.weights), quantiles(values, cloud.weights)
+        if isinstance(belief, Gaussian):
+            # What is linear in the unknowns is Gaussian too, and needs no sampling.
+            slopes = ((values - mean[:, None]) * cloud.weights) @ cloud.moments.whitened.T
+            rows = np.vecdot(slopes, slopes) >= (1 - 1e-9) * variances
+            rows[:size] |= self._plain_rows
+            levels[rows] = _normal_quantiles(mean[rows], variances[rows])
+        return self._named(mean, variances, levels, covariance)
+
+    def defined(self, values: Array, weights: Array, warnings: list[Notice]) -> Array:
+        """The values, with the mean of the others in place of any that is not a usable number."""
+        if np.vdot(values, values) < _LARGEST**2:
+            return values
+        usable = np.abs(values) < _LARGEST
+        if names := [name for name, share in zip(self.names, ~usable @ weights, strict=True) if share > 1e-3]:
+            warnings.append(notices.undefined(names))
+        means = np.nan_to_num(spreads(np.where(usable, values, np.nan), weights)[0])
+        return np.where(usable, values, means[:, None])
+
+    def _named(self, mean: Array, variances: Array, levels: Array, covariance: Array) -> Summary:
+        names, means, spans = self.names, mean.tolist(), levels.tolist()
+        for row, period in self.angles:
+            means[row], *spans[row] = (reported_angle(angle, period) for angle in (means[row], *spans[row]))
+        return Summary(
+            dict(zip(names, means, strict=True)),
+            dict(zip(names, map(math.sqrt, variances.tolist()), strict=True)),
+            {
+                name: {_LOW: low, _MIDDLE: middle, _HIGH: high}
+                for name, (low, middle, high) in zip(names, spans, strict=True)
+            },
+            self.unknowns,
+            covariance.copy(),
+        )
+
+
+def _normal_quantiles(mean: Array, variances: Array) -> Array:
+    levels: Array = mean[:, None] + np.sqrt(variances)[:, None] * _NORMAL_LEVELS
+    return levels
+
+
+def reported_angle(angle: float, period: float) -> float:
+    """Degrees in [0, 360), radians in (−π, π]. The second remainder catches a first that rounds up to a turn."""
+    return angle % period % period if period == 360 else math.pi - (math.pi - angle) % period % period

@@ -1,0 +1,1 @@
+"""Work that makes and runs whole filters: fitting, verifying and plotting."""

@@ -1,0 +1,176 @@
+"""Forecasts: what updates without readings would give, on more paths and with random numbers of their own."""
+
+import copy
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tacita.base import notices
+from tacita.base.errors import TacitaError
+from tacita.base.estimate import Estimate, Notice
+from tacita.base.interruption import check_wanted
+from tacita.base.times import Moment
+from tacita.belief.forms import Belief, Cloud, Gaussian
+from tacita.belief.moments import triangular
+from tacita.data.clock import Clock, format_time
+from tacita.data.observation import Observation
+from tacita.jit.draws import keys_for, root_key
+from tacita.jit.engine import Array
+from tacita.methods.kalman import predicted
+from tacita.runtime.advance import Engine, State
+from tacita.runtime.monitor import health_of
+from tacita.tasks.forecast.events import Events
+from tacita.tasks.forecast.paths import gaussian_if_plain, path_count, starting_points
+from tacita.tasks.forecast.readings import predicted_readings
+from tacita.tasks.forecast.route import Route, Stop
+from tacita.tasks.forecast.summary import ExactSummariser
+
+MOST_POINTS = 10_000
+MOST_PLANNED = 100_000
+_MOST_COVARIANCE_ENTRIES = 100_000_000
+_PURPOSE = 2
+_PATHS = 4096
+_WORK = 1e9
+_LARGEST = 1e100
+_MANY_BROKEN = 0.01
+
+
+@np.errstate(all="ignore")
+def forecast(
+    engine: Engine,
+    events: Events | None,
+    state: State,
+    horizon: float,
+    points: int,
+    planned: Sequence[Observation],
+    start: Moment | None,
+) -> list[Estimate]:
+    _check_sizes(engine, horizon, points, len(planned))
+    clock, start = _beginning(engine, state, start)
+    stops, steps = [], 0
+    for stop in Route(engine.timeline, clock, state, planned).stops(start, float(horizon), int(points)):
+        engine.timeline.check_steps(stop.gap.steps)
+        stops.append(stop)
+        steps += max(stop.gap.steps, 1)
+        _check_work(engine, steps + (points * events.steps if events else 0))
+    journey = _Journey(
+        engine, events, state, path_count(engine.system, engine.settings.particles, steps, _PATHS, _WORK)
+    )
+    return [estimate for stop in stops if (estimate := journey.go_to(stop))]
+
+
+def _check_sizes(engine: Engine, horizon: float, points: int, planned: int) -> None:
+    if not isinstance(horizon, int | float | np.number) or not 0 <= horizon < _LARGEST:
+        raise TacitaError(f"the horizon must be a number of time units from 0 to {_LARGEST:g}, not {horizon!r}")
+    most = min(MOST_POINTS, _MOST_COVARIANCE_ENTRIES // engine.system.size**2)
+    if not isinstance(points, int | np.integer) or not 1 <= points <= most:
+        raise TacitaError(f"points must be a whole number from 1 to {most:,}, not {points!r}")
+    if planned > MOST_PLANNED:
+        raise TacitaError(f"a plan may have at most {MOST_PLANNED:,} observations, not {planned:,}")
+
+
+def _check_work(engine: Engine, steps: int) -> None:
+    limits = engine.model.limits
+    if engine.settings.particles * engine.system.size * steps > limits.forecast_work:
+        raise TacitaError(
+            f"this forecast takes {limits.exceeded('forecast_work', 'particles × states × steps')}; "
+            "ask for a shorter horizon or fewer points"
+        )
+
+
+def _beginning(engine: Engine, state: State, start: Moment | None) -> tuple[Clock, Moment]:
+    """The clock, and the time from which the horizon counts."""
+    clock, first = state.clock, engine.model.time.start if start is None else start
+    if clock is None:
+        if first is None:
+            raise TacitaError(
+                "there is nothing to forecast from, since no observation has said when the priors hold; "
+                "send one, or set time.start"
+            )
+        clock = Clock.of(engine.model, first)
+    present = clock.start if state.time is None else state.time
+    if start is not None and clock.between(present, start) < 0:
+        raise TacitaError(
+            f"a forecast cannot start at {format_time(start)}, before {format_time(present)}, where the filter stands"
+        )
+    return clock, present if start is None else start
+
+
+class _Journey:
+    """Carries a belief from stop to stop: in closed form if it stays Gaussian, and otherwise as paths."""
+
+    def __init__(self, engine: Engine, events: Events | None, state: State, paths: int) -> None:
+        self._engine, self._events, self._state = engine, events, state
+        # A copy, so that the filter's own system keeps the step length that it has solved for.
+        self._system = copy.copy(engine.system)
+        self._summarise = ExactSummariser(engine.model, self._system, paths)
+        self._keys = keys_for(root_key(engine.settings.seed, _PURPOSE), state.taken)
+        belief, self._alive, self._diverged = state.belief, 1.0, False
+        self._ess = min(engine.settings.particles, belief.ess if isinstance(belief, Cloud) else math.inf)
+        exact = self._system.linear_gaussian and isinstance(gaussian_if_plain(belief), Gaussian)
+        self._belief: Belief = belief.gaussian() if exact else starting_points(belief, paths, next(self._keys))
+
+    def go_to(self, stop: Stop) -> Estimate | None:
+        check_wanted()
+        model, timeline = self._engine.model, self._engine.timeline
+        self._system.prepare(stop.gap)
+        before = self._belief = self._moved(stop)
+        if doses := timeline.doses(stop.observation):
+            self._belief = before.changed(doses, ())
+        if not stop.reported:
+            return None
+        warnings = self._warnings()
+        readings = predicted_readings(model, self._system, stop.gap, before, next(self._keys), warnings)
+        summary = self._summarise(self._belief, stop.gap, next(self._keys), warnings)
+        if resets := [row for row, state in enumerate(model.states) if state.reset]:
+            self._belief = self._belief.changed((), resets)
+        particles = self._engine.settings.particles
+        return Estimate(
+            model.name,
+            self._state.taken,
+            stop.observation.time,
+            *summary,
+            max(self._ess * self._alive, 1.0),
+            particles,
+            particles,
+            0.0,
+            self._state.total_log_likelihood,
+            {},
+            health_of(warnings) if warnings else "ok",
+            warnings,
+            self._events(self._belief, stop.gap, stop.inputs, self._keys) if self._events else {},
+            readings,
+        )
+
+    def _warnings(self) -> list[Notice]:
+        warnings: list[Notice] = []
+        self._engine.monitor.standing(self._state.tracks, warnings)
+        if self._diverged:
+            warnings.append(notices.diverged())
+        elif 1 - self._alive > _MANY_BROKEN:
+            warnings.append(notices.broken_particles(1 - self._alive))
+        return notices.thinned(warnings)
+
+    def _moved(self, stop: Stop) -> Belief:
+        """Once nothing survives a gap, the belief stands where it was."""
+        for gap in () if self._diverged else (stop.gap, stop.gap.part(0, 0)):
+            if isinstance(self._belief, Gaussian):
+                mean, root = predicted(self._system, self._belief, gap)
+                if np.abs(mean).max() + np.abs(root).max() < _LARGEST:
+                    return Gaussian(mean, triangular(root))
+            else:
+                ends = self._system.run(gap, self._belief.particles, next(self._keys), paired=True)
+                if survivors := self._surviving(ends, self._belief.weights):
+                    return survivors.unwrapped(self._summarise.angles)
+            self._diverged = True
+        return self._belief
+
+    def _surviving(self, ends: Array, weights: Array) -> Cloud | None:
+        sound = (np.abs(ends) < _LARGEST).all(axis=0)
+        if sound.all():
+            return Cloud(ends, weights)
+        if not (share := float(weights[sound].sum())):
+            return None
+        self._alive *= share
+        return Cloud(ends.compress(sound, axis=1), weights[sound] / share)

@@ -1,0 +1,34 @@
+"""Summaries in which whatever is Gaussian has its exact quantiles."""
+
+from statistics import NormalDist
+
+from tacita.base.estimate import LEVELS, Notice
+from tacita.belief.forms import Belief, Gaussian
+from tacita.model.spec import Model
+from tacita.runtime.summary import Summariser, Summary
+from tacita.system.analysis import LINEAR, Degrees
+from tacita.system.compiled import CompiledSystem
+from tacita.system.gap import Gap
+from tacita.system.system import System
+
+NORMAL_SCORES = {str(level): NormalDist().inv_cdf(level) for level in LEVELS}
+
+
+class ExactSummariser(Summariser):
+    """An output that is linear in a Gaussian belief is Gaussian too, so its quantiles need not be sampled."""
+
+    def __init__(self, model: Model, system: System, particles: int) -> None:
+        super().__init__(model, system, particles)
+        self._linear_outputs = list[str]()
+        if model.outputs and isinstance(system, CompiledSystem):
+            structure = system.program.structure
+            degree = Degrees(structure, lambda leaf: leaf[0] == "x")
+            outputs = zip(model.outputs, structure.reported[system.size :], strict=True)
+            self._linear_outputs = [name for name, tree in outputs if degree(tree) <= LINEAR]
+
+    def __call__(self, belief: Belief, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
+        summary = super().__call__(belief, gap, key, warnings)
+        for name in self._linear_outputs if isinstance(belief, Gaussian) else ():
+            mean, std = summary.mean[name], summary.std[name]
+            summary.quantiles[name] = {level: mean + score * std for level, score in NORMAL_SCORES.items()}
+        return summary
