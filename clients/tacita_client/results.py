@@ -63,6 +63,10 @@ class Estimate(Result):
     """In a forecast, what each sensor would read."""
     revises_from: Time | None = None
     """The earliest time affected, if this estimate follows a change to the past."""
+    error: dict[str, float] = field(default_factory=dict)
+    """The standard error of `mean` that comes from the filter itself. Empty if the service did not record it."""
+    drawn: int | None = None
+    """How many particles were drawn for this estimate, if the service recorded it."""
 
 
 @dataclass(frozen=True, kw_only=True)

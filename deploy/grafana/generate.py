@@ -214,13 +214,19 @@ def one_model() -> dashboard.Dashboard:
         .mappings([HEALTH_NAMES])
         .legend(common.VizLegendOptions().show_legend(False))
     )
-    ess = chart("Effective sample size", "As a share of the particles.", {"ESS": of_model("tacita_ess_ratio")}, 8)
-    fit = chart("Log likelihood", "Of the latest readings.", {"latest": of_model("tacita_log_likelihood")}, 8)
+    ess = chart("Effective sample size", "As a share of the particles.", {"ESS": of_model("tacita_ess_ratio")}, 6)
+    error = chart(
+        "The filter's own error",
+        "The largest in any mean, as a share of its std.",
+        {"error": of_model("tacita_error_ratio")},
+        6,
+    )
+    fit = chart("Log likelihood", "Of the latest readings.", {"latest": of_model("tacita_log_likelihood")}, 6)
     events = chart(
         "Events",
         "The probability of each event within its horizon.",
         {"{{name}}": of_model("tacita_event_probability", "name")},
-        width=8,
+        width=6,
     )
     result = (
         board("tacita-model", "Tacita: one model")
@@ -234,6 +240,7 @@ def one_model() -> dashboard.Dashboard:
         .with_panel(state_band())
         .with_row(dashboard.Row("Filter"))
         .with_panel(with_alert_level(ess, colours("red", {0.1: "orange"})).unit("percentunit").min(0).max(1))
+        .with_panel(error.unit("percentunit").min(0))
         .with_panel(fit)
         .with_panel(events.unit("percentunit").min(0).max(1).no_value("This model has no events"))
         .with_row(dashboard.Row("Sensors"))

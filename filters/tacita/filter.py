@@ -60,10 +60,19 @@ class Filter:
         method: str | None = None,
         solver: str | None = None,
         start: Moment | None = None,
+        tolerance: float | None = None,
+        exact: bool | None = None,
     ) -> None:
         if not isinstance(model, Model):
             raise TypeError(f"expected the model that tacita.load returns, got {type(model).__name__}")
-        given = {"particles": particles, "seed": seed, "method": method, "solver": solver}
+        given = {
+            "particles": particles,
+            "seed": seed,
+            "method": method,
+            "solver": solver,
+            "tolerance": tolerance,
+            "exact": exact,
+        }
         self._overrides = {name: _plain(value) for name, value in given.items() if value is not None}
         self._engine = Engine(model, _settings(model, self._overrides))
         self._events = Events(self._engine) if model.events else None
@@ -318,6 +327,10 @@ def _settings(model: Model, overrides: Mapping[str, Any]) -> Settings:
         raise TacitaError(f"the seed must be a whole number from 0 to 2^64 − 1, not {settings.seed!r}")
     if type(settings.particles) is not int or settings.particles < 1:
         raise TacitaError(f"particles must be a whole number of at least 1, not {settings.particles!r}")
+    if type(settings.tolerance) not in (int, float) or not 0 < settings.tolerance <= 1:
+        raise TacitaError(f"the tolerance must be a number above 0 and at most 1, not {settings.tolerance!r}")
+    if type(settings.exact) is not bool:
+        raise TacitaError(f"exact must be True or False, not {settings.exact!r}")
     if settings.particles > limits.particles:
         raise TacitaError(limits.exceeded("particles", "particles"))
     if settings.particles * len(model.states) > limits.ensemble_values:

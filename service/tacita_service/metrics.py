@@ -4,8 +4,9 @@ So there is one series per model however many replicas run, it outlasts restarts
 """
 
 import heapq
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
+from typing import Any
 
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
@@ -26,6 +27,7 @@ _GAUGES = {
     "tacita_damaged": ("1 if the stored record or latest estimate cannot be read; otherwise absent.", ("model",)),
     "tacita_ess": ("Effective sample size.", ("model",)),
     "tacita_ess_ratio": ("Effective sample size over the number of particles.", ("model",)),
+    "tacita_error_ratio": ("The largest error of the filter's own in a mean, over its std.", ("model",)),
     "tacita_log_likelihood": ("Predictive log density of the latest readings.", ("model",)),
     "tacita_mean": ("Posterior mean.", ("model", "name")),
     "tacita_std": ("Posterior standard deviation.", ("model", "name")),
@@ -62,6 +64,8 @@ class _Scrape:
         self.add("tacita_health", HEALTH[estimate["health"]], name)
         self.add("tacita_ess", estimate["ess"], name)
         self.add("tacita_ess_ratio", estimate["ess"] / max(estimate["particles"], 1), name)
+        if (ratio := _largest_error_ratio(estimate)) is not None:
+            self.add("tacita_error_ratio", ratio, name)
         self.add("tacita_log_likelihood", estimate["log_likelihood"], name)
         self._add_each("tacita_mean", name, estimate["mean"].items())
         self._add_each("tacita_std", name, estimate["std"].items())
@@ -72,6 +76,13 @@ class _Scrape:
     def _add_each(self, metric: str, model: str, values: Iterable[tuple[str, float]]) -> None:
         for label, value in islice(values, self._most_names):
             self.add(metric, value, model, label)
+
+
+def _largest_error_ratio(estimate: Mapping[str, Any]) -> float | None:
+    """None for an estimate that was stored without `error`."""
+    if not (errors := estimate.get("error")):
+        return None
+    return max((errors[name] / std for name, std in estimate["std"].items() if std > 0), default=0.0)
 
 
 async def render(service: Service) -> bytes:

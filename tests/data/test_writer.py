@@ -20,14 +20,16 @@ FIRST = {
     "innovations": {"level": -0.6},
     "health": "ok",
     "warnings": [],
+    "error": {"x": 0.004},
+    "drawn": 512,
 }
 
 
 def test_every_number_has_a_column_and_all_its_digits():
     assert estimates_to_csv([FIRST], gauge()).splitlines() == [
         "time,seq,mean.x,std.x,q05.x,q50.x,q95.x,ess,particles,distinct,log_likelihood,total_log_likelihood,"
-        "innovation.level,innovation.flow,health,warnings,revises_from",
-        "-2.5,1,-1.25,0.1,-1.4,-1.25,-1.1,200.5,256,190,-0.1,-0.30000000000000004,-0.6,,ok,,",
+        "innovation.level,innovation.flow,health,warnings,revises_from,error.x,drawn",
+        "-2.5,1,-1.25,0.1,-1.4,-1.25,-1.1,200.5,256,190,-0.1,-0.30000000000000004,-0.6,,ok,,,0.004,512",
     ]
 
 

@@ -79,6 +79,14 @@ def test_the_starter_model_registers_and_takes_its_printed_reading(page, server,
     expect_estimates(page, 1)
 
 
+def test_the_key_figures_give_the_filters_own_error(page, server, client):
+    client.register("sampled", WALK + "filter: {method: bootstrap, particles: 100}\n")
+    client.observe("sampled", {}, time=1)
+    page.goto(server.url)
+    page.get_by_role("link", name="sampled").click()
+    expect(page.locator(".figures .card", has_text="own error").locator("dd")).to_have_text("10% of std")
+
+
 def test_a_dropped_table_can_skip_its_bad_rows_and_counts_once(page, server, client):
     client.register("walk", WALK)
     page.goto(server.url)

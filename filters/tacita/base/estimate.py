@@ -45,6 +45,10 @@ class Estimate:
     events: dict[str, float] = field(default_factory=dict)
     readings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """In a forecast, what each sensor would read: `mean`, `std` and `quantiles`."""
+    error: dict[str, float] = field(default_factory=dict)
+    """The standard error of `mean` that comes from the filter itself."""
+    drawn: int = 0
+    """How many particles were drawn for this estimate."""
 
     def to_dict(self, *, covariance: bool | None = None) -> dict[str, Any]:
         """Plain JSON types. Unless `covariance` decides, it is left out above 64 names."""
@@ -68,6 +72,7 @@ class Estimate:
         fields["log_likelihood"], fields["total_log_likelihood"] = self.log_likelihood, self.total_log_likelihood
         fields["innovations"], fields["health"] = self.innovations, self.health
         fields["warnings"] = [warning._asdict() for warning in self.warnings]
+        fields["error"], fields["drawn"] = self.error, self.drawn
         if self.events:
             fields["events"] = self.events
         if self.readings:

@@ -121,6 +121,16 @@ def low_ess(ess: float, particles: int) -> Notice:
     )
 
 
+def imprecise(names: Sequence[str], share: float, tolerance: float) -> Notice:
+    """`names` come worst first, and `share` is the first one's error over its std."""
+    return Notice(
+        "imprecise",
+        f"The filter's own error in {quoted_names(names)} is up to {share:.3g} of the std, above the tolerance of "
+        f"{tolerance:g}, and this update's budget is spent. Raise `filter.particles`, of which the budget is a "
+        "multiple, or raise `filter.tolerance` if this error will do.",
+    )
+
+
 def collapsed(names: Sequence[str]) -> Notice:
     return Notice(
         "collapsed",

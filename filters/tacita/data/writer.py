@@ -35,12 +35,14 @@ class Columns:
             "health",
             "warnings",
             *["revises_from"] * revisions,
+            *(f"error.{name}" for name in self._hidden),
+            "drawn",
         ]
 
     def row(self, estimate: Mapping[str, Any]) -> list[Any]:
         """The cells, with None for what the estimate lacks."""
         quantiles = estimate["quantiles"]
-        cells = [
+        return [
             estimate["time"],
             estimate["seq"],
             *map(estimate["mean"].get, self._hidden),
@@ -51,8 +53,10 @@ class Columns:
             *map(estimate.get("events", {}).get, self._events),
             estimate["health"],
             " | ".join([f"{warning['code']}: {warning['message']}" for warning in estimate["warnings"]]),
+            *[estimate.get("revises_from")] * self._revisions,
+            *map(estimate.get("error", {}).get, self._hidden),
+            estimate.get("drawn"),
         ]
-        return [*cells, estimate.get("revises_from")] if self._revisions else cells
 
 
 class EstimateWriter:

@@ -19,7 +19,7 @@ from tacita.belief.moments import triangular
 from tacita.jit.draws import Keys
 from tacita.jit.engine import Array
 from tacita.methods.innovations import Innovation, beyond_limit, innovation, mills
-from tacita.methods.method import Outcome, Setup
+from tacita.methods.method import Outcome, Setup, unsampled
 from tacita.system.gap import Gap, Readings
 from tacita.system.system import System
 from tacita.system.transition import square_root
@@ -43,7 +43,7 @@ class Kalman:
     def update(self, belief: Belief, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
         mean, root = predicted(self._system, belief.gaussian(), gap)
         if not readings.present:
-            return Outcome(Gaussian(mean, triangular(root)), 0.0, self._particles, self._particles, ())
+            return unsampled(self._system, Gaussian(mean, triangular(root)), 0.0, self._particles, ())
         residuals, variances, slopes = self._system.sensor_slopes(gap, readings, mean)
         present = readings.present
         if len(present) < len(residuals):
@@ -62,7 +62,7 @@ class Kalman:
         log_det = sum(np.log(abs(Y.diagonal())).tolist())
         log_likelihood -= (float(whitened @ whitened) + count * _LOG_TWO_PI) / 2 + log_det
         posterior = Gaussian(mean + folded[count:, :count] @ whitened, folded[count:, count:].copy())
-        return Outcome(posterior, log_likelihood, self._particles, self._particles, innovations)
+        return unsampled(self._system, posterior, log_likelihood, self._particles, innovations)
 
 
 def predicted(system: System, start: Gaussian, gap: Gap) -> tuple[Array, Array]:

@@ -5,9 +5,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from tacita.base.estimate import Notice
 from tacita.belief.forms import Belief
 from tacita.jit.draws import Keys
+from tacita.jit.engine import Array
 from tacita.methods.innovations import Innovation
 from tacita.model.hints import did_you_mean
 from tacita.model.spec import Model, Settings
@@ -49,6 +52,22 @@ class Outcome(NamedTuple):
     innovations: Sequence[Innovation]
     """One for each reading that is present."""
     notices: Sequence[Notice] = ()
+    drawn: int | None = None
+    """How many particles the update drew. None stands for `filter.particles`."""
+    error: Array | None = None
+    """For each unknown, the standard error of its mean as a share of its std. None stands for 1 / √ess."""
+
+
+def unsampled(
+    system: System,
+    belief: Belief,
+    log_likelihood: float,
+    particles: int,
+    innovations: Sequence[Innovation],
+    notices: Sequence[Notice] = (),
+) -> Outcome:
+    """The outcome of a method that draws no particles, and so has no sampling error."""
+    return Outcome(belief, log_likelihood, particles, particles, innovations, notices, 0, np.zeros(system.size))
 
 
 class Method(Protocol):

@@ -4,7 +4,18 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field
 
-from tacita.model.schema_parts import BY_SHAPE, MAPPING, NOT_BOOLEAN, SCALAR, Formula, Formulas, Scalar, Section, Text
+from tacita.model.schema_parts import (
+    BY_SHAPE,
+    MAPPING,
+    NOT_BOOLEAN,
+    SCALAR,
+    Formula,
+    Formulas,
+    Scalar,
+    Section,
+    Share,
+    Text,
+)
 from tacita.model.spec import Angle
 
 
@@ -156,6 +167,10 @@ class FilterSection(Section):
     """Whether the implicit method solves a linear-Gaussian model in closed form."""
     options: dict[str, Scalar] = Field(default_factory=dict)
     """Settings of the method or solver."""
+    tolerance: Share = 0.1
+    """The error that the default method aims for in each mean, as a share of its standard deviation."""
+    exact: bool = False
+    """Whether the default method does without every approximation, so that its likelihood is unbiased."""
 
 
 class HistorySection(Section):

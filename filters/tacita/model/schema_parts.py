@@ -9,6 +9,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Discriminator,
+    Field,
     PlainSerializer,
     PlainValidator,
     Tag,
@@ -90,6 +91,12 @@ def _not_boolean(value: object) -> object:
     return value
 
 
+def _share(value: object) -> object:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= 1:
+        raise ValueError(f"expected a number above 0 and at most 1, got {_describe(value)}")
+    return value
+
+
 def _scalar(value: object) -> object:
     if not isinstance(value, str | int | float) or (isinstance(value, float) and not math.isfinite(value)):
         raise ValueError(f"expected a finite number, a word, true or false, got {_describe(value)}")
@@ -107,6 +114,7 @@ Formulas: TypeAlias = Annotated[
 """In a vector: one formula for all entries, or a list with one for each."""
 Text: TypeAlias = Annotated[str, BeforeValidator(_text)]
 Scalar: TypeAlias = Annotated[Any, PlainValidator(_scalar, json_schema_input_type=float | str | bool)]
+Share: TypeAlias = Annotated[float, Field(gt=0, le=1), BeforeValidator(_share)]
 NOT_BOOLEAN = BeforeValidator(_not_boolean)
 
 # No key can hold a control character, so these never pass for one in an error's path.

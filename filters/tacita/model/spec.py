@@ -123,6 +123,10 @@ class Settings:
     shortcut: bool = True
     """Whether `implicit` solves a linear-Gaussian model in closed form."""
     options: Mapping[str, Any] = field(default_factory=dict)
+    tolerance: float = 0.1
+    """The error that the default method aims for in each mean, as a share of its std."""
+    exact: bool = False
+    """Whether the default method does without every approximation."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

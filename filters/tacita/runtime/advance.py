@@ -16,11 +16,13 @@ from tacita.data.clock import Clock, format_time
 from tacita.data.observation import Observation
 from tacita.jit import blas
 from tacita.jit.draws import Keys, keys_for, root_key
+from tacita.jit.engine import Array
 from tacita.methods.innovations import Innovation
 from tacita.methods.method import METHODS, ON_A_GRID, Outcome, Setup, named
 from tacita.model.spec import Model, Settings
 from tacita.runtime import crossing
 from tacita.runtime.monitor import Monitor, Track, health_of
+from tacita.runtime.precision import ErrorsByName
 from tacita.runtime.recovery import widened
 from tacita.runtime.silence import Pulse, Watch
 from tacita.runtime.summary import Summariser
@@ -51,6 +53,8 @@ class State(NamedTuple):
     total_log_likelihood: float = 0.0
     notices: Sequence[Notice] = ()
     """For the next estimate."""
+    error: Array | None = None
+    """As in `Outcome`. The prior has none, nor has a belief from a checkpoint that did not store it."""
 
 
 class Step(NamedTuple):
@@ -77,6 +81,7 @@ class Engine:
         self.method = named(METHODS[settings.method], Setup(model, self.system, settings))
         self.timeline, self.monitor = Timeline(model), Monitor(model, self.system.linear_gaussian)
         self.summarise, self._watch = Summariser(model, self.system, settings.particles), Watch(model)
+        self.errors = ErrorsByName(model, self.system)
         self._root_key = root_key(settings.seed)
         self._small = max(settings.particles, self.system.size) * self.system.size <= _TOO_SMALL_FOR_THREADS
         self._affordable = -1
@@ -87,6 +92,16 @@ class Engine:
         clock = None if start is None else Clock.of(self.model, start)
         inputs, tracks, pulses = self.timeline.first_inputs(), self.monitor.first_tracks(), self._watch.first_pulses()
         return State(prior, inputs, tracks, pulses, clock)
+
+    def error_shares(self, state: State) -> Array:
+        """For each unknown, the standard error of the belief's mean as a share of its std."""
+        if state.error is not None:
+            return state.error
+        ess = min(state.belief.ess, self.settings.particles) if isinstance(state.belief, Cloud) else math.inf
+        return self._sampling_shares(ess)
+
+    def _sampling_shares(self, ess: float) -> Array:
+        return np.full(self.system.size, max(ess, 1.0) ** -0.5)
 
     def excess(self, steps: int) -> str:
         """Which limit keeps a gap of so many steps from being integrated, if any does. `crossing` then takes it."""
@@ -151,7 +166,10 @@ class Engine:
         if resets := self.timeline.resets(observation):
             belief = belief.changed((), resets)
         total = state.total_log_likelihood + outcome.log_likelihood
-        state = State(belief, inputs, tracks, pulses, clock, observation.time, state.taken + 1, False, total)
+        shares = self._sampling_shares(outcome.ess) if outcome.error is None else outcome.error
+        state = State(
+            belief, inputs, tracks, pulses, clock, observation.time, state.taken + 1, False, total, (), shares
+        )
         sensors = self.model.sensors
         estimate = Estimate(
             self.model.name,
@@ -166,6 +184,8 @@ class Engine:
             {sensors[item.sensor].name: item.size for item in outcome.innovations},
             health_of(warnings) if warnings else "ok",
             notices.thinned(warnings) if warnings else warnings,
+            error=self.errors(shares, summary.std),
+            drawn=self.settings.particles if outcome.drawn is None else int(outcome.drawn),
         )
         return Step(state, estimate, gap, posterior, left_model)
 

@@ -1,6 +1,7 @@
 """A filter's state as bytes: a magic word, the length of a JSON header, the header, then float64 arrays.
 
-Format 2 adds the model's names, a digest of its equations, and each sensor's pulse and `lost` flag.
+Format 2 adds the model's names, a digest of its equations, each sensor's pulse and `lost` flag, and the belief's
+own error.
 """
 
 import math
@@ -36,6 +37,8 @@ _FRAME = struct.Struct("<6sHII")
 def dumps(model: Model, state: State, settings: dict[str, Any]) -> bytes:
     arrays = state.belief.arrays()
     arrays |= {"inputs": np.array(state.inputs), "tracks": np.array(state.tracks), "pulses": np.array(state.pulses)}
+    if state.error is not None:
+        arrays["error_shares"] = state.error
     header = orjson.dumps(
         {
             "settings": settings,
@@ -82,6 +85,7 @@ class Checkpoint:
         pulses = (
             [Pulse(*row) for row in arrays.pop("pulses").tolist()] if "pulses" in arrays else [Pulse()] * len(tracks)
         )
+        error = arrays.pop("error_shares", None)
         now, time = _outline(model), self.time
         then = header.get("model", now)
         sizes = len(next(iter(arrays.values()))), len(inputs), len(tracks)
@@ -104,6 +108,7 @@ class Checkpoint:
             False,
             header["total_log_likelihood"],
             waiting if then["equations"] == now["equations"] else [notices.model_changed()],
+            error,
         )
 
 

@@ -60,6 +60,10 @@ class Estimate(Shape):
     """Each reading's distance from its prediction, in predicted standard deviations."""
     health: Health
     warnings: list[Notice]
+    error: dict[str, float] = Field(default_factory=dict)
+    """The standard error of `mean` that comes from the filter itself. An estimate stored by Tacita 0.1 lacks it."""
+    drawn: int | None = None
+    """How many particles were drawn for this estimate. An estimate stored by Tacita 0.1 lacks it."""
     events: dict[str, float] = Field(default_factory=dict)
     readings: dict[str, Prediction] = Field(default_factory=dict)
     """In a forecast, what each sensor would read."""

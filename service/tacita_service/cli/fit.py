@@ -13,7 +13,18 @@ import typer
 
 from tacita_service.cli.console import BadInput, notify
 from tacita_service.cli.files import load_model, read_data, replacing
-from tacita_service.cli.options import DataFile, Decimal, Method, ModelFile, OnError, Particles, Seed, Solver
+from tacita_service.cli.options import (
+    DataFile,
+    Decimal,
+    Exact,
+    Method,
+    ModelFile,
+    OnError,
+    Particles,
+    Seed,
+    Solver,
+    Tolerance,
+)
 
 if TYPE_CHECKING:
     from tacita.studies.fitting import Fit, Trials
@@ -39,6 +50,8 @@ def fit(
     method: Method = None,
     solver: Solver = None,
     particles: Particles = None,
+    tolerance: Tolerance = None,
+    exact: Exact = None,
     seed: Seed = None,
     decimal: Decimal = None,
     on_error: OnError = "stop",
@@ -55,7 +68,7 @@ def fit(
     from tacita_service.cli.filtering import prepare
 
     model = load_model(model_file)
-    flt = Filter(model, particles=particles, seed=seed, method=method, solver=solver)
+    flt = Filter(model, particles=particles, seed=seed, method=method, solver=solver, tolerance=tolerance, exact=exact)
     table = read_data(data, model, skip_errors=on_error == "skip", decimal=decimal)
     prepare(flt, table)
     trials = Trials(replace(model, filter=flt.settings), [row.observation for row in table.rows])

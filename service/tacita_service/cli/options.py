@@ -18,6 +18,8 @@ Output = Annotated[
 Method = Annotated[str | None, typer.Option(metavar="NAME", help="In place of the model's filter.method.")]
 Solver = Annotated[str | None, typer.Option(metavar="NAME", help="In place of the model's filter.solver.")]
 Particles = Annotated[int | None, typer.Option(min=1, metavar="N", help="In place of the model's filter.particles.")]
+Tolerance = Annotated[float | None, typer.Option(metavar="SHARE", help="In place of the model's filter.tolerance.")]
+Exact = Annotated[bool | None, typer.Option("--exact/--no-exact", help="In place of the model's filter.exact.")]
 OnError = Annotated[Literal["stop", "skip"], typer.Option(help="What a bad row does.")]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="In place of the model's filter.seed.")]
 Decimal = Annotated[

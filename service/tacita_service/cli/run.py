@@ -9,7 +9,19 @@ import typer
 
 from tacita_service.cli.console import BadInput
 from tacita_service.cli.files import load_model, read_data, replacing
-from tacita_service.cli.options import DataFile, Decimal, Method, ModelFile, OnError, Output, Particles, Seed, Solver
+from tacita_service.cli.options import (
+    DataFile,
+    Decimal,
+    Exact,
+    Method,
+    ModelFile,
+    OnError,
+    Output,
+    Particles,
+    Seed,
+    Solver,
+    Tolerance,
+)
 
 IMAGE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp")
 
@@ -30,6 +42,8 @@ def run(
     method: Method = None,
     solver: Solver = None,
     particles: Particles = None,
+    tolerance: Tolerance = None,
+    exact: Exact = None,
     seed: Seed = None,
     decimal: Decimal = None,
     on_error: OnError = "stop",
@@ -45,7 +59,7 @@ def run(
     from tacita_service.cli.filtering import draw, filter_table, prepare
 
     model = load_model(model_file)
-    flt = Filter(model, particles=particles, seed=seed, method=method, solver=solver)
+    flt = Filter(model, particles=particles, seed=seed, method=method, solver=solver, tolerance=tolerance, exact=exact)
     table = read_data(data, model, skip_errors=on_error == "skip", decimal=decimal)
     prepare(flt, table)
     with ExitStack() as stack:

@@ -11,7 +11,7 @@ import typer
 
 from tacita_service.cli.console import BadInput, printable, with_progress
 from tacita_service.cli.files import load_model, read_data
-from tacita_service.cli.options import Decimal, Method, ModelFile, OnError, Particles, Seed, Solver
+from tacita_service.cli.options import Decimal, Exact, Method, ModelFile, OnError, Particles, Seed, Solver, Tolerance
 
 if TYPE_CHECKING:
     from tacita.studies.verify.report import Check
@@ -32,6 +32,8 @@ def verify(
     method: Method = None,
     solver: Solver = None,
     particles: Particles = None,
+    tolerance: Tolerance = None,
+    exact: Exact = None,
     seed: Seed = None,
     decimal: Decimal = None,
     on_error: OnError = "stop",
@@ -54,7 +56,7 @@ def verify(
     from tacita_service.cli.filtering import prepare
 
     model = load_model(model_file)
-    flt = Filter(model, particles=particles, seed=seed, method=method, solver=solver)
+    flt = Filter(model, particles=particles, seed=seed, method=method, solver=solver, tolerance=tolerance, exact=exact)
     if data is None:
         gap = every or usual_gap(model)
         rows, cut = first_rows(flt, even_times(model, gap, count or MOST_ROWS), count)

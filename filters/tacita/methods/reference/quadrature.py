@@ -21,7 +21,7 @@ from tacita.belief.weights import normalised, weigh
 from tacita.jit.draws import Keys
 from tacita.jit.engine import Array
 from tacita.methods.innovations import innovations_of
-from tacita.methods.method import Outcome, Setup
+from tacita.methods.method import Outcome, Setup, unsampled
 from tacita.methods.options import number, whole_number
 from tacita.methods.reference.grids import REACH, Frame, Mixture, cell_edges, nodes_in, squares
 from tacita.system.gap import Gap, Readings
@@ -115,7 +115,7 @@ class Grid(NamedTuple):
         if not ess > cloud.ess / 4:
             return None
         innovations = innovations_of(self.system, gap, readings, x, cloud.weights)
-        return Outcome(Cloud(x, weights), log_total, self.particles, self.particles, innovations)
+        return unsampled(self.system, Cloud(x, weights), log_total, self.particles, innovations)
 
     def _stepped(self, cloud: Cloud, gap: Gap, done: int) -> tuple[_Density, int]:
         """From step `done` on, until the noise spans a cell or the gap ends; and the step that this reaches."""
@@ -172,7 +172,7 @@ class Grid(NamedTuple):
         y, x, log_masses = self._on_nodes(density, box, placing)
         predicted = self._checked(density, placing, y, x, log_masses, warnings)
         if not readings.present:
-            return Outcome(predicted, 0.0, self.particles, self.particles, (), warnings)
+            return unsampled(self.system, predicted, 0.0, self.particles, (), warnings)
         for _ in range(_MOST_ZOOMS):
             log_posterior = log_masses + system.log_likelihood(gap, readings, x)
             weights, log_total, ess, _ = normalised(log_posterior)
@@ -186,7 +186,7 @@ class Grid(NamedTuple):
             warnings.append(_coarse("does not reach as far as these readings point", "Check them"))
         innovations = innovations_of(system, gap, readings, predicted.particles, predicted.weights)
         posterior = Cloud(np.nan_to_num(x), weights)
-        return Outcome(posterior, log_total, self.particles, self.particles, innovations, warnings)
+        return unsampled(self.system, posterior, log_total, self.particles, innovations, warnings)
 
     def _closer(self, box: Array, y: Array, weights: Array) -> Array | None:
         """A box that fits the posterior better, if there is one."""

@@ -21,7 +21,7 @@ from tacita.belief.forms import Belief, Cloud, Gaussian, even_weights
 from tacita.jit.draws import Keys
 from tacita.jit.engine import Array
 from tacita.methods.innovations import innovations_of
-from tacita.methods.method import Outcome, Setup
+from tacita.methods.method import Outcome, Setup, unsampled
 from tacita.methods.options import whole_number
 from tacita.methods.reference import chaos
 from tacita.methods.reference.quadrature import Grid
@@ -129,7 +129,7 @@ class Zakai:
             return None
         innovations = innovations_of(self._system, gap, readings, x, _positive(predicted))
         log_likelihood = math.log(total / predicted.sum()) - float((z * z / 2 + np.log(std * math.tau**0.5)).sum())
-        return Outcome(Cloud(x, _positive(masses)), log_likelihood, self._particles, self._particles, innovations)
+        return unsampled(self._system, Cloud(x, _positive(masses)), log_likelihood, self._particles, innovations)
 
     def _coefficients(self, gap: Gap, readings: Readings, x: Array, scale: float) -> tuple[Array, Array, Array]:
         """b, s² and each g at `x`, in units of the basis's scale and the window; each z; and each std."""

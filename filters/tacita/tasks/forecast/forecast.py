@@ -108,6 +108,7 @@ class _Journey:
         self._keys = keys_for(root_key(engine.settings.seed, _PURPOSE), state.taken)
         belief, self._alive, self._diverged = state.belief, 1.0, False
         self._ess = min(engine.settings.particles, belief.ess if isinstance(belief, Cloud) else math.inf)
+        self._inherited = float(engine.error_shares(state).max())
         exact = self._system.linear_gaussian and isinstance(gaussian_if_plain(belief), Gaussian)
         self._belief: Belief = belief.gaussian() if exact else starting_points(belief, paths, next(self._keys))
 
@@ -126,6 +127,8 @@ class _Journey:
         if resets := [row for row, state in enumerate(model.states) if state.reset]:
             self._belief = self._belief.changed((), resets)
         particles = self._engine.settings.particles
+        drawn, sampling = (before.count, before.ess**-0.5) if isinstance(before, Cloud) else (0, 0.0)
+        shares = np.full(self._system.size, math.hypot(self._inherited, sampling))
         return Estimate(
             model.name,
             self._state.taken,
@@ -141,6 +144,8 @@ class _Journey:
             warnings,
             self._events(self._belief, stop.gap, stop.inputs, self._keys) if self._events else {},
             readings,
+            self._engine.errors(shares, summary.std),
+            drawn,
         )
 
     def _warnings(self) -> list[Notice]:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from tacita.base.estimate import Estimate
-from tacita.belief.forms import Belief
+from tacita.belief.forms import Belief, Cloud
 from tacita.data.observation import Observation
 from tacita.jit.draws import keys_for, root_key
 from tacita.runtime.advance import Engine, State, Step
@@ -123,5 +123,8 @@ class _Reviser:
         if doses := self._engine.timeline.doses(observation):
             smoothed = smoothed.changed(doses, ())
         warnings = [warning for warning in estimate.warnings if warning.code != "undefined_output"]
-        summary = self._summarise(smoothed, step.gap, next(keys), warnings)._asdict()
-        return replace(estimate, **summary, warnings=warnings, health=health_of(warnings) if warnings else "ok")
+        summary = self._summarise(smoothed, step.gap, next(keys), warnings)
+        sampling = smoothed.ess**-0.5 if isinstance(smoothed, Cloud) else 0.0
+        error = self._engine.errors(np.hypot(self._engine.error_shares(step.state), sampling), summary.std)
+        health = health_of(warnings) if warnings else "ok"
+        return replace(estimate, **summary._asdict(), error=error, warnings=warnings, health=health)

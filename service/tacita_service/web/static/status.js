@@ -7,11 +7,19 @@ import { authorization } from "./token.js";
 
 const SHOWN_WARNINGS = 8;
 
+/** The filter's own error in the mean where it is largest. A stored estimate may lack it. */
+function errorFigure({ error, std }) {
+  if (!error) return [];
+  const largest = Object.keys(error).reduce((most, name) => (std[name] > 0 ? Math.max(most, error[name] / std[name]) : most), 0);
+  return [["Filter's own error", `${percent(largest)} of std`]];
+}
+
 export function keyFigures({ latest, calendar }) {
   const figures = [
     [calendar ? "Time (UTC)" : "Time", moment(latest.time)],
     ["Estimates", count(latest.seq)],
     ["Effective particles", percent(latest.ess / latest.particles)],
+    ...errorFigure(latest),
     ["Total log likelihood", number(latest.total_log_likelihood, 5)],
   ];
   return figures.map(([label, value]) => element("div", { class: "card" }, element("dt", {}, label), element("dd", {}, value)));

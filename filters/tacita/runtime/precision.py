@@ -1,0 +1,27 @@
+"""The filter's own error: from a share of each unknown's std to `Estimate.error`."""
+
+from collections.abc import Mapping
+
+from tacita.jit.engine import Array
+from tacita.model.spec import Model
+from tacita.system.analysis import usage
+from tacita.system.compiled import CompiledSystem
+from tacita.system.system import System
+
+
+class ErrorsByName:
+    """An output takes the largest share among the unknowns that it reads, or among all where that is not known."""
+
+    def __init__(self, model: Model, system: System) -> None:
+        if model.outputs and isinstance(system, CompiledSystem):
+            structure = system.program.structure
+            self._read = [tuple(usage(structure, [tree]).indices("x")) for tree in structure.reported[system.size :]]
+        else:
+            self._read = [tuple(range(system.size)) for _ in model.outputs]
+
+    def __call__(self, shares: Array, std: Mapping[str, float]) -> dict[str, float]:
+        """`std` has the unknowns in their order, and then the outputs."""
+        each: list[float] = shares.tolist()
+        for rows in self._read:
+            each.append(max(map(each.__getitem__, rows), default=0.0))
+        return {name: share * spread for (name, spread), share in zip(std.items(), each, strict=True)}
