@@ -1,6 +1,7 @@
 """Long tables give what `Filter.smooth` gives, in little memory."""
 
 import errno
+import gc
 import tempfile
 import tracemalloc
 import weakref
@@ -88,11 +89,18 @@ def test_only_a_few_states_are_kept_at_a_time(monkeypatch):
 
 
 def test_memory_does_not_grow_with_the_estimates():
+    def collecting(items, doing):
+        # CPython 3.11 parks up to 400 kB of freed tuples of length 20 until the next full collection.
+        for index, item in enumerate(items):
+            if doing == "Smoothing" and index % 150 == 0:
+                gc.collect()
+            yield item
+
     def peak(count):
         flt, rows = walk(count)
         tracemalloc.start()
         try:
-            assert sum(1 for _ in smoothed(flt, rows)) == count
+            assert sum(1 for _ in flt.smooth_rows(rows, collecting)) == count
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
