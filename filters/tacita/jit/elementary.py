@@ -16,6 +16,14 @@ _HALF_PI = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
 # Adding this rounds to a whole number and leaves that number in the low bits.
 _ROUNDER = 1.5 * 2.0**52
 _SIGN = -(2**63)
+_MIDDLE = (
+    (2.506628277459239, -30.66479806614716, 138.357751867269, -275.9285104469687, 220.9460984245205, -39.69683028665376),
+    (1.0, -13.28068155288572, 66.80131188771972, -155.6989798598866, 161.5858368580409, -54.47609879822406),
+)
+_TAIL = (
+    (2.938163982698783, 4.374664141464968, -2.549732539343734, -2.400758277161838, -0.3223964580411365, -0.007784894002430293),
+    (1.0, 3.754408661907416, 2.445134137142996, 0.3224671290700398, 0.007784695709041462),
+)
 
 
 def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
@@ -154,3 +162,13 @@ def cosh(x: Value) -> Value:
 def tanh(x: Value) -> Value:
     excess = expm1(abs(x) * -2.0)
     return (excess / (excess + 2.0)).intrinsic("copysign", x)
+
+
+def normal_quantile(p: Value) -> Value:
+    """Φ⁻¹, by Acklam's rational functions, to about 1e-9 of its value."""
+    centred = p - 0.5
+    square = centred * centred
+    middle = centred * polynomial(square, _MIDDLE[0]) / polynomial(square, _MIDDLE[1])
+    root = (log_of_normal(p.smaller(1.0 - p).larger(1e-17)) * -2.0).sqrt()
+    tail = polynomial(root, _TAIL[0]) / polynomial(root, _TAIL[1])
+    return (abs(centred) < 0.47575).where(middle, tail.intrinsic("copysign", centred))

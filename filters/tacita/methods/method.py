@@ -18,6 +18,7 @@ from tacita.system.gap import Gap, Readings
 from tacita.system.system import System
 
 METHODS = {
+    "guided": "tacita.methods.guided.method:Guided",
     "implicit": "tacita.methods.solvers:implicit",
     "bootstrap": "tacita.methods.reference.bootstrap:Bootstrap",
     "sis": "tacita.methods.reference.bootstrap:SequentialImportance",

@@ -9,6 +9,7 @@ import numpy as np
 from tacita.base import notices
 from tacita.base.estimate import LEVELS, Notice
 from tacita.belief.forms import Belief, Cloud, Gaussian
+from tacita.belief.mixture import Mixture
 from tacita.belief.moments import quantiles, spreads
 from tacita.jit.engine import Array
 from tacita.model.spec import Model
@@ -45,6 +46,8 @@ class Summariser:
         self._draws = max(particles, _LEAST_DRAWS, 2 * len(self.unknowns) + 2)
 
     def __call__(self, belief: Belief, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
+        if isinstance(belief, Mixture):
+            belief = belief.gaussian() if belief.count == 1 else belief.cloud(self._draws, key).unwrapped(self.angles)
         if self._plain and isinstance(belief, Gaussian):
             covariance = belief.root @ belief.root.T
             variances = covariance.diagonal()

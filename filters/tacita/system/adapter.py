@@ -95,6 +95,13 @@ class PythonSystem:
             row[readings.present] = values
         return out
 
+    def deviates(self, gap: Gap, readings: Readings, x: Array) -> Array:
+        scores, std, log_density = self._fit(gap, readings, x)
+        out, censored = np.zeros((self.sensors + 1, x.shape[1])), readings.values[2, readings.present] != 0
+        scores[censored] = np.sqrt(-2 * log_density[censored])
+        out[readings.present], out[-1] = scores, -(np.log(std[~censored]) + _LOG_ROOT_TWO_PI).sum()
+        return out
+
     def predict(self, gap: Gap, x: Array) -> Array:
         out = np.zeros((3, self.sensors, x.shape[1]))
         out[0], out[1] = self._definition.value("sense", x, _end(gap)), self._definition.sensor_std[:, None]

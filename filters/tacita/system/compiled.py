@@ -103,6 +103,10 @@ class CompiledSystem:
         kernel = self.program.kernel("sense", readings.censored)
         return self._each(kernel, (5, self.sensors), x, gap.values, readings.values)
 
+    def deviates(self, gap: Gap, readings: Readings, x: Array) -> Array:
+        kernel = self.program.kernel("deviates", readings.censored)
+        return self._each(kernel, (self.sensors + 1,), x, gap.values, readings.values)
+
     def predict(self, gap: Gap, x: Array) -> Array:
         return self._each(self.program.kernel("predict"), (3, self.sensors), x, gap.values)
 

@@ -42,6 +42,9 @@ class Fit(NamedTuple):
     variance: SX
     score: SX
     """About standard normal if the sensor is as described."""
+    deviate: SX
+    peak: SX
+    """The log density is `peak` − `deviate`²/2, split so that the peak depends on the value as little as it can."""
 
 
 class Tail(NamedTuple):
@@ -54,7 +57,8 @@ class Tail(NamedTuple):
 def _normal(y: SX, s: Sensor) -> Fit:
     r = wrapped(y - s.value, s.period) * (1 / s.std)
     terms = [Term(s.value, 1 / s.std, r), Term(s.std, math.sqrt(2) / s.std, (r**2 - 1) / math.sqrt(2))]
-    return Fit(-(r**2) / 2 - (ca.log(s.std) + LOG_ROOT_TWO_PI), terms, s.value, s.std**2, r)
+    peak = -(ca.log(s.std) + LOG_ROOT_TWO_PI)
+    return Fit(peak - r**2 / 2, terms, s.value, s.std**2, r, r, peak)
 
 
 def _normal_tail(limit: SX, side: SX, s: Sensor, _: External) -> Tail:
@@ -66,7 +70,8 @@ def _lognormal(y: SX, s: Sensor) -> Fit:
     fit = _normal(ca.log(y), s._replace(value=ca.log(median)))
     mean = median * ca.exp(s.std**2 / 2)
     log_density = ca.if_else(s.value <= 0, -math.inf, fit.log_density - ca.log(y))
-    return Fit(log_density, fit.terms, mean, mean**2 * ca.expm1(s.std**2), fit.score)
+    peak = ca.if_else(s.value <= 0, -math.inf, fit.peak - ca.log(y))
+    return Fit(log_density, fit.terms, mean, mean**2 * ca.expm1(s.std**2), fit.score, fit.score, peak)
 
 
 def _lognormal_tail(limit: SX, side: SX, s: Sensor, external: External) -> Tail:
@@ -85,7 +90,8 @@ def _student(y: SX, s: Sensor) -> Fit:
     terms = [on_value, Term(s.std, on_std / s.std, ((weight * r) ** 2 - 1) / on_std)]
     variance = s.std**2 * ca.if_else(nu > 2, nu / (nu - 2), 1)
     score = ca.sign(r) * (8 * nu + 1) / (8 * nu + 3) * ca.sqrt(nu * spread)  # Wallace (1959)
-    return Fit(scale - (nu + 1) / 2 * spread, terms, s.value, variance, score)
+    deviate = ca.sign(r) * ca.sqrt((nu + 1) * spread)
+    return Fit(scale - (nu + 1) / 2 * spread, terms, s.value, variance, score, deviate, scale)
 
 
 def _student_tail(limit: SX, side: SX, s: Sensor, external: External) -> Tail:
@@ -102,7 +108,7 @@ def _counts(y: SX, s: Sensor, log_density: SX, variance: SX, deviance: SX) -> Fi
     c = 1 / ca.sqrt(ca.fmax(variance, TINY))
     mean = ca.fmax(s.value, 0)
     score = ca.sign(y - mean) * ca.sqrt(ca.fmin(ca.fmax(deviance, 0), 1e6))
-    return Fit(log_density, [Term(s.value, c, c * (y - mean))], s.value, variance, score)
+    return Fit(log_density, [Term(s.value, c, c * (y - mean))], s.value, variance, score, score, log_density + score**2 / 2)
 
 
 def _poisson(y: SX, s: Sensor) -> Fit:
@@ -177,4 +183,9 @@ def censored(fit: Fit, tail: Tail, side: SX, value: SX) -> Fit:
     beyond = Term(value, ca.exp(tail.log_slope - tail.log_probability) / e, side * e)
     terms = [Term(t.q, ca.if_else(side == 0, t.c, 0), ca.if_else(side == 0, t.e, 0)) for t in fit.terms]
     terms.append(Term(value, ca.if_else(side == 0, 0, beyond.c), ca.if_else(side == 0, 0, beyond.e)))
-    return fit._replace(log_density=ca.if_else(side == 0, fit.log_density, tail.log_probability), terms=terms)
+    return fit._replace(
+        log_density=ca.if_else(side == 0, fit.log_density, tail.log_probability),
+        terms=terms,
+        deviate=ca.if_else(side == 0, fit.deviate, ca.sqrt(-2 * ca.fmin(tail.log_probability, 0))),
+        peak=ca.if_else(side == 0, fit.peak, 0),
+    )

@@ -72,6 +72,13 @@ def log_likelihood(code: Code, structure: Structure, censored: bool) -> None:
     _for_each_particle(code, model, model.equations.log_likelihood)
 
 
+def deviates(code: Code, structure: Structure, censored: bool) -> None:
+    model = Writer(code, structure, steps=False, senses=True, censored=censored)
+    equations = model.equations
+    peaks = column([equations.if_read(sensor, fit.peak) for sensor, fit in enumerate(equations.fits)])
+    _for_each_particle(code, model, column([*(fit.deviate for fit in equations.fits), ca.sum1(peaks)]))
+
+
 def _residuals(model: Writer) -> SX:
     equations = model.equations
     pairs = enumerate(zip(equations.fits, equations.sensors, strict=True))

@@ -50,6 +50,9 @@ class System(Protocol):
     def sense(self, gap: Gap, readings: Readings, x: Array) -> Array:
         """Shape (5, sensors, particles): see `RESIDUAL`."""
 
+    def deviates(self, gap: Gap, readings: Readings, x: Array) -> Array:
+        """A row e for each sensor, and a last row g: the log likelihood is g − Σ e²/2, over the readings present."""
+
     def predict(self, gap: Gap, x: Array) -> Array:
         """Each sensor's `value`, `std` and shape parameter: (3, sensors, particles)."""
 

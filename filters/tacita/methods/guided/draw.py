@@ -1,0 +1,169 @@
+"""Narrowing a component by drawing part of it. Along a direction in which the model bends,
+
+    z = √(1 − h²) ξ + h z′,      ξ, z′ ~ N(0, 1),
+
+is exact for any h: the child keeps z′, and so a share h of the width. ξ is drawn from the parent's guide or,
+now and then, from its prior, and is weighted against the mixture of the two (Hesterberg 1995). Siblings take
+neighbouring terms of a randomly shifted Kronecker sequence, which spreads them evenly and leaves each one normal.
+"""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from tacita.jit import elementary
+from tacita.jit.code import Code, Rows
+from tacita.jit.engine import Array, Indices, kernel
+from tacita.jit.matrices import Matrix, matrices, summed
+from tacita.jit.values import LANES, Value
+from tacita.methods.guided import linear
+from tacita.methods.guided.plan import Fits
+from tacita.methods.guided.stretch import Components
+from tacita.methods.guided.tuning import Tuning
+
+_POWER_STEPS = 4
+
+
+def draw(
+    components: Components,
+    fits: Fits,
+    parents: Indices,
+    scales: Array,
+    excess: Array,
+    narrowest: float,
+    tuning: Tuning,
+    rng: np.random.Generator,
+) -> tuple[Components, Array]:
+    """A child of each parent, and log p(ξ)/q(ξ).
+
+    `scales` is 1 over each output's allowed bend, and `excess` the square of how far each component exceeds that.
+    If `narrowest` is 0, a bent direction keeps no width, and with no `scales` every direction counts as bent.
+    """
+    (rows, axes, width), count, outputs = components.roots.shape, len(parents), len(fits.unexplained)
+    children = Components(np.empty((rows, count)), np.empty((rows, axes, count)), components.rests[parents])
+    directions, log_ratios = min(axes, tuning.directions) if len(scales) else axes, np.empty(count)
+    dials = np.array([narrowest, tuning.defence, tuning.cap, tuning.inflate])
+    scratch = np.empty(LANES * (rows + 2 * axes + len(fits.lines) + 6) * (axes + 1))
+    given = (*components[:2], *fits, excess, parents, scales, dials, _strides(directions + 1), rng.random(directions + 1))
+    sizes = (rows, axes, outputs, len(fits.lines) - 1, fits.bends.shape[1], len(scales), directions, width, count)
+    _draw((*given, *children[:2], log_ratios, scratch), *sizes)
+    return children, log_ratios
+
+
+@functools.lru_cache(maxsize=64)
+def _strides(count: int) -> Array:
+    """The golden ratio, whose multiples are the most even of all, and roots of other primes."""
+    primes = (n for n in itertools.count(2) if n != 5 and all(n % k for k in range(2, math.isqrt(n) + 1)))
+    return np.array([(5**0.5 - 1) / 2, *(math.sqrt(prime) % 1 for prime in itertools.islice(primes, count - 1))])
+
+
+@kernel
+def _draw(code: Code) -> None:
+    rows, axes, outputs, reads, groups, scaled, directions, width, count = code.integers(9)
+    heights = (rows, rows * axes, outputs, (reads + 1) * (axes + 1), outputs * groups * axes, 1)
+    centres, roots, unexplained, lines, bends, excesses = (code.rows(height, width) for height in heights)
+    parents, scales, dials = code.rows(1, count, "i64"), code.array(scaled), code.array(4)
+    strides, shifts = code.array(directions + 1), code.array(directions + 1)
+    new_centres, new_roots, log_ratios = code.rows(rows, count), code.rows(rows * axes, count), code.rows(1, count)
+    shapes = (rows, axes + 1), (axes + reads + 2, axes + 1), (axes, axes), (axes, 1), (axes, 1)
+    u, guide, bent, v, image = matrices(code, *shapes)
+    narrowest, defence, cap, inflate = dials.entries(4)
+    with code.blocks(count) as block:
+        parent = parents.load(block).larger(0).smaller(width - 1)
+
+        def uniform(k: Value) -> Value:
+            position = block.indices.to_float() * strides[k] + shifts[k]
+            return position - position.intrinsic("floor")
+
+        with code.loop(rows) as i:
+            u[i, axes] = centres.gather(parent, i)
+            with code.loop(axes) as a:
+                u[i, a] = roots.gather(parent, i * axes + a)
+        _guide(guide, lines, unexplained.after((outputs - reads - 1) * width), parent, inflate)
+        with code.loop(axes) as a, code.loop(axes) as b:
+            bent[a, b] = (a.equals(b) & scaled.equals(0)).where(1.0, 0.0)
+        with code.loop(scaled) as o:
+            matters = unexplained.gather(parent, o) * (scales[o] * scales[o]) > 0.01
+            with code.when(matters.any()), code.loop(groups) as group:
+                with code.loop(axes) as a:
+                    bend = bends.gather(parent, (o * groups + group) * axes + a) * scales[o]
+                    v[a] = matters.where(bend.smaller(1e35).larger(-1e35), 0.0)
+                with code.loop(axes) as a, code.loop(axes) as b:
+                    bent[a, b] += v[a] * v[b]
+        excess, free = excesses.gather(parent, 0).smaller(cap), uniform(directions) < defence
+        top, log_guide, k = code.wide(0.0), code.wide(0.0), code.scalar(0)
+        with code.repeat() as narrowing:
+            code.leave(narrowing, k.value >= directions)
+            strength = _strongest(bent, v, image)
+            top.value = top.value.larger(strength)
+            # The bend falls as h², and is aimed a little below what is allowed.
+            over = excess * 1.5 * strength / top.value
+            h = (over > 1.0).where((narrowest > 0.0).where((1.0 / over.sqrt().sqrt()).larger(narrowest), 0.0), 1.0)
+            code.leave(narrowing, ~((h < 1.0) & block.mask).any())
+            log_guide.value += _narrow(u, guide, v, h, elementary.normal_quantile(uniform(k.value)), free)
+            k.value += 1
+        high = log_guide.value.larger(0.0)
+        mixed = defence * elementary.exp(-high) + (1.0 - defence) * elementary.exp(log_guide.value - high)
+        log_ratios.store(block, -high - elementary.log(mixed))
+        with code.loop(rows) as i:
+            new_centres.store(block, u[i, axes], i)
+            with code.loop(axes) as a:
+                new_roots.store(block, u[i, a], i * axes + a)
+
+
+def _guide(guide: Matrix, lines: Rows, unexplained: Rows, parent: Value, inflate: Value) -> None:
+    """z given the readings, in the first rows. One row is left free, and the readings' own follow it."""
+    code, axes, top = guide.code, guide.columns - 1, guide.rows - 1
+    with code.loop(axes + 1) as a, code.loop(axes + 1) as b:
+        guide[a, b] = (a.equals(b) & (a < axes)).where(1.0, 0.0)
+    with code.loop((top - axes) * (axes + 1)) as place:
+        guide[(axes + 1) * (axes + 1) + place] = lines.gather(parent, place)
+    trust = 1.0 / (unexplained.gather(parent, top - axes - 1) + 1.0)
+    with code.loop(axes) as a:
+        guide[top, a] *= trust
+    linear.tilt(guide, top)
+    with code.loop(top - axes - 1) as back:
+        row = top - 1 - back
+        linear.condition(guide, row, -guide[row, axes], unexplained.gather(parent, row - axes - 1) * inflate + 1.0)
+
+
+def _strongest(bent: Matrix, v: Matrix, image: Matrix) -> Value:
+    """Put about the top eigenvector in `v`, take it out of the matrix, and return its eigenvalue."""
+    code, axes, largest = bent.code, bent.rows, bent.code.wide(0.0)
+    with code.loop(axes) as a:
+        image[a] = 0.0
+    with code.loop(axes) as a:
+        better = bent[a, a] > largest.value
+        largest.value = largest.value.larger(bent[a, a])
+        with code.loop(axes) as b:
+            image[b] = better.where(bent[a, b], image[b])
+    with code.loop(_POWER_STEPS):
+        length = summed(code, axes, lambda a: image[a] * image[a]).sqrt()
+        scale = (length > 1e-150).where(1.0 / length, 0.0)
+        with code.loop(axes) as a:
+            v[a] = image[a] * scale
+        with code.loop(axes) as a:
+            image[a] = summed(code, axes, lambda b: bent[a, b] * v[b])
+    strength = summed(code, axes, lambda a: image[a] * v[a])
+    with code.loop(axes) as a, code.loop(axes) as b:
+        bent[a, b] += (strength * v[a] - image[a]) * v[b] - v[a] * image[b]
+    return strength
+
+
+def _narrow(u: Matrix, guide: Matrix, v: Matrix, h: Value, normal: Value, free: Value) -> Value:
+    """Draw ξ along `v`, and return log q(ξ)/p(ξ) for the guide q, which is then conditioned on it."""
+    code, axes, drawn = u.code, v.rows, (1.0 - h * h).sqrt()
+    with code.loop(axes + 1) as b:
+        guide[axes, b] = summed(code, axes, lambda a: guide[a, b] * v[a]) * drawn
+    std = (linear.product(guide, axes, axes) + h * h).sqrt().larger(1e-150)
+    xi = free.where(normal, guide[axes, axes] + std * normal)
+    implied = free.where((xi - guide[axes, axes]) / std, normal)
+    linear.condition(guide, axes, xi - guide[axes, axes], h * h)
+    with code.loop(u.rows) as i:
+        along = summed(code, axes, lambda a: u[i, a] * v[a])
+        u[i, axes] += along * drawn * xi
+        with code.loop(axes) as a:
+            u[i, a] -= along * (1.0 - h) * v[a]
+    return (xi * xi - implied * implied) * 0.5 - elementary.log(std)

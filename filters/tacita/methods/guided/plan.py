@@ -1,0 +1,261 @@
+"""Each component's guide: the minimum of F, and the Gaussian around it, for the straight model that fits it best.
+
+The log likelihood is g − |e|²/2, with a deviate e for each reading. Over a component, each end state, each e and g is
+
+    mean + slope z + zᵀ B z − tr B.
+
+Without the bend B, the Kalman formulas minimise F = |z|²/2 − g + |e|²/2, and are exact. The variance that
+the bend leaves unexplained is counted as more noise in the readings, so a guide is as vague as it is doubtful.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tacita.jit import elementary
+from tacita.jit.code import Block, Code, Memory, Rows
+from tacita.jit.engine import Array, kernel
+from tacita.jit.matrices import Matrix, matrices, summed
+from tacita.jit.values import LANES, Operand, Value
+from tacita.methods.guided import linear
+from tacita.methods.guided.stencil import FAR, NEAR, Stencil
+from tacita.methods.guided.stretch import Components, Stretch
+
+_HUGE = 1e30
+"""The bend towards a point where the model is not finite."""
+_IN_CACHE = 2**16
+"""Numbers."""
+
+
+class Guides(NamedTuple):
+    """Views of one table, with a column for each component. Means and roots are given the readings."""
+
+    table: Array
+    size: int
+
+    @property
+    def log_masses(self) -> Array:
+        """The readings' log density under each."""
+        return self._rows(0, 1).ravel()
+
+    @property
+    def outlooks(self) -> Array:
+        """The same, or more if a probed point fits the readings better than the guide expects, as beyond an edge."""
+        return self._rows(1, 1).ravel()
+
+    @property
+    def reaches(self) -> Array:
+        """The squared length of the minimum's z."""
+        return self._rows(2, 1).ravel()
+
+    @property
+    def ends(self) -> Array:
+        return self._rows(3, self.size)
+
+    @property
+    def starts(self) -> Array:
+        return self._rows(3 + self.size, self.size)
+
+    @property
+    def variances(self) -> Array:
+        """Of the ends, with what is unexplained."""
+        return self._rows(3 + 2 * self.size, self.size)
+
+    @property
+    def doubts(self) -> Array:
+        """The part of that which depends on the bends."""
+        return self._rows(3 + 3 * self.size, self.size)
+
+    @property
+    def roots(self) -> Array:
+        return self._rows(3 + 4 * self.size, self.size**2).reshape(self.size, self.size, -1)
+
+    @property
+    def crosses(self) -> Array:
+        """The covariance of each end with each start."""
+        return self._rows(3 + self.size * (4 + self.size), self.size**2).reshape(self.size, self.size, -1)
+
+    def _rows(self, first: int, count: int) -> Array:
+        return self.table[first : first + count]
+
+
+class Fits(NamedTuple):
+    """What narrowing a component needs. The outputs are the end states, each e, and g."""
+
+    unexplained: Array
+    """Each output's variance."""
+    lines: Array
+    """The slopes and the mean of each e, and of g."""
+    bends: Array
+    """For each output, B times each of the stencil's groups."""
+
+
+def plan(stretch: Stretch, components: Components, stencil: Stencil, last: bool) -> tuple[Guides, Fits]:
+    """If this is the `last` round, the ends' roots take in their unexplained variance."""
+    size, (rows, axes, count), reads = stretch.system.size, components.roots.shape, len(stretch.readings.present)
+    outputs, draws = size + reads + 1, stretch.gap.steps * stretch.system.noises
+    guides = Guides(np.empty((3 + 2 * size * (2 + size), count)), size)
+    shapes = (outputs,), (reads + 1, axes + 1), (outputs, stencil.groups, axes)
+    fits = Fits(*(np.empty((*shape, count)) for shape in shapes))
+    scratch = np.empty(LANES * (stencil.points + (outputs + 3 * size + 4) * (axes + size + 2)))
+    at_once = LANES * max(_IN_CACHE // (LANES * stencil.points * (size + draws + 2 * outputs)), 1)
+    given = (components.centres, components.roots, stencil.pairs, stencil.slants, guides.table, *fits, scratch)
+    sizes = (size, reads, axes, stencil.groups, len(stencil.slants), stencil.points, int(stencil.rest[-1] < 0))
+    for first in range(0, count, at_once):
+        part = min(at_once, count - first)
+        _plan((stretch.values(components, stencil, first, part), *given), *sizes, last, count, first, part)
+    return guides, fits
+
+
+class _Parabola(NamedTuple):
+    """Writes the fit of one output."""
+
+    code: Code
+    values: Matrix
+    """At each point, less the value at the centre."""
+    diagonal: Matrix
+    pairs: Memory
+    slants: Memory
+    slanted: Value
+    tests_rest: Value
+
+    def line(self, quantities: Matrix, row: Value) -> tuple[Value, Value]:
+        """Fill in the slopes and B's diagonal. Returns tr B, and the variance due to the rest of the noise."""
+        code, f, diagonal, _, slants, slanted, tests_rest = self
+        axes, trace, worst = diagonal.rows, code.wide(0.0), code.wide(0.0)
+        with code.loop(axes) as a:
+            up, down, far_up, far_down = (f[a * 4 + offset] for offset in (1, 2, 3, 4))
+            slope, curve = (up - down) * (0.5 / NEAR), (up + down) * (0.5 / NEAR**2)
+            # What the parabola misses at a far point counts as more bend along the way there.
+            odd, even = (far_up - far_down) * 0.5 - slope * FAR, (far_up + far_down) * 0.5 - curve * FAR**2
+            missed = (abs(odd) + abs(even)) * FAR**-2
+            quantities[row, a], diagonal[a] = slope, curve + missed.intrinsic("copysign", curve)
+            trace.value += curve
+            worst.value = missed.larger(worst.value)
+        anywhere, first = code.wide(0.0), f.rows - (slanted + tests_rest) * 2
+        with code.loop(slanted) as s:
+            straight = summed(code, axes, lambda a: quantities[row, a] * slants[s * axes + a])
+            odd = (f[first + s * 2] - f[first + s * 2 + 1]) * 0.5 - straight
+            missed = abs(odd) * 2.0 / (slants[0] * slants[0] * axes.to_float())
+            anywhere.value = (missed - worst.value).larger(anywhere.value)
+        with code.loop(axes) as a:
+            # A direction that is not finite itself explains why the slants are not.
+            diagonal[a] += worst.value.is_finite().where(anywhere.value, 0.0).intrinsic("copysign", diagonal[a])
+        up, down = ((tests_rest > 0).where(f[(f.rows - k).larger(0)], 0.0) for k in (1, 2))
+        return trace.value + (up + down) * 0.5, (up * up + down * down) * 0.5
+
+    def bends(self, out: Rows, block: Block, groups: Value) -> Value:
+        """Store B times each group, and return the sum of their squares."""
+        code, f, diagonal, pairs = self[:4]
+        axes, squares = diagonal.rows, code.wide(0.0)
+        with code.loop(groups) as group:
+            member = code.scalar(group)
+            with code.loop(axes) as a:
+                place, inside = group * axes + a, a.equals(member.value)
+                mixed = (f[pairs[place * 2]] - f[pairs[place * 2 + 1]] - f[a * 4 + 1]) * (0.5 / NEAR**2)
+                bend = mixed + inside.where(diagonal[a], 0.0)
+                bend = (abs(bend) < _HUGE).where(bend, _HUGE)
+                out.store(block, bend, place)
+                squares.value += bend * bend
+                member.value += inside.where(groups, 0)
+        return squares.value
+
+
+@kernel
+def _plan(code: Code) -> None:
+    size, reads, axes, groups, slanted, points, tests_rest, last, width, first, count = code.integers(11)
+    outputs, top = size + reads + 1, size * 2 + reads
+    values = code.rows(outputs * points, count)
+    centres, roots = code.rows(size, width).after(first), code.rows(size * axes, width).after(first)
+    pairs, slants = code.array(groups * axes * 2, "i64"), code.array(slanted * axes)
+    heights = (size * (size + 2) * 2 + 3, outputs, (reads + 1) * (axes + 1), outputs * groups * axes)
+    table, unexplained, lines, bends = (code.rows(height, width).after(first) for height in heights)
+    # The rows of `quantities` are the starts, and then the outputs.
+    shapes = (points, 1), (axes, 1), (top + 1, axes + 1), (outputs, 1), (size, axes + size + 1), (size, 1)
+    f, diagonal, quantities, left, ends, doubts = matrices(code, *shapes)
+    parabola = _Parabola(code, f, diagonal, pairs, slants, slanted, tests_rest)
+    with code.blocks(count) as block:
+        sound = code.wide(True)
+        with code.loop(outputs) as o:
+            row, centre = size + o, values.load(block, o * points)
+            with f.each() as point:
+                f[point] = values.load(block, o * points + point) - centre
+            trace, of_rest = parabola.line(quantities, row)
+            variance = parabola.bends(bends.after(o * groups * axes * width), block, groups) * 2.0 + of_rest
+            finite = (variance + linear.product(quantities, row, row) + centre + trace).is_finite()
+            finite &= variance < _HUGE**2
+            left[o], quantities[row, axes] = finite.where(variance, _HUGE**2), centre + trace
+            with code.loop(axes + 1) as a:
+                quantities[row, a] = finite.where(quantities[row, a], 0.0)
+                with code.when(o >= size):
+                    lines.store(block, quantities[row, a], (o - size) * (axes + 1) + a)
+            unexplained.store(block, left[o], o)
+            sound.value &= finite
+        with code.loop(size) as i:
+            quantities[i, axes], doubts[i] = centres.load(block, i), left[i]
+            with code.loop(axes) as a:
+                quantities[i, a] = roots.load(block, i * axes + a)
+        log_mass, reach = _conditioned(quantities, left, doubts)
+        log_mass = sound.value.where(log_mass, -math.inf)
+        outlook = log_mass.larger(_best_point(code, values, block, size, reads, axes, points))
+        table.store_all(block, [log_mass, outlook, reach])
+        _store(quantities, left, doubts, ends, table.after(width * 3), block, last)
+
+
+def _conditioned(quantities: Matrix, left: Matrix, doubts: Matrix) -> tuple[Value, Value]:
+    """Take in g and each e. Returns the log of the mass, and about the squared length of the minimum's z."""
+    code, size, axes, top = quantities.code, doubts.rows, quantities.columns - 1, quantities.rows - 1
+    with code.loop(axes) as a:
+        quantities[top, a] /= left[top - size] + 1.0
+    log_mass, reach = code.wide(linear.tilt(quantities, top)), code.wide(linear.product(quantities, top, top))
+    with code.loop(top - size * 2) as back:
+        row = top - 1 - back
+        surprise, noise = -quantities[row, axes], left[row - size] + 1.0
+        variance = linear.condition(quantities, row, surprise, noise)
+        log_mass.value -= (surprise * surprise / variance + elementary.log(variance)) * 0.5
+        reach.value += surprise * surprise / variance * (1.0 - noise / variance)
+        with code.loop(size) as i:
+            shared = linear.product(quantities, size + i, row)
+            doubts[i] += shared * shared / (variance * noise) * left[row - size]
+    return log_mass.value, reach.value
+
+
+def _best_point(code: Code, values: Rows, block: Block, size: Value, reads: Value, axes: Value, points: Value) -> Value:
+    """The greatest −F on the axes, less log 2."""
+    best = code.wide(-math.inf)
+    with code.loop(axes * 4 + 1) as point:
+
+        def at(output: Operand) -> Value:
+            return values.load(block, (size + output) * points + point)
+
+        length = point.equals(0).where(0.0, (((point - 1) & 3) < 2).where(NEAR, FAR))
+        here = at(reads) - summed(code, reads, lambda k: at(k) * at(k), length * length) * 0.5
+        best.value = best.value.larger(here.is_finite().where(here, -math.inf))
+    return best.value - math.log(2)
+
+
+def _store(quantities: Matrix, left: Matrix, doubts: Matrix, ends: Matrix, out: Rows, block: Block, last: Value) -> None:
+    """The rows of `Guides` from `ends` on. Modified Gram-Schmidt makes the root square and lower triangular."""
+    code, size, axes = quantities.code, doubts.rows, quantities.columns - 1
+    used = axes + last * size
+    with code.loop(size) as i:
+        variance = linear.product(quantities, size + i, size + i) + left[i]
+        for part, value in enumerate((quantities[size + i, axes], quantities[i, axes], variance, doubts[i])):
+            out.store(block, value, size * part + i)
+        with code.loop(axes) as a:
+            ends[i, a] = quantities[size + i, a]
+        with code.loop(size) as j:
+            ends[i, axes + j] = i.equals(j).where(left[i].sqrt(), 0.0)
+            out.store(block, linear.product(quantities, size + i, j), size * (size + 4 + i) + j)
+        with code.loop(i) as j:
+            share = summed(code, used, lambda a: ends[i, a] * ends[j, a])
+            with code.loop(used) as a:
+                ends[i, a] -= share * ends[j, a]
+            out.store(block, share, size * (4 + i) + j)
+            out.store(block, 0.0, size * (4 + j) + i)
+        length = summed(code, used, lambda a: ends[i, a] * ends[i, a]).sqrt()
+        out.store(block, length, size * (4 + i) + i)
+        scale = (length > 1e-150).where(1.0 / length, 0.0)
+        with code.loop(used) as a:
+            ends[i, a] *= scale

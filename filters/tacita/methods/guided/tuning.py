@@ -1,0 +1,35 @@
+"""Every dial of the default method, each with its reason."""
+
+import math
+from dataclasses import dataclass
+
+from tacita.model.spec import Settings
+
+
+@dataclass(frozen=True)
+class Tuning:
+    tolerance: float = 0.1
+    exact: bool = False
+    fewest: int = 256
+    most: int = 4096
+    bend: float = 0.1
+    state_bend: float = 0.4
+    bend_error: float = 0.25
+    aim: float = 0.5
+    rounds: int = 6
+    least_width: float = 0.3
+    defence: float = 0.1
+    lift: float = 0.3
+    cells: int = 32
+    directions: int = 8
+    longest: int = 512
+    window: float = 0.5
+    cap: float = 1e8
+    reach: float = 0.0
+    inflate: float = 1.0
+    control: bool = True
+    merge: int = 0
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Tuning":
+        return cls(**settings.options)
