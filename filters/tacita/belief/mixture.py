@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,19 @@ from tacita.jit.draws import OPPOSITE, normals
 from tacita.jit.engine import Array, Indices
 
 
+class Record(NamedTuple):
+    """What the default method remembers of how a mixture came about."""
+
+    lineages: Indices
+    """Components with one number descend from one draw, and err together. 0 marks those that were never drawn."""
+    carried: Array
+    """The covariance of the error in the mean that the lineages do not show."""
+    memory: Array
+    """What an error of one std in every update so far would have added up to, as a covariance."""
+    wanted: int = 0
+    """How many components the next update should use, if it has to narrow any. 0 if that is not known."""
+
+
 @dataclass(frozen=True, eq=False)
 class Mixture:
     """Σ weights[j] N(centres[:, j], R Rᵀ), where R = roots[:, :, j] is square. The weights sum to 1."""
@@ -21,10 +35,7 @@ class Mixture:
     centres: Array
     roots: Array
     weights: Array
-    error: Array
-    """The covariance of the mean's own error."""
-    wanted: int = 0
-    """How many components the next update should use, if it has to narrow any. 0 if nothing is known of that."""
+    record: Record
 
     @classmethod
     def of(cls, belief: "Gaussian | Cloud | Mixture") -> "Mixture":
@@ -33,11 +44,12 @@ class Mixture:
             return belief
         if isinstance(belief, Gaussian):
             root = triangular(belief.root)
-            return cls(belief.mean[:, None].copy(), root[:, :, None], np.ones(1), np.zeros_like(root))
+            record = Record(np.zeros(1, np.int64), np.zeros_like(root), np.zeros_like(root))
+            return cls(belief.mean[:, None].copy(), root[:, :, None], np.ones(1), record)
         kept = belief.weights > 0
         centres = belief.particles.compress(kept, axis=1)
-        error = belief.moments.covariance / belief.ess
-        return cls(centres, np.zeros((len(centres), *centres.shape)), belief.weights[kept], error)
+        record = Record(1 + np.arange(centres.shape[1]), *np.zeros((2, len(centres), len(centres))))
+        return cls(centres, np.zeros((len(centres), *centres.shape)), belief.weights[kept], record)
 
     @property
     def count(self) -> int:
@@ -90,16 +102,16 @@ class Mixture:
         return Cloud(np.ascontiguousarray(self.centres.take(parents, axis=1) + spread), weights)
 
     def changed(self, added: Sequence[tuple[int, float]], zeroed: Sequence[int]) -> "Mixture":
-        centres, roots, error = self.centres.copy(), self.roots.copy(), self.error.copy()
+        centres, roots, past = self.centres.copy(), self.roots.copy(), np.array(self.record[1:3])
         for row, amount in added:
             centres[row] += amount
         for row in zeroed:
-            centres[row] = roots[row] = error[row] = error[:, row] = 0
-        return replace(self, centres=centres, roots=roots, error=error)
+            centres[row] = roots[row] = past[:, row] = past[:, :, row] = 0
+        return Mixture(centres, roots, self.weights, self.record._replace(carried=past[0], memory=past[1]))
 
     def is_finite(self) -> bool:
-        return math.isfinite(self.covariance.trace() + self.error.trace())
+        return math.isfinite(self.covariance.trace())
 
     def arrays(self) -> dict[str, Array]:
-        named = {"centres": self.centres, "roots": self.roots, "weights": self.weights, "error": self.error}
-        return named | {"wanted": np.array([float(self.wanted)])}
+        record = {name: np.asarray(part, np.float64) for name, part in self.record._asdict().items()}
+        return {"centres": self.centres, "roots": self.roots, "weights": self.weights} | record

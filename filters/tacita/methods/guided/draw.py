@@ -62,8 +62,8 @@ def _strides(count: int) -> Array:
 @kernel
 def _draw(code: Code) -> None:
     rows, axes, outputs, reads, groups, scaled, directions, width, count = code.integers(9)
-    heights = (rows, rows * axes, outputs, (reads + 1) * (axes + 1), outputs * groups * axes, 1)
-    centres, roots, unexplained, lines, bends, excesses = (code.rows(height, width) for height in heights)
+    heights = (rows, rows * axes, outputs, outputs, (reads + 1) * (axes + 1), outputs * groups * axes, 1)
+    centres, roots, unexplained, strains, lines, bends, excesses = (code.rows(height, width) for height in heights)
     parents, scales, dials = code.rows(1, count, "i64"), code.array(scaled), code.array(4)
     strides, shifts = code.array(directions + 1), code.array(directions + 1)
     new_centres, new_roots, log_ratios = code.rows(rows, count), code.rows(rows * axes, count), code.rows(1, count)
@@ -85,7 +85,7 @@ def _draw(code: Code) -> None:
         with code.loop(axes) as a, code.loop(axes) as b:
             bent[a, b] = (a.equals(b) & scaled.equals(0)).where(1.0, 0.0)
         with code.loop(scaled) as o:
-            matters = unexplained.gather(parent, o) * (scales[o] * scales[o]) > 0.01
+            matters = strains.gather(parent, o) * (scales[o] * scales[o]) > 0.01
             with code.when(matters.any()), code.loop(groups) as group:
                 with code.loop(axes) as a:
                     bend = bends.gather(parent, (o * groups + group) * axes + a) * scales[o]

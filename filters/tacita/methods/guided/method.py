@@ -35,31 +35,23 @@ class Guided:
 
     def update(self, belief: Belief, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
         tuning, rng, prior, result = self._tuning, generator(next(keys)), Mixture.of(belief), None
-        count = prior.wanted or tuning.most
+        count = prior.record.wanted or tuning.most
         scouts = prior.sample(_SCOUTS, next(keys))
         ends = self._system.run(gap, scouts.particles, next(keys))
         innovations = innovations_of(self._system, gap, readings, ends, scouts.weights) if readings.present else ()
-        if prior.count > 1 and represent.departure(prior) < tuning.aim * tuning.tolerance:
-            if tuning.merge:
-                prior = represent.merged(prior)
-            else:
-                merged = self._crossed(represent.merged(prior), 8, gap, readings, rng)
-                result = merged if merged.belief.count == 1 else None
+        if prior.count > 1 and rng.random() < tuning.merge and represent.departure(prior) < tuning.aim * tuning.tolerance:
+            result = self._crossed(represent.merged(prior), 0, gap, readings, rng)
         result = result or self._crossed(represent.thinned(prior, count, tuning, rng), count, gap, readings, rng)
-        wanted = self._wanted(result, count)
-        if wanted >= 2 * count:
-            count = wanted
+        aim, belief = (tuning.aim * tuning.tolerance) ** 2, result.belief
+        if result.drawn and (need := belief.shares(result.plain).max() / aim) > 2 and 2 * count <= tuning.most:
+            count = min(int(count * need), tuning.most)
             result = self._crossed(prior, count, gap, readings, rng)
-            wanted = self._wanted(result, count)
-        posterior = replace(result.belief, wanted=max(wanted, int(0.8 * count)))
-        return Outcome(posterior, result.log_likelihood, self._particles, self._particles, innovations)
-
-    def _wanted(self, result: Result, count: int) -> int:
-        """Enough components for this update to have added only the error that there is still room for."""
-        belief, aim = result.belief, (self._tuning.aim * self._tuning.tolerance) ** 2
-        added = belief.shares(result.added)
-        room = np.maximum(aim - (belief.shares(belief.error) - added), aim / 8)
-        return int(min(max(count * (added / room).max(), self._tuning.fewest), self._tuning.most))
+        belief = result.belief
+        memory = belief.shares(belief.record.memory).clip(1)
+        need = (np.maximum(belief.shares(result.sampling), tuning.spread * belief.shares(result.spread)) * memory**tuning.headroom).max() / aim
+        wanted = count * min(max(need, 1 - tuning.shrink / memory.max()), 4)
+        belief.__dict__["record"] = belief.record._replace(wanted=int(min(max(wanted, tuning.fewest), tuning.most)))
+        return Outcome(belief, result.log_likelihood, self._particles, self._particles, innovations)
 
     def _crossed(self, belief: Mixture, count: int, gap: Gap, readings: Readings, rng: np.random.Generator) -> Result:
         system, tuning = self._system, self._tuning
@@ -72,5 +64,7 @@ class Guided:
             if part.steps > 1 and part.steps * system.noises > system.size:
                 stretch = stretch.along(responses(system, part, belief.centres[:, belief.weights.argmax()]))
             result = step(stretch, belief, count, share, self._angles, tuning, rng)
+            if result is None:
+                return None
             belief, log_likelihood = result.belief, log_likelihood + result.log_likelihood
         return result._replace(log_likelihood=log_likelihood)

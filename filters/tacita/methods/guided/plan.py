@@ -85,22 +85,24 @@ class Fits(NamedTuple):
 
     unexplained: Array
     """Each output's variance."""
+    strains: Array
+    """Each output's squared bend, with each axis weighted by how long an error along it lasts."""
     lines: Array
     """The slopes and the mean of each e, and of g."""
     bends: Array
     """For each output, B times each of the stencil's groups."""
 
 
-def plan(stretch: Stretch, components: Components, stencil: Stencil, last: bool) -> tuple[Guides, Fits]:
+def plan(stretch: Stretch, components: Components, stencil: Stencil, lasting: Array, last: bool) -> tuple[Guides, Fits]:
     """If this is the `last` round, the ends' roots take in their unexplained variance."""
     size, (rows, axes, count), reads = stretch.system.size, components.roots.shape, len(stretch.readings.present)
     outputs, draws = size + reads + 1, stretch.gap.steps * stretch.system.noises
     guides = Guides(np.empty((3 + 2 * size * (2 + size), count)), size)
-    shapes = (outputs,), (reads + 1, axes + 1), (outputs, stencil.groups, axes)
+    shapes = (outputs,), (outputs,), (reads + 1, axes + 1), (outputs, stencil.groups, axes)
     fits = Fits(*(np.empty((*shape, count)) for shape in shapes))
-    scratch = np.empty(LANES * (stencil.points + (outputs + 3 * size + 4) * (axes + size + 2)))
+    scratch = np.empty(LANES * (stencil.points + (outputs + 3 * size + 5) * (axes + size + 2)))
     at_once = LANES * max(_IN_CACHE // (LANES * stencil.points * (size + draws + 2 * outputs)), 1)
-    given = (components.centres, components.roots, stencil.pairs, stencil.slants, guides.table, *fits, scratch)
+    given = (components.centres, components.roots, stencil.pairs, stencil.slants, lasting, guides.table, *fits, scratch)
     sizes = (size, reads, axes, stencil.groups, len(stencil.slants), stencil.points, int(stencil.rest[-1] < 0))
     for first in range(0, count, at_once):
         part = min(at_once, count - first)
@@ -145,10 +147,10 @@ class _Parabola(NamedTuple):
         up, down = ((tests_rest > 0).where(f[(f.rows - k).larger(0)], 0.0) for k in (1, 2))
         return trace.value + (up + down) * 0.5, (up * up + down * down) * 0.5
 
-    def bends(self, out: Rows, block: Block, groups: Value) -> Value:
+    def bends(self, out: Rows, block: Block, groups: Value, emphasis: Matrix) -> list[Value]:
         """Store B times each group, and return the sum of their squares."""
         code, f, diagonal, pairs = self[:4]
-        axes, squares = diagonal.rows, code.wide(0.0)
+        axes, squares, strain = diagonal.rows, code.wide(0.0), code.wide(0.0)
         with code.loop(groups) as group:
             member = code.scalar(group)
             with code.loop(axes) as a:
@@ -156,10 +158,11 @@ class _Parabola(NamedTuple):
                 mixed = (f[pairs[place * 2]] - f[pairs[place * 2 + 1]] - f[a * 4 + 1]) * (0.5 / NEAR**2)
                 bend = mixed + inside.where(diagonal[a], 0.0)
                 bend = (abs(bend) < _HUGE).where(bend, _HUGE)
-                out.store(block, bend, place)
+                out.store(block, weighted := bend * emphasis[a], place)
+                strain.value += weighted * weighted
                 squares.value += bend * bend
                 member.value += inside.where(groups, 0)
-        return squares.value
+        return [squares.value, strain.value]
 
 
 @kernel
@@ -169,20 +172,28 @@ def _plan(code: Code) -> None:
     values = code.rows(outputs * points, count)
     centres, roots = code.rows(size, width).after(first), code.rows(size * axes, width).after(first)
     pairs, slants = code.array(groups * axes * 2, "i64"), code.array(slanted * axes)
-    heights = (size * (size + 2) * 2 + 3, outputs, (reads + 1) * (axes + 1), outputs * groups * axes)
-    table, unexplained, lines, bends = (code.rows(height, width).after(first) for height in heights)
+    lasting = code.array(size)
+    heights = (size * (size + 2) * 2 + 3, outputs, outputs, (reads + 1) * (axes + 1), outputs * groups * axes)
+    table, unexplained, strains, lines, bends = (code.rows(height, width).after(first) for height in heights)
     # The rows of `quantities` are the starts, and then the outputs.
-    shapes = (points, 1), (axes, 1), (top + 1, axes + 1), (outputs, 1), (size, axes + size + 1), (size, 1)
-    f, diagonal, quantities, left, ends, doubts = matrices(code, *shapes)
+    shapes = (points, 1), (axes, 1), (axes, 1), (top + 1, axes + 1), (outputs, 1), (size, axes + size + 1), (size, 1)
+    f, diagonal, emphasis, quantities, left, ends, doubts = matrices(code, *shapes)
     parabola = _Parabola(code, f, diagonal, pairs, slants, slanted, tests_rest)
     with code.blocks(count) as block:
+        with code.loop(size) as i:
+            quantities[i, axes] = centres.load(block, i)
+            with code.loop(axes) as a:
+                quantities[i, a] = roots.load(block, i * axes + a)
+        with code.loop(axes) as a:
+            emphasis[a] = summed(code, size, lambda i: quantities[i, a] * quantities[i, a] * lasting[i], 1.0).sqrt()
         sound = code.wide(True)
         with code.loop(outputs) as o:
             row, centre = size + o, values.load(block, o * points)
             with f.each() as point:
                 f[point] = values.load(block, o * points + point) - centre
             trace, of_rest = parabola.line(quantities, row)
-            variance = parabola.bends(bends.after(o * groups * axes * width), block, groups) * 2.0 + of_rest
+            squares, strain = parabola.bends(bends.after(o * groups * axes * width), block, groups, emphasis)
+            variance = squares * 2.0 + of_rest
             finite = (variance + linear.product(quantities, row, row) + centre + trace).is_finite()
             finite &= variance < _HUGE**2
             left[o], quantities[row, axes] = finite.where(variance, _HUGE**2), centre + trace
@@ -191,11 +202,8 @@ def _plan(code: Code) -> None:
                 with code.when(o >= size):
                     lines.store(block, quantities[row, a], (o - size) * (axes + 1) + a)
             unexplained.store(block, left[o], o)
+            strains.store(block, finite.where(strain + of_rest * 0.5, _HUGE**2), o)
             sound.value &= finite
-        with code.loop(size) as i:
-            quantities[i, axes], doubts[i] = centres.load(block, i), left[i]
-            with code.loop(axes) as a:
-                quantities[i, a] = roots.load(block, i * axes + a)
         log_mass, reach = _conditioned(quantities, left, doubts)
         log_mass = sound.value.where(log_mass, -math.inf)
         outlook = log_mass.larger(_best_point(code, values, block, size, reads, axes, points))
@@ -206,6 +214,8 @@ def _plan(code: Code) -> None:
 def _conditioned(quantities: Matrix, left: Matrix, doubts: Matrix) -> tuple[Value, Value]:
     """Take in g and each e. Returns the log of the mass, and about the squared length of the minimum's z."""
     code, size, axes, top = quantities.code, doubts.rows, quantities.columns - 1, quantities.rows - 1
+    with code.loop(size) as i:
+        doubts[i] = left[i]
     with code.loop(axes) as a:
         quantities[top, a] /= left[top - size] + 1.0
     log_mass, reach = code.wide(linear.tilt(quantities, top)), code.wide(linear.product(quantities, top, top))

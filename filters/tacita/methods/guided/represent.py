@@ -42,7 +42,11 @@ def _lifted(weights: Array, places: Array, tuning: Tuning, rng: np.random.Genera
     across = max(2, round(tuning.cells ** (1 / size)))
     cuts = ((places - low) * (across / (high - low + 1e-300))).clip(0, across) + rng.random((size, 1))
     cells = ((across + 1) ** np.arange(size) % 4093) @ cuts.astype(np.int64) % 4093
-    even = weights * ((np.bincount(cells, weights) + 1e-300) ** -0.75).take(cells)
+    even = weights * ((np.bincount(cells, weights) + 1e-300) ** -tuning.power).take(cells)
+    if tuning.far:
+        d2 = (places - (places @ weights)[:, None]) ** 2
+        d2 = (d2 / (d2 @ weights + 1e-300)[:, None]).max(axis=0) * weights
+        weights = (1 - tuning.far) * weights + tuning.far * d2 / (d2.sum() + 1e-300)
     chances: Array = (1 - tuning.lift) * weights + tuning.lift / even.sum() * even
     return chances
 
@@ -54,11 +58,11 @@ def thinned(belief: Mixture, count: int, tuning: Tuning, rng: np.random.Generato
     kept = np.flatnonzero(children)
     weights = (belief.weights / expected.clip(1e-300, 1)).take(kept)
     centres, roots = belief.centres.take(kept, axis=1), belief.roots.take(kept, axis=2)
-    return replace(belief, centres=centres, roots=roots, weights=weights / weights.sum())
+    return replace(belief, centres=centres, roots=roots, weights=weights / weights.sum(), record=belief.record._replace(lineages=belief.record.lineages[kept]))
 
 
 def merged(belief: Mixture) -> Mixture:
-    return replace(Mixture.of(belief.gaussian()), error=belief.error, wanted=belief.wanted)
+    return replace(Mixture.of(belief.gaussian()), record=belief.record._replace(lineages=np.zeros(1, np.int64), carried=belief.error))
 
 
 def departure(belief: Mixture) -> float:

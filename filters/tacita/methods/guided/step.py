@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tacita.belief.forms import Cloud
-from tacita.belief.mixture import Mixture
+from tacita.belief.mixture import Mixture, Record
 from tacita.belief.weights import normalised
 from tacita.jit.engine import Array
 from tacita.methods.guided import represent
@@ -24,8 +24,9 @@ STATS = {"probes": 0, "rounds": 0, "points": 0}
 class Result(NamedTuple):
     belief: Mixture
     log_likelihood: float
-    added: Array
-    """The part of the belief's error that comes from this step's draws."""
+    sampling: Array
+    plain: Array
+    spread: Array
     drawn: int
 
 
@@ -41,25 +42,28 @@ def step(
     size = len(prior.centres)
     components = _start(stretch, prior)
     # For the finished components and then the new: the table of guides, the log weights and the ancestors.
-    guides, log_weights, ancestors = None, np.log(prior.weights), np.arange(prior.count)
+    guides, log_weights, lineages = None, np.log(prior.weights), prior.record.lineages
+    lasting = tuning.kappa * (prior.shares(prior.record.memory) - 1).clip(0) / (prior.covariance.diagonal() + 1e-300)
     tests_rest, drawn, first = prior.count == 1 and stretch.basis.size > 0, 0, None
     for rounds_left in reversed(range(tuning.rounds + 1)):
         points = stencil(components.roots.shape[1], tuning.directions, tests_rest)
-        new, fits = plan(stretch, components, points, not rounds_left)
+        new, fits = plan(stretch, components, points, lasting, not rounds_left)
         STATS["probes"] += len(components.rests); STATS["rounds"] += 1; STATS["points"] += points.points * len(components.rests) * max(stretch.gap.steps, 1)
         guides = new if guides is None else Guides(np.concatenate([guides.table, new.table], axis=1), size)
         finished = len(log_weights) - len(components.rests)
         weights = normalised(log_weights + guides.outlooks).weights
         if angles:
             guides.ends[:] = Cloud(guides.ends, weights).unwrapped(angles).particles
-        first = first or (normalised(log_weights + guides.log_masses).weights, guides.ends)
         allowed = represent.allowed_bends(guides, weights, len(fits.unexplained), share, tuning)
-        excess = (fits.unexplained * (0.5 / allowed**2)[:, None]).max(axis=0)
+        strains = fits.strains / allowed[:, None] ** 2
+        excess = np.maximum(strains[:size].max(axis=0), strains[size:].sum(axis=0))
         if tuning.reach:
             excess *= np.maximum(1, new.reaches * tuning.reach) ** 2
         bent = np.concatenate([np.zeros(finished, bool), (excess > 1) & (new.outlooks > -np.inf)])
-        if not rounds_left or weights @ bent < _NEGLIGIBLE:
+        if not rounds_left or (weights[finished:] * bent[finished:]) @ excess.clip(max=1e4) < tuning.stop:
             break
+        if not count:
+            return None
         children, expected = represent.allot(weights, guides.ends, count, tuning, rng)
         # In their old order, parents would meet the same terms of the next even sequence as of the last.
         order = rng.permutation(np.flatnonzero(bent))
@@ -74,11 +78,13 @@ def step(
                 log_weights[parents] - np.log(expected[parents]) + log_ratios,
             ]
         )
-        guides, ancestors = Guides(guides.table.take(kept, axis=1), size), ancestors[np.concatenate([kept, parents])]
+        guides, born = Guides(guides.table.take(kept, axis=1), size), lineages[parents]
+        born = np.where(born > 0, born, lineages.max() + 1 + np.arange(len(born)))
+        lineages = np.concatenate([lineages[kept], born])
         drawn += len(parents)
         if not len(parents):
             break
-    return _concluded(prior, guides, log_weights, ancestors, first, drawn, tuning)
+    return _concluded(prior, guides, log_weights, lineages, drawn, tuning)
 
 
 def _start(stretch: Stretch, prior: Mixture) -> Components:
@@ -91,29 +97,36 @@ def _start(stretch: Stretch, prior: Mixture) -> Components:
     return Components(centres, roots, np.arange(float(prior.count)))
 
 
-def _concluded(prior, guides, log_weights, ancestors, first, drawn, tuning) -> Result:
+def _concluded(prior, guides, log_weights, lineages, drawn, tuning) -> Result:
     weights, log_total, _, _ = normalised(log_weights + guides.log_masses)
     if not math.isfinite(log_total):
         raise FloatingPointError("no component is left")
     if weights.min() < 1e-13:
         kept = np.flatnonzero(weights >= 1e-13)
-        guides, weights, ancestors = Guides(guides.table.take(kept, axis=1), guides.size), weights[kept], ancestors[kept]
+        guides, weights, lineages = Guides(guides.table.take(kept, axis=1), guides.size), weights[kept], lineages[kept]
+    belief = Mixture(guides.ends.copy(), guides.roots.copy(), weights, prior.record)
     apart, start_apart = (x - (x @ weights)[:, None] for x in (guides.ends, guides.starts))
     weighted = apart * weights
-    error = np.diag(tuning.bend_error * guides.doubts @ weights)
-    if prior.error.any():
-        scales = np.sqrt(prior.covariance.diagonal()) + 1e-150
-        correlation = prior.covariance / np.outer(scales, scales) + 1e-12 * np.eye(len(scales))
-        gain = np.linalg.solve(correlation, ((weighted @ start_apart.T + guides.crosses @ weights) / scales).T).T / scales
-        error += gain @ prior.error @ gain.T
-    added = np.zeros_like(error)
-    if drawn:
-        if tuning.control:
-            w0, ends0 = first
-            foreseen = (ends0 - (ends0 @ w0)[:, None]) * (w0 / np.bincount(ancestors, minlength=len(w0)).clip(1))
-            unforeseen = weighted - foreseen.take(ancestors, axis=1)
-            better = np.vecdot(unforeseen, unforeseen) < np.vecdot(weighted, weighted)
-            weighted = np.where(better[:, None], unforeseen, weighted)
-        added = weighted @ weighted.T
-    belief = Mixture(guides.ends.copy(), guides.roots.copy(), weights, error + added, prior.wanted)
-    return Result(belief, log_total, added, drawn)
+    scales = np.sqrt(prior.covariance.diagonal()) + 1e-150
+    values, vectors = np.linalg.eigh(prior.covariance / np.outer(scales, scales))
+    vectors = vectors / scales[:, None]
+    gain = (weighted @ start_apart.T + guides.crosses @ weights) @ (vectors / np.maximum(values, tuning.ridge)) @ vectors.T
+    carried = gain @ prior.record.carried @ gain.T + np.diag(tuning.bend_error * guides.doubts @ weights)
+    memory = gain @ prior.record.memory @ gain.T + belief.covariance
+    weighted *= lineages > 0
+    variances = belief.covariance.diagonal()[:, None] + 1e-300
+    spread = (apart**2 + (guides.roots**2).sum(1) - variances) * (0.5 * weights * (lineages > 0)) / np.sqrt(variances)
+    sums = np.array([np.bincount(lineages, row) for row in weighted])
+    sampling = sums @ sums.T
+    plain = weighted @ weighted.T
+    sampling += np.diag((plain - sampling).diagonal().clip(0))
+    masses = np.bincount(lineages, weights)[1:]
+    if masses @ masses * tuning.lineages > 1:
+        carried, lineages = carried + sampling - plain, np.where(lineages > 0, 1 + np.arange(len(lineages)), 0)
+        carried += np.diag((-carried.diagonal()).clip(0))
+        error = carried + plain
+    else:
+        error = carried + sampling
+    belief.__dict__["record"] = Record(lineages, carried, memory, prior.record.wanted)
+    belief.__dict__["error"] = error
+    return Result(belief, log_total, sampling, plain, np.diag(np.vecdot(spread, spread)), drawn)

@@ -13,7 +13,7 @@ class Tuning:
     fewest: int = 256
     most: int = 4096
     bend: float = 0.1
-    state_bend: float = 0.4
+    state_bend: float = 0.6
     bend_error: float = 0.25
     aim: float = 0.5
     rounds: int = 6
@@ -27,8 +27,16 @@ class Tuning:
     cap: float = 1e8
     reach: float = 0.0
     inflate: float = 1.0
-    control: bool = True
-    merge: int = 0
+    merge: float = 0.3
+    kappa: float = 1.0
+    ridge: float = 0.02
+    lineages: int = 30
+    stop: float = 0.03
+    far: float = 0.0
+    power: float = 0.75
+    spread: float = 1.0
+    headroom: float = 0.0
+    shrink: float = 0.4
 
     @classmethod
     def of(cls, settings: Settings) -> "Tuning":
