@@ -160,6 +160,10 @@ class Code(Text):
     def rows(self, rows: Operand, width: Value, kind: Kind = "double") -> Rows:
         return Rows(self.array(width * rows, kind), width)
 
+    def rows_of(self, memory: Memory) -> Rows:
+        """An array as one row."""
+        return Rows(memory, self.value(0))
+
     def scalar(self, initial: Operand) -> Variable:
         return Variable(self, self.value(initial))
 

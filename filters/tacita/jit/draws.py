@@ -9,6 +9,7 @@ import numpy as np
 from tacita.jit import philox
 from tacita.jit.code import Code
 from tacita.jit.engine import Array, kernel
+from tacita.jit.values import Value
 
 Keys: TypeAlias = Iterator[int]
 """Each `next` is the key of an independent stream of random numbers."""
@@ -23,6 +24,14 @@ def _scrambled(number: int) -> int:
     number = (number + 0x9E3779B97F4A7C15) & _MASK
     number = ((number ^ number >> 30) * 0xBF58476D1CE4E5B9) & _MASK
     number = ((number ^ number >> 27) * 0x94D049BB133111EB) & _MASK
+    return number ^ number >> 31
+
+
+def scrambled(number: Value) -> Value:
+    """The same inside a kernel."""
+    number += 0x9E3779B97F4A7C15 - 2**64
+    number = (number ^ number >> 30) * (0xBF58476D1CE4E5B9 - 2**64)
+    number = (number ^ number >> 27) * (0x94D049BB133111EB - 2**64)
     return number ^ number >> 31
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from tacita.jit import elementary
 from tacita.jit.code import Code, Rows
+from tacita.jit.draws import root_key, uniform
 from tacita.jit.engine import Array, Indices, kernel
 from tacita.jit.matrices import Matrix, matrices, summed
 from tacita.jit.values import LANES, Value
@@ -24,17 +25,20 @@ from tacita.methods.guided.stretch import Components
 from tacita.methods.guided.tuning import Tuning
 
 _POWER_STEPS = 4
+_MOST_EXCESS = 1e8
+"""A direction that bends this much less than the first is lost in its rounding."""
 
 
 def draw(
     components: Components,
     fits: Fits,
     parents: Indices,
+    size: int,
     scales: Array,
     excess: Array,
     narrowest: float,
     tuning: Tuning,
-    rng: np.random.Generator,
+    key: int,
 ) -> tuple[Components, Array]:
     """A child of each parent, and log p(ξ)/q(ξ).
 
@@ -42,14 +46,16 @@ def draw(
     If `narrowest` is 0, a bent direction keeps no width, and with no `scales` every direction counts as bent.
     """
     (rows, axes, width), count, outputs = components.roots.shape, len(parents), len(fits.unexplained)
-    children = Components(np.empty((rows, count)), np.empty((rows, axes, count)), components.rests[parents])
+    rests = components.rests.take(parents) if components.rests.all() else np.arange(1.0, count + 1)
+    children = Components(np.empty((rows, count)), np.empty((rows, axes, count)), rests)
     directions, log_ratios = min(axes, tuning.directions) if len(scales) else axes, np.empty(count)
-    dials = np.array([narrowest, tuning.defence, tuning.cap, tuning.inflate])
-    scratch = np.empty(LANES * (rows + 2 * axes + len(fits.lines) + 6) * (axes + 1))
-    given = (*components[:2], *fits, excess, parents, scales, dials, _strides(directions + 1), rng.random(directions + 1))
-    sizes = (rows, axes, outputs, len(fits.lines) - 1, fits.bends.shape[1], len(scales), directions, width, count)
+    dials = np.array([narrowest, tuning.defence])
+    shifts = np.array([uniform(root_key(key, k)) for k in range(directions + 1)])
+    scratch = np.empty(LANES * (rows + 2 * axes + outputs + 6) * (axes + 1))
+    given = (*components[:2], *fits, excess, parents, scales, dials, _strides(directions + 1), shifts)
+    sizes = (rows, axes, outputs, outputs - size - 1, fits.bends.shape[1], len(scales), directions, width, count)
     _draw((*given, *children[:2], log_ratios, scratch), *sizes)
-    return children, log_ratios
+    return children if len(scales) else children._replace(roots=np.empty((rows, 0, count))), log_ratios
 
 
 @functools.lru_cache(maxsize=64)
@@ -62,18 +68,18 @@ def _strides(count: int) -> Array:
 @kernel
 def _draw(code: Code) -> None:
     rows, axes, outputs, reads, groups, scaled, directions, width, count = code.integers(9)
-    heights = (rows, rows * axes, outputs, outputs, (reads + 1) * (axes + 1), outputs * groups * axes, 1)
+    heights = (rows, rows * axes, outputs, outputs, outputs * (axes + 1), outputs * groups * axes, 1)
     centres, roots, unexplained, strains, lines, bends, excesses = (code.rows(height, width) for height in heights)
-    parents, scales, dials = code.rows(1, count, "i64"), code.array(scaled), code.array(4)
+    parents, scales, dials = code.rows(1, count, "i64"), code.array(scaled), code.array(2)
     strides, shifts = code.array(directions + 1), code.array(directions + 1)
     new_centres, new_roots, log_ratios = code.rows(rows, count), code.rows(rows * axes, count), code.rows(1, count)
     shapes = (rows, axes + 1), (axes + reads + 2, axes + 1), (axes, axes), (axes, 1), (axes, 1)
     u, guide, bent, v, image = matrices(code, *shapes)
-    narrowest, defence, cap, inflate = dials.entries(4)
+    narrowest, defence = dials.entries(2)
     with code.blocks(count) as block:
         parent = parents.load(block).larger(0).smaller(width - 1)
 
-        def uniform(k: Value) -> Value:
+        def even(k: Value) -> Value:
             position = block.indices.to_float() * strides[k] + shifts[k]
             return position - position.intrinsic("floor")
 
@@ -81,7 +87,8 @@ def _draw(code: Code) -> None:
             u[i, axes] = centres.gather(parent, i)
             with code.loop(axes) as a:
                 u[i, a] = roots.gather(parent, i * axes + a)
-        _guide(guide, lines, unexplained.after((outputs - reads - 1) * width), parent, inflate)
+        size = outputs - reads - 1
+        _guide(guide, lines.after(size * (axes + 1) * width), unexplained.after(size * width), parent)
         with code.loop(axes) as a, code.loop(axes) as b:
             bent[a, b] = (a.equals(b) & scaled.equals(0)).where(1.0, 0.0)
         with code.loop(scaled) as o:
@@ -92,7 +99,7 @@ def _draw(code: Code) -> None:
                     v[a] = matters.where(bend.smaller(1e35).larger(-1e35), 0.0)
                 with code.loop(axes) as a, code.loop(axes) as b:
                     bent[a, b] += v[a] * v[b]
-        excess, free = excesses.gather(parent, 0).smaller(cap), uniform(directions) < defence
+        excess, free = (scaled > 0).where(excesses.gather(parent, 0).smaller(_MOST_EXCESS), 1.0), even(directions) < defence
         top, log_guide, k = code.wide(0.0), code.wide(0.0), code.scalar(0)
         with code.repeat() as narrowing:
             code.leave(narrowing, k.value >= directions)
@@ -102,7 +109,7 @@ def _draw(code: Code) -> None:
             over = excess * 1.5 * strength / top.value
             h = (over > 1.0).where((narrowest > 0.0).where((1.0 / over.sqrt().sqrt()).larger(narrowest), 0.0), 1.0)
             code.leave(narrowing, ~((h < 1.0) & block.mask).any())
-            log_guide.value += _narrow(u, guide, v, h, elementary.normal_quantile(uniform(k.value)), free)
+            log_guide.value += _narrow(u, guide, v, h, elementary.normal_quantile(even(k.value)), free)
             k.value += 1
         high = log_guide.value.larger(0.0)
         mixed = defence * elementary.exp(-high) + (1.0 - defence) * elementary.exp(log_guide.value - high)
@@ -113,7 +120,7 @@ def _draw(code: Code) -> None:
                 new_roots.store(block, u[i, a], i * axes + a)
 
 
-def _guide(guide: Matrix, lines: Rows, unexplained: Rows, parent: Value, inflate: Value) -> None:
+def _guide(guide: Matrix, lines: Rows, unexplained: Rows, parent: Value) -> None:
     """z given the readings, in the first rows. One row is left free, and the readings' own follow it."""
     code, axes, top = guide.code, guide.columns - 1, guide.rows - 1
     with code.loop(axes + 1) as a, code.loop(axes + 1) as b:
@@ -126,7 +133,7 @@ def _guide(guide: Matrix, lines: Rows, unexplained: Rows, parent: Value, inflate
     linear.tilt(guide, top)
     with code.loop(top - axes - 1) as back:
         row = top - 1 - back
-        linear.condition(guide, row, -guide[row, axes], unexplained.gather(parent, row - axes - 1) * inflate + 1.0)
+        linear.condition(guide, row, -guide[row, axes], unexplained.gather(parent, row - axes - 1) + 1.0)
 
 
 def _strongest(bent: Matrix, v: Matrix, image: Matrix) -> Value:

@@ -1,22 +1,26 @@
-"""The step as one of Tacita's methods: a gap cut into stretches, and the number of components."""
+"""The step as one of Tacita's methods: a gap cut into stretches, and how each is represented."""
 
 import math
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from tacita.base import notices
 from tacita.belief.forms import Belief
 from tacita.belief.mixture import Mixture
-from tacita.jit.draws import Keys, generator
-from tacita.methods.guided import represent
-from tacita.methods.guided.step import Result, step
-from tacita.methods.guided.stretch import Stretch, responses
+from tacita.jit.draws import Keys, uniform
+from tacita.methods.guided import represent, widening
+from tacita.methods.guided.ledger import Result
+from tacita.methods.guided.plan import plan
+from tacita.methods.guided.points import by_points, shared_guide
+from tacita.methods.guided.step import step, STATS
+from tacita.methods.guided.stretch import Stretch
 from tacita.methods.guided.tuning import Tuning
 from tacita.methods.innovations import innovations_of
 from tacita.methods.method import Outcome, Setup
 from tacita.system.gap import Gap, Readings
 from tacita.system.structure import PERIODS
+from tacita.system.analysis import reached_by_noise
 
 _SCOUTS = 256
 
@@ -29,42 +33,57 @@ class Guided:
         self._tuning = Tuning.of(setup.settings)
         self._system, self._particles = setup.system, setup.settings.particles
         self._angles = [(row, period) for row, state in enumerate(setup.model.states) if (period := PERIODS[state.angle])]
+        self._constant = np.ones(setup.system.size, bool)
+        self._constant[list(reached_by_noise(setup.system.program.structure)) if hasattr(setup.system, "program") else slice(None)] = False
 
     def work(self, steps: int) -> float:
         return 1e6 + self._tuning.fewest * steps * self._system.step_work
 
     def update(self, belief: Belief, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
-        tuning, rng, prior, result = self._tuning, generator(next(keys)), Mixture.of(belief), None
-        count = prior.record.wanted or tuning.most
+        system, tuning, prior = self._system, self._tuning, Mixture.of(belief)
         scouts = prior.sample(_SCOUTS, next(keys))
-        ends = self._system.run(gap, scouts.particles, next(keys))
-        innovations = innovations_of(self._system, gap, readings, ends, scouts.weights) if readings.present else ()
-        if prior.count > 1 and rng.random() < tuning.merge and represent.departure(prior) < tuning.aim * tuning.tolerance:
-            result = self._crossed(represent.merged(prior), 0, gap, readings, rng)
-        result = result or self._crossed(represent.thinned(prior, count, tuning, rng), count, gap, readings, rng)
-        aim, belief = (tuning.aim * tuning.tolerance) ** 2, result.belief
-        if result.drawn and (need := belief.shares(result.plain).max() / aim) > 2 and 2 * count <= tuning.most:
-            count = min(int(count * need), tuning.most)
-            result = self._crossed(prior, count, gap, readings, rng)
-        belief = result.belief
-        memory = belief.shares(belief.record.memory).clip(1)
-        need = (np.maximum(belief.shares(result.sampling), tuning.spread * belief.shares(result.spread)) * memory**tuning.headroom).max() / aim
-        wanted = count * min(max(need, 1 - tuning.shrink / memory.max()), 4)
-        belief.__dict__["record"] = belief.record._replace(wanted=int(min(max(wanted, tuning.fewest), tuning.most)))
-        return Outcome(belief, result.log_likelihood, self._particles, self._particles, innovations)
-
-    def _crossed(self, belief: Mixture, count: int, gap: Gap, readings: Readings, rng: np.random.Generator) -> Result:
-        system, tuning = self._system, self._tuning
+        ends = system.run(gap, scouts.particles, next(keys))
+        innovations = innovations_of(system, gap, readings, ends, scouts.weights) if readings.present else ()
         cuts = [0, *sorted(range(gap.steps, 0, -tuning.longest))] if gap.steps else [0, 0]
-        log_likelihood, share = 0.0, 1 / math.sqrt(len(cuts) - 1)
+        log_likelihood, drawn = 0.0, 0
         for first, last in pairwise(cuts):
             part = gap if len(cuts) == 2 else gap.part(first, last - first)
             seen = readings if last == gap.steps else readings.without(readings.present)
-            stretch = Stretch(system, part, seen, int(rng.integers(2**62)))
-            if part.steps > 1 and part.steps * system.noises > system.size:
-                stretch = stretch.along(responses(system, part, belief.centres[:, belief.weights.argmax()]))
-            result = step(stretch, belief, count, share, self._angles, tuning, rng)
-            if result is None:
-                return None
-            belief, log_likelihood = result.belief, log_likelihood + result.log_likelihood
-        return result._replace(log_likelihood=log_likelihood)
+            stretch = Stretch.of(system, part, seen, prior, self._angles, 1 / math.sqrt(len(cuts) - 1), next(keys))
+            result = self._crossed(stretch, prior, last < gap.steps and bool(readings.present), keys)
+            prior, log_likelihood, drawn = result.belief, log_likelihood + result.log_likelihood, drawn + result.drawn
+        return Outcome(prior, log_likelihood, self._particles, self._particles, innovations, (), drawn, np.sqrt(result.error))
+
+    def _crossed(self, stretch: Stretch, prior: Mixture, leads: bool, keys: Keys) -> Result:
+        tuning, count, first, result = self._tuning, prior.record.wanted or self._tuning.most, None, None
+        aim = (tuning.aim * tuning.tolerance) ** 2
+        renews = stretch.noises > 0 and not stretch.gap.from_prior and not prior.precisions[self._constant].any()
+        if renews or prior.count == 1 or uniform(next(keys)) < tuning.merge:
+            whole = widening.merged(prior)
+            first = guides, fits = plan(stretch, stretch.components(whole), False, tuning)
+            excess, _ = represent.excesses(guides, fits, whole.weights, stretch.share, tuning)
+            if excess[0] <= 1 and not tuning.exact and widening.is_gaussian(prior, tuning, next(keys)):
+                result = step(stretch, widening.with_error_carried(whole, prior), 1, tuning, keys, first)
+            elif renews:
+                root = whole.roots[:, :, 0]
+                guide = shared_guide(prior, root[:, root.any(axis=0)], fits, tuning)
+                points = max(guide.dearth / aim, tuning.fewest_points * tuning.fewest, tuning.most * leads)
+                while result is None and points <= tuning.points * tuning.most:
+                    result = by_points(stretch, prior, guide, int(points), tuning, keys)
+                    if (need := result.independent.max() / aim) > 2 and not tuning.exact:
+                        result, points = None, points * need
+                if result:
+                    return result._replace(belief=result.belief.with_record(result.belief.record._replace(wanted=max(int(count * 0.6), 2 * tuning.fewest))))
+        first = first if prior.count == 1 else None
+        if result is None:
+            result = step(stretch, prior if tuning.exact else represent.thinned(prior, count, tuning, next(keys)), count, tuning, keys, first)
+            if result.drawn and (need := result.independent.max() / aim) > 2 and 2 * count <= tuning.most and not tuning.exact:
+                count = min(int(count * need), tuning.most)
+                result = step(stretch, represent.thinned(prior, count, tuning, next(keys)), count, tuning, keys, first)
+        belief = result.belief
+        memory = np.maximum(belief.shares(belief.record.memory), 1)
+        need = (result.sampling * memory**tuning.headroom).max() / aim
+        wanted = count * min(max(need, 1 - tuning.shrink / memory.max()), 4)
+        if not tuning.exact and ((result.error - belief.shares(belief.record.carried))[memory > 3] > (tuning.renew * tuning.tolerance) ** 2).any():
+            belief, wanted = widening.in_pieces(belief, tuning), tuning.most
+        return result._replace(belief=belief.with_record(belief.record._replace(wanted=int(min(max(wanted, tuning.fewest), tuning.most)))))

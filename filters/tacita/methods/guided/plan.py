@@ -19,13 +19,12 @@ from tacita.jit.engine import Array, kernel
 from tacita.jit.matrices import Matrix, matrices, summed
 from tacita.jit.values import LANES, Operand, Value
 from tacita.methods.guided import linear
-from tacita.methods.guided.stencil import FAR, NEAR, Stencil
-from tacita.methods.guided.stretch import Components, Stretch
+from tacita.methods.guided.stencil import FAR, NEAR, stencil_for
+from tacita.methods.guided.stretch import IN_CACHE, Components, Stretch
+from tacita.methods.guided.tuning import Tuning
 
 _HUGE = 1e30
 """The bend towards a point where the model is not finite."""
-_IN_CACHE = 2**16
-"""Numbers."""
 
 
 class Guides(NamedTuple):
@@ -76,6 +75,9 @@ class Guides(NamedTuple):
         """The covariance of each end with each start."""
         return self._rows(3 + self.size * (4 + self.size), self.size**2).reshape(self.size, self.size, -1)
 
+    def after(self, others: "Guides | None") -> "Guides":
+        return Guides(np.concatenate([others.table, self.table], axis=1), self.size) if others else self
+
     def _rows(self, first: int, count: int) -> Array:
         return self.table[first : first + count]
 
@@ -88,21 +90,22 @@ class Fits(NamedTuple):
     strains: Array
     """Each output's squared bend, with each axis weighted by how long an error along it lasts."""
     lines: Array
-    """The slopes and the mean of each e, and of g."""
+    """Each output's slopes, and then its mean."""
     bends: Array
     """For each output, B times each of the stencil's groups."""
 
 
-def plan(stretch: Stretch, components: Components, stencil: Stencil, lasting: Array, last: bool) -> tuple[Guides, Fits]:
+def plan(stretch: Stretch, components: Components, last: bool, tuning: Tuning) -> tuple[Guides, Fits]:
     """If this is the `last` round, the ends' roots take in their unexplained variance."""
     size, (rows, axes, count), reads = stretch.system.size, components.roots.shape, len(stretch.readings.present)
     outputs, draws = size + reads + 1, stretch.gap.steps * stretch.system.noises
+    stencil = stencil_for(axes, tuning.directions, stretch.basis.size > 0 and not components.rests.all())
     guides = Guides(np.empty((3 + 2 * size * (2 + size), count)), size)
-    shapes = (outputs,), (outputs,), (reads + 1, axes + 1), (outputs, stencil.groups, axes)
+    shapes = (outputs,), (outputs,), (outputs, axes + 1), (outputs, stencil.groups, axes)
     fits = Fits(*(np.empty((*shape, count)) for shape in shapes))
     scratch = np.empty(LANES * (stencil.points + (outputs + 3 * size + 5) * (axes + size + 2)))
-    at_once = LANES * max(_IN_CACHE // (LANES * stencil.points * (size + draws + 2 * outputs)), 1)
-    given = (components.centres, components.roots, stencil.pairs, stencil.slants, lasting, guides.table, *fits, scratch)
+    at_once = LANES * max(IN_CACHE // (LANES * stencil.points * (size + draws + 2 * outputs)), 1)
+    given = (components.centres, components.roots, stencil.pairs, stencil.slants, stretch.lasting * tuning.kappa, guides.table, *fits, scratch)
     sizes = (size, reads, axes, stencil.groups, len(stencil.slants), stencil.points, int(stencil.rest[-1] < 0))
     for first in range(0, count, at_once):
         part = min(at_once, count - first)
@@ -173,7 +176,7 @@ def _plan(code: Code) -> None:
     centres, roots = code.rows(size, width).after(first), code.rows(size * axes, width).after(first)
     pairs, slants = code.array(groups * axes * 2, "i64"), code.array(slanted * axes)
     lasting = code.array(size)
-    heights = (size * (size + 2) * 2 + 3, outputs, outputs, (reads + 1) * (axes + 1), outputs * groups * axes)
+    heights = (size * (size + 2) * 2 + 3, outputs, outputs, outputs * (axes + 1), outputs * groups * axes)
     table, unexplained, strains, lines, bends = (code.rows(height, width).after(first) for height in heights)
     # The rows of `quantities` are the starts, and then the outputs.
     shapes = (points, 1), (axes, 1), (axes, 1), (top + 1, axes + 1), (outputs, 1), (size, axes + size + 1), (size, 1)
@@ -199,8 +202,7 @@ def _plan(code: Code) -> None:
             left[o], quantities[row, axes] = finite.where(variance, _HUGE**2), centre + trace
             with code.loop(axes + 1) as a:
                 quantities[row, a] = finite.where(quantities[row, a], 0.0)
-                with code.when(o >= size):
-                    lines.store(block, quantities[row, a], (o - size) * (axes + 1) + a)
+                lines.store(block, quantities[row, a], o * (axes + 1) + a)
             unexplained.store(block, left[o], o)
             strains.store(block, finite.where(strain + of_rest * 0.5, _HUGE**2), o)
             sound.value &= finite

@@ -1,85 +1,126 @@
-"""How many components a belief has, and how wide they are."""
+"""How far each component may bend, and how many children each gets."""
 
-from dataclasses import replace
-from itertools import permutations
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tacita.belief.mixture import Mixture
 from tacita.belief.moments import spreads
-from tacita.belief.resampling import systematic
-from tacita.jit.engine import Array, Indices
-from tacita.methods.guided.plan import Guides
+from tacita.jit.code import Code
+from tacita.jit.draws import scrambled
+from tacita.jit.engine import Array, Indices, kernel
+from tacita.jit.values import Value
+from tacita.methods.guided.plan import Fits, Guides
 from tacita.methods.guided.tuning import Tuning
 
 _ROUNDING = 1e-13
+_TABLE = 1021
+"""Cells are hashed into so many places."""
 
 
-def allowed_bends(guides: Guides, weights: Array, outputs: int, share: float, tuning: Tuning) -> Array:
-    """For each output. A state's is in proportion to its posterior std, of which this stretch may use a `share`."""
-    sound = weights * (guides.log_masses > -np.inf)
-    sound /= max(sound.sum(), 1e-300)
-    means, between = np.nan_to_num(spreads(guides.ends, sound))
-    allowed = np.full(outputs, tuning.bend)
-    allowed[: guides.size] *= share * tuning.state_bend * np.sqrt(between + guides.variances @ sound)
-    allowed[: guides.size] += _ROUNDING * abs(means) + 1e-140
-    return allowed
+def excesses(guides: Guides, fits: Fits, weights: Array, share: float, tuning: Tuning) -> tuple[Array, Array]:
+    """The square of how far each fitted component exceeds the allowed bend, and 1 over that bend for each output.
+
+    A state's is in proportion to its posterior std, of which this stretch may use a `share`.
+    """
+    size, sound = guides.size, np.where(guides.log_masses > -np.inf, weights + 1e-200, 0.0)
+    means, between = spreads(guides.ends, sound)
+    stds = np.sqrt(between + guides.variances @ sound / sound.sum())
+    scales = np.full(len(fits.strains), 1 / tuning.bend)
+    scales[:size] = 1 / np.fmax(share * tuning.state_bend * tuning.bend * stds + _ROUNDING * abs(means), 1e-100)
+    strains = fits.strains * (scales**2)[:, None]
+    return np.maximum(strains[:size].max(axis=0), strains[size:].sum(axis=0)), scales
 
 
-def allot(weights: Array, places: Array, count: int, tuning: Tuning, rng: np.random.Generator) -> tuple[Indices, Array]:
-    """How many of about `count` children each component gets, and how many it was expected to get."""
-    due = count * _lifted(weights, places, tuning, rng) if len(weights) > 1 else np.array([float(count)])
-    expected = np.where(due < tuning.window, due / tuning.window, np.rint(due).clip(1))
+class Allotment(NamedTuple):
+    kept: Indices
+    """Components that go on as they are."""
+    parents: Indices
+    """One for each child. Siblings are neighbours, and the families come in a random order."""
+    log_factors: Array
+    """For the weights of those kept, and then of the children."""
+
+
+def allot(weights: Array, places: Array, splits: Array, count: int, tuning: Tuning, key: int) -> Allotment:
+    """About `count` in all. Where `splits` is 1 a component gets children, and any other is kept at most once.
+
+    A component gets its due rounded, and its weight is shared out, which adds no error. Only one that is due less
+    than a half is left to chance (Kahn's splitting and roulette; compare Fearnhead and Clifford 2003). Part of the
+    count is spread over a coarse grid's cells as the fourth roots of their weights, which keeps light modes alive.
+    """
+    size, present = places.shape
+    room = 2 * count + 2
+    indices, expected = np.empty((2, max(room, present)), np.int64), np.empty(present)
+    children, cells, totals = np.empty(room, np.int64), np.empty(present, np.int64), np.empty(2, np.int64)
+    dials = np.array([tuning.lift, max(2.0, tuning.cells ** (1 / size))])
+    arrays = (weights, places, splits, dials, np.zeros(_TABLE), cells, expected, *indices, children, totals)
+    _allot(arrays, size, present, count, key)
+    kept, parents = indices[0, : totals[0]], children[: totals[1]]
+    return Allotment(kept, parents, -np.log(expected.take(np.concatenate([kept, parents]))))
+
+
+def _uniform(bits: Value) -> Value:
+    return (scrambled(bits) >> 11).to_float() * 2.0**-53
+
+
+@kernel
+def _allot(code: Code) -> None:
+    size, present, count, key = code.integers(4)
+    weights, places, splits = code.rows(1, present), code.rows(size, present), code.array(present)
+    lift, across = code.array(2).entries(2)
+    masses, cells, expected = code.array(_TABLE), code.rows(1, present, "i64"), code.rows(1, present)
+    kept, order, children = (code.array(room, "i64") for room in (present, present, count * 2 + 2))
+    totals, key = code.array(2, "i64"), scrambled(key)
+    with code.blocks(present) as block:
+        expected.store(block, 0.0)
+    with code.loop(size) as i:
+        low, high = code.wide(math.inf), code.wide(-math.inf)
+        with code.blocks(present) as block:
+            x, alive = places.load(block, i), weights.load(block) > 1e-9
+            low.value, high.value = alive.where(low.value.smaller(x), low.value), alive.where(high.value.larger(x), high.value)
+        least, shift = low.value.min(), _uniform(key + i + 1)
+        scale = across / (high.value.max() - least + 1e-300)
+        with code.blocks(present) as block:
+            cut = (places.load(block, i) - least) * scale
+            number = expected.load(block) * 37.0 + ((cut > 0.0).where(cut.smaller(across), 0.0) + shift).intrinsic("floor")
+            number -= ((number + 0.5) * (1 / _TABLE)).intrinsic("floor") * float(_TABLE)
+            expected.store(block, number)
+    with code.loop(present) as j:
+        cells[j] = expected[j].to_integer()
+        masses[cells[j]] += weights[j]
+    total = code.wide(0.0)
+    with code.blocks(present) as block:
+        mass = code.rows_of(masses).gather(cells.load(block), 0) + 1e-300
+        expected.store(block, lifted := weights.load(block) * (mass.sqrt().sqrt() / mass))
+        total.value += lifted
+    scale = lift / total.value.sum()
+    with code.blocks(present) as block:
+        due = (weights.load(block) * (1.0 - lift) + expected.load(block) * scale) * count.to_float()
+        expected.store(block, (due < 0.5).where(due * 2.0, (due + 0.5).intrinsic("floor")))
     # A comb over the running total rounds each share up or down, and leaves whole ones as they are.
-    reached = np.floor(rng.random() + np.concatenate([[0], expected.cumsum()])).astype(np.int64)
-    return reached[1:] - reached[:-1], expected
+    comb, stay, families, born = code.scalar(_uniform(key)), code.scalar(0), code.scalar(0), code.scalar(0)
+    with code.loop(present) as j:
+        reached = comb.value + expected[j]
+        cells[j] = number = reached.smaller(count.to_float() * 2.0).larger(0.0).to_integer()
+        comb.value = reached - number.to_float()
+        with code.when((number > 0) & splits[j].equals(0.0)):
+            kept[stay.value], expected[j] = j, expected[j].smaller(1.0)
+            stay.value += 1
+        with code.when((number > 0) & ~splits[j].equals(0.0)):
+            # In their old order, families would meet the same terms of the next even sequence as of the last.
+            place = (_uniform(key - j - 1) * (families.value + 1).to_float()).to_integer()
+            order[families.value] = order[place]
+            order[place] = j
+            families.value += 1
+    with code.loop(families.value) as family, code.loop(cells[order[family]]), code.when(born.value < count * 2 + 2):
+        children[born.value] = order[family]
+        born.value += 1
+    totals[0], totals[1] = stay.value, born.value
 
 
-def _lifted(weights: Array, places: Array, tuning: Tuning, rng: np.random.Generator) -> Array:
-    """Chances that favour light regions, since a later reading may do so too."""
-    size, alive = len(places), places.compress(weights > 1e-9, axis=1)
-    low, high = alive.min(axis=1, keepdims=True), alive.max(axis=1, keepdims=True)
-    across = max(2, round(tuning.cells ** (1 / size)))
-    cuts = ((places - low) * (across / (high - low + 1e-300))).clip(0, across) + rng.random((size, 1))
-    cells = ((across + 1) ** np.arange(size) % 4093) @ cuts.astype(np.int64) % 4093
-    even = weights * ((np.bincount(cells, weights) + 1e-300) ** -tuning.power).take(cells)
-    if tuning.far:
-        d2 = (places - (places @ weights)[:, None]) ** 2
-        d2 = (d2 / (d2 @ weights + 1e-300)[:, None]).max(axis=0) * weights
-        weights = (1 - tuning.far) * weights + tuning.far * d2 / (d2.sum() + 1e-300)
-    chances: Array = (1 - tuning.lift) * weights + tuning.lift / even.sum() * even
-    return chances
-
-
-def thinned(belief: Mixture, count: int, tuning: Tuning, rng: np.random.Generator) -> Mixture:
+def thinned(belief: Mixture, count: int, tuning: Tuning, key: int) -> Mixture:
     if belief.count <= 1.5 * count:
         return belief
-    children, expected = allot(belief.weights, belief.centres, int(count * tuning.window), tuning, rng)
-    kept = np.flatnonzero(children)
-    weights = (belief.weights / expected.clip(1e-300, 1)).take(kept)
-    centres, roots = belief.centres.take(kept, axis=1), belief.roots.take(kept, axis=2)
-    return replace(belief, centres=centres, roots=roots, weights=weights / weights.sum(), record=belief.record._replace(lineages=belief.record.lineages[kept]))
-
-
-def merged(belief: Mixture) -> Mixture:
-    return replace(Mixture.of(belief.gaussian()), record=belief.record._replace(lineages=np.zeros(1, np.int64), carried=belief.error))
-
-
-def departure(belief: Mixture) -> float:
-    """From a Gaussian: the largest third or fourth cumulant, each in units of its own sampling spread."""
-    size, w = len(belief.mean), belief.weights
-    scales = np.sqrt(belief.covariance.diagonal()) + 1e-150
-    values, vectors = np.linalg.eigh(belief.covariance / np.outer(scales, scales))
-    whiten = (vectors * np.where(values > 1e-14, values, np.inf) ** -0.5).T / scales
-    m, R = whiten @ (belief.centres - belief.mean[:, None]), np.tensordot(whiten, belief.roots, 1)
-    M, C = (m[:, None] * m).reshape(size**2, -1), np.einsum("akn,bkn->abn", R, R).reshape(size**2, -1)
-    # Second moments about the mixture's own covariance give its cumulants in the form of a Gaussian's moments.
-    C -= ((C + M) @ w)[:, None]
-    third = (m * w) @ (M + 3 * C).T
-    fourth = (M * w) @ (M + 6 * C).T + 3 * (C * w) @ C.T
-    return max(_largest(third.reshape([size] * 3)) / 6**0.5, _largest(fourth.reshape([size] * 4)) / 24**0.5)
-
-
-def _largest(tensor: Array) -> float:
-    orders = list(permutations(range(tensor.ndim)))
-    return float(abs(sum(tensor.transpose(order) for order in orders)).max() / len(orders))
+    kept, _, log_factors = allot(belief.weights, belief.centres, np.zeros(belief.count), count // 2 + 1, tuning, key)
+    return belief.taken(kept, belief.weights.take(kept) * np.exp(log_factors))

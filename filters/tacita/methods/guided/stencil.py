@@ -34,7 +34,7 @@ class Stencil(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def stencil(axes: int, most_groups: int, tests_rest: bool) -> Stencil:
+def stencil_for(axes: int, most_groups: int, tests_rest: bool) -> Stencil:
     points: list[dict[int, float]] = [{}]
     points += [{axis: length} for axis in range(axes) for length in (NEAR, -NEAR, FAR, -FAR)]
     known = {frozenset[int](): 0} | {frozenset([axis]): 1 + 4 * axis for axis in range(axes)}

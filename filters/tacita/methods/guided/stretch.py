@@ -9,20 +9,25 @@ where W's orthonormal columns are those directions along one path. That is exact
 for, and each component draws the *rest*, ω, blindly. A belief of one component first tries to do without.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from tacita.belief.forms import Cloud
+from tacita.belief.mixture import Mixture
 from tacita.jit import philox
 from tacita.jit.code import Code
 from tacita.jit.engine import Array, kernel
 from tacita.jit.matrices import matrices, summed
 from tacita.jit.values import LANES
-from tacita.methods.guided.stencil import Stencil
+from tacita.methods.guided.stencil import Stencil, stencil_for
 from tacita.system.gap import Gap, Readings
 from tacita.system.system import System
 
+IN_CACHE = 2**16
+"""Numbers."""
 _NO_BASIS = np.empty((0, 0))
 
 
@@ -32,46 +37,85 @@ class Components(NamedTuple):
     centres: Array
     roots: Array
     rests: Array
-    """The number of each one's ω."""
+    """The number of each one's ω, or 0 if it has drawn none."""
 
 
 class Stretch(NamedTuple):
     system: System
     gap: Gap
     readings: Readings
-    key: int
-    basis: Array = _NO_BASIS
+    angles: Sequence[tuple[int, float]]
+    share: float
+    """Of the bend that the states are allowed over the whole gap."""
+    lasting: Array
+    """For each unknown, for how many more updates an error in it counts, over its variance."""
+    basis: Array
     """W; empty where η is the whole noise."""
+    key: int
+
+    @classmethod
+    def of(
+        cls,
+        system: System,
+        gap: Gap,
+        readings: Readings,
+        belief: Mixture,
+        angles: Sequence[tuple[int, float]],
+        share: float,
+        key: int,
+    ) -> "Stretch":
+        lasting = np.maximum(belief.shares(belief.record.memory) - 1, 0) * belief.precisions
+        basis = _basis(system, gap, belief.centres[:, belief.weights.argmax()])
+        return cls(system, gap, readings, angles, share, lasting, basis, key)
 
     @property
     def noises(self) -> int:
         """The size of η."""
         return self.basis.shape[1] or self.gap.steps * self.system.noises
 
-    def along(self, responses: Array) -> "Stretch":
-        """With W from `responses`. The last step's noise fills in where the path was stuck, as on a bound."""
-        responses = np.nan_to_num(responses, posinf=0, neginf=0)
-        responses = responses[responses.any(axis=1)]
-        lacking = max(self.system.noises - len(responses), 0)
-        if len(responses) + lacking >= responses.shape[1]:
-            return self
-        last = np.eye(lacking, responses.shape[1])[:, ::-1]
-        return self._replace(basis=np.ascontiguousarray(np.linalg.qr(np.concatenate([responses, last]).T)[0]))
+    def components(self, belief: Mixture) -> Components:
+        """Each with η beside it, and without the axes along which none has any width."""
+        size, noises, count, used = self.system.size, self.noises, belief.count, belief.roots.any(axis=(0, 2))
+        axes = int(used.sum())
+        centres, roots = np.zeros((size + noises, count)), np.zeros((size + noises, axes + noises, count))
+        centres[:size], roots[:size, :axes] = belief.centres, belief.roots if used.all() else belief.roots[:, used]
+        roots[size:, axes:] = np.eye(noises)[:, :, None]
+        return Components(centres, roots, np.arange(float(count)) + (count > 1))
+
+    def unwrap(self, ends: Array, weights: Array) -> None:
+        """Move each angle by whole turns, to within half a turn of its mean."""
+        if self.angles:
+            ends[:] = Cloud(np.where(weights > 0, ends, ends[:, weights.argmax(), None]), weights).unwrapped(self.angles).particles
+
+    def outcomes(self, points: Array) -> tuple[Array, Array]:
+        """The end and the log likelihood for each u, with a rest of its own."""
+        system, gap, size, count = self.system, self.gap, self.system.size, points.shape[1]
+        if self.basis.size:
+            each, alone = Components(points, np.empty((len(points), 0, count)), np.arange(1.0, count + 1)), stencil_for(0, 1, False)
+            at_once = LANES * max(IN_CACHE // (LANES * len(self.basis)), 1)
+            parts = [self._ends(each, alone, first, min(at_once, count - first)) for first in range(0, count, at_once)]
+            ends = np.concatenate(parts, axis=1)
+        else:
+            ends = system.drive(gap, points[:size], points[size:].reshape(gap.steps, system.noises, count))
+        return ends, system.log_likelihood(gap, self.readings, ends) if self.readings.present else np.zeros(count)
 
     def values(self, components: Components, stencil: Stencil, first: int, count: int) -> Array:
         """At each point of `count` components: the end state, and what `System.deviates` gives for the readings."""
-        system, gap, present, (rows, axes, width) = self.system, self.gap, self.readings.present, components.roots.shape
+        ends, present = self._ends(components, stencil, first, count), self.readings.present
+        if not present:
+            return np.concatenate([ends, np.zeros((1, ends.shape[1]))])
+        deviates = self.system.deviates(self.gap, self.readings, ends)
+        return np.concatenate([ends, deviates if len(present) == len(deviates) - 1 else deviates[[*present, -1]]])
+
+    def _ends(self, components: Components, stencil: Stencil, first: int, count: int) -> Array:
+        system, gap, (rows, axes, width) = self.system, self.gap, components.roots.shape
         size, draws, columns = system.size, gap.steps * system.noises, stencil.points * count
         points = np.empty((size + draws, columns))
         scratch = np.empty(LANES * (rows * (axes + 3) + draws + 5))
         arrays = (*components, stencil.starts, stencil.columns, stencil.lengths, stencil.rest, self.basis)
         sizes = (size, rows, axes, draws, self.basis.shape[1], stencil.points, len(stencil.columns))
         _spread((*arrays, points, scratch), *sizes, width, first, count, self.key)
-        ends = system.drive(gap, points[:size], points[size:].reshape(gap.steps, system.noises, columns))
-        if not present:
-            return np.concatenate([ends, np.zeros((1, columns))])
-        deviates = system.deviates(gap, self.readings, ends)
-        return np.concatenate([ends, deviates if len(present) == len(deviates) - 1 else deviates[[*present, -1]]])
+        return system.drive(gap, points[:size], points[size:].reshape(gap.steps, system.noises, columns))
 
 
 @kernel
@@ -108,14 +152,18 @@ def _spread(code: Code) -> None:
                 out.store(block, noise, (size + t) * points + point)
 
 
-def responses(system: System, gap: Gap, start: Array) -> Array:
-    """The slope of the end state with respect to each step's noise, along the path that has none."""
-    size, noises = system.size, system.noises
+def _basis(system: System, gap: Gap, start: Array) -> Array:
+    """W spans the slopes of the end state with respect to the noise, along the path from `start` that has none."""
+    size, noises, draws = system.size, system.noises, gap.steps * system.noises
+    if gap.steps < 2 or draws <= size:
+        return _NO_BASIS
     x = system.drive(gap.part(0, 0), start[:, None].copy(), np.empty(0))[:, 0]
-    _, slopes = system.step_slopes(gap, x, np.zeros((gap.steps, noises)))
-    out = np.empty((gap.steps * noises, size))
-    _pull_back((np.ascontiguousarray(slopes), out, np.empty(2 * LANES * size + LANES)), size, noises, gap.steps)
-    return out.T
+    slopes, responses = system.step_slopes(gap, x, np.zeros((gap.steps, noises)))[1], np.empty((draws, size))
+    _pull_back((np.ascontiguousarray(slopes), responses, np.empty(LANES * (2 * size + 1))), size, noises, gap.steps)
+    responses = responses[:, responses.any(axis=0)]
+    # The last step's noise fills in where the path was stuck, as on a bound.
+    last = np.eye(draws, max(noises - responses.shape[1], 0))[::-1]
+    return np.ascontiguousarray(np.linalg.qr(np.concatenate([responses, last], axis=1))[0])
 
 
 @kernel
@@ -134,6 +182,6 @@ def _pull_back(code: Code) -> None:
                 with code.when(column < size):
                     earlier[column] = pulled
                 with code.when(column >= size):
-                    out.store(block, pulled, step * noises + column - size)
+                    out.store(block, (abs(pulled) < 1e150).where(pulled, 0.0), step * noises + column - size)
             with adjoint.each() as row:
                 adjoint[row] = earlier[row]

@@ -13,30 +13,31 @@ class Tuning:
     fewest: int = 256
     most: int = 4096
     bend: float = 0.1
-    state_bend: float = 0.6
+    state_bend: float = 0.4
     bend_error: float = 0.25
     aim: float = 0.5
     rounds: int = 6
     least_width: float = 0.3
     defence: float = 0.1
     lift: float = 0.3
-    cells: int = 32
+    cells: int = 64
     directions: int = 8
-    longest: int = 512
-    window: float = 0.5
-    cap: float = 1e8
+    longest: int = 128
     reach: float = 0.0
-    inflate: float = 1.0
-    merge: float = 0.3
+    merge: float = 0.25
     kappa: float = 1.0
     ridge: float = 0.02
     lineages: int = 30
     stop: float = 0.03
-    far: float = 0.0
-    power: float = 0.75
     spread: float = 1.0
     headroom: float = 0.0
     shrink: float = 0.4
+    points: int = 8
+    fewest_points: int = 4
+    rho: float = 1.0
+    renew: float = 0.7
+    strict: float = 1.5
+    leaf: float = 10
 
     @classmethod
     def of(cls, settings: Settings) -> "Tuning":
