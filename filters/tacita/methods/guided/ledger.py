@@ -64,25 +64,26 @@ def concluded(prior: Mixture, draws: Draws, drawn: int, tuning: Tuning) -> Resul
     if draws.doubts is not None:
         carried += np.diag(tuning.bend_error * (draws.doubts @ weights))
     sums, squares = _lineage_sums(belief, lineages)
-    together, (alone, of_std) = sums[1:] @ sums[1:].T, squares * belief.precisions
-    sampling = np.maximum(belief.shares(together), alone)
-    error = belief.shares(carried) + sampling
+    size, scales = len(gain), np.concatenate([belief.precisions, belief.precisions**2 / 4])
+    alone = squares * scales
+    sampling = np.maximum(np.vecdot(sums[1:], sums[1:]) * scales, alone)
+    error, of_std = belief.shares(carried) + sampling[:size], sampling[size:].max()
     if sums[0] @ sums[0] * tuning.lineages > 1:
-        older = np.sqrt(1 - alone / (sampling + 1e-300))
-        carried, sampling = carried + together * older * older[:, None], alone
+        older = sums[1 : size + 1] * np.sqrt(1 - alone[:size] / (sampling[:size] + 1e-300))[:, None]
+        carried, sampling = carried + older @ older.T, alone
         lineages = np.where(lineages > 0, 1 + np.arange(len(lineages)), 0)
     belief = belief.with_record(Record(lineages, carried, memory + belief.covariance, prior.record.wanted))
-    of_std *= tuning.spread * belief.precisions / 4
-    return Result(belief, log_total, drawn, error, np.maximum(sampling, of_std), alone)
+    belief.__dict__["of_std"] = of_std
+    return Result(belief, log_total, drawn, error, np.maximum(sampling[:size], tuning.spread * sampling[size:]), alone)
 
 
 def _lineage_sums(belief: Mixture, lineages: Indices) -> tuple[Array, Array]:
-    """Each lineage's weight, and its part in each mean. Also the squared parts of all draws in means and variances."""
+    """Each lineage's weight, and its part in each mean and variance. Also the sums of the draws' squared parts."""
     (size, axes, count), names = belief.roots.shape, int(lineages.max()) + 1
-    sums, squares = np.zeros((size + 1, names)), np.empty((2, size))
+    sums, squares = np.zeros((names, 2 * size + 1)), np.empty(2 * size)
     given = (belief.centres, belief.roots, belief.weights, lineages, belief.mean, belief.covariance)
-    _sum_lineages((*given, np.empty(count), sums, squares), size, axes, count, names)
-    return sums[:, 1:], squares
+    _sum_lineages((*given, np.empty(2 * count), sums, squares), size, axes, count, names)
+    return sums[1:].T.copy(), squares
 
 
 @kernel
@@ -90,22 +91,24 @@ def _sum_lineages(code: Code) -> None:
     size, axes, count, names = code.integers(4)
     centres, roots, weights = code.rows(size, count), code.rows(size * axes, count), code.rows(1, count)
     lineages, mean, covariance = code.rows(1, count, "i64"), code.array(size), code.array(size * size)
-    parts, sums, squares = code.rows(1, count), code.array((size + 1) * names), code.array(size * 2)
+    height = size * 2 + 1
+    parts, sums, squares = code.rows(2, count), code.array(names * height), code.array(size * 2)
     with code.loop(count) as j:
-        sums[lineages[j].larger(0)] += weights[j]
+        sums[lineages[j].larger(0) * height] += weights[j]
     with code.loop(size) as i:
-        of_mean, of_variance = code.wide(0.0), code.wide(0.0)
+        totals = code.several([0.0, 0.0])
         with code.blocks(count) as block:
             weight, apart = (lineages.load(block) > 0).where(weights.load(block), 0.0), centres.load(block, i) - mean[i]
             spread = code.wide(apart * apart - covariance[i * size + i])
             with code.loop(axes) as a:
                 spread.value += roots.load(block, i * axes + a) * roots.load(block, i * axes + a)
-            parts.store(block, part := weight * apart)
-            of_mean.value += part * part
-            of_variance.value += (weight * spread.value) * (weight * spread.value)
-        squares[i], squares[size + i] = of_mean.value.sum(), of_variance.value.sum()
+            parts.store_all(block, both := [weight * apart, weight * spread.value])
+            totals.values = [total + part * part for total, part in zip(totals.values, both, strict=True)]
+        squares[i], squares[size + i] = (total.sum() for total in totals.values)
         with code.loop(count) as j:
-            sums[(i + 1) * names + lineages[j].larger(0)] += parts[j]
+            place = lineages[j].larger(0) * height + 1 + i
+            sums[place] += parts[j]
+            sums[place + size] += parts[count + j]
 
 
 def inherited(lineages: Indices, parents: Indices) -> Indices:

@@ -52,7 +52,8 @@ class Guided:
             stretch = Stretch.of(system, part, seen, prior, self._angles, 1 / math.sqrt(len(cuts) - 1), next(keys))
             result = self._crossed(stretch, prior, last < gap.steps and bool(readings.present), keys)
             prior, log_likelihood, drawn = result.belief, log_likelihood + result.log_likelihood, drawn + result.drawn
-        return Outcome(prior, log_likelihood, self._particles, self._particles, innovations, (), drawn, np.sqrt(result.error))
+        found = [notices.imprecise(["x"], 1, 1)] if max(result.error.max(), self.of_std / 4) > tuning.tolerance**2 else []
+        return Outcome(prior, log_likelihood, self._particles, self._particles, innovations, found, drawn, np.sqrt(result.error))
 
     def _crossed(self, stretch: Stretch, prior: Mixture, leads: bool, keys: Keys) -> Result:
         tuning, count, first, result = self._tuning, prior.record.wanted or self._tuning.most, None, None
@@ -67,13 +68,13 @@ class Guided:
             elif renews:
                 root = whole.roots[:, :, 0]
                 guide = shared_guide(prior, root[:, root.any(axis=0)], fits, tuning)
-                points = max(guide.dearth / aim, tuning.fewest_points * tuning.fewest, tuning.most * leads)
-                while result is None and points <= tuning.points * tuning.most:
+                points = max(guide.dearth / aim, tuning.fewest_points * count, tuning.most * leads)
+                while result is None and guide.dearth < tuning.dearth and points <= tuning.points * tuning.most:
                     result = by_points(stretch, prior, guide, int(points), tuning, keys)
                     if (need := result.independent.max() / aim) > 2 and not tuning.exact:
                         result, points = None, points * need
                 if result:
-                    return result._replace(belief=result.belief.with_record(result.belief.record._replace(wanted=max(int(count * 0.6), 2 * tuning.fewest))))
+                    count = int(points / tuning.fewest_points)
         first = first if prior.count == 1 else None
         if result is None:
             result = step(stretch, prior if tuning.exact else represent.thinned(prior, count, tuning, next(keys)), count, tuning, keys, first)
@@ -81,6 +82,7 @@ class Guided:
                 count = min(int(count * need), tuning.most)
                 result = step(stretch, represent.thinned(prior, count, tuning, next(keys)), count, tuning, keys, first)
         belief = result.belief
+        self.of_std = belief.of_std
         memory = np.maximum(belief.shares(belief.record.memory), 1)
         need = (result.sampling * memory**tuning.headroom).max() / aim
         wanted = count * min(max(need, 1 - tuning.shrink / memory.max()), 4)

@@ -20,7 +20,7 @@ class Tuning:
     least_width: float = 0.3
     defence: float = 0.1
     lift: float = 0.3
-    cells: int = 64
+    cells: int = 256
     directions: int = 8
     longest: int = 128
     reach: float = 0.0
@@ -32,12 +32,13 @@ class Tuning:
     spread: float = 1.0
     headroom: float = 0.0
     shrink: float = 0.4
-    points: int = 8
+    points: int = 4
+    dearth: float = 10
     fewest_points: int = 4
     rho: float = 1.0
     renew: float = 0.7
-    strict: float = 1.5
-    leaf: float = 10
+    strict: float = 0.25
+    leaf: float = 5
 
     @classmethod
     def of(cls, settings: Settings) -> "Tuning":

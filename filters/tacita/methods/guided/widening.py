@@ -13,15 +13,10 @@ from tacita.methods.guided.tuning import Tuning
 _LOOKS = 64
 
 
-def merged(belief: Mixture, pieces: list[tuple[float, Mixture]] | None = None) -> Mixture:
-    """One Gaussian for the belief, or for each of its pieces, with the same mean and covariance."""
+def merged(belief: Mixture) -> Mixture:
     if belief.count == 1:
         return belief
-    gaussians = [piece.gaussian() for _, piece in pieces or [(1, belief)]]
-    roots = np.stack([triangular(each.root) if pieces else each.root for each in gaussians], axis=2)
-    weights = np.array([weight for weight, _ in pieces or [(1.0, belief)]])
-    record = belief.record._replace(lineages=np.zeros(len(weights), np.int64))
-    return Mixture(np.array([each.mean for each in gaussians]).T.copy(), np.ascontiguousarray(roots), weights, record)
+    return Mixture.of(belief.gaussian()).with_record(belief.record._replace(lineages=np.zeros(1, np.int64)))
 
 
 def with_error_carried(widened: Mixture, belief: Mixture) -> Mixture:
@@ -30,12 +25,12 @@ def with_error_carried(widened: Mixture, belief: Mixture) -> Mixture:
         return belief
     lineages = belief.record.lineages
     weighted = (belief.centres - belief.mean[:, None]) * (belief.weights * (lineages > 0))
-    sums = np.array([np.bincount(lineages, row) for row in weighted])
+    sums = _sums(lineages, weighted)
     return widened.with_record(widened.record._replace(carried=belief.record.carried + sums @ sums.T))
 
 
 def is_gaussian(belief: Mixture, tuning: Tuning, key: int) -> bool:
-    return belief.count == 1 or (departure(belief) < tuning.aim * tuning.bend and not _has_holes(belief, key))
+    return belief.count == 1 or (departure(belief) < tuning.strict * tuning.bend and not _has_holes(belief, key))
 
 
 def _whitened(belief: Mixture) -> tuple[Array, Array]:
@@ -72,29 +67,35 @@ def _has_holes(belief: Mixture, key: int) -> bool:
 
 
 def in_pieces(belief: Mixture, tuning: Tuning) -> Mixture:
-    """The fewest Gaussians that the draws cannot be told from. A piece that they can is cut where it parts best."""
-    waiting, pieces = [(1.0, belief)], []
-    while waiting:
-        share, piece = waiting.pop()
-        masses = np.bincount(piece.record.lineages, piece.weights)
-        independent = min(1 / (masses[1:] @ masses[1:] + 1e-300), 1e6)
-        few = independent < tuning.leaf * (len(piece.mean) + 1)
-        if few or departure(piece) < tuning.strict / independent**0.5 or (halves := _halves(piece)) is None:
-            pieces.append((share, piece))
-            continue
-        waiting += [(share * piece.weights[half].sum(), piece.taken(half, piece.weights[half])) for half in halves]
-    return with_error_carried(merged(belief, pieces), belief)
+    """A Gaussian for each leaf of a tree that halves the belief until few lineages are left in each piece.
+
+    That keeps the mean and covariance, and the shape down to the size of a leaf, which more draws make smaller.
+    """
+    (size, count), lineages, weights = belief.centres.shape, belief.record.lineages, belief.weights
+    places = belief.whitening @ (belief.centres - belief.mean[:, None])
+    shares = np.where(lineages > 0, 1 / np.bincount(lineages).take(lineages), count)
+    pieces = np.zeros(count, np.int64)
+    while True:
+        masses = np.bincount(pieces, weights)
+        within = weights / masses.take(pieces)
+        apart = places - _sums(pieces, places * within).take(pieces, axis=1)
+        widest = _sums(pieces, apart**2 * within).argmax(axis=0)
+        beyond = apart[widest.take(pieces), np.arange(count)] > 0
+        beyond &= (np.bincount(pieces, shares) > tuning.leaf * (size + 1)).take(pieces)
+        halves = np.unique(2 * pieces + beyond, return_inverse=True)[1]
+        if halves.max() + 1 == len(masses):
+            break
+        pieces = halves
+    centres = _sums(pieces, belief.centres * within)
+    parts = np.concatenate([(belief.centres - centres.take(pieces, axis=1))[:, None], belief.roots], axis=1)
+    scales = np.sqrt(belief.precisions)
+    parts *= scales[:, None, None] * np.sqrt(within)
+    correlations = _sums(pieces, np.einsum("ikn,jkn->ijn", parts, parts).reshape(size**2, count))
+    values, vectors = np.linalg.eigh(correlations.T.reshape(-1, size, size))
+    roots = np.sqrt(belief.covariance.diagonal())[:, None] * vectors * np.sqrt(values.clip(0))[:, None]
+    record = belief.record._replace(lineages=np.zeros(len(masses), np.int64))
+    return with_error_carried(Mixture(centres, roots.transpose(1, 2, 0).copy(), masses, record), belief)
 
 
-def _halves(piece: Mixture) -> tuple[Indices, Indices] | None:
-    """Across the coordinate, plain or principal, and at the place, where their means differ most (Otsu 1979)."""
-    apart = piece.centres - piece.mean[:, None]
-    coordinates = np.concatenate([apart * np.sqrt(piece.precisions)[:, None], piece.whitening @ apart])
-    order = coordinates.argsort(axis=1)
-    weights = piece.weights[order]
-    below, sums = weights.cumsum(axis=1), (np.take_along_axis(coordinates, order, axis=1) * weights).cumsum(axis=1)
-    between = (sums**2 / (below * (1 - below) + 1e-12))[:, :-1]
-    if not between.any():
-        return None
-    row, last = np.unravel_index(between.argmax(), between.shape)
-    return order[row, : last + 1], order[row, last + 1 :]
+def _sums(groups: Indices, rows: Array) -> Array:
+    return np.array([np.bincount(groups, row) for row in rows])
