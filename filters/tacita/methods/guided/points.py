@@ -1,82 +1,145 @@
-"""Narrowing all the way at once, along one guide that all share.
+"""Narrowing all the way at once: the implicit particle filter as its authors gave it.
 
-A point costs a fiftieth of a component, and has no error but that of sampling. So points are the cheaper way where
-two things hold. Noise must renew every direction, or the copies that resampling makes would never part. And one
-straight model, fitted over the whole belief, must be a good enough guide. Where the readings say little, or that
-model explains little, the guide is the prior and this is the bootstrap filter.
+A point costs a small fraction of a component, and its only error is that of sampling. Guides are the minima of F,
+each with a feedback law that holds a path to it through any number of steps (see `tacita.guides`). A child of
+parent j follows guide k with the chance α[k, j], or runs free, and is weighted against the whole mixture
+(Owen and Zhou 2000):
+
+    weight = W[j] p(readings | w) / (children expected of j) / Σ_k α[k, j] q[k, j](w) / p(w)
+
+Poor guides therefore add variance, but no bias.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from tacita.belief.forms import Cloud
 from tacita.belief.mixture import Mixture
+from tacita.belief.moments import triangular
 from tacita.belief.weights import normalised, weigh
-from tacita.jit.draws import Keys, normals, uniform
-from tacita.jit.engine import Array
+from tacita.guides.protocol import FREE, LOG_LIKELIHOOD, LOG_RATIO, Paths, Steering
+from tacita.jit.draws import EQUAL, Keys, normals, uniform
+from tacita.jit.engine import Array, Indices
 from tacita.methods.guided import represent
 from tacita.methods.guided.ledger import Draws, Result, concluded, inherited
-from tacita.methods.guided.plan import Fits
 from tacita.methods.guided.stretch import Stretch
 from tacita.methods.guided.tuning import Tuning
-from tacita.methods.guided.step import STATS
+from tacita.system.gap import Gap
+
+_SEARCH = np.array([0.0, 1.0, 1.0, 1.0, 1.7, 1.7, 2.5, 2.5])
+"""The sizes of the random noise that minimisations start from."""
+_GOLDEN = (5**0.5 - 1) / 2
 
 
-class Shared(NamedTuple):
-    """The readings' deviates, in units of their doubt, as misfit + on_start (x − mean) + U diag(strengths) Vᵀ η."""
-
-    misfit: Array
-    on_start: Array
-    U: Array
-    strengths: Array
-    V: Array
-    dearth: float
-    """How many points it is expected to take to do the work of one independent draw from the posterior."""
+class Followed(NamedTuple):
+    starts: Array
+    paths: Paths
+    log_ratios: Array
+    """log q/p under every guide."""
 
 
-def shared_guide(prior: Mixture, root: Array, fits: Fits, tuning: Tuning) -> Shared:
-    """From the fit of one Gaussian, with this root, over the whole belief."""
-    (size, axes), lines = root.shape, fits.lines[:, :, 0]
-    scales = np.sqrt(prior.precisions)
-    whitening = prior.whitening if prior.count > 1 else np.linalg.pinv(root * scales[:, None]) * scales
-    moved = whitening @ lines[:size, :-1]
-    reached, renewed = moved[:, axes:], np.zeros((axes, axes))
-    for _ in range(axes):
-        renewed += reached @ reached.T
-        reached = moved[:, :axes] @ reached
-    renewal = min(np.linalg.eigvalsh(renewed).min(initial=np.inf) / max(axes, 1), 1.0) if renewed.trace() < 1e12 else 1.0
-    doubts = 1 + fits.unexplained[size:-1, 0]
-    seen = lines[size:-1] / np.sqrt(doubts)[:, None]
-    U, strengths, Vt = np.linalg.svd(seen[:, axes:-1], full_matrices=False)
-    # The start is chosen among blind points, and each reading is met only to within its doubt.
-    left = seen - U @ ((1 - (1 + strengths**2) ** -0.5)[:, None] * (U.T @ seen))
-    of_start = np.linalg.svd(left[:, :axes], compute_uv=False) ** 2
-    dearth = np.prod((1 + of_start) / np.sqrt(1 + 2 * of_start)) * np.prod(doubts / np.sqrt(2 * doubts - 1))
-    return Shared(seen[:, -1], seen[:, :axes] @ whitening, U, strengths, Vt.T, dearth / max(renewal, 1e-12) ** tuning.rho)
+class Plan(NamedTuple):
+    parents: Callable[[int], tuple[Cloud, Indices]]
+    """For about so many children, and the component that each parent comes from."""
+    look_ahead: Callable[[Array], Array]
+    """The log mass of each guide, from each parent."""
+    follow: Callable[[Array, Indices], Followed]
+    """From each child's parent and the number of its guide, or −1."""
+    blind: float
+    """The share of the children that run free."""
 
 
-def by_points(stretch: Stretch, prior: Mixture, guide: Shared, count: int, tuning: Tuning, keys: Keys) -> Result:
-    misfit, on_start, U, strengths, V, _ = guide
-    cloud, origins = prior.traced(count, next(keys))
-    misfits = misfit[:, None] + on_start @ (cloud.particles - prior.mean[:, None])
-    along, narrowing = U.T @ misfits, 1 / (1 + strengths**2)
-    log_weights = np.log(cloud.weights)
-    ahead = normalised(log_weights - (((misfits - U @ along) ** 2).sum(axis=0) + narrowing @ along**2) / 2).weights
-    chances = (1 - tuning.defence) * ahead + tuning.defence * cloud.weights
-    _, parents, log_factors = represent.allot(chances, cloud.particles, np.ones(cloud.count), count, tuning, next(keys))
-    count = len(parents)
-    STATS["points"] += count * max(stretch.gap.steps, 1)
-    noise = normals(stretch.noises, count, next(keys))
-    blind, centres = V.T @ noise, -(strengths * narrowing)[:, None] * along.take(parents, axis=1)
-    free = (uniform(next(keys)) + np.arange(count) * tuning.defence) % 1 < tuning.defence
-    steered = np.where(free, blind, centres + np.sqrt(narrowing)[:, None] * blind)
-    log_guide = ((steered**2).sum(axis=0) - (1 / narrowing) @ (steered - centres) ** 2 - np.log(narrowing).sum()) / 2
-    starts = cloud.particles.take(parents, axis=1)
-    ends, log_likelihoods = stretch.outcomes(np.concatenate([starts, noise + V @ (steered - blind)]))
-    log_mixture = np.log(tuning.defence + (1 - tuning.defence) * np.exp(np.minimum(log_guide, 700)))
-    log_weights = log_weights.take(parents) + log_factors + log_likelihoods - log_mixture
+def shared_guides(stretch: Stretch, steering: Steering, prior: Mixture, blind: float, keys: Keys) -> Plan:
+    """The minima for the belief taken as one Gaussian. If it is one, they steer the start too."""
+    gap, readings, size, scales = stretch.gap, stretch.readings, stretch.system.size, _SEARCH[: steering.starts]
+    mean, root = prior.mean[:, None], triangular(prior.gaussian().root)
+    guides = steering.minimise(gap, readings, mean, root, scales, len(scales), next(keys))
+    laws = [steering.choose(guides, np.array([k])) for k in np.flatnonzero(guides.log_mass > -math.inf).tolist() or [0]]
+    spread = root if prior.count == 1 else np.zeros_like(root)
+
+    def parents(count: int) -> tuple[Cloud, Indices]:
+        return (Cloud(mean, prior.weights), np.zeros(1, np.int64)) if prior.count == 1 else prior.traced(count, next(keys))
+
+    def along(k: int, centres: Array, draws: Array, scales: Array, over: Gap = gap, **noise: Array) -> Paths:
+        return steering.follow(over, readings, laws[k], centres, spread, draws, scales, next(keys), **noise)
+
+    def follow(centres: Array, chosen: Indices) -> Followed:
+        count, scales = len(chosen), np.where(chosen < 0, -1.0, 1.0)
+        draws = normals(size, count, next(keys), EQUAL) if prior.count == 1 else np.zeros_like(centres)
+        if len(laws) == 1:
+            paths = along(0, centres, draws, scales)
+            starts = along(0, centres, draws, scales, gap.part(0, 0)).ends if prior.count == 1 else centres
+            return Followed(starts, paths, paths.terms[LOG_RATIO, None])
+        noise = np.empty((size + gap.steps * stretch.system.noises, count))
+        for k in np.unique(np.maximum(chosen, 0)).tolist():
+            own = np.flatnonzero(np.maximum(chosen, 0) == k)
+            record = np.empty((len(noise), len(own)))
+            along(k, centres.take(own, axis=1), draws.take(own, axis=1), scales.take(own), record=record)
+            noise[:, own] = record
+        replays = [along(k, centres, noise[:size], FREE, replay=noise) for k in range(len(laws))]
+        return Followed(centres + spread @ noise[:size], replays[0], np.array([each.terms[LOG_RATIO] for each in replays]))
+
+    return Plan(parents, lambda x: np.array([steering.look_ahead(law, x, spread) for law in laws]), follow, blind)
+
+
+def own_guides(stretch: Stretch, steering: Steering, prior: Mixture, blind: float, keys: Keys) -> Plan:
+    """A minimum for each start, for dynamics that no one path stands for. Too many to hold, they are found twice."""
+    gap, readings, at_once = stretch.gap, stretch.readings, steering.most_guides(stretch.gap.steps)
+    still = np.zeros((stretch.system.size,) * 2)
+
+    def batches(starts: Array) -> list[Array]:
+        return [starts[:, first : first + at_once].copy() for first in range(0, starts.shape[1], at_once)]
+
+    def look_ahead(starts: Array) -> Array:
+        found = (steering.minimise(gap, readings, x, still, np.zeros(x.shape[1]), 1, 0) for x in batches(starts))
+        return np.concatenate([guides.log_mass for guides in found])[None]
+
+    def follow(starts: Array, chosen: Indices) -> Followed:
+        parts = []
+        for x, (scales,) in zip(batches(starts), batches(np.where(chosen < 0, -1.0, 1.0)[None]), strict=True):
+            guides = steering.minimise(gap, readings, x, still, np.zeros(len(scales)), 1, 0)
+            laws = steering.choose(guides, np.arange(len(scales)))
+            parts.append(steering.follow(gap, readings, laws, x, still, np.zeros_like(x), scales, next(keys)))
+        paths = Paths(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))
+        return Followed(starts, paths, paths.terms[LOG_RATIO, None])
+
+    return Plan(lambda count: prior.traced(count, next(keys)), look_ahead, follow, blind)
+
+
+def by_points(stretch: Stretch, prior: Mixture, plan: Plan | None, count: int, tuning: Tuning, keys: Keys) -> Result:
+    """About `count` of them. Without a plan, there must be no readings."""
+    if plan:
+        cloud, origins = plan.parents(count)
+        parents, starts, ends, log_weights = _guided(cloud, plan, count, tuning, keys)
+    else:
+        cloud, origins = prior.traced(count, next(keys))
+        parents, log_weights = np.arange(cloud.count), np.log(cloud.weights)
+        if not count / 2 < cloud.ess <= cloud.count < 2 * count:
+            _, parents, log_factors = represent.allot(cloud.weights, cloud.particles, np.ones(cloud.count), count, tuning, next(keys))
+            log_weights = log_weights.take(parents) + log_factors
+        starts = cloud.particles.take(parents, axis=1)
+        ends = stretch.system.run(stretch.gap, starts, next(keys), paired=True)
     log_weights[~np.isfinite(ends.sum(axis=0))] = -math.inf
-    stretch.unwrap(ends, None if not stretch.angles else normalised(log_weights).weights)
+    if stretch.angles:
+        stretch.unwrap(ends, normalised(log_weights).weights)
     lineages = inherited(prior.record.lineages, origins.take(parents))
-    return concluded(prior, Draws(log_weights, lineages, ends, starts, np.empty((len(ends), 0, count))), count, tuning)
+    draws = Draws(log_weights, lineages, ends, starts, np.empty((len(ends), 0, len(parents))))
+    return concluded(prior, draws, len(parents), tuning)
+
+
+def _guided(cloud: Cloud, plan: Plan, count: int, tuning: Tuning, keys: Keys) -> tuple[Indices, Array, Array, Array]:
+    """The children's parents, ends and log weights."""
+    log_weights = np.log(cloud.weights)
+    ahead = normalised(plan.look_ahead(cloud.particles) + log_weights).weights
+    chances = np.concatenate([plan.blind * cloud.weights[None], (1 - plan.blind) * ahead])
+    totals = chances.sum(axis=0)
+    _, parents, log_factors = represent.allot(totals / totals.sum(), cloud.particles, np.ones(cloud.count), count, tuning, next(keys))
+    shares = (chances / totals).take(parents, axis=1)
+    chosen = (shares[:-1].cumsum(axis=0) <= (uniform(next(keys)) + _GOLDEN * np.arange(len(parents))) % 1).sum(axis=0) - 1
+    starts, paths, log_ratios = plan.follow(cloud.particles.take(parents, axis=1), chosen)
+    # A guide that failed has no chance, and perhaps a NaN for a density.
+    mixture = shares[0] + (shares[1:] * np.exp(np.fmin(log_ratios, 700))).sum(axis=0)
+    return parents, starts, paths.ends, log_weights.take(parents) + log_factors + paths.terms[LOG_LIKELIHOOD] - np.log(mixture)

@@ -87,18 +87,6 @@ class Stretch(NamedTuple):
         if self.angles:
             ends[:] = Cloud(np.where(weights > 0, ends, ends[:, weights.argmax(), None]), weights).unwrapped(self.angles).particles
 
-    def outcomes(self, points: Array) -> tuple[Array, Array]:
-        """The end and the log likelihood for each u, with a rest of its own."""
-        system, gap, size, count = self.system, self.gap, self.system.size, points.shape[1]
-        if self.basis.size:
-            each, alone = Components(points, np.empty((len(points), 0, count)), np.arange(1.0, count + 1)), stencil_for(0, 1, False)
-            at_once = LANES * max(IN_CACHE // (LANES * len(self.basis)), 1)
-            parts = [self._ends(each, alone, first, min(at_once, count - first)) for first in range(0, count, at_once)]
-            ends = np.concatenate(parts, axis=1)
-        else:
-            ends = system.drive(gap, points[:size], points[size:].reshape(gap.steps, system.noises, count))
-        return ends, system.log_likelihood(gap, self.readings, ends) if self.readings.present else np.zeros(count)
-
     def values(self, components: Components, stencil: Stencil, first: int, count: int) -> Array:
         """At each point of `count` components: the end state, and what `System.deviates` gives for the readings."""
         ends, present = self._ends(components, stencil, first, count), self.readings.present

@@ -34,8 +34,9 @@ class Tuning:
     shrink: float = 0.4
     points: int = 4
     dearth: float = 10
-    fewest_points: int = 4
-    rho: float = 1.0
+    ll: float = 3
+    mild: float = 0.1
+    rho: float = 0.15
     renew: float = 0.7
     strict: float = 0.25
     leaf: float = 5

@@ -1,5 +1,6 @@
 """Putting wide components in the place of many narrow ones."""
 
+import math
 from itertools import permutations
 
 import numpy as np
@@ -31,6 +32,12 @@ def with_error_carried(widened: Mixture, belief: Mixture) -> Mixture:
 
 def is_gaussian(belief: Mixture, tuning: Tuning, key: int) -> bool:
     return belief.count == 1 or (departure(belief) < tuning.strict * tuning.bend and not _has_holes(belief, key))
+
+
+def looks_gaussian(belief: Mixture) -> bool:
+    """Whether its departure is no more than its draws would show by chance, as the greatest of so many cumulants."""
+    chance = 1 + math.sqrt(2 * math.log(1 + len(belief.mean) ** 3))
+    return belief.count == 1 or departure(belief) < chance * math.sqrt(belief.weights @ belief.weights)
 
 
 def _whitened(belief: Mixture) -> tuple[Array, Array]:
