@@ -74,9 +74,13 @@ class Guided:
                 n = tuning.points * count
                 if not stretch.readings.present:
                     plans.append(lambda: None)
-                    n = max(n, int(min(1 / hits / aim, tuning.most))) if leads else n
-                elif not survey.bent_readings or hits * tuning.dearth > 1:
-                    plans.append(lambda: points.shared_guides(stretch, self._steering, prior, 0.5 if survey.bent_readings else tuning.defence, keys))
+                    n = max(n, min(4 * n, tuning.most)) if leads else n
+                elif survey.bent_states or not survey.bent_readings or hits * tuning.dearth > 1:
+                    shared = points.shared_guides(stretch, self._steering, prior, tuning.defence, keys)
+                    if not survey.bent_readings or (survey.bent_states and not shared.neglects(_SCOUTS)):
+                        plans.append(lambda: shared)
+                    elif hits * tuning.dearth > 1:
+                        plans.append(lambda: shared._replace(blind=0.5))
                 if stretch.readings.present and stretch.basis.size and (survey.bent_states or not survey.bent_readings):
                     plans.append(lambda: points.own_guides(stretch, self._steering, prior, tuning.defence, keys))
                 n0 = n

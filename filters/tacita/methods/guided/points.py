@@ -19,6 +19,7 @@ import numpy as np
 from tacita.belief.forms import Cloud
 from tacita.belief.mixture import Mixture
 from tacita.belief.moments import triangular
+from tacita.belief.resampling import systematic
 from tacita.belief.weights import normalised, weigh
 from tacita.guides.protocol import FREE, LOG_LIKELIHOOD, LOG_RATIO, Paths, Steering
 from tacita.jit.draws import EQUAL, Keys, normals, uniform
@@ -50,6 +51,19 @@ class Plan(NamedTuple):
     """From each child's parent and the number of its guide, or −1."""
     blind: float
     """The share of the children that run free."""
+    peak: float = 0.0
+    """The greatest log likelihood at a minimum."""
+
+    def neglects(self, scouts: int) -> bool:
+        """Whether a free path misses the readings by less than half as far as the guides would have it.
+
+        With a sharp sensor, that is all that a minimum which they lack shows of itself.
+        """
+        cloud, _ = self.parents(scouts)
+        starts = cloud.particles.take(systematic(cloud.weights, scouts, 0), axis=1)
+        _, paths, log_ratios = self.follow(starts, np.full(scouts, -1))
+        expected = np.fmax.reduce(self.look_ahead(starts) + log_ratios)
+        return bool((self.peak - expected > 4 * (self.peak - paths.terms[LOG_LIKELIHOOD]).clip(0) + 2).any())
 
 
 def shared_guides(stretch: Stretch, steering: Steering, prior: Mixture, blind: float, keys: Keys) -> Plan:
@@ -82,7 +96,7 @@ def shared_guides(stretch: Stretch, steering: Steering, prior: Mixture, blind: f
         replays = [along(k, centres, noise[:size], FREE, replay=noise) for k in range(len(laws))]
         return Followed(centres + spread @ noise[:size], replays[0], np.array([each.terms[LOG_RATIO] for each in replays]))
 
-    return Plan(parents, lambda x: np.array([steering.look_ahead(law, x, spread) for law in laws]), follow, blind)
+    return Plan(parents, lambda x: np.array([steering.look_ahead(law, x, spread) for law in laws]), follow, blind, np.fmax.reduce(guides.log_likelihood))
 
 
 def own_guides(stretch: Stretch, steering: Steering, prior: Mixture, blind: float, keys: Keys) -> Plan:

@@ -31,7 +31,7 @@ class Tuning:
     stop: float = 0.03
     spread: float = 1.0
     headroom: float = 0.0
-    shrink: float = 0.4
+    shrink: float = 0.7
     points: int = 4
     dearth: float = 10
     ll: float = 3
