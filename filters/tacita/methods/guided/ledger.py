@@ -42,6 +42,7 @@ class Result(NamedTuple):
     """The part that is due to the present draws. It is that of the std, where that is greater."""
     independent: Array
     """The same if no two draws had an ancestor in common, which is all that drawing again could cure."""
+    of_std: float
 
 
 def concluded(prior: Mixture, draws: Draws, drawn: int, tuning: Tuning) -> Result:
@@ -73,8 +74,7 @@ def concluded(prior: Mixture, draws: Draws, drawn: int, tuning: Tuning) -> Resul
         carried, sampling = carried + older @ older.T, alone
         lineages = np.where(lineages > 0, 1 + np.arange(len(lineages)), 0)
     belief = belief.with_record(Record(lineages, carried, memory + belief.covariance, prior.record.wanted))
-    belief.__dict__["of_std"] = of_std
-    return Result(belief, log_total, drawn, error, np.maximum(sampling[:size], tuning.spread * sampling[size:]), alone)
+    return Result(belief, log_total, drawn, error, np.maximum(sampling[:size], tuning.spread * sampling[size:]), alone, of_std)
 
 
 def _lineage_sums(belief: Mixture, lineages: Indices) -> tuple[Array, Array]:

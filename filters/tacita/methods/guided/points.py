@@ -99,30 +99,6 @@ def shared_guides(stretch: Stretch, steering: Steering, prior: Mixture, blind: f
     return Plan(parents, lambda x: np.array([steering.look_ahead(law, x, spread) for law in laws]), follow, blind, np.fmax.reduce(guides.log_likelihood))
 
 
-def own_guides(stretch: Stretch, steering: Steering, prior: Mixture, blind: float, keys: Keys) -> Plan:
-    """A minimum for each start, for dynamics that no one path stands for. Too many to hold, they are found twice."""
-    gap, readings, at_once = stretch.gap, stretch.readings, steering.most_guides(stretch.gap.steps)
-    still = np.zeros((stretch.system.size,) * 2)
-
-    def batches(starts: Array) -> list[Array]:
-        return [starts[:, first : first + at_once].copy() for first in range(0, starts.shape[1], at_once)]
-
-    def look_ahead(starts: Array) -> Array:
-        found = (steering.minimise(gap, readings, x, still, np.zeros(x.shape[1]), 1, 0) for x in batches(starts))
-        return np.concatenate([guides.log_mass for guides in found])[None]
-
-    def follow(starts: Array, chosen: Indices) -> Followed:
-        parts = []
-        for x, (scales,) in zip(batches(starts), batches(np.where(chosen < 0, -1.0, 1.0)[None]), strict=True):
-            guides = steering.minimise(gap, readings, x, still, np.zeros(len(scales)), 1, 0)
-            laws = steering.choose(guides, np.arange(len(scales)))
-            parts.append(steering.follow(gap, readings, laws, x, still, np.zeros_like(x), scales, next(keys)))
-        paths = Paths(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))
-        return Followed(starts, paths, paths.terms[LOG_RATIO, None])
-
-    return Plan(lambda count: prior.traced(count, next(keys)), look_ahead, follow, blind)
-
-
 def by_points(stretch: Stretch, prior: Mixture, plan: Plan | None, count: int, tuning: Tuning, keys: Keys) -> Result:
     """About `count` of them. Without a plan, there must be no readings."""
     if plan:

@@ -28,8 +28,6 @@ def step(stretch: Stretch, prior: Mixture, count: int, tuning: Tuning, keys: Key
         weights = normalised(log_weights + guides.outlooks).weights
         stretch.unwrap(guides.ends, weights)
         excess, scales = represent.excesses(guides, fits, weights, stretch.share, tuning)
-        if tuning.reach:
-            excess *= np.maximum(1, new.reaches * tuning.reach) ** 2
         splits = np.concatenate([np.zeros(finished), excess > 1])
         straight = (weights * splits)[finished:] @ np.minimum(excess, 1e4) < tuning.stop
         if not rounds_left or (not components.roots.size and components.rests.all() if tuning.exact else straight):

@@ -10,7 +10,8 @@ for, and each component draws the *rest*, ω, blindly. A belief of one component
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -40,33 +41,27 @@ class Components(NamedTuple):
     """The number of each one's ω, or 0 if it has drawn none."""
 
 
-class Stretch(NamedTuple):
+@dataclass
+class Stretch:
     system: System
     gap: Gap
     readings: Readings
+    start: Mixture
     angles: Sequence[tuple[int, float]]
     share: float
     """Of the bend that the states are allowed over the whole gap."""
-    lasting: Array
-    """For each unknown, for how many more updates an error in it counts, over its variance."""
-    basis: Array
-    """W; empty where η is the whole noise."""
     key: int
 
-    @classmethod
-    def of(
-        cls,
-        system: System,
-        gap: Gap,
-        readings: Readings,
-        belief: Mixture,
-        angles: Sequence[tuple[int, float]],
-        share: float,
-        key: int,
-    ) -> "Stretch":
-        lasting = np.maximum(belief.shares(belief.record.memory) - 1, 0) * belief.precisions
-        basis = _basis(system, gap, belief.centres[:, belief.weights.argmax()])
-        return cls(system, gap, readings, angles, share, lasting, basis, key)
+    @cached_property
+    def basis(self) -> Array:
+        """W; empty where η is the whole noise."""
+        return _basis(self.system, self.gap, self.start.centres[:, self.start.weights.argmax()])
+
+    @cached_property
+    def lasting(self) -> Array:
+        """For each unknown, in how many more updates an error in it will count, over its variance."""
+        lasting: Array = np.maximum(self.start.shares(self.start.record.memory) - 1, 0) * self.start.precisions
+        return lasting
 
     @property
     def noises(self) -> int:
