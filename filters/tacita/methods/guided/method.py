@@ -100,7 +100,7 @@ class _Crossing:
 
     def _with_points(self, stretch: Stretch, prior: Mixture, survey: Survey) -> Result | None:
         tuning, keys, gap, result = self._tuning, self._keys, stretch.gap, None
-        in_dynamics, by_chance = survey.bent_states or not survey.bent_readings, self._hits > tuning.defence
+        in_dynamics, by_chance = (survey.bent_states and self._steps > 1) or not survey.bent_readings, self._hits > tuning.defence
         if in_dynamics or by_chance:
             plan = points.shared_guides(stretch, self._part.steering, prior, tuning.defence, keys)
             trusted = not survey.bent_readings or (in_dynamics and not plan.neglects(_SCOUTS))
@@ -122,11 +122,10 @@ class _Crossing:
         tuning, keys, planned = self._tuning, self._keys, survey.planned if survey and prior.count == 1 else None
 
         def attempt(count: int) -> Result:
-            count = max(count, tuning.particles)
             start = prior if tuning.exact else represent.thinned(prior, count, tuning, next(keys))
             return step(stretch, start, count, tuning, keys, planned)
 
-        result, _ = self._sized(prior, tuning.most, attempt, tuning.particles)
+        result, _ = self._sized(prior, tuning.most, attempt, tuning.particles * (1 if stretch.noises and not prior.precisions[self._part.noiseless].any() else tuning.points))
         belief = result.belief
         drawn_error, lasting = result.error - belief.shares(belief.record.carried), belief.shares(belief.record.memory) > 3
         if not tuning.exact and (drawn_error[lasting] > (tuning.renew * tuning.bend) ** 2).any():

@@ -62,8 +62,10 @@ class Plan(NamedTuple):
         cloud, _ = self.parents(scouts)
         starts = cloud.particles.take(systematic(cloud.weights, scouts, 0), axis=1)
         _, paths, log_ratios = self.follow(starts, np.full(scouts, -1))
-        expected = np.fmax.reduce(self.look_ahead(starts) + log_ratios)
-        return bool((self.peak - expected > 4 * (self.peak - paths.terms[LOG_LIKELIHOOD]).clip(0) + 2).any())
+        misfits = np.maximum(self.peak - paths.terms[LOG_LIKELIHOOD], 0)
+        expected = self.peak - np.fmax.reduce(self.look_ahead(starts) + log_ratios)
+        nearest = misfits.argsort()[: int(scouts * self.blind)]
+        return bool((expected > 4 * misfits + 2)[nearest].any())
 
 
 def shared_guides(stretch: Stretch, steering: Steering, prior: Mixture, blind: float, keys: Keys) -> Plan:
