@@ -13,7 +13,8 @@ import numpy as np
 from tacita.base.errors import ObservationError, TacitaError
 from tacita.base.estimate import Estimate
 from tacita.base.times import Moment
-from tacita.belief.batch import thinned
+from tacita.belief.forms import Cloud, even_weights
+from tacita.belief.resampling import systematic
 from tacita.data.observation import Observation
 from tacita.data.parse import ObservationParser
 from tacita.data.rows import Rows
@@ -219,8 +220,8 @@ class Filter:
             time = (state.clock or default_clock(self.model)).start if state.time is None else state.time
             _, gap, _ = engine.gap_to(state, Observation(time))
             cloud = state.belief.cloud(self.particles, key)
-            if engine.method.recovers:
-                cloud = thinned(cloud, self.particles, key)
+            if engine.is_default and cloud.count > self.particles:
+                cloud = Cloud(cloud.particles[:, systematic(cloud.weights, self.particles, key)].copy(), even_weights(self.particles))
             x = engine.system.run(gap, cloud.particles, key)
             values = engine.summarise.defined(engine.system.report(gap, x), cloud.weights, [])
         particles = values.T.copy()

@@ -14,7 +14,7 @@ from tacita.belief.weights import normalised, weigh
 from tacita.jit.engine import Array, Indices
 
 _FAINT = 1e-14
-_MANY_BROKEN = 0.1
+MANY_BROKEN = 0.1
 
 
 class Batch(NamedTuple):
@@ -47,7 +47,7 @@ class Batch(NamedTuple):
         return self.log_evidence >= other.log_evidence - math.log(1.1 + 3 / math.sqrt(max(other.final_ess, 1)))
 
     def notices(self, particles: int) -> list[Notice]:
-        found = [notices.broken_particles(self.broken)] if self.broken > _MANY_BROKEN else []
+        found = [notices.broken_particles(self.broken)] if self.broken > MANY_BROKEN else []
         if self.ess < too_few(particles) / 2:
             found.append(notices.low_ess(self.ess, particles))
         return found

@@ -129,10 +129,6 @@ class Cloud:
 Belief: TypeAlias = Gaussian | Cloud
 
 
-def belief_from(arrays: dict[str, Array]) -> Belief:
-    return Cloud(**arrays) if "particles" in arrays else Gaussian(**arrays)
-
-
 def _changed(x: Array, added: Sequence[tuple[int, float]], zeroed: Sequence[int]) -> Array:
     x = x.copy()
     for row, amount in added:

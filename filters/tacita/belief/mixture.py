@@ -115,6 +115,9 @@ class Mixture:
         vars(other)["record"] = record
         return other
 
+    def wanting(self, count: int) -> "Mixture":
+        return self.with_record(self.record._replace(wanted=count))
+
     def taken(self, kept: Indices, weights: Array) -> "Mixture":
         """These components, with new weights of any sum."""
         record = self.record._replace(lineages=self.record.lineages.take(kept))

@@ -1,6 +1,7 @@
 """A belief about independent parts, each with a belief of its own."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,10 +20,26 @@ class Part(NamedTuple):
 
 
 class Product:
-    __slots__ = ("parts", "size")
-
     def __init__(self, parts: Sequence[Part]) -> None:
         self.parts, self.size = parts, sum(len(rows) for rows, _ in parts)
+
+    @cached_property
+    def _mixtures(self) -> list[Mixture]:
+        return [Mixture.of(belief) for _, belief in self.parts]
+
+    @cached_property
+    def mean(self) -> Array:
+        mean = np.empty(self.size)
+        for (rows, _), mixture in zip(self.parts, self._mixtures, strict=True):
+            mean[rows] = mixture.mean
+        return mean
+
+    @cached_property
+    def covariance(self) -> Array:
+        covariance = np.zeros((self.size, self.size))
+        for (rows, belief), mixture in zip(self.parts, self._mixtures, strict=True):
+            covariance[rows[:, None], rows] = belief.root @ belief.root.T if isinstance(belief, Gaussian) else mixture.covariance
+        return covariance
 
     def gaussian(self) -> Gaussian:
         mean, root = np.empty(self.size), np.zeros((self.size, self.size))
@@ -33,11 +50,10 @@ class Product:
 
     def cloud(self, count: int, key: int, relation: int = OPPOSITE) -> Cloud:
         """The points of the part with the most components, each beside an even draw from every other part."""
-        mixtures = [Mixture.of(belief) for _, belief in self.parts]
-        leader = max(mixtures, key=lambda mixture: mixture.count)
+        leader = max(self._mixtures, key=lambda mixture: mixture.count)
         led = leader.cloud(count, key)
         particles = np.empty((self.size, led.count))
-        for number, ((rows, _), mixture) in enumerate(zip(self.parts, mixtures, strict=True)):
+        for number, ((rows, _), mixture) in enumerate(zip(self.parts, self._mixtures, strict=True)):
             if mixture is leader:
                 particles[rows] = led.particles
             elif mixture.count == 1:

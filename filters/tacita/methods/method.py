@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from tacita.base.estimate import Notice
-from tacita.belief.forms import Belief
+from tacita.belief.product import Held
 from tacita.jit.draws import Keys
 from tacita.jit.engine import Array
 from tacita.methods.innovations import Innovation
@@ -18,7 +18,6 @@ from tacita.system.gap import Gap, Readings
 from tacita.system.system import System
 
 METHODS = {
-    "guided": "tacita.methods.guided.method:Guided",
     "implicit": "tacita.methods.solvers:implicit",
     "bootstrap": "tacita.methods.reference.bootstrap:Bootstrap",
     "sis": "tacita.methods.reference.bootstrap:SequentialImportance",
@@ -46,7 +45,7 @@ class Setup:
 
 
 class Outcome(NamedTuple):
-    belief: Belief
+    belief: Held
     log_likelihood: float
     ess: float
     distinct: int
@@ -61,7 +60,7 @@ class Outcome(NamedTuple):
 
 def unsampled(
     system: System,
-    belief: Belief,
+    belief: Held,
     log_likelihood: float,
     particles: int,
     innovations: Sequence[Innovation],
@@ -82,8 +81,10 @@ class Method(Protocol):
     def work(self, steps: int) -> float:
         """Rough operations for an ordinary update."""
 
-    def update(self, belief: Belief, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
+    def update(self, belief: Held, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
         """A pure function. The first belief is a `Gaussian` over the prior's variables (`gap.from_prior`).
+
+        Only the default method is ever given a `Mixture` or a `Product`.
 
         If the numerics break, return a log likelihood or belief that is not finite, or raise
         `ArithmeticError` or `LinAlgError`.

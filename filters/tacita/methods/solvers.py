@@ -3,7 +3,7 @@
 from tacita.methods.method import Method, Setup, named
 
 SOLVERS = {
-    "auto": "tacita.methods.ladder.auto:Auto",
+    "auto": "tacita.methods.guided.default:Default",
     "quadratic": "tacita.methods.papers.single:Quadratic",
     "random-map": "tacita.methods.papers.single:RandomMap",
     "linearised": "tacita.methods.papers.linearised:Linearised",

@@ -11,7 +11,8 @@ from tacita.base.errors import ObservationError
 from tacita.base.estimate import Estimate, Notice
 from tacita.base.interruption import check_wanted
 from tacita.base.times import Moment
-from tacita.belief.forms import Belief, Cloud, Gaussian
+from tacita.belief.forms import Cloud, Gaussian
+from tacita.belief.product import Held, plain
 from tacita.data.clock import Clock, format_time
 from tacita.data.observation import Observation
 from tacita.jit import blas
@@ -41,7 +42,7 @@ _GUIDED_STEPS = 16
 class State(NamedTuple):
     """All that a filter remembers."""
 
-    belief: Belief
+    belief: Held
     inputs: Inputs
     tracks: Sequence[Track]
     pulses: Sequence[Pulse]
@@ -61,7 +62,7 @@ class Step(NamedTuple):
     state: State
     estimate: Estimate
     gap: Gap
-    posterior: Belief
+    posterior: Held
     """After the readings, before doses and resets."""
     left_model: bool
     """Whether the belief was widened, stood still or skipped part of the gap, which cuts it off from its past."""
@@ -81,6 +82,7 @@ class Engine:
         self.method = named(METHODS[settings.method], Setup(model, self.system, settings))
         self.timeline, self.monitor = Timeline(model), Monitor(model, self.system.linear_gaussian)
         self.summarise, self._watch = Summariser(model, self.system, settings.particles), Watch(model)
+        self.is_default = (settings.method, settings.solver) == (Settings().method, Settings().solver)
         self.errors = ErrorsByName(model, self.system)
         self._root_key = root_key(settings.seed)
         self._small = max(settings.particles, self.system.size) * self.system.size <= _TOO_SMALL_FOR_THREADS
@@ -92,6 +94,12 @@ class Engine:
         clock = None if start is None else Clock.of(self.model, start)
         inputs, tracks, pulses = self.timeline.first_inputs(), self.monitor.first_tracks(), self._watch.first_pulses()
         return State(prior, inputs, tracks, pulses, clock)
+
+    def adopted(self, belief: Held) -> Held:
+        """A belief that another method may have left, in a form that this one takes."""
+        if isinstance(belief, Gaussian | Cloud) or self.is_default:
+            return belief
+        return belief.gaussian() if self.settings.method in ON_A_GRID else plain(belief, self.settings.particles, self._root_key)
 
     def error_shares(self, state: State) -> Array:
         """For each unknown, the standard error of the belief's mean as a share of its std."""
@@ -196,14 +204,14 @@ class Engine:
         steps = min(lead.steps, crossing.affordable_steps(self.system, particles), limits.steps_per_gap)
         steps = max(min(steps, limits.update_work // (particles * self.system.size)), 1)
         warnings.append(notices.long_gap(gap.steps * gap.dt, (steps + guided) * gap.dt, self.model.time.unit))
-        belief = crossing.crossed(self.system, state.belief, lead, steps, particles, keys)
+        belief = crossing.crossed(self.system, plain(state.belief, particles, next(keys)), lead, steps, particles, keys)
         if belief is None:
             warnings.append(notices.diverged())
             return state, gap.part(0, 0)
         belief = belief.gaussian() if self.settings.method in ON_A_GRID else belief
         return state._replace(belief=belief, from_prior=False), gap.part(lead.steps, guided)
 
-    def _attempt(self, belief: Belief, gap: Gap, readings: Readings, keys: Keys) -> Outcome | None:
+    def _attempt(self, belief: Held, gap: Gap, readings: Readings, keys: Keys) -> Outcome | None:
         try:
             outcome = self.method.update(belief, gap, readings, keys)
         except (ArithmeticError, np.linalg.LinAlgError):
@@ -238,7 +246,7 @@ class Engine:
         return outcome, verdict.tracks
 
     def _recovered(
-        self, belief: Belief, gap: Gap, readings: Readings, keys: Keys, lost: list[Innovation]
+        self, belief: Held, gap: Gap, readings: Readings, keys: Keys, lost: list[Innovation]
     ) -> Outcome | None:
         predicted = self._attempt(belief, gap, readings.without(readings.present), keys)
         if predicted is None:
@@ -250,7 +258,7 @@ class Engine:
         return None if wider is None else self._attempt(wider, gap.at_end(), readings, keys)
 
     def _without_culprits(
-        self, belief: Belief, gap: Gap, readings: Readings, keys: Keys, warnings: list[Notice]
+        self, belief: Held, gap: Gap, readings: Readings, keys: Keys, warnings: list[Notice]
     ) -> tuple[Outcome | None, Readings]:
         nothing = readings.without(readings.present)
         predicted = self._attempt(belief, gap, nothing, keys) if readings.present else None

@@ -17,7 +17,7 @@ from tacita.base import notices
 from tacita.base.errors import TacitaError
 from tacita.base.estimate import Notice
 from tacita.base.times import Moment, stored_time
-from tacita.belief.forms import belief_from
+from tacita.belief.product import belief_from, size_of
 from tacita.data.clock import Clock
 from tacita.jit.engine import Array
 from tacita.model import constant_value
@@ -88,7 +88,8 @@ class Checkpoint:
         error = arrays.pop("error_shares", None)
         now, time = _outline(model), self.time
         then = header.get("model", now)
-        sizes = len(next(iter(arrays.values()))), len(inputs), len(tracks)
+        belief = belief_from(arrays)
+        sizes = size_of(belief), len(inputs), len(tracks)
         _check_unknowns(then["unknowns"], now["unknowns"], model)
         if sizes != tuple(len(then[part]) for part in ("unknowns", "inputs", "sensors")):
             raise TacitaError(f"the checkpoint is of a model with other states, inputs or sensors than {model.name}")
@@ -98,7 +99,7 @@ class Checkpoint:
         _check_clock(fresh.clock, time, model)
         waiting = [Notice(*pair) for pair in header.get("notices", ())]
         return State(
-            belief_from(arrays),
+            engine.adopted(belief),
             _matched(inputs, then["inputs"], now["inputs"], fresh.inputs),
             _matched(tracks, then["sensors"], now["sensors"], fresh.tracks),
             _matched(pulses, then["sensors"], now["sensors"], fresh.pulses),

@@ -15,7 +15,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tacita.belief.batch import Batch
+from tacita.belief.batch import Batch, thinned
 from tacita.belief.forms import Belief, Cloud, Gaussian, whitened_normals
 from tacita.jit.draws import SINGLE, Keys, generator
 from tacita.jit.engine import Array
@@ -38,6 +38,7 @@ def crossed(system: System, belief: Belief, gap: Gap, steps: int, particles: int
     """The belief at the end of the gap, of which the last `steps` are integrated. None if no path survives."""
     closed_form = isinstance(belief, Gaussian) and system.linear_gaussian
     cloud = belief.cloud(max(particles, 4 * system.size) if closed_form else particles, next(keys))
+    cloud = cloud if closed_form else thinned(cloud, particles, next(keys))
     x = system.run(gap.part(0, 0), cloud.particles, next(keys)).repeat(2, axis=1)
     watched = 2 * np.unique(np.linspace(0, cloud.count - 1, _PAIRS_WATCHED).astype(int))
     # Uneven looks cannot fall in step with a cycle.

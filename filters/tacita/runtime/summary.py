@@ -11,6 +11,7 @@ from tacita.base.estimate import LEVELS, Notice
 from tacita.belief.forms import Belief, Cloud, Gaussian
 from tacita.belief.mixture import Mixture
 from tacita.belief.moments import quantiles, spreads
+from tacita.belief.product import Held, Product, is_one_gaussian
 from tacita.jit.engine import Array
 from tacita.model.spec import Model
 from tacita.system.gap import Gap
@@ -19,7 +20,7 @@ from tacita.system.system import System
 
 _LOW, _MIDDLE, _HIGH = map(str, LEVELS)
 _NORMAL_LEVELS = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
-_LEAST_DRAWS = 256
+_LEAST_DRAWS, _POINTS_PER_DRAW = 256, 4
 _LARGEST = 1e150
 
 
@@ -42,12 +43,42 @@ class Summariser:
         self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
         self._plain_rows = [True] * len(model.states) + [item.prior.kind == "normal" for item in learned]
         self._plain = all(self._plain_rows) and not model.outputs
+        self._exact_rows = np.setdiff1d(np.flatnonzero(self._plain_rows), np.array([row for row, _ in self.angles], int))
+        self._bounded = any(state.min is not None or state.max is not None for state in model.states)
         self._learned = [row for row in range(len(model.states), system.size) if system.uncertain_start[row]]
         self._draws = max(particles, _LEAST_DRAWS, 2 * len(self.unknowns) + 2)
 
-    def __call__(self, belief: Belief, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
-        if isinstance(belief, Mixture):
-            belief = belief.gaussian() if belief.count == 1 else belief.cloud(self._draws, key).unwrapped(self.angles)
+    def __call__(self, belief: Held, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
+        if isinstance(belief, Gaussian | Cloud):
+            return self._of_plain(belief, gap, key, warnings)
+        if is_one_gaussian(belief) and not self.angles:
+            return self._of_plain(belief.gaussian(), gap, key, warnings)
+        return self._of_mixture(belief, gap, key, warnings)
+
+    def _of_mixture(self, belief: Mixture | Product, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
+        """Means and variances are exact where an unknown is reported as it is held, and come from points elsewhere."""
+        cloud, size = belief.cloud(_POINTS_PER_DRAW * self._draws, key), len(self.unknowns)
+        if self._bounded:
+            cloud = Cloud(self._system.run(gap.at_end(), cloud.particles, key), cloud.weights)
+        cloud = cloud.unwrapped(self.angles)
+        if names := [self.names[row] for row in self._learned if not belief.covariance[row, row]]:
+            warnings.append(notices.collapsed(names))
+        values = self.defined(self._system.report(gap, cloud.particles), cloud.weights, warnings)
+        levels, exact = quantiles(values, cloud.weights), self._exact_rows
+        for rows, part in belief.parts if isinstance(belief, Product) else ():
+            if is_one_gaussian(part):
+                rows = np.intersect1d(rows, exact)
+                levels[rows] = _normal_quantiles(belief.mean[rows], belief.covariance.diagonal()[rows])
+        if len(exact) == len(values):
+            return self._named(belief.mean, belief.covariance.diagonal(), levels, belief.covariance)
+        mean, variances = spreads(values, cloud.weights)
+        apart = values[:size] - mean[:size, None]
+        covariance, sampled = (apart * cloud.weights) @ apart.T, variances[:size].copy()
+        mean[exact], variances[exact] = belief.mean[exact], belief.covariance.diagonal()[exact]
+        scales = np.sqrt(variances[:size] / np.maximum(sampled, 1e-300))
+        return self._named(mean, variances, levels, (covariance + covariance.T) * np.outer(scales, scales / 2))
+
+    def _of_plain(self, belief: Belief, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
         if self._plain and isinstance(belief, Gaussian):
             covariance = belief.root @ belief.root.T
             variances = covariance.diagonal()

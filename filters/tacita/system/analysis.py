@@ -126,6 +126,20 @@ def reached_by_noise(structure: Structure) -> tuple[int, ...]:
     return tuple(sorted(reached))
 
 
+def linear_unknowns(structure: Structure) -> frozenset[int]:
+    """Those that, after any number of steps, are linear in the start and the noise."""
+    degree, unknowns = Degrees(structure, lambda leaf: leaf[0] == "x"), structure.unknowns
+    linear = {
+        index: usage(structure, [u.change]).indices("x")
+        for index, u in enumerate(unknowns)
+        if degree(u.change) <= LINEAR and u.low is u.high is None and not any(degree(g) for _, g in u.noise)
+    }
+    while spoilt := [index for index, used in linear.items() if not used <= linear.keys()]:
+        for index in spoilt:
+            del linear[index]
+    return frozenset(linear)
+
+
 def behind_sensor(structure: Structure, sensor: int) -> tuple[frozenset[int], frozenset[int]]:
     """The unknowns that a sensor reads, and all those that have a bearing on them."""
     read = usage(structure, sensing_trees(structure, sensor)).indices("x")

@@ -14,48 +14,37 @@ import math
 import numpy as np
 
 from tacita.jit import elementary
-from tacita.jit.code import Code, Rows
+from tacita.jit.code import Code, Rows, block_count
 from tacita.jit.draws import root_key, uniform
-from tacita.jit.engine import Array, Indices, kernel
+from tacita.jit.engine import Array, kernel
 from tacita.jit.matrices import Matrix, matrices, summed
 from tacita.jit.values import LANES, Value
 from tacita.methods.guided import linear
 from tacita.methods.guided.plan import Fits
-from tacita.methods.guided.stretch import Components
-from tacita.methods.guided.tuning import Tuning
+from tacita.methods.guided.represent import Excess, Families
+from tacita.methods.guided.stretch import Components, Stretch
 
-_POWER_STEPS = 4
+_POWER_STEPS = 3
 _MOST_EXCESS = 1e8
 """A direction that bends this much less than the first is lost in its rounding."""
 
 
 def draw(
-    components: Components,
-    fits: Fits,
-    parents: Indices,
-    size: int,
-    scales: Array,
-    excess: Array,
-    narrowest: float,
-    tuning: Tuning,
-    key: int,
+    stretch: Stretch, components: Components, fits: Fits, family: Families, bend: Excess | None, last: bool, key: int
 ) -> tuple[Components, Array]:
-    """A child of each parent, and log p(ξ)/q(ξ).
-
-    `scales` is 1 over each output's allowed bend, and `excess` the square of how far each component exceeds that.
-    If `narrowest` is 0, a bent direction keeps no width, and with no `scales` every direction counts as bent.
-    """
-    (rows, axes, width), count, outputs = components.roots.shape, len(parents), len(fits.unexplained)
+    """The children, and log p(ξ)/q(ξ). In the `last` round no bent direction keeps any width; without `bend`, none does."""
+    (rows, axes, width), tuning, outputs = components.roots.shape, stretch.tuning, len(fits.unexplained)
+    (parents, places), count, groups = family, len(family.parents), fits.bends.shape[2]
     rests = components.rests.take(parents) if components.rests.all() else np.arange(1.0, count + 1)
-    children = Components(np.empty((rows, count)), np.empty((rows, axes, count)), rests)
-    directions, log_ratios = min(axes, tuning.directions) if len(scales) else axes, np.empty(count)
-    dials = np.array([narrowest, tuning.defence])
+    children, log_ratios = Components(np.empty((rows, count)), np.empty((rows, axes, count)), rests), np.empty(count)
+    directions, curves = (min(axes, tuning.directions), len(stretch.curved)) if bend else (axes, 0)
+    dials = np.array([0.0 if last else tuning.least_width, tuning.defence])
     shifts = np.array([uniform(root_key(key, k)) for k in range(directions + 1)])
-    scratch = np.empty(LANES * (rows + 2 * axes + outputs + 6) * (axes + 1))
-    given = (*components[:2], *fits, excess, parents, scales, dials, _strides(directions + 1), shifts)
-    sizes = (rows, axes, outputs, outputs - size - 1, fits.bends.shape[1], len(scales), directions, width, count)
-    _draw((*given, *children[:2], log_ratios, scratch), *sizes)
-    return children if len(scales) else children._replace(roots=np.empty((rows, 0, count))), log_ratios
+    scratch = np.empty(LANES * (rows + 2 * axes + outputs + curves * groups + 6) * (axes + 1))
+    given = (*components[:2], *fits, *(bend or (np.ones(width), np.ones(outputs))), stretch.curved, parents, places)
+    sizes = (rows, axes, outputs, len(stretch.readings.present), groups, curves, directions, width, count)
+    _draw((*given, dials, _strides(directions + 1), shifts, *children[:2], log_ratios, scratch), *sizes)
+    return children if bend else children._replace(roots=np.empty((rows, 0, count))), log_ratios
 
 
 @functools.lru_cache(maxsize=64)
@@ -67,20 +56,22 @@ def _strides(count: int) -> Array:
 
 @kernel
 def _draw(code: Code) -> None:
-    rows, axes, outputs, reads, groups, scaled, directions, width, count = code.integers(9)
-    heights = (rows, rows * axes, outputs, outputs, outputs * (axes + 1), outputs * groups * axes, 1)
-    centres, roots, unexplained, strains, lines, bends, excesses = (code.rows(height, width) for height in heights)
-    parents, scales, dials = code.rows(1, count, "i64"), code.array(scaled), code.array(2)
+    rows, axes, outputs, reads, groups, curves, directions, width, count = code.integers(9)
+    heights, length = (rows, rows * axes, outputs, outputs, outputs * (axes + 1)), curves * groups * axes
+    centres, roots, unexplained, strains, lines = (code.rows(height, width) for height in heights)
+    bends = Rows(code.array(block_count(width) * length * LANES), code.value(LANES))
+    excesses, scales, curved = code.rows(1, width), code.array(outputs), code.array(curves, "i64")
+    parents, places, dials = code.rows(1, count, "i64"), code.rows(1, count), code.array(2)
     strides, shifts = code.array(directions + 1), code.array(directions + 1)
     new_centres, new_roots, log_ratios = code.rows(rows, count), code.rows(rows * axes, count), code.rows(1, count)
-    shapes = (rows, axes + 1), (axes + reads + 2, axes + 1), (axes, axes), (axes, 1), (axes, 1)
-    u, guide, bent, v, image = matrices(code, *shapes)
+    shapes = (rows, axes + 1), (axes + reads + 2, axes + 1), (curves * groups, axes), (axes, axes), (axes, 1), (axes, 1)
+    u, guide, stacked, bent, v, image = matrices(code, *shapes)
     narrowest, defence = dials.entries(2)
     with code.blocks(count) as block:
         parent = parents.load(block).larger(0).smaller(width - 1)
 
         def even(k: Value) -> Value:
-            position = block.indices.to_float() * strides[k] + shifts[k]
+            position = places.load(block) * strides[k] + shifts[k]
             return position - position.intrinsic("floor")
 
         with code.loop(rows) as i:
@@ -89,17 +80,19 @@ def _draw(code: Code) -> None:
                 u[i, a] = roots.gather(parent, i * axes + a)
         size = outputs - reads - 1
         _guide(guide, lines.after(size * (axes + 1) * width), unexplained.after(size * width), parent)
-        with code.loop(axes) as a, code.loop(axes) as b:
-            bent[a, b] = (a.equals(b) & scaled.equals(0)).where(1.0, 0.0)
-        with code.loop(scaled) as o:
-            matters = strains.gather(parent, o) * (scales[o] * scales[o]) > 0.01
-            with code.when(matters.any()), code.loop(groups) as group:
-                with code.loop(axes) as a:
-                    bend = bends.gather(parent, (o * groups + group) * axes + a) * scales[o]
-                    v[a] = matters.where(bend.smaller(1e35).larger(-1e35), 0.0)
-                with code.loop(axes) as a, code.loop(axes) as b:
-                    bent[a, b] += v[a] * v[b]
-        excess, free = (scaled > 0).where(excesses.gather(parent, 0).smaller(_MOST_EXCESS), 1.0), even(directions) < defence
+        found, place = code.scalar(0), (parent >> 3) * (length * LANES) + (parent & (LANES - 1))
+        with code.loop(curves) as curve:
+            scale = scales[curved[curve]]
+            matters = strains.gather(parent, curved[curve]) * (scale * scale) > 0.01
+            with code.when(matters.any()):
+                with code.loop(groups * axes) as entry:
+                    bend = bends.gather(place, curve * groups * axes + entry) * scale
+                    stacked[found.value * axes + entry] = matters.where(bend.smaller(1e35).larger(-1e35), 0.0)
+                found.value += groups
+        with code.loop(axes) as a, code.loop(a + 1) as b:
+            everywhere = (a.equals(b) & curves.equals(0)).where(1.0, 0.0)
+            bent[a, b] = bent[b, a] = summed(code, found.value, lambda n: stacked[n, a] * stacked[n, b], everywhere)
+        excess, free = excesses.gather(parent, 0).smaller(_MOST_EXCESS), even(directions) < defence
         top, log_guide, k = code.wide(0.0), code.wide(0.0), code.scalar(0)
         with code.repeat() as narrowing:
             code.leave(narrowing, k.value >= directions)

@@ -40,9 +40,16 @@ class Result(NamedTuple):
     """This and the next are variances, as shares of each unknown's."""
     sampling: Array
     """The part that is due to the present draws. It is that of the std, where that is greater."""
-    independent: Array
-    """The same if no two draws had an ancestor in common, which is all that drawing again could cure."""
-    of_std: float
+    independent: float
+    """Its greatest value if no two draws had an ancestor in common, which is all that drawing again could cure."""
+    of_lineages: Array
+    of_std: Array
+
+    def after(self, lead: "Result | None") -> "Result":
+        """For this stretch and those before it."""
+        if lead is None:
+            return self
+        return self._replace(log_likelihood=self.log_likelihood + lead.log_likelihood, drawn=max(self.drawn, lead.drawn))
 
 
 def concluded(prior: Mixture, draws: Draws, drawn: int, tuning: Tuning) -> Result:
@@ -68,13 +75,13 @@ def concluded(prior: Mixture, draws: Draws, drawn: int, tuning: Tuning) -> Resul
     size, scales = len(gain), np.concatenate([belief.precisions, belief.precisions**2 / 4])
     alone = squares * scales
     sampling = np.maximum(np.vecdot(sums[1:], sums[1:]) * scales, alone)
-    error, of_std = belief.shares(carried) + sampling[:size], sampling[size:].max()
+    error, of_std = belief.shares(carried) + sampling[:size], sampling[size:]
     if sums[0] @ sums[0] * tuning.lineages > 1:
         older = sums[1 : size + 1] * np.sqrt(1 - alone[:size] / (sampling[:size] + 1e-300))[:, None]
         carried, sampling = carried + older @ older.T, alone
         lineages = np.where(lineages > 0, 1 + np.arange(len(lineages)), 0)
     belief = belief.with_record(Record(lineages, carried, memory + belief.covariance, prior.record.wanted))
-    return Result(belief, log_total, drawn, error, np.maximum(sampling[:size], tuning.spread * sampling[size:]), alone, of_std)
+    return Result(belief, log_total, drawn, error, np.maximum(sampling[:size], tuning.spread * sampling[size:]), alone.max(), sampling[:size], of_std)
 
 
 def _lineage_sums(belief: Mixture, lineages: Indices) -> tuple[Array, Array]:

@@ -14,14 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tacita.jit import elementary
-from tacita.jit.code import Block, Code, Memory, Rows
+from tacita.jit.code import Block, Code, Memory, Rows, block_count
 from tacita.jit.engine import Array, kernel
 from tacita.jit.matrices import Matrix, matrices, summed
 from tacita.jit.values import LANES, Operand, Value
 from tacita.methods.guided import linear
 from tacita.methods.guided.stencil import FAR, NEAR, stencil_for
 from tacita.methods.guided.stretch import IN_CACHE, Components, Stretch
-from tacita.methods.guided.tuning import Tuning
 
 _HUGE = 1e30
 """The bend towards a point where the model is not finite."""
@@ -44,39 +43,31 @@ class Guides(NamedTuple):
         return self._rows(1, 1).ravel()
 
     @property
-    def reaches(self) -> Array:
-        """The squared length of the minimum's z."""
-        return self._rows(2, 1).ravel()
-
-    @property
     def ends(self) -> Array:
-        return self._rows(3, self.size)
+        return self._rows(2, self.size)
 
     @property
     def starts(self) -> Array:
-        return self._rows(3 + self.size, self.size)
+        return self._rows(2 + self.size, self.size)
 
     @property
     def variances(self) -> Array:
         """Of the ends, with what is unexplained."""
-        return self._rows(3 + 2 * self.size, self.size)
+        return self._rows(2 + 2 * self.size, self.size)
 
     @property
     def doubts(self) -> Array:
         """The part of that which depends on the bends."""
-        return self._rows(3 + 3 * self.size, self.size)
+        return self._rows(2 + 3 * self.size, self.size)
 
     @property
     def roots(self) -> Array:
-        return self._rows(3 + 4 * self.size, self.size**2).reshape(self.size, self.size, -1)
+        return self._rows(2 + 4 * self.size, self.size**2).reshape(self.size, self.size, -1)
 
     @property
     def crosses(self) -> Array:
         """The covariance of each end with each start."""
-        return self._rows(3 + self.size * (4 + self.size), self.size**2).reshape(self.size, self.size, -1)
-
-    def after(self, others: "Guides | None") -> "Guides":
-        return Guides(np.concatenate([others.table, self.table], axis=1), self.size) if others else self
+        return self._rows(2 + self.size * (4 + self.size), self.size**2).reshape(self.size, self.size, -1)
 
     def _rows(self, first: int, count: int) -> Array:
         return self.table[first : first + count]
@@ -92,21 +83,21 @@ class Fits(NamedTuple):
     lines: Array
     """Each output's slopes, and then its mean."""
     bends: Array
-    """For each output, B times each of the stencil's groups."""
+    """For each curved output, B times each of the stencil's groups, weighted likewise. It is laid out in vectors."""
 
 
-def plan(stretch: Stretch, components: Components, last: bool, tuning: Tuning) -> tuple[Guides, Fits]:
+def plan(stretch: Stretch, components: Components, last: bool) -> tuple[Guides, Fits]:
     """If this is the `last` round, the ends' roots take in their unexplained variance."""
     size, (rows, axes, count), reads = stretch.system.size, components.roots.shape, len(stretch.readings.present)
     outputs, draws = size + reads + 1, stretch.gap.steps * stretch.system.noises
-    stencil = stencil_for(axes, tuning.directions, stretch.basis.size > 0 and not components.rests.all())
-    guides = Guides(np.empty((3 + 2 * size * (2 + size), count)), size)
-    shapes = (outputs,), (outputs,), (outputs, axes + 1), (outputs, stencil.groups, axes)
-    fits = Fits(*(np.empty((*shape, count)) for shape in shapes))
+    stencil = stencil_for(axes, stretch.tuning.directions, stretch.basis.size > 0 and not components.rests.all())
+    guides = Guides(np.empty((2 + 2 * size * (2 + size), count)), size)
+    bends = np.empty((-(-count // LANES), len(stretch.curved), stencil.groups, axes, LANES))
+    fits = Fits(*np.empty((2, outputs, count)), np.empty((outputs, axes + 1, count)), bends)
     scratch = np.empty(LANES * (stencil.points + (outputs + 3 * size + 5) * (axes + size + 2)))
     at_once = LANES * max(IN_CACHE // (LANES * stencil.points * (size + draws + 2 * outputs)), 1)
-    given = (components.centres, components.roots, stencil.pairs, stencil.slants, stretch.lasting * tuning.kappa, guides.table, *fits, scratch)
-    sizes = (size, reads, axes, stencil.groups, len(stencil.slants), stencil.points, int(stencil.rest[-1] < 0))
+    given = (components.centres, components.roots, stencil.pairs, stencil.slants, stretch.lasting, stretch.curved, guides.table, *fits, scratch)
+    sizes = (size, reads, len(stretch.curved), axes, stencil.groups, len(stencil.slants), stencil.points, int(stencil.rest[-1] < 0))
     for first in range(0, count, at_once):
         part = min(at_once, count - first)
         _plan((stretch.values(components, stencil, first, part), *given), *sizes, last, count, first, part)
@@ -150,7 +141,7 @@ class _Parabola(NamedTuple):
         up, down = ((tests_rest > 0).where(f[(f.rows - k).larger(0)], 0.0) for k in (1, 2))
         return trace.value + (up + down) * 0.5, (up * up + down * down) * 0.5
 
-    def bends(self, out: Rows, block: Block, groups: Value, emphasis: Matrix) -> list[Value]:
+    def bends(self, out: Memory, groups: Value, emphasis: Matrix) -> list[Value]:
         """Store B times each group, and return the sum of their squares."""
         code, f, diagonal, pairs = self[:4]
         axes, squares, strain = diagonal.rows, code.wide(0.0), code.wide(0.0)
@@ -161,7 +152,7 @@ class _Parabola(NamedTuple):
                 mixed = (f[pairs[place * 2]] - f[pairs[place * 2 + 1]] - f[a * 4 + 1]) * (0.5 / NEAR**2)
                 bend = mixed + inside.where(diagonal[a], 0.0)
                 bend = (abs(bend) < _HUGE).where(bend, _HUGE)
-                out.store(block, weighted := bend * emphasis[a], place)
+                out[place * LANES] = weighted = bend * emphasis[a]
                 strain.value += weighted * weighted
                 squares.value += bend * bend
                 member.value += inside.where(groups, 0)
@@ -170,14 +161,15 @@ class _Parabola(NamedTuple):
 
 @kernel
 def _plan(code: Code) -> None:
-    size, reads, axes, groups, slanted, points, tests_rest, last, width, first, count = code.integers(11)
+    size, reads, curves, axes, groups, slanted, points, tests_rest, last, width, first, count = code.integers(12)
     outputs, top = size + reads + 1, size * 2 + reads
     values = code.rows(outputs * points, count)
     centres, roots = code.rows(size, width).after(first), code.rows(size * axes, width).after(first)
     pairs, slants = code.array(groups * axes * 2, "i64"), code.array(slanted * axes)
-    lasting = code.array(size)
-    heights = (size * (size + 2) * 2 + 3, outputs, outputs, outputs * (axes + 1), outputs * groups * axes)
-    table, unexplained, strains, lines, bends = (code.rows(height, width).after(first) for height in heights)
+    lasting, curved = code.array(size), code.array(curves, "i64")
+    heights = (size * (size + 2) * 2 + 2, outputs, outputs, outputs * (axes + 1))
+    table, unexplained, strains, lines = (code.rows(height, width).after(first) for height in heights)
+    bends = code.array(block_count(width) * curves * groups * axes * LANES)
     # The rows of `quantities` are the starts, and then the outputs.
     shapes = (points, 1), (axes, 1), (axes, 1), (top + 1, axes + 1), (outputs, 1), (size, axes + size + 1), (size, 1)
     f, diagonal, emphasis, quantities, left, ends, doubts = matrices(code, *shapes)
@@ -189,13 +181,16 @@ def _plan(code: Code) -> None:
                 quantities[i, a] = roots.load(block, i * axes + a)
         with code.loop(axes) as a:
             emphasis[a] = summed(code, size, lambda i: quantities[i, a] * quantities[i, a] * lasting[i], 1.0).sqrt()
-        sound = code.wide(True)
+        sound, curve = code.wide(True), code.scalar(0)
         with code.loop(outputs) as o:
             row, centre = size + o, values.load(block, o * points)
             with f.each() as point:
                 f[point] = values.load(block, o * points + point) - centre
             trace, of_rest = parabola.line(quantities, row)
-            squares, strain = parabola.bends(bends.after(o * groups * axes * width), block, groups, emphasis)
+            is_curved = curved[curve.value.smaller(curves - 1)].equals(o)
+            out = bends.after(((first // LANES + block.number) * curves + curve.value) * groups * axes * LANES)
+            squares, strain = parabola.bends(out, is_curved.where(groups, 0), emphasis)
+            curve.value += is_curved.to_integer()
             variance = squares * 2.0 + of_rest
             finite = (variance + linear.product(quantities, row, row) + centre + trace).is_finite()
             finite &= variance < _HUGE**2
@@ -206,31 +201,29 @@ def _plan(code: Code) -> None:
             unexplained.store(block, left[o], o)
             strains.store(block, finite.where(strain + of_rest * 0.5, _HUGE**2), o)
             sound.value &= finite
-        log_mass, reach = _conditioned(quantities, left, doubts)
-        log_mass = sound.value.where(log_mass, -math.inf)
+        log_mass = sound.value.where(_conditioned(quantities, left, doubts), -math.inf)
         outlook = log_mass.larger(_best_point(code, values, block, size, reads, axes, points))
-        table.store_all(block, [log_mass, outlook, reach])
-        _store(quantities, left, doubts, ends, table.after(width * 3), block, last)
+        table.store_all(block, [log_mass, outlook])
+        _store(quantities, left, doubts, ends, table.after(width * 2), block, last)
 
 
-def _conditioned(quantities: Matrix, left: Matrix, doubts: Matrix) -> tuple[Value, Value]:
-    """Take in g and each e. Returns the log of the mass, and about the squared length of the minimum's z."""
+def _conditioned(quantities: Matrix, left: Matrix, doubts: Matrix) -> Value:
+    """Take in g and each e. Returns the log of the mass."""
     code, size, axes, top = quantities.code, doubts.rows, quantities.columns - 1, quantities.rows - 1
     with code.loop(size) as i:
         doubts[i] = left[i]
     with code.loop(axes) as a:
         quantities[top, a] /= left[top - size] + 1.0
-    log_mass, reach = code.wide(linear.tilt(quantities, top)), code.wide(linear.product(quantities, top, top))
+    log_mass = code.wide(linear.tilt(quantities, top))
     with code.loop(top - size * 2) as back:
         row = top - 1 - back
         surprise, noise = -quantities[row, axes], left[row - size] + 1.0
         variance = linear.condition(quantities, row, surprise, noise)
         log_mass.value -= (surprise * surprise / variance + elementary.log(variance)) * 0.5
-        reach.value += surprise * surprise / variance * (1.0 - noise / variance)
         with code.loop(size) as i:
             shared = linear.product(quantities, size + i, row)
             doubts[i] += shared * shared / (variance * noise) * left[row - size]
-    return log_mass.value, reach.value
+    return log_mass.value
 
 
 def _best_point(code: Code, values: Rows, block: Block, size: Value, reads: Value, axes: Value, points: Value) -> Value:

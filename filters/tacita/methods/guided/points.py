@@ -68,8 +68,9 @@ class Plan(NamedTuple):
         return bool((expected > 4 * misfits + 2)[nearest].any())
 
 
-def shared_guides(stretch: Stretch, steering: Steering, prior: Mixture, blind: float, keys: Keys) -> Plan:
+def shared_guides(stretch: Stretch, blind: float, keys: Keys) -> Plan:
     """The minima for the belief taken as one Gaussian. If it is one, they steer the start too."""
+    prior, steering = stretch.start, stretch.ground.steering
     gap, readings, size, scales = stretch.gap, stretch.readings, stretch.system.size, _SEARCH[: steering.starts]
     mean, root = prior.mean[:, None], triangular(prior.gaussian().root)
     guides = steering.minimise(gap, readings, mean, root, scales, len(scales), next(keys))
@@ -101,8 +102,9 @@ def shared_guides(stretch: Stretch, steering: Steering, prior: Mixture, blind: f
     return Plan(parents, lambda x: np.array([steering.look_ahead(law, x, spread) for law in laws]), follow, blind, np.fmax.reduce(guides.log_likelihood))
 
 
-def by_points(stretch: Stretch, prior: Mixture, plan: Plan | None, count: int, tuning: Tuning, keys: Keys) -> Result:
+def by_points(stretch: Stretch, plan: Plan | None, count: int, keys: Keys) -> Result:
     """About `count` of them. Without a plan, there must be no readings."""
+    prior, tuning = stretch.start, stretch.tuning
     if plan:
         cloud, origins = plan.parents(count)
         parents, starts, ends, log_weights = _guided(cloud, plan, count, tuning, keys)
@@ -110,7 +112,7 @@ def by_points(stretch: Stretch, prior: Mixture, plan: Plan | None, count: int, t
         cloud, origins = prior.traced(count, next(keys))
         parents, log_weights = np.arange(cloud.count), np.log(cloud.weights)
         if not count / 2 < cloud.ess <= cloud.count < 2 * count:
-            _, parents, log_factors = represent.allot(cloud.weights, cloud.particles, np.ones(cloud.count), count, tuning, next(keys))
+            _, (parents, _), log_factors = represent.allot(cloud.weights, cloud.particles, np.ones(cloud.count), count, tuning, next(keys))
             log_weights = log_weights.take(parents) + log_factors
         starts = cloud.particles.take(parents, axis=1)
         ends = stretch.system.run(stretch.gap, starts, next(keys), paired=True)
@@ -128,9 +130,9 @@ def _guided(cloud: Cloud, plan: Plan, count: int, tuning: Tuning, keys: Keys) ->
     ahead = normalised(plan.look_ahead(cloud.particles) + log_weights).weights
     chances = np.concatenate([plan.blind * cloud.weights[None], (1 - plan.blind) * ahead])
     totals = chances.sum(axis=0)
-    _, parents, log_factors = represent.allot(totals / totals.sum(), cloud.particles, np.ones(cloud.count), count, tuning, next(keys))
+    _, (parents, places), log_factors = represent.allot(totals / totals.sum(), cloud.particles, np.ones(cloud.count), count, tuning, next(keys))
     shares = (chances / totals).take(parents, axis=1)
-    chosen = (shares[:-1].cumsum(axis=0) <= (uniform(next(keys)) + _GOLDEN * np.arange(len(parents))) % 1).sum(axis=0) - 1
+    chosen = (shares[:-1].cumsum(axis=0) <= (uniform(next(keys)) + _GOLDEN * places) % 1).sum(axis=0) - 1
     starts, paths, log_ratios = plan.follow(cloud.particles.take(parents, axis=1), chosen)
     # A guide that failed has no chance, and perhaps a NaN for a density.
     mixture = shares[0] + (shares[1:] * np.exp(np.fmin(log_ratios, 700))).sum(axis=0)

@@ -12,6 +12,7 @@ from tacita.jit.draws import scrambled
 from tacita.jit.engine import Array, Indices, kernel
 from tacita.jit.values import Value
 from tacita.methods.guided.plan import Fits, Guides
+from tacita.methods.guided.stretch import Stretch
 from tacita.methods.guided.tuning import Tuning
 
 _ROUNDING = 1e-13
@@ -19,25 +20,36 @@ _TABLE = 1021
 """Cells are hashed into so many places."""
 
 
-def excesses(guides: Guides, fits: Fits, weights: Array, share: float, tuning: Tuning) -> tuple[Array, Array]:
-    """The square of how far each fitted component exceeds the allowed bend, and 1 over that bend for each output.
+class Excess(NamedTuple):
+    squares: Array
+    """For each fitted component, the square of its bend over what is allowed."""
+    scales: Array
+    """For each output, 1 over what is allowed."""
 
-    A state's is in proportion to its posterior std, of which this stretch may use a `share`.
-    """
+
+def excess_of(stretch: Stretch, guides: Guides, fits: Fits, weights: Array) -> Excess:
+    """A state may bend in proportion to its posterior std. The readings share one allowance, as their errors add up."""
+    tuning, share = stretch.tuning, stretch.share
     size, sound = guides.size, np.where(guides.log_masses > -np.inf, weights + 1e-200, 0.0)
     means, between = spreads(guides.ends, sound)
     stds = np.sqrt(between + guides.variances @ sound / sound.sum())
     scales = np.full(len(fits.strains), 1 / tuning.bend)
     scales[:size] = 1 / np.fmax(share * tuning.state_bend * tuning.bend * stds + _ROUNDING * abs(means), 1e-100)
     strains = fits.strains * (scales**2)[:, None]
-    return np.maximum(strains[:size].max(axis=0), strains[size:].sum(axis=0)), scales
+    return Excess(np.maximum(strains[:size].max(axis=0), strains[size:].sum(axis=0)), scales)
+
+
+class Families(NamedTuple):
+    parents: Indices
+    """One for each child, in rising order."""
+    places: Array
+    """Each child's place in an even sequence. Siblings are neighbours, and the families come in a random order."""
 
 
 class Allotment(NamedTuple):
     kept: Indices
     """Components that go on as they are."""
-    parents: Indices
-    """One for each child. Siblings are neighbours, and the families come in a random order."""
+    families: Families
     log_factors: Array
     """For the weights of those kept, and then of the children."""
 
@@ -50,14 +62,13 @@ def allot(weights: Array, places: Array, splits: Array, count: int, tuning: Tuni
     count is spread over a coarse grid's cells as the fourth roots of their weights, which keeps light modes alive.
     """
     size, present = places.shape
-    room = 2 * count + 2
-    indices, expected = np.empty((2, max(room, present)), np.int64), np.empty(present)
-    children, cells, totals = np.empty(room, np.int64), np.empty(present, np.int64), np.empty(2, np.int64)
+    (kept, order, cells), expected, room = np.empty((3, present), np.int64), np.empty(present), 2 * count + 2
+    parents, terms, totals = np.empty(room, np.int64), np.empty(room), np.empty(2, np.int64)
     dials = np.array([tuning.lift, max(2.0, tuning.cells ** (1 / size))])
-    arrays = (weights, places, splits, dials, np.zeros(_TABLE), cells, expected, *indices, children, totals)
+    arrays = (weights, places, splits, dials, np.zeros(_TABLE), cells, expected, kept, order, parents, terms, totals)
     _allot(arrays, size, present, count, key)
-    kept, parents = indices[0, : totals[0]], children[: totals[1]]
-    return Allotment(kept, parents, -np.log(expected.take(np.concatenate([kept, parents]))))
+    kept, parents = kept[: totals[0]], parents[: totals[1]]
+    return Allotment(kept, Families(parents, terms[: totals[1]]), -np.log(expected.take(np.concatenate([kept, parents]))))
 
 
 def _uniform(bits: Value) -> Value:
@@ -70,8 +81,9 @@ def _allot(code: Code) -> None:
     weights, places, splits = code.rows(1, present), code.rows(size, present), code.array(present)
     lift, across = code.array(2).entries(2)
     masses, cells, expected = code.array(_TABLE), code.rows(1, present, "i64"), code.rows(1, present)
-    kept, order, children = (code.array(room, "i64") for room in (present, present, count * 2 + 2))
-    totals, key = code.array(2, "i64"), scrambled(key)
+    room = count * 2 + 2
+    kept, order, parents = (code.array(length, "i64") for length in (present, present, room))
+    terms, totals, key = code.array(room), code.array(2, "i64"), scrambled(key)
     with code.blocks(present) as block:
         expected.store(block, 0.0)
     with code.loop(size) as i:
@@ -102,20 +114,22 @@ def _allot(code: Code) -> None:
     comb, stay, families, born = code.scalar(_uniform(key)), code.scalar(0), code.scalar(0), code.scalar(0)
     with code.loop(present) as j:
         reached = comb.value + expected[j]
-        cells[j] = number = reached.smaller(count.to_float() * 2.0).larger(0.0).to_integer()
+        number = (reached < room.to_float()).where(reached.larger(0.0), 0.0).to_integer()
         comb.value = reached - number.to_float()
         with code.when((number > 0) & splits[j].equals(0.0)):
             kept[stay.value], expected[j] = j, expected[j].smaller(1.0)
             stay.value += 1
-        with code.when((number > 0) & ~splits[j].equals(0.0)):
+        with code.when((number > 0) & ~splits[j].equals(0.0) & (born.value + number <= room)):
             # In their old order, families would meet the same terms of the next even sequence as of the last.
             place = (_uniform(key - j - 1) * (families.value + 1).to_float()).to_integer()
-            order[families.value] = order[place]
-            order[place] = j
-            families.value += 1
-    with code.loop(families.value) as family, code.loop(cells[order[family]]), code.when(born.value < count * 2 + 2):
-        children[born.value] = order[family]
-        born.value += 1
+            order[families.value], cells[j] = order[place], number
+            order[place] = born.value
+            with code.loop(born.value + number, born.value) as child:
+                parents[child] = j
+            families.value, born.value = families.value + 1, born.value + number
+    term = code.scalar(0.0)
+    with code.loop(families.value) as family, code.loop(cells[parents[order[family]]]) as sibling:
+        terms[order[family] + sibling], term.value = term.value, term.value + 1.0
     totals[0], totals[1] = stay.value, born.value
 
 

@@ -9,7 +9,7 @@ where W's orthonormal columns are those directions along one path. That is exact
 for, and each component draws the *rest*, ω, blindly. A belief of one component first tries to do without.
 """
 
-from collections.abc import Sequence
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -18,13 +18,20 @@ import numpy as np
 
 from tacita.belief.forms import Cloud
 from tacita.belief.mixture import Mixture
+from tacita.guides.backends import steering_for
+from tacita.guides.protocol import Steering
 from tacita.jit import philox
 from tacita.jit.code import Code
-from tacita.jit.engine import Array, kernel
+from tacita.jit.engine import Array, Indices, kernel
 from tacita.jit.matrices import matrices, summed
 from tacita.jit.values import LANES
 from tacita.methods.guided.stencil import Stencil, stencil_for
+from tacita.methods.guided.tuning import SCOUTS, Tuning
+from tacita.methods.method import Setup
+from tacita.system.analysis import linear_unknowns, reached_by_noise, usage
+from tacita.system.compiled import CompiledSystem
 from tacita.system.gap import Gap, Readings
+from tacita.system.structure import PERIODS
 from tacita.system.system import System
 
 IN_CACHE = 2**16
@@ -41,16 +48,71 @@ class Components(NamedTuple):
     """The number of each one's ω, or 0 if it has drawn none."""
 
 
+class Ground:
+    """What all stretches of one model share."""
+
+    def __init__(self, setup: Setup, tuning: Tuning) -> None:
+        model, system = setup.model, setup.system
+        self.system, self.tuning, self._sensors = system, tuning, len(model.sensors)
+        self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
+        self.noiseless, self.curved, self.peak_varies = np.zeros(system.size, bool), list(range(system.size)), False
+        if isinstance(system, CompiledSystem):
+            structure = system.program.structure
+            self.noiseless = ~np.isin(np.arange(system.size), reached_by_noise(structure))
+            self.curved = sorted(set(self.curved) - linear_unknowns(structure))
+            self.peak_varies = any(
+                sensor.distribution != "normal" or usage(structure, [sensor.std]).indices("x") for sensor in structure.sensors
+            )
+        axes, room = system.size + min(system.size, system.noises), model.limits.ensemble_values
+        self.most_points = max(room // (2 * system.size), tuning.points)
+        self._room = 2 * room // (axes * (2 * axes + tuning.directions * (len(self.curved) + self._sensors)))
+        self.fits = self._room >= min(tuning.particles, SCOUTS)
+        """Whether there is memory for components at all."""
+
+    @cached_property
+    def steering(self) -> Steering:
+        return steering_for(self.system)
+
+    def affordable(self, steps: int) -> int:
+        """How many components may cross so many steps."""
+        size, outputs, tuning = self.system.size, self.system.size + self._sensors + 1, self.tuning
+        axes = size + min(size, self.system.noises * max(steps, 1))
+        probes = axes * (4 + min(axes // 2, tuning.directions))
+        each = probes * (steps * self.system.step_work + 20 * outputs) + 4 * axes * outputs**2
+        return min(max(int(tuning.most * min(tuning.work / (each * tuning.rounds), 1)), tuning.particles), self._room)
+
+
 @dataclass
 class Stretch:
-    system: System
+    ground: Ground
     gap: Gap
     readings: Readings
     start: Mixture
-    angles: Sequence[tuple[int, float]]
     share: float
     """Of the bend that the states are allowed over the whole gap."""
     key: int
+
+    def __post_init__(self) -> None:
+        self.system, self.tuning, self.angles = self.ground.system, self.ground.tuning, self.ground.angles
+
+    def starting(self, belief: Mixture) -> "Stretch":
+        """From another form of the same belief, with what has been worked out so far."""
+        other = copy.copy(self)
+        other.start = belief
+        return other
+
+    @cached_property
+    def may_renew(self) -> bool:
+        """Whether noise reaches every unknown that is uncertain. A prior's variables are in no direction's units."""
+        uncertain = self.start.precisions > 0
+        return bool(self.gap.steps * self.system.noises) and not (uncertain & (self.ground.noiseless | self.gap.from_prior)).any()
+
+    @cached_property
+    def curved(self) -> Indices:
+        """The outputs that are not known to be straight: ends, then the readings' e, then g. There is always one."""
+        size, reads, ground = self.system.size, len(self.readings.present), self.ground
+        ends = range(size) if self.gap.from_prior else ground.curved
+        return np.array([*ends, *range(size, size + reads + (ground.peak_varies or not reads))])
 
     @cached_property
     def basis(self) -> Array:

@@ -13,10 +13,11 @@ from tacita.methods.guided.tuning import Tuning
 
 
 class Survey:
-    def __init__(self, stretch: Stretch, prior: Mixture, tuning: Tuning) -> None:
-        self.whole, self._size, self._tuning = widening.merged(prior), stretch.system.size, tuning
-        self.planned = guides, self._fits = plan(stretch, stretch.components(self.whole), False, tuning)
-        self.straight = bool(represent.excesses(guides, self._fits, self.whole.weights, stretch.share, tuning)[0][0] <= 1)
+    def __init__(self, stretch: Stretch) -> None:
+        self.whole, self._size, self._tuning = widening.as_one(stretch.start), stretch.system.size, stretch.tuning
+        self._curved = stretch.curved
+        self.planned = guides, self._fits = plan(stretch, stretch.components(self.whole), last=False)
+        self.straight = bool(represent.excess_of(stretch, guides, self._fits, self.whole.weights).squares[0] <= 1)
 
     @cached_property
     def _variances(self) -> Array:
@@ -39,8 +40,8 @@ class Survey:
     @cached_property
     def strong_directions(self) -> int:
         """In how many directions the bend is that strong."""
-        bends = self._fits.bends[..., 0] / np.sqrt(self._variances)[:, None, None]
-        bends = bends.reshape(-1, bends.shape[-1])
+        bends = self._fits.bends[0, ..., 0] / np.sqrt(self._variances.take(self._curved))[:, None, None]
+        bends = bends.reshape(len(bends) * bends.shape[1], bends.shape[2])
         return int((np.linalg.eigvalsh(bends.T @ bends) > self._tuning.mild / 2).sum())
 
     @cached_property

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from tacita.model.spec import Settings
 
 _DEFAULT = Settings()
+SCOUTS = _DEFAULT.particles
+"""Free paths, from which the readings are predicted."""
 
 
+OVER = {}
 @dataclass(frozen=True)
 class Tuning:
     """The first three are the user's. The rest were chosen on the yardstick's tuning half and the 62 cases."""
@@ -58,7 +61,7 @@ class Tuning:
 
     @classmethod
     def of(cls, settings: Settings) -> "Tuning":
-        return cls(settings.tolerance, settings.particles, settings.exact, **settings.options)
+        return cls(settings.tolerance, settings.particles, settings.exact, **OVER)
 
     @property
     def bend(self) -> float:

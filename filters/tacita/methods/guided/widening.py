@@ -5,8 +5,8 @@ from itertools import permutations
 
 import numpy as np
 
-from tacita.belief.mixture import Mixture, Record
-from tacita.belief.moments import triangular
+from tacita.belief.forms import Cloud
+from tacita.belief.mixture import Mixture
 from tacita.jit.draws import normals
 from tacita.jit.engine import Array, Indices
 from tacita.methods.guided.tuning import Tuning
@@ -15,15 +15,18 @@ _LOOKS = 64
 
 
 def merged(belief: Mixture) -> Mixture:
+    return belief if belief.count == 1 else _with_error_carried(as_one(belief), belief)
+
+
+def as_one(belief: Mixture) -> Mixture:
+    """Its Gaussian, without regard to its error."""
     if belief.count == 1:
         return belief
     return Mixture.of(belief.gaussian()).with_record(belief.record._replace(lineages=np.zeros(1, np.int64)))
 
 
-def with_error_carried(widened: Mixture, belief: Mixture) -> Mixture:
+def _with_error_carried(widened: Mixture, belief: Mixture) -> Mixture:
     """The error of the draws stays when they are gone."""
-    if widened is belief:
-        return belief
     lineages = belief.record.lineages
     weighted = (belief.centres - belief.mean[:, None]) * (belief.weights * (lineages > 0))
     sums = _sums(lineages, weighted)
@@ -101,7 +104,16 @@ def in_pieces(belief: Mixture, tuning: Tuning) -> Mixture:
     values, vectors = np.linalg.eigh(correlations.T.reshape(-1, size, size))
     roots = np.sqrt(belief.covariance.diagonal())[:, None] * vectors * np.sqrt(values.clip(0))[:, None]
     record = belief.record._replace(lineages=np.zeros(len(masses), np.int64))
-    return with_error_carried(Mixture(centres, roots.transpose(1, 2, 0).copy(), masses, record), belief)
+    return _with_error_carried(Mixture(centres, roots.transpose(1, 2, 0).copy(), masses, record), belief)
+
+
+def from_particles(cloud: Cloud, tuning: Tuning, key: int) -> Mixture:
+    """Widths for plain particles, such as another method or an earlier release left."""
+    points = Mixture.of(cloud)
+    if tuning.exact or not points.precisions.any():
+        return points
+    pieces = in_pieces(points, tuning)
+    return merged(pieces) if looks_gaussian(points) and not _has_holes(pieces, key) else pieces
 
 
 def _sums(groups: Indices, rows: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tacita.belief.forms import Belief
+from tacita.belief.product import Held
 from tacita.jit.draws import Keys
 from tacita.jit.engine import Array
 from tacita.model.spec import SECONDS_PER_UNIT, Event, Model
@@ -57,7 +57,7 @@ class Events:
         """Roughly in nanoseconds."""
 
     @np.errstate(all="ignore")
-    def __call__(self, belief: Belief, last: Gap, inputs: Inputs, keys: Keys) -> dict[str, float]:
+    def __call__(self, belief: Held, last: Gap, inputs: Inputs, keys: Keys) -> dict[str, float]:
         """From the end of the gap `last`, with these inputs standing."""
         cloud, chances = starting_points(belief, self._paths, next(keys)), np.empty(len(self._model.events))
         for horizon in self._horizons.values():

@@ -109,7 +109,7 @@ class _Journey:
         belief, self._alive, self._diverged = state.belief, 1.0, False
         self._ess = min(engine.settings.particles, belief.ess if isinstance(belief, Cloud) else math.inf)
         self._inherited = float(engine.error_shares(state).max())
-        exact = self._system.linear_gaussian and isinstance(gaussian_if_plain(belief), Gaussian)
+        exact = self._system.linear_gaussian and isinstance(gaussian_if_plain(belief, paths, 0), Gaussian)
         self._belief: Belief = belief.gaussian() if exact else starting_points(belief, paths, next(self._keys))
 
     def go_to(self, stop: Stop) -> Estimate | None:

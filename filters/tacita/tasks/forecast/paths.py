@@ -2,6 +2,7 @@
 
 from tacita.belief.batch import thinned
 from tacita.belief.forms import Belief, Cloud
+from tacita.belief.product import Held, plain
 from tacita.system.system import System
 
 _MOST_VALUES = 2**20
@@ -13,15 +14,16 @@ def path_count(system: System, particles: int, steps: int, wanted: int, work: fl
     return max(particles, int(min(wanted, affordable)) // 2 * 2)
 
 
-def gaussian_if_plain(belief: Belief) -> Belief:
-    """Its Gaussian, if nothing tells the belief from that. The filter does the same between updates."""
+def gaussian_if_plain(belief: Held, count: int, key: int) -> Belief:
+    """Its Gaussian, if nothing tells the belief from that, and otherwise points: at least `count`, if they are new."""
+    belief = plain(belief, count, key)
     return belief.gaussian() if isinstance(belief, Cloud) and belief.departures() is None else belief
 
 
-def starting_points(belief: Belief, count: int, key: int) -> Cloud:
+def starting_points(belief: Held, count: int, key: int) -> Cloud:
     """About `count` of them. Too few particles are repeated, not resampled, so that their statistics stay."""
     if not isinstance(belief, Cloud):
-        return belief.cloud(count, key)
+        belief = belief.cloud(count, key)
     if belief.count > 4 * count:
         return thinned(belief, count, key)
     copies = round(count / belief.count)

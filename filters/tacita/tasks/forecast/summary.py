@@ -3,7 +3,8 @@
 from statistics import NormalDist
 
 from tacita.base.estimate import LEVELS, Notice
-from tacita.belief.forms import Belief, Gaussian
+from tacita.belief.forms import Gaussian
+from tacita.belief.product import Held
 from tacita.model.spec import Model
 from tacita.runtime.summary import Summariser, Summary
 from tacita.system.analysis import LINEAR, Degrees
@@ -26,7 +27,7 @@ class ExactSummariser(Summariser):
             outputs = zip(model.outputs, structure.reported[system.size :], strict=True)
             self._linear_outputs = [name for name, tree in outputs if degree(tree) <= LINEAR]
 
-    def __call__(self, belief: Belief, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
+    def __call__(self, belief: Held, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
         summary = super().__call__(belief, gap, key, warnings)
         for name in self._linear_outputs if isinstance(belief, Gaussian) else ():
             mean, std = summary.mean[name], summary.std[name]

@@ -10,6 +10,7 @@ import numpy as np
 
 from tacita.belief.batch import picked
 from tacita.belief.forms import Belief, Cloud, Gaussian, even_weights, start_relation
+from tacita.belief.product import Held
 from tacita.belief.resampling import systematic
 from tacita.data.observation import Observation
 from tacita.jit.draws import Keys, generator
@@ -34,17 +35,17 @@ class Backward:
         self._particles, self._linear = engine.settings.particles, self._system.linear_gaussian and not self._angles
         self.trajectories = max(_TRAJECTORIES, self._particles, 2 * self._system.size)
 
-    def __call__(self, step: Step, observation: Observation, gap: Gap, later: Belief, keys: Keys) -> Belief | None:
+    def __call__(self, step: Step, observation: Observation, gap: Gap, later: Held, keys: Keys) -> Belief | None:
         """The smoothed state at `step`, from that at the end of the gap after it; None if the numerics break.
 
         Both are taken before doses and resets.
         """
-        filtered, changes = gaussian_if_plain(step.posterior), self._changes(observation)
+        filtered, changes = gaussian_if_plain(step.posterior, _PAIRS, next(keys)), self._changes(observation)
         try:
             if (
                 self._linear
                 and isinstance(filtered, Gaussian)
-                and isinstance(later := gaussian_if_plain(later), Gaussian)
+                and isinstance(later := gaussian_if_plain(later, _PAIRS, 0), Gaussian)
             ):
                 exact = linear.step_back(self._system, gap, filtered, filtered.changed(*changes), later)
                 return exact if exact.is_finite() else None
@@ -80,7 +81,7 @@ class Backward:
         sound = (np.abs(ends) < _LARGEST).all(axis=0) & (cloud.weights > 0)
         return Pairs(cloud.particles, ends, cloud.weights, origins).where(sound) if sound.any() else None
 
-    def _points(self, belief: Belief, key: int) -> Array:
+    def _points(self, belief: Held, key: int) -> Array:
         """Equally weighted."""
         cloud = belief.cloud(self.trajectories, key)
         return cloud.particles.take(systematic(cloud.weights, self.trajectories, key), axis=1)

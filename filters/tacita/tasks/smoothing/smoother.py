@@ -8,7 +8,8 @@ from typing import TypeAlias
 import numpy as np
 
 from tacita.base.estimate import Estimate
-from tacita.belief.forms import Belief, Cloud
+from tacita.belief.forms import Cloud
+from tacita.belief.product import Held
 from tacita.data.observation import Observation
 from tacita.jit.draws import keys_for, root_key
 from tacita.runtime.advance import Engine, State, Step
@@ -107,7 +108,7 @@ class _Reviser:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._backward, self._root = engine, Backward(engine), root_key(engine.settings.seed, _PURPOSE)
         self._summarise = ExactSummariser(engine.model, engine.system, self._backward.trajectories)
-        self._next: tuple[Step, Belief] | None = None
+        self._next: tuple[Step, Held] | None = None
         """The step after the one to come, and its smoothed state."""
 
     @np.errstate(all="ignore")

@@ -1,0 +1,134 @@
+"""One gap: how it is cut into stretches, how each is represented, and with how many draws.
+
+A stretch is crossed by one Gaussian if it is straight over the whole belief. It is crossed by points if noise renews
+the belief and shared guides can be trusted. Otherwise its components are narrowed until each is straight.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from tacita.belief.mixture import Mixture
+from tacita.jit.draws import Keys, uniform
+from tacita.methods.guided import points, represent, widening
+from tacita.methods.guided.ledger import Result
+from tacita.methods.guided.step import step
+from tacita.methods.guided.stretch import Ground, Stretch
+from tacita.methods.guided.survey import Survey
+from tacita.methods.guided.tuning import SCOUTS
+from tacita.system.gap import Gap, Readings
+
+
+class Crossing:
+    def __init__(self, ground: Ground, gap: Gap, hits: float, keys: Keys) -> None:
+        """`hits` is the share of free paths that the readings favour."""
+        self._ground, self._tuning, self._gap, self._hits, self._keys = ground, ground.tuning, gap, hits, keys
+        self._share = 1 / math.sqrt(max(math.ceil(gap.steps / ground.tuning.longest), 1))
+        self._most = ground.affordable(gap.steps)
+        self._running_free = False
+
+    def whole(self, prior: Mixture, readings: Readings) -> Result:
+        gap, longest, lead = self._gap, self._tuning.longest, None
+        while gap.steps > longest:
+            steps = gap.steps - longest if self._running_free else (gap.steps - 1) % longest + 1
+            lead = self._stretch(prior, gap.part(0, steps), readings.without(readings.present)).after(lead)
+            prior, gap = lead.belief, gap.part(steps, gap.steps - steps)
+        return self._stretch(prior, gap, readings).after(lead)
+
+    def _stretch(self, prior: Mixture, gap: Gap, readings: Readings) -> Result:
+        tuning, keys = self._tuning, self._keys
+        stretch = Stretch(self._ground, gap, readings, prior, self._share, next(keys))
+        if not self._ground.fits or (self._running_free and not readings.present):
+            plan = points.shared_guides(stretch, tuning.defence, keys) if readings.present else None
+            return self._with_points(stretch, plan)[0] if plan else self._freely(stretch)
+        # Where neither points nor one Gaussian are likely, looking now and then is enough.
+        if not (stretch.may_renew or prior.count == 1 or uniform(next(keys)) < tuning.merge):
+            return self._with_widths(stretch, None)
+        survey = Survey(stretch)
+        if survey.straight and not tuning.exact and widening.is_gaussian(prior, tuning, next(keys)):
+            return step(stretch.starting(widening.merged(prior)), 1, keys, survey.planned)
+        # Widths that even the fewest components could not afford to carry through this gap are given up.
+        dear = self._most <= tuning.particles and self._gap.steps > tuning.longest and not readings.present
+        if not (self._running_free or dear or (stretch.may_renew and survey.renewal > tuning.renewal)):
+            return self._with_widths(stretch, survey)
+        # Noise as wide as the belief wipes out whatever detail its cumulants do not show.
+        if not (tuning.exact or self._running_free) and survey.renewal == 1 and widening.looks_gaussian(prior):
+            stretch = stretch.starting(widening.merged(prior))
+        return self._renewed(stretch, survey) if readings.present else self._freely(stretch)
+
+    def _freely(self, stretch: Stretch) -> Result:
+        """With enough points for some to end near the readings."""
+        tuning, self._running_free = self._tuning, True
+        affordable = tuning.most * min(tuning.work / (self._gap.steps * stretch.system.step_work + 1), tuning.points)
+        wanted = max(1 / (self._hits * tuning.aim), stretch.start.record.wanted * tuning.points)
+        return points.by_points(stretch, None, int(max(min(wanted, affordable), tuning.particles)), self._keys)
+
+    def _renewed(self, stretch: Stretch, survey: Survey) -> Result:
+        """By points, if the guides cannot be missing a mode or free paths would find it, and if they reach the aim.
+
+        Where the dynamics stand in the way, the points run free for half the stretch and try again.
+        """
+        gap, readings, defence = stretch.gap, stretch.readings, self._tuning.defence
+        in_dynamics = not survey.bent_readings or (survey.bent_states and self._gap.steps > 1)
+        if in_dynamics or self._hits > defence:
+            plan = points.shared_guides(stretch, defence, self._keys)
+            trusted = not survey.bent_readings or (in_dynamics and not plan.neglects(SCOUTS))
+            if trusted or self._hits > defence:
+                result, reached = self._with_points(stretch, plan if trusted else plan._replace(blind=0.5))
+                if reached:
+                    return result
+        if not (in_dynamics and gap.steps > 1):
+            return self._with_widths(stretch, survey)
+        half, self._running_free = gap.steps // 2, True
+        lead = self._stretch(stretch.start, gap.part(0, half), readings.without(readings.present))
+        return self._stretch(lead.belief, gap.part(half, gap.steps - half), readings).after(lead)
+
+    def _with_points(self, stretch: Stretch, plan: points.Plan) -> tuple[Result, bool]:
+        tuning = self._tuning
+        most = min(tuning.most, self._ground.most_points // tuning.points)
+
+        def attempt(count: int) -> Result:
+            return points.by_points(stretch, plan, count * tuning.points, self._keys)
+
+        return self._sized(stretch, attempt, math.ceil(tuning.particles / tuning.points), most)
+
+    def _with_widths(self, stretch: Stretch, survey: Survey | None) -> Result:
+        tuning, keys, prior = self._tuning, self._keys, stretch.start
+        planned = survey.planned if survey and survey.whole is prior else None
+
+        def attempt(count: int) -> Result:
+            fewer = prior if tuning.exact else represent.thinned(prior, count, tuning, next(keys))
+            return step(stretch.starting(fewer), count, keys, planned)
+
+        # Lineages that no noise renews are lost for good, so there are more of them to begin with.
+        fewest = tuning.particles * (1 if stretch.may_renew else tuning.points)
+        result, _ = self._sized(stretch, attempt, min(fewest, self._most), self._most)
+        belief = result.belief
+        lasting = belief.shares(belief.record.memory) > 3
+        if tuning.exact or not (result.of_lineages[lasting] > (tuning.renew * tuning.bend) ** 2).any():
+            return result
+        return result._replace(belief=widening.in_pieces(belief, tuning).wanting(tuning.most))
+
+    def _sized(self, stretch: Stretch, attempt: Callable[[int], Result], fewest: int, most: int) -> tuple[Result, bool]:
+        """Draw as many as the last update asked for, or again with more, and ask for the next update's number.
+
+        Also whether the error that more draws could cure is within twice the aim. Keeping draws because they
+        look good would bias the likelihood, so `exact` only judges by them, and keeps others.
+        """
+        tuning = self._tuning
+        count = max(min(stretch.start.record.wanted or most, most), fewest)
+        result = attempt(count)
+        if result.drawn and result.independent > 2 * tuning.aim and 2 * count <= most:
+            result = attempt(count := min(int(count * result.independent / tuning.aim), most))
+        reached = result.independent <= 2 * tuning.aim
+        if tuning.exact:
+            result = attempt(count)
+        belief = result.belief
+        room = 1 - np.minimum(belief.shares(belief.record.carried) / tuning.bend**2, 0.75)
+        growth = (result.sampling / room).max() / tuning.aim
+        if not belief.roots.size:
+            growth = max(growth, tuning.ll * (belief.weights @ belief.weights - 1 / belief.count) / tuning.aim)
+        # Draws that are given up count for as long as the belief remembers.
+        least = 1 - tuning.shrink / belief.shares(belief.record.memory).max(initial=1)
+        return result._replace(belief=belief.wanting(math.ceil(min(count * min(max(growth, least), 4), most)))), reached

@@ -1,0 +1,92 @@
+"""The filter of one independent part of a model."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from tacita.base import notices
+from tacita.belief.batch import MANY_BROKEN, too_few
+from tacita.belief.forms import Belief, Cloud, Gaussian
+from tacita.belief.mixture import Mixture
+from tacita.belief.weights import weigh
+from tacita.jit.draws import Keys
+from tacita.methods.guided import widening
+from tacita.methods.guided.crossing import Crossing
+from tacita.methods.guided.large import Large
+from tacita.methods.guided.stretch import Ground, Stretch
+from tacita.methods.guided.survey import Survey
+from tacita.methods.guided.tuning import SCOUTS, Tuning
+from tacita.methods.innovations import innovations_of
+from tacita.methods.kalman import Kalman
+from tacita.methods.method import Outcome, Setup
+from tacita.system.gap import Gap, Readings
+
+
+class PartFilter:
+    def __init__(self, setup: Setup, tuning: Tuning) -> None:
+        self.system, self._setup, self._tuning, self._ground = setup.system, setup, tuning, Ground(setup, tuning)
+        closed_form = setup.settings.shortcut and setup.system.linear_gaussian and not self._ground.angles
+        self._kalman = Kalman(setup) if closed_form else None
+        self._dear = self._ground.affordable(0) < tuning.most and not tuning.exact
+        if closed_form:
+            self.description = "in closed form, as the Kalman filter"
+        else:
+            self.description = "on an ensemble where the bend is mild" if self._dear else "on compiled kernels"
+
+    @cached_property
+    def _large(self) -> Large:
+        return Large(self._setup)
+
+    def work(self, steps: int) -> float:
+        if self._kalman or self._dear:
+            return (self._kalman or self._large).work(steps)
+        return 1e6 + self._tuning.points * self._tuning.particles * (steps * self.system.step_work / 4 + 500)
+
+    def update(self, belief: Belief | Mixture, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
+        if self._kalman and isinstance(belief, Cloud):
+            belief = belief.gaussian()
+        if self._kalman and isinstance(belief, Gaussian) and not readings.censored:
+            return self._kalman.update(belief, gap, readings, keys)
+        if self._dear and self._is_gaussian_enough(belief, gap, readings, next(keys)):
+            return self._large.update(belief.gaussian() if isinstance(belief, Mixture) else belief, gap, readings, keys)
+        if isinstance(belief, Cloud):
+            belief = belief.gaussian() if self._dear else widening.from_particles(belief, self._tuning, next(keys))
+        outcome = self._guided(Mixture.of(belief), gap, readings, keys)
+        # The Kalman filter takes over again once the error that a censored reading left has faded to nothing.
+        if self._kalman and outcome.error is not None and not outcome.drawn and outcome.error.max() < self._tuning.aim:
+            return outcome._replace(belief=outcome.belief.gaussian())
+        return outcome
+
+    def _is_gaussian_enough(self, belief: Belief | Mixture, gap: Gap, readings: Readings, key: int) -> bool:
+        """Unless the belief is not Gaussian, or is about to be bent in so few directions that narrowing can follow."""
+        if not self._ground.fits:
+            return True
+        if isinstance(belief, Mixture) and not widening.looks_gaussian(belief):
+            return False
+        if gap.steps > self._tuning.longest:
+            gap, readings = gap.part(0, self._tuning.longest), readings.without(readings.present)
+        whole = Mixture.of(belief.gaussian())
+        survey = Survey(Stretch(self._ground, gap, readings, whole, 1.0, key))
+        return not 0 < 2 * survey.strong_directions <= self._tuning.directions
+
+    def _guided(self, prior: Mixture, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
+        """Scouts, which cross the gap freely, predict the readings."""
+        system, particles, scouts = self.system, self._tuning.particles, prior.sample(SCOUTS, next(keys))
+        ends = system.run(gap, scouts.particles, next(keys))
+        innovations = innovations_of(system, gap, readings, ends, scouts.weights) if readings.present else ()
+        fits = system.log_likelihood(gap, readings, ends) if readings.present else np.zeros(SCOUTS)
+        _, _, hits, broken = weigh(ends, fits)
+        result = Crossing(self._ground, gap, max(hits, 1) / SCOUTS, keys).whole(prior, readings)
+        belief, found = result.belief, [notices.broken_particles(broken / SCOUTS)] if broken > MANY_BROKEN * SCOUTS else []
+        # Draws count in so far as the spread lies between them, rather than within each.
+        weights = belief.weights * (belief.record.lineages > 0)
+        dearth = max((weights @ weights) * (belief.between * belief.precisions).max(), 1 / particles)
+        ess = min(1 / dearth, particles)
+        if ess < too_few(particles) / 2:
+            found.append(notices.low_ess(ess, particles))
+        distinct = min(belief.count, particles) if weights.any() else particles
+        error = np.sqrt(np.maximum(result.error, result.of_std / 4))
+        if not math.isfinite(error.sum()):
+            raise FloatingPointError("the error is not finite")
+        return Outcome(belief, result.log_likelihood, ess, distinct, innovations, found, result.drawn, error)
