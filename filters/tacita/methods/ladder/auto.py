@@ -14,11 +14,11 @@ from tacita.belief.resampling import RESAMPLERS
 from tacita.belief.shape import LARGEST_TESTED
 from tacita.guides.backends import steering_for
 from tacita.jit.draws import Keys
+from tacita.methods.guided.large import Large
 from tacita.methods.innovations import innovations_of
 from tacita.methods.kalman import Kalman
 from tacita.methods.ladder import effort, irregular
 from tacita.methods.ladder.attempts import Goal
-from tacita.methods.ladder.large import Large
 from tacita.methods.ladder.steady import has_constants, steady_rows
 from tacita.methods.method import Outcome, Setup
 from tacita.methods.papers.problem import Problem
