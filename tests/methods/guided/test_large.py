@@ -205,3 +205,44 @@ def test_particles_that_break_are_left_out_and_the_error_stays_finite():
     assert np.isfinite(outcome.error).all()
     # The 16% that start below 0 break, give or take 2.3%.
     assert outcome.ess == pytest.approx(0.84 * 256, abs=0.07 * 256)
+
+
+def test_a_guide_whose_weights_collapse_gives_way_to_a_gaussian_at_the_gaps_end_and_says_so():
+    # The step is odd and flat about the mean, so opposite pairs see no bend and the guide no slope.
+    text = (STILL % (0, "x[i]", 0.3)).replace('next: "x[i]"', 'next: "x[i]^3"').replace("y: {", "y: {size: 12, ")
+    (outcome,) = outcomes(text, [Observation(1, {f"y[{i}]": 0.6 for i in range(12)})])
+    x = np.linspace(-6, 6, 12001)
+    exact = np.average(x**3, weights=np.exp(-(x**2) / 2 - ((x**3 - 0.6) / 0.3) ** 2 / 2))
+    mean, std = moments([outcome])
+    assert outcome.ess > 128
+    assert (np.abs(mean - exact) < 3 * outcome.error * std).all()
+
+
+def test_an_ensemble_that_breaks_altogether_is_a_numerical_failure():
+    text = (STILL % (0, "x[0]", 1)).replace('next: "x[i]"', 'next: "sqrt(-1 - x[i]^2)"')
+    with pytest.raises(ArithmeticError):
+        outcomes(text, [Observation(1, {"y": 1})])
+
+
+def test_states_that_are_known_exactly_add_no_bend():
+    text = (STILL % (0, "x[0]", 1)).replace(
+        "sensors:", "  k: {size: 9, next: 'k[i]', initial: 0.1 * i + 0.7}\nsensors:"
+    )
+    _, std = moments(outcomes(text, [Observation(1, {"y": 1})]))
+    assert std[0, 0] == pytest.approx(np.sqrt(0.5), rel=1e-6)
+
+
+@pytest.mark.parametrize("initial", ["1", "{mean: 1, std: 1}"])
+def test_the_fewest_particles_give_a_finite_outcome(initial):
+    text = (STILL % (0, "x[0]", 1)).replace("{mean: 0, std: 1}", initial)
+    observations = [Observation(1, {"y": 1}), Observation(2, {}), Observation(3, {"y": 1})]
+    for outcome in outcomes(text, observations, particles=1, tolerance=1):
+        assert outcome.belief.is_finite()
+        assert np.isfinite([outcome.log_likelihood, *outcome.error]).all()
+
+
+def test_a_bent_ensemble_is_no_surer_than_it_is_right():
+    text = LORENZ96.replace('size: 20, value: "x[i]"', 'size: 10, value: "x[2 * i]"')
+    observations, truth = twin(text, 0.1, 800)
+    mean, std = moments(outcomes(text, observations))
+    assert rms(mean - truth) / rms(std) == pytest.approx(1, abs=0.25)

@@ -47,7 +47,7 @@ _FORGOTTEN = 0.5
 _MOST_GUIDE_WORK = 1e8
 """A limit on time, as `MOST_VALUES` is on memory."""
 _FLATTENINGS = 29
-"""After so many, a weight that had not underflowed is within 3% of the largest."""
+"""After so many, a weight that has not underflowed is within 3% of the largest."""
 
 
 class _Scouts(NamedTuple):
@@ -90,27 +90,34 @@ class Large:
         held = min(belief.count, self._most) if isinstance(belief, Cloud) else 0
         if not readings.present:
             return self._unread(self._moved(_fitted(belief), gap, held, keys))
-        whole, steps, stretch, broken = _fitted(belief), gap.steps, min(gap.steps, self._longest), 0.0
+        whole, steps, stretch = _fitted(belief), gap.steps, min(gap.steps, self._longest)
+        broken = hidden = 0.0
         while True:
             if lead := gap.steps - stretch:
                 moved = self._moved(whole, gap.part(0, lead), held, keys)
+                if not math.isfinite(moved.log_evidence):
+                    raise ArithmeticError("no particle stayed finite")
                 whole, gap, broken = _fitted(moved.cloud), gap.part(lead, stretch), max(broken, moved.broken)
             draws = normals(whole.root.shape[1] + stretch * self._system.noises, _SCOUTS, next(keys), OPPOSITE)
             scouts = _Scouts(draws, self._driven(whole, gap, draws))
             # A guide is sought if the paths are nearer to linear than to forgotten. It has failed
             # if its weights are nearer to one particle than to all, by ratio.
-            if stretch <= 1 or _bend(scouts.ends).mean() < _FORGOTTEN / 2:
+            shape = float(_bend(scouts.ends).mean())
+            if stretch <= 1 or shape < _FORGOTTEN / 2:
                 drawn = self._drawn(whole, gap, readings, scouts, held, stretch < steps, keys)
                 if drawn.batch.ess**2 >= drawn.batch.cloud.count or not stretch:
                     break
-            stretch //= 2
+                shape = np.fmax(drawn.batch.ess, 1) ** -0.5
+            # The next Gaussian hides the shape that defeated this one, so that counts as error.
+            stretch, hidden = stretch // 2, max(hidden, shape)
         batch = drawn.batch._replace(broken=max(broken, drawn.batch.broken))
         cloud, sampling = _flattened(drawn, whole.root.shape[1])
         lost = sampling + INFLATION * math.sqrt(_bend(drawn.steered).mean())
         # No unknown gets more than it had before the readings, or those that they say nothing of would swell.
         room = _variances(scouts.ends) / _variances(drawn.steered)
         cloud = self._widened(cloud, np.fmax(np.fmin(room, 1 + lost), 1), gap)
-        error = np.sqrt(1 / np.fmax(batch.ess, 1) + sampling + self._bend_as_read(gap, readings, scouts) ** 2)
+        ignored = max(hidden, self._bend_as_read(gap, readings, scouts))
+        error = np.sqrt(1 / np.fmax(batch.ess, 1) + sampling + ignored**2)
         innovations = innovations_of(self._system, gap, readings, scouts.ends, even_weights(_SCOUTS))
         return self._outcome(cloud, batch, error)._replace(innovations=innovations)
 
@@ -212,7 +219,8 @@ def _bend(values: Array, beside: Array | float = 0.0) -> Array:
     """The share of each row's variance, with this much `beside` it, that is even in the draws of opposite pairs."""
     one, other = values[:, ::2] / 2, values[:, 1::2] / 2
     even, odd = _variances(one + other), spreads((one - other) ** 2, even_weights(one.shape[1]))[0]
-    return np.nan_to_num(even / (even + odd + beside))
+    shares: Array = np.nan_to_num(even / (even + odd + beside))
+    return shares
 
 
 def _draws(columns: int, noises: int, count: int, keys: Keys) -> Array:
