@@ -77,15 +77,31 @@ class Formula:
 
     def __call__(self, code: Code, *arguments: Sequence[Value]) -> list[list[Value]]:
         """What depends only on values that all lanes share is computed once, not in every lane."""
+        return self._written(code, arguments, {})
+
+    def given(self, code: Code, *first: Sequence[Value]) -> Callable[..., list[list[Value]]]:
+        """A function of the other arguments. What depends on the `first` alone is computed now, as before a loop."""
+        known: dict[int, Value] = {}
+        self._written(code, first, known)
+        return lambda *others: self._written(code, (*first, *others), dict(known))
+
+    def _written(self, code: Code, arguments: Sequence[Sequence[Value]], known: dict[int, Value]) -> list[list[Value]]:
+        """`known` has the values of instructions by number, and gains all that these arguments decide."""
         registers: dict[int, Value] = {}
         results = [[code.value(math.nan)] * size for size in self._sizes]
-        for op, sources, target in self._tape:
+        for number, (op, sources, target) in enumerate(self._tape):
             if op == ca.OP_OUTPUT:
-                results[target[0]][target[1]] = registers[sources[0]]
+                results[target[0]][target[1]] = registers.get(sources[0], code.value(math.nan))
+                continue
+            if op == ca.OP_CONST:
+                known[number] = code.value(float(sources))
             elif op == ca.OP_INPUT:
-                registers[target[0]] = arguments[sources[0]][sources[1]]
-            elif op == ca.OP_CONST:
-                registers[target[0]] = code.value(float(sources))
+                if sources[0] < len(arguments):
+                    known[number] = arguments[sources[0]][sources[1]]
+            elif number not in known and all(source in registers for source in sources):
+                known[number] = OPERATIONS[op](*(registers[source] for source in sources))
+            if number in known:
+                registers[target[0]] = known[number]
             else:
-                registers[target[0]] = OPERATIONS[op](*(registers[source] for source in sources))
+                registers.pop(target[0], None)
         return results

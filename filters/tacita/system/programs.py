@@ -48,8 +48,9 @@ def _for_each_particle(code: Code, model: Writer, results: SX) -> None:
     if looped.too_long(model, results):
         looped.for_each_particle(model, results, particles, out, (part, parts))
         return
+    of_state = model.of_state(results)
     with code.blocks(count, (part, parts)) as block:
-        out.store_all(block, model.sensed([results], particles.load_all(block, model.size))[0])
+        out.store_all(block, of_state(particles.load_all(block, model.size)))
 
 
 def origin(code: Code, structure: Structure) -> None:

@@ -1,6 +1,6 @@
 """Write a model's equations into a kernel."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import casadi as ca
 
@@ -48,6 +48,14 @@ class Writer:
         arguments = self.evaluate([call[1] for call in externals], state) if externals else []
         answers = [self.call_per_lane(call[0], values) for call, values in zip(externals, arguments, strict=True)]
         return self.evaluate(results, state, (column([call[2] for call in externals]), answers), *bound)
+
+    def of_state(self, result: SX) -> Callable[[Sequence[Value]], list[Value]]:
+        """`sensed` as a function of the state. Call this before a loop, and what all particles share is done once."""
+        if self.equations.externals:
+            return lambda x: self.sensed([result], x)[0]
+        formula = Formula([*(item for item, _ in self.arrays), self.equations.x], [result])
+        rest = formula.given(self.code, *(memory.entries(item.numel()) for item, memory in self.arrays))
+        return lambda x: rest(x)[0]
 
     def log_likelihood(self, x: Sequence[Value]) -> Value:
         return self.sensed([self.equations.log_likelihood], x)[0][0]

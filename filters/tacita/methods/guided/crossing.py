@@ -91,7 +91,7 @@ class Crossing:
         def attempt(count: int) -> Result:
             return points.by_points(stretch, plan, count * tuning.points, self._keys)
 
-        return self._sized(stretch, attempt, math.ceil(tuning.particles / tuning.points), most)
+        return self._sized(stretch, attempt, math.ceil(self._cheap(stretch.system.step_work) / tuning.points), most)
 
     def _with_widths(self, stretch: Stretch, survey: Survey | None) -> Result:
         tuning, keys, prior = self._tuning, self._keys, stretch.start
@@ -102,13 +102,18 @@ class Crossing:
             return step(stretch.starting(fewer), count, keys, planned)
 
         # Lineages that no noise renews are lost for good, so there are more of them to begin with.
-        fewest = tuning.particles * (1 if stretch.may_renew else tuning.points)
+        fewest = self._cheap(tuning.work / tuning.particles / 16 * stretch.system.size) if stretch.may_renew else tuning.particles * tuning.points
+        fewest = tuning.particles * (tuning.floor if stretch.may_renew else tuning.points)
         result, _ = self._sized(stretch, attempt, min(fewest, self._most), self._most)
         belief = result.belief
         lasting = belief.shares(belief.record.memory) > 3
         if tuning.exact or not (result.of_lineages[lasting] > (tuning.renew * tuning.bend) ** 2).any():
             return result
         return result._replace(belief=widening.in_pieces(belief, tuning).wanting(tuning.most))
+
+    def _cheap(self, step_work: float) -> int:
+        tuning = self._tuning
+        return int(tuning.particles * min(max(tuning.work / (SCOUTS * step_work * max(self._gap.steps, 1)), 1), tuning.floor2))
 
     def _sized(self, stretch: Stretch, attempt: Callable[[int], Result], fewest: int, most: int) -> tuple[Result, bool]:
         """Draw as many as the last update asked for, or again with more, and ask for the next update's number.

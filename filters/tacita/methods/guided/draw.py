@@ -25,6 +25,8 @@ from tacita.methods.guided.represent import Excess, Families
 from tacita.methods.guided.stretch import Components, Stretch
 
 _POWER_STEPS = 3
+_WIDER = 3.0
+"""Half of the draws that ignore the guide are so much wider than the prior. They reach the modes in its tails."""
 _MOST_EXCESS = 1e8
 """A direction that bends this much less than the first is lost in its rounding."""
 
@@ -93,7 +95,8 @@ def _draw(code: Code) -> None:
             everywhere = (a.equals(b) & curves.equals(0)).where(1.0, 0.0)
             bent[a, b] = bent[b, a] = summed(code, found.value, lambda n: stacked[n, a] * stacked[n, b], everywhere)
         excess, free = excesses.gather(parent, 0).smaller(_MOST_EXCESS), even(directions) < defence
-        top, log_guide, k = code.wide(0.0), code.wide(0.0), code.scalar(0)
+        reach = (even(directions) < defence * 0.5).where(_WIDER, 1.0)
+        top, log_guide, log_wider, k = code.wide(0.0), code.wide(0.0), code.wide(0.0), code.scalar(0)
         with code.repeat() as narrowing:
             code.leave(narrowing, k.value >= directions)
             strength = _strongest(bent, v, image)
@@ -102,10 +105,14 @@ def _draw(code: Code) -> None:
             over = excess * 1.5 * strength / top.value
             h = (over > 1.0).where((narrowest > 0.0).where((1.0 / over.sqrt().sqrt()).larger(narrowest), 0.0), 1.0)
             code.leave(narrowing, ~((h < 1.0) & block.mask).any())
-            log_guide.value += _narrow(u, guide, v, h, elementary.normal_quantile(even(k.value)), free)
+            normal = elementary.normal_quantile(even(k.value)) * (h < 1.0).where(reach, 1.0)
+            xi, log_ratio = _narrow(u, guide, v, h, normal, free)
+            log_guide.value += log_ratio
+            log_wider.value += (h < 1.0).where(xi * xi * ((1 - _WIDER**-2) / 2) - math.log(_WIDER), 0.0)
             k.value += 1
-        high = log_guide.value.larger(0.0)
-        mixed = defence * elementary.exp(-high) + (1.0 - defence) * elementary.exp(log_guide.value - high)
+        high = log_guide.value.larger(log_wider.value).larger(0.0)
+        mixed = (elementary.exp(-high) + elementary.exp(log_wider.value - high)) * defence * 0.5
+        mixed += (1.0 - defence) * elementary.exp(log_guide.value - high)
         log_ratios.store(block, -high - elementary.log(mixed))
         with code.loop(rows) as i:
             new_centres.store(block, u[i, axes], i)
@@ -152,8 +159,8 @@ def _strongest(bent: Matrix, v: Matrix, image: Matrix) -> Value:
     return strength
 
 
-def _narrow(u: Matrix, guide: Matrix, v: Matrix, h: Value, normal: Value, free: Value) -> Value:
-    """Draw ξ along `v`, and return log q(ξ)/p(ξ) for the guide q, which is then conditioned on it."""
+def _narrow(u: Matrix, guide: Matrix, v: Matrix, h: Value, normal: Value, free: Value) -> tuple[Value, Value]:
+    """Draw ξ along `v`, and return it with log q(ξ)/p(ξ) for the guide q, which is then conditioned on it."""
     code, axes, drawn = u.code, v.rows, (1.0 - h * h).sqrt()
     with code.loop(axes + 1) as b:
         guide[axes, b] = summed(code, axes, lambda a: guide[a, b] * v[a]) * drawn
@@ -166,4 +173,4 @@ def _narrow(u: Matrix, guide: Matrix, v: Matrix, h: Value, normal: Value, free: 
         u[i, axes] += along * drawn * xi
         with code.loop(axes) as a:
             u[i, a] -= along * (1.0 - h) * v[a]
-    return (xi * xi - implied * implied) * 0.5 - elementary.log(std)
+    return xi, (xi * xi - implied * implied) * 0.5 - elementary.log(std)

@@ -45,6 +45,8 @@ class Tuning:
     longest: int = 128
     """Steps in a stretch. Much longer ones are seldom straight, and their guides fill the memory."""
 
+    floor: int = 2
+    floor2: int = 8
     shrink: float = 0.7
     ll: float = 3
     renew: float = 0.7
