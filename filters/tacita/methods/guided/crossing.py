@@ -91,7 +91,7 @@ class Crossing:
         def attempt(count: int) -> Result:
             return points.by_points(stretch, plan, count * tuning.points, self._keys)
 
-        return self._sized(stretch, attempt, math.ceil(self._cheap(stretch.system.step_work) / tuning.points), most)
+        return self._sized(stretch, attempt, math.ceil(self._fewest((self._gap.steps + 8) * stretch.system.step_work, 2 * tuning.points) / tuning.points), most)
 
     def _with_widths(self, stretch: Stretch, survey: Survey | None) -> Result:
         tuning, keys, prior = self._tuning, self._keys, stretch.start
@@ -102,8 +102,7 @@ class Crossing:
             return step(stretch.starting(fewer), count, keys, planned)
 
         # Lineages that no noise renews are lost for good, so there are more of them to begin with.
-        fewest = self._cheap(tuning.work / tuning.particles / 16 * stretch.system.size) if stretch.may_renew else tuning.particles * tuning.points
-        fewest = tuning.particles * (tuning.floor if stretch.may_renew else tuning.points)
+        fewest = self._fewest(self._ground.component_work(self._gap.steps), tuning.points) if stretch.may_renew else tuning.particles * tuning.points
         result, _ = self._sized(stretch, attempt, min(fewest, self._most), self._most)
         belief = result.belief
         lasting = belief.shares(belief.record.memory) > 3
@@ -111,9 +110,10 @@ class Crossing:
             return result
         return result._replace(belief=widening.in_pieces(belief, tuning).wanting(tuning.most))
 
-    def _cheap(self, step_work: float) -> int:
+    def _fewest(self, work: float, times: int) -> int:
+        """`particles`, or up to so many `times` that, as long as they cost less than the rest of an update does."""
         tuning = self._tuning
-        return int(tuning.particles * min(max(tuning.work / (SCOUTS * step_work * max(self._gap.steps, 1)), 1), tuning.floor2))
+        return int(tuning.particles * min(max(tuning.floor * tuning.work / (SCOUTS * work), 1), times))
 
     def _sized(self, stretch: Stretch, attempt: Callable[[int], Result], fewest: int, most: int) -> tuple[Result, bool]:
         """Draw as many as the last update asked for, or again with more, and ask for the next update's number.
@@ -135,5 +135,5 @@ class Crossing:
         if not belief.roots.size:
             growth = max(growth, tuning.ll * (belief.weights @ belief.weights - 1 / belief.count) / tuning.aim)
         # Draws that are given up count for as long as the belief remembers.
-        least = 1 - tuning.shrink / belief.shares(belief.record.memory).max(initial=1)
+        least = 1 - tuning.shrink / belief.shares(belief.record.memory).max(initial=1 if stretch.may_renew else 3)
         return result._replace(belief=belief.wanting(math.ceil(min(count * min(max(growth, least), 4), most)))), reached

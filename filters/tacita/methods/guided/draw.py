@@ -40,7 +40,7 @@ def draw(
     rests = components.rests.take(parents) if components.rests.all() else np.arange(1.0, count + 1)
     children, log_ratios = Components(np.empty((rows, count)), np.empty((rows, axes, count)), rests), np.empty(count)
     directions, curves = (min(axes, tuning.directions), len(stretch.curved)) if bend else (axes, 0)
-    dials = np.array([0.0 if last else tuning.least_width, tuning.defence])
+    dials = np.array([0.0 if last else tuning.least_width, tuning.defence, tuning.mild])
     shifts = np.array([uniform(root_key(key, k)) for k in range(directions + 1)])
     scratch = np.empty(LANES * (rows + 2 * axes + outputs + curves * groups + 6) * (axes + 1))
     given = (*components[:2], *fits, *(bend or (np.ones(width), np.ones(outputs))), stretch.curved, parents, places)
@@ -63,12 +63,12 @@ def _draw(code: Code) -> None:
     centres, roots, unexplained, strains, lines = (code.rows(height, width) for height in heights)
     bends = Rows(code.array(block_count(width) * length * LANES), code.value(LANES))
     excesses, scales, curved = code.rows(1, width), code.array(outputs), code.array(curves, "i64")
-    parents, places, dials = code.rows(1, count, "i64"), code.rows(1, count), code.array(2)
+    parents, places, dials = code.rows(1, count, "i64"), code.rows(1, count), code.array(3)
     strides, shifts = code.array(directions + 1), code.array(directions + 1)
     new_centres, new_roots, log_ratios = code.rows(rows, count), code.rows(rows * axes, count), code.rows(1, count)
     shapes = (rows, axes + 1), (axes + reads + 2, axes + 1), (curves * groups, axes), (axes, axes), (axes, 1), (axes, 1)
     u, guide, stacked, bent, v, image = matrices(code, *shapes)
-    narrowest, defence = dials.entries(2)
+    narrowest, least_defence, mild = dials.entries(3)
     with code.blocks(count) as block:
         parent = parents.load(block).larger(0).smaller(width - 1)
 
@@ -81,7 +81,8 @@ def _draw(code: Code) -> None:
             with code.loop(axes) as a:
                 u[i, a] = roots.gather(parent, i * axes + a)
         size = outputs - reads - 1
-        _guide(guide, lines.after(size * (axes + 1) * width), unexplained.after(size * width), parent)
+        doubt = _guide(guide, lines.after(size * (axes + 1) * width), unexplained.after(size * width), parent)
+        defence = (doubt > mild).where(0.5, least_defence)
         found, place = code.scalar(0), (parent >> 3) * (length * LANES) + (parent & (LANES - 1))
         with code.loop(curves) as curve:
             scale = scales[curved[curve]]
@@ -120,8 +121,11 @@ def _draw(code: Code) -> None:
                 new_roots.store(block, u[i, a], i * axes + a)
 
 
-def _guide(guide: Matrix, lines: Rows, unexplained: Rows, parent: Value) -> None:
-    """z given the readings, in the first rows. One row is left free, and the readings' own follow it."""
+def _guide(guide: Matrix, lines: Rows, unexplained: Rows, parent: Value) -> Value:
+    """z given the readings, in the first rows. One row is left free, and the readings' own follow it.
+
+    Returns the greatest share of a reading's variance that the line leaves unexplained.
+    """
     code, axes, top = guide.code, guide.columns - 1, guide.rows - 1
     with code.loop(axes + 1) as a, code.loop(axes + 1) as b:
         guide[a, b] = (a.equals(b) & (a < axes)).where(1.0, 0.0)
@@ -131,9 +135,12 @@ def _guide(guide: Matrix, lines: Rows, unexplained: Rows, parent: Value) -> None
     with code.loop(axes) as a:
         guide[top, a] *= trust
     linear.tilt(guide, top)
+    doubt = code.wide(0.0)
     with code.loop(top - axes - 1) as back:
         row = top - 1 - back
-        linear.condition(guide, row, -guide[row, axes], unexplained.gather(parent, row - axes - 1) + 1.0)
+        left = unexplained.gather(parent, row - axes - 1)
+        doubt.value = doubt.value.larger(left / linear.condition(guide, row, -guide[row, axes], left + 1.0))
+    return doubt.value
 
 
 def _strongest(bent: Matrix, v: Matrix, image: Matrix) -> Value:

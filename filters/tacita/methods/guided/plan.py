@@ -201,29 +201,41 @@ def _plan(code: Code) -> None:
             unexplained.store(block, left[o], o)
             strains.store(block, finite.where(strain + of_rest * 0.5, _HUGE**2), o)
             sound.value &= finite
-        log_mass = sound.value.where(_conditioned(quantities, left, doubts), -math.inf)
-        outlook = log_mass.larger(_best_point(code, values, block, size, reads, axes, points))
+        *masses, surprise = _conditioned(quantities, left, doubts)
+        log_mass, in_tail = (sound.value.where(each, -math.inf) for each in masses)
+        # A surprising reading lies where the line was not fitted, and any error grows as the square of the distance.
+        beyond = (surprise * 0.25).larger(1.0).smaller(_HUGE)
+        with code.loop(outputs) as o:
+            strains.store(block, strains.load(block, o) * beyond * beyond, o)
+        outlook = log_mass.larger(in_tail).larger(_best_point(code, values, block, size, reads, axes, points))
         table.store_all(block, [log_mass, outlook])
         _store(quantities, left, doubts, ends, table.after(width * 2), block, last)
 
 
-def _conditioned(quantities: Matrix, left: Matrix, doubts: Matrix) -> Value:
-    """Take in g and each e. Returns the log of the mass."""
+def _conditioned(quantities: Matrix, left: Matrix, doubts: Matrix) -> list[Value]:
+    """Take in g and each e. Returns the log of the mass and of what the tail may hold, and the worst squared surprise.
+
+    What is unexplained is a quadratic form, whose tail is far heavier than a Gaussian's: at FAR it is FAR² times B.
+    """
     code, size, axes, top = quantities.code, doubts.rows, quantities.columns - 1, quantities.rows - 1
     with code.loop(size) as i:
         doubts[i] = left[i]
     with code.loop(axes) as a:
         quantities[top, a] /= left[top - size] + 1.0
     log_mass = code.wide(linear.tilt(quantities, top))
+    in_tail, worst = code.wide(log_mass.value - math.log(FAR**2)), code.wide(0.0)
     with code.loop(top - size * 2) as back:
         row = top - 1 - back
         surprise, noise = -quantities[row, axes], left[row - size] + 1.0
         variance = linear.condition(quantities, row, surprise, noise)
         log_mass.value -= (surprise * surprise / variance + elementary.log(variance)) * 0.5
+        worst.value = worst.value.larger(surprise * surprise / variance)
+        wider = variance + left[row - size] * (FAR**4 / 2)
+        in_tail.value -= (surprise * surprise / wider + elementary.log(wider)) * 0.5
         with code.loop(size) as i:
             shared = linear.product(quantities, size + i, row)
             doubts[i] += shared * shared / (variance * noise) * left[row - size]
-    return log_mass.value
+    return [log_mass.value, in_tail.value, worst.value]
 
 
 def _best_point(code: Code, values: Rows, block: Block, size: Value, reads: Value, axes: Value, points: Value) -> Value:

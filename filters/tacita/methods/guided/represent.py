@@ -34,7 +34,8 @@ def excess_of(stretch: Stretch, guides: Guides, fits: Fits, weights: Array) -> E
     means, between = spreads(guides.ends, sound)
     stds = np.sqrt(between + guides.variances @ sound / sound.sum())
     scales = np.full(len(fits.strains), 1 / tuning.bend)
-    scales[:size] = 1 / np.fmax(share * tuning.state_bend * tuning.bend * stds + _ROUNDING * abs(means), 1e-100)
+    stds *= np.where(stretch.ground.noiseless, tuning.state_bend**2, tuning.state_bend)
+    scales[:size] = 1 / np.fmax(share * tuning.bend * stds + _ROUNDING * abs(means), 1e-100)
     strains = fits.strains * (scales**2)[:, None]
     return Excess(np.maximum(strains[:size].max(axis=0), strains[size:].sum(axis=0)), scales)
 

@@ -73,12 +73,16 @@ class Ground:
     def steering(self) -> Steering:
         return steering_for(self.system)
 
-    def affordable(self, steps: int) -> int:
-        """How many components may cross so many steps."""
+    def component_work(self, steps: int) -> int:
+        """Rough operations to probe one, and find its guide."""
         size, outputs, tuning = self.system.size, self.system.size + self._sensors + 1, self.tuning
         axes = size + min(size, self.system.noises * max(steps, 1))
         probes = axes * (4 + min(axes // 2, tuning.directions))
-        each = probes * (steps * self.system.step_work + 20 * outputs) + 4 * axes * outputs**2
+        return probes * (steps * self.system.step_work + 20 * outputs) + 4 * axes * outputs**2
+
+    def affordable(self, steps: int) -> int:
+        """How many components may cross so many steps."""
+        tuning, each = self.tuning, self.component_work(steps)
         return min(max(int(tuning.most * min(tuning.work / (each * tuning.rounds), 1)), tuning.particles), self._room)
 
 

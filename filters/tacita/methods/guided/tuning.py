@@ -45,9 +45,9 @@ class Tuning:
     longest: int = 128
     """Steps in a stretch. Much longer ones are seldom straight, and their guides fill the memory."""
 
-    floor: int = 2
+    floor: int = 4
     floor2: int = 8
-    shrink: float = 0.7
+    shrink: float = 0.5
     ll: float = 3
     renew: float = 0.7
     stop: float = 0.03
@@ -57,7 +57,7 @@ class Tuning:
     strict: float = 0.25
     kappa: float = 1.0
     spread: float = 1.0
-    leaf: float = 5
+    leaf: float = 2
     directions: int = 8
     aim_share: float = 0.5
 

@@ -12,6 +12,8 @@ from tacita.jit.engine import Array, Indices
 from tacita.methods.guided.tuning import Tuning
 
 _LOOKS = 64
+_UNIFORM = 0.75
+"""The share of a uniform variance that lies between its halves. Only a distribution with a dip has more."""
 
 
 def merged(belief: Mixture) -> Mixture:
@@ -82,16 +84,21 @@ def in_pieces(belief: Mixture, tuning: Tuning) -> Mixture:
     That keeps the mean and covariance, and the shape down to the size of a leaf, which more draws make smaller.
     """
     (size, count), lineages, weights = belief.centres.shape, belief.record.lineages, belief.weights
-    places = belief.whitening @ (belief.centres - belief.mean[:, None])
+    frame = np.concatenate([np.diag(np.sqrt(belief.precisions)), belief.whitening])
+    places = frame @ (belief.centres - belief.mean[:, None])
+    widths = (np.tensordot(frame, belief.roots, 1) ** 2).sum(axis=1)
     shares = np.where(lineages > 0, 1 / np.bincount(lineages).take(lineages), count)
     pieces = np.zeros(count, np.int64)
     while True:
         masses = np.bincount(pieces, weights)
         within = weights / masses.take(pieces)
         apart = places - _sums(pieces, places * within).take(pieces, axis=1)
-        widest = _sums(pieces, apart**2 * within).argmax(axis=0)
-        beyond = apart[widest.take(pieces), np.arange(count)] > 0
-        beyond &= (np.bincount(pieces, shares) > tuning.leaf * (size + 1)).take(pieces)
+        variances, above = _sums(pieces, (apart**2 + widths) * within), _sums(pieces, (apart > 0) * within)
+        parted = _sums(pieces, apart.clip(0) * within) ** 2 / (above * (1 - above) * variances + 1e-300)
+        gap = parted.max(axis=0) > _UNIFORM
+        across = np.where(gap, parted.argmax(axis=0), variances.argmax(axis=0))
+        beyond = apart[across.take(pieces), np.arange(count)] > 0
+        beyond &= (gap | (np.bincount(pieces, shares) > tuning.leaf * (size + 1))).take(pieces)
         halves = np.unique(2 * pieces + beyond, return_inverse=True)[1]
         if halves.max() + 1 == len(masses):
             break
