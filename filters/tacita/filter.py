@@ -221,7 +221,10 @@ class Filter:
             _, gap, _ = engine.gap_to(state, Observation(time))
             cloud = state.belief.cloud(self.particles, key)
             if engine.is_default and cloud.count > self.particles:
-                cloud = Cloud(cloud.particles[:, systematic(cloud.weights, self.particles, key)].copy(), even_weights(self.particles))
+                cloud = Cloud(
+                    cloud.particles[:, systematic(cloud.weights, self.particles, key)].copy(),
+                    even_weights(self.particles),
+                )
             x = engine.system.run(gap, cloud.particles, key)
             values = engine.summarise.defined(engine.system.report(gap, x), cloud.weights, [])
         particles = values.T.copy()

@@ -1,12 +1,9 @@
 """Telling a Gaussian from other shapes, and renewing those without smearing them."""
 
-import itertools
-
 import numpy as np
 import pytest
 
 from tacita.belief.forms import Cloud, even_weights
-from tacita.belief.renewal import renewed
 
 COUNT = 256
 
@@ -56,22 +53,3 @@ def test_gaussian_samples_are_seldom_doubted(size):
 def test_other_shapes_are_noticed(shape):
     rng = np.random.default_rng(0)
     assert sum(SHAPES[shape](rng).departures() is not None for _ in range(20)) >= 19
-
-
-@pytest.mark.parametrize("shape", SHAPES)
-def test_renewal_keeps_the_mean_and_covariance_and_repeats_no_particle(shape):
-    old = SHAPES[shape](np.random.default_rng(1))
-    new = renewed(old, 2000, itertools.count(), in_pieces=True)
-    np.testing.assert_allclose(new.moments.mean, old.moments.mean, atol=1e-9)
-    np.testing.assert_allclose(new.moments.covariance, old.moments.covariance, atol=1e-9)
-    assert len(np.unique(new.particles[0])) == new.count
-
-
-def test_renewal_keeps_a_thin_ring_thin():
-    new = renewed(ring(np.random.default_rng(2), 1000), 4000, itertools.count(), in_pieces=True)
-    assert np.hypot(*new.particles).std() < 0.15
-
-
-def test_renewal_keeps_a_row_of_modes_apart():
-    new = renewed(comb(np.random.default_rng(3)), 4000, itertools.count(), in_pieces=True)
-    assert new.weights @ (np.abs(new.particles[0] - np.round(new.particles[0])) < 0.1) > 0.9

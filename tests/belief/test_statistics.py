@@ -6,7 +6,7 @@ from scipy.special import logsumexp, softmax
 
 from tacita.base.estimate import LEVELS
 from tacita.belief import moments
-from tacita.belief.batch import Batch, pooled, thinned
+from tacita.belief.batch import Batch, thinned
 from tacita.belief.forms import Cloud, even_weights, whitened_normals
 from tacita.belief.weights import weigh
 from tacita.jit.draws import EQUAL, OPPOSITE, SINGLE
@@ -85,13 +85,6 @@ def test_whitened_draws_have_exact_moments(rows, count, relation):
     draws = whitened_normals(rows, count, 1, relation)
     np.testing.assert_allclose(draws.mean(axis=1), 0, atol=1e-12)
     np.testing.assert_allclose(draws @ draws.T / count, np.eye(rows), atol=1e-9)
-
-
-def test_pooled_batches_are_weighted_by_their_evidence():
-    batches = [Batch.of(np.full((1, 4), x), np.log(np.full(4, z / 4)), 0.0, np.inf, 4) for x, z in ((0.0, 1), (1.0, 6))]
-    batch = pooled(batches, [0.75, 0.25])
-    assert np.exp(batch.log_evidence) == pytest.approx(0.75 + 1.5)
-    assert batch.cloud.moments.mean[0] == pytest.approx(1.5 / 2.25)
 
 
 def test_thinning_keeps_a_faint_mode_and_its_weight():

@@ -1,7 +1,5 @@
 """A weighted sample of the posterior, with what it says about the readings and about its own quality."""
 
-import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +11,6 @@ from tacita.belief.resampling import systematic
 from tacita.belief.weights import normalised, weigh
 from tacita.jit.engine import Array, Indices
 
-_FAINT = 1e-14
 MANY_BROKEN = 0.1
 
 
@@ -27,8 +24,6 @@ class Batch(NamedTuple):
     distinct: int
     broken: float
     """The share of particles that stopped being finite."""
-    influence: float = math.inf
-    """If known, the part of the weights' variance that is due to steady unknowns, such as learned parameters."""
 
     @classmethod
     def of(cls, ends: Array, log_weights: Array, offset: float, parent_ess: float, distinct: int) -> "Batch":
@@ -42,10 +37,6 @@ class Batch(NamedTuple):
     def ess(self) -> float:
         return min(self.final_ess, self.parent_ess)
 
-    def finds_as_much_as(self, other: "Batch") -> bool:
-        """Guides that miss a mode have even weights too, but find the readings less likely."""
-        return self.log_evidence >= other.log_evidence - math.log(1.1 + 3 / math.sqrt(max(other.final_ess, 1)))
-
     def notices(self, particles: int) -> list[Notice]:
         found = [notices.broken_particles(self.broken)] if self.broken > MANY_BROKEN else []
         if self.ess < too_few(particles) / 2:
@@ -56,22 +47,6 @@ class Batch(NamedTuple):
 def too_few(particles: int) -> float:
     """An ESS below this calls for more than resampling. A fixed share would blur modes at any ensemble size."""
     return min(particles / 10, 30)
-
-
-def pooled(batches: Sequence[Batch], shares: Sequence[float]) -> Batch:
-    """One batch from several, each of which stands for this share of the prior."""
-    masses = normalised(np.log(shares) + [batch.log_evidence for batch in batches])
-    if not math.isfinite(masses.log_total):
-        return batches[0]
-    parts = list(zip(batches, masses.weights.tolist(), strict=True))
-    weights = np.concatenate([batch.cloud.weights * mass for batch, mass in parts])
-    kept = weights > _FAINT
-    particles = np.concatenate([batch.cloud.particles for batch in batches], axis=1).compress(kept, axis=1)
-    cloud = Cloud(particles, weights[kept] / weights[kept].sum())
-    overlap = sum(mass**2 / batch.parent_ess for batch, mass in parts if mass)
-    distinct = sum(batch.distinct for batch, mass in parts if mass > _FAINT)
-    broken = sum(batch.broken * share for batch, share in zip(batches, shares, strict=True))
-    return Batch(cloud, masses.log_total, cloud.ess, 1 / overlap if overlap else math.inf, distinct, broken)
 
 
 def tempered(cloud: Cloud, wanted: float, rounds: int) -> Cloud:

@@ -1,4 +1,4 @@
-"""A weighted sum of Gaussians. With no width its components are particles, and one alone is a Kalman filter's belief."""
+"""A weighted sum of Gaussians. With no width they are particles, and one alone is a Kalman filter's belief."""
 
 import copy
 import math
@@ -186,5 +186,7 @@ def _moments(code: Code) -> None:
             )
             out[size + i] = total.value
             with code.loop(axes) as a:
-                total.value += expectation(lambda block: roots.load(block, i * axes + a) * roots.load(block, j * axes + a))
+                total.value += expectation(
+                    lambda block: roots.load(block, i * axes + a) * roots.load(block, j * axes + a)
+                )
             out[(i + 2) * size + j] = out[(j + 2) * size + i] = total.value

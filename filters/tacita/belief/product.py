@@ -38,7 +38,9 @@ class Product:
     def covariance(self) -> Array:
         covariance = np.zeros((self.size, self.size))
         for (rows, belief), mixture in zip(self.parts, self._mixtures, strict=True):
-            covariance[rows[:, None], rows] = belief.root @ belief.root.T if isinstance(belief, Gaussian) else mixture.covariance
+            covariance[rows[:, None], rows] = (
+                belief.root @ belief.root.T if isinstance(belief, Gaussian) else mixture.covariance
+            )
         return covariance
 
     def gaussian(self) -> Gaussian:
@@ -69,7 +71,10 @@ class Product:
         parts = []
         for rows, belief in self.parts:
             own = {row: place for place, row in enumerate(rows.tolist())}
-            doses, resets = [(own[row], dose) for row, dose in added if row in own], [own[row] for row in zeroed if row in own]
+            doses, resets = (
+                [(own[row], dose) for row, dose in added if row in own],
+                [own[row] for row in zeroed if row in own],
+            )
             parts.append(Part(rows, belief.changed(doses, resets) if doses or resets else belief))
         return Product(parts)
 

@@ -65,7 +65,9 @@ class Rows(Memory):
         """Each lane reads its own column, which must exist."""
         zero, everywhere = self.text.value(0, self.kind).spread(), self.text.value(True).spread()
         function, pointers = f"llvm.masked.gather.{zero.suffix}.v{LANES}p0", f"<{LANES} x ptr>"
-        self.text.declarations[function] = f"declare {zero.type} @{function}({pointers}, i32, {everywhere.type}, {zero.type})"
+        self.text.declarations[function] = (
+            f"declare {zero.type} @{function}({pointers}, i32, {everywhere.type}, {zero.type})"
+        )
         places = self.text.emit(f"getelementptr i64, ptr {self._at(self.width * row)}, {columns}", "i64", True).name
         return self.text.emit(
             f"call {zero.type} @{function}({pointers} {places}, i32 8, {everywhere}, {zero})", self.kind, True

@@ -44,7 +44,9 @@ class Parts:
 
         motions: dict[str, int] = {}
         for number, unknown in enumerate(self._unknowns):
-            shared = [motions.setdefault(name, number) for name, _ in unknown.noise] if isinstance(unknown, State) else []
+            shared = (
+                [motions.setdefault(name, number) for name, _ in unknown.noise] if isinstance(unknown, State) else []
+            )
             joined([number, *shared, *self._used(_expressions(unknown))])
         for number, sensor in enumerate(self._model.sensors):
             joined(self._used([sensor.value, sensor.std, sensor.shape]) or [0]).sensors.append(number)
@@ -59,7 +61,9 @@ class Parts:
             states=tuple(model.states[number] for number in members.unknowns if number < len(model.states)),
             sensors=tuple(model.sensors[number] for number in members.sensors),
             parameters=tuple(each for each in model.parameters if self._uses[_name_of(each)] <= own),
-            definitions={name: it for name, it in model.definitions.items() if self._uses[Name("definition", name)] <= own},
+            definitions={
+                name: it for name, it in model.definitions.items() if self._uses[Name("definition", name)] <= own
+            },
             outputs={},
             events=(),
         )

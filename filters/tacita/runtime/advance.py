@@ -99,7 +99,11 @@ class Engine:
         """A belief that another method may have left, in a form that this one takes."""
         if isinstance(belief, Gaussian | Cloud) or self.is_default:
             return belief
-        return belief.gaussian() if self.settings.method in ON_A_GRID else plain(belief, self.settings.particles, self._root_key)
+        return (
+            belief.gaussian()
+            if self.settings.method in ON_A_GRID
+            else plain(belief, self.settings.particles, self._root_key)
+        )
 
     def error_shares(self, state: State) -> Array:
         """For each unknown, the standard error of the belief's mean as a share of its std."""

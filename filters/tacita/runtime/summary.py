@@ -43,7 +43,9 @@ class Summariser:
         self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
         self._plain_rows = [True] * len(model.states) + [item.prior.kind == "normal" for item in learned]
         self._plain = all(self._plain_rows) and not model.outputs
-        self._exact_rows = np.setdiff1d(np.flatnonzero(self._plain_rows), np.array([row for row, _ in self.angles], int))
+        self._exact_rows = np.setdiff1d(
+            np.flatnonzero(self._plain_rows), np.array([row for row, _ in self.angles], int)
+        )
         self._bounded = any(state.min is not None or state.max is not None for state in model.states)
         self._learned = [row for row in range(len(model.states), system.size) if system.uncertain_start[row]]
         self._draws = max(particles, _LEAST_DRAWS, 2 * len(self.unknowns) + 2)

@@ -108,7 +108,9 @@ def _counts(y: SX, s: Sensor, log_density: SX, variance: SX, deviance: SX) -> Fi
     c = 1 / ca.sqrt(ca.fmax(variance, TINY))
     mean = ca.fmax(s.value, 0)
     score = ca.sign(y - mean) * ca.sqrt(ca.fmin(ca.fmax(deviance, 0), 1e6))
-    return Fit(log_density, [Term(s.value, c, c * (y - mean))], s.value, variance, score, score, log_density + score**2 / 2)
+    return Fit(
+        log_density, [Term(s.value, c, c * (y - mean))], s.value, variance, score, score, log_density + score**2 / 2
+    )
 
 
 def _poisson(y: SX, s: Sensor) -> Fit:

@@ -11,6 +11,7 @@ from tacita.data.clock import Clock
 from tacita.data.observation import Observation
 from tacita.jit.draws import keys_for, root_key
 from tacita.methods.guided import large
+from tacita.methods.guided.tuning import Tuning
 from tacita.methods.method import Setup
 from tacita.runtime.advance import system_of
 from tacita.system.timeline import Timeline
@@ -46,7 +47,8 @@ integrator: {step: 0.05}
 def outcomes(text, observations, seed=0, **settings):
     model = tacita.loads(text)
     system, timeline = system_of(model), Timeline(model)
-    step = large.Large(Setup(model, system, dataclasses.replace(model.filter, **settings)))
+    setup = Setup(model, system, dataclasses.replace(model.filter, **settings))
+    step = large.Large(setup, Tuning.of(setup.settings))
     belief, clock = Gaussian(np.zeros(system.size), np.eye(system.size)), Clock.of(model, observations[0].time)
     found, earlier = [], clock.start
     for rank, observation in enumerate(observations):

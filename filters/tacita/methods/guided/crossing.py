@@ -12,12 +12,15 @@ import numpy as np
 from tacita.belief.mixture import Mixture
 from tacita.jit.draws import Keys, uniform
 from tacita.methods.guided import points, represent, widening
+from tacita.methods.guided.ground import Ground
 from tacita.methods.guided.ledger import Result
 from tacita.methods.guided.step import step
-from tacita.methods.guided.stretch import Ground, Stretch
+from tacita.methods.guided.stretch import Stretch
 from tacita.methods.guided.survey import Survey
 from tacita.methods.guided.tuning import SCOUTS
 from tacita.system.gap import Gap, Readings
+
+_NOW_AND_THEN = 0.25
 
 
 class Crossing:
@@ -43,14 +46,14 @@ class Crossing:
             plan = points.shared_guides(stretch, tuning.defence, keys) if readings.present else None
             return self._with_points(stretch, plan)[0] if plan else self._freely(stretch)
         # Where neither points nor one Gaussian are likely, looking now and then is enough.
-        if not (stretch.may_renew or prior.count == 1 or uniform(next(keys)) < tuning.merge):
+        if not (stretch.may_renew or prior.count == 1 or uniform(next(keys)) < _NOW_AND_THEN):
             return self._with_widths(stretch, None)
         survey = Survey(stretch)
         if survey.straight and not tuning.exact and widening.is_gaussian(prior, tuning, next(keys)):
             return step(stretch.starting(widening.merged(prior)), 1, keys, survey.planned)
         # Widths that even the fewest components could not afford to carry through this gap are given up.
         dear = self._most <= tuning.particles and self._gap.steps > tuning.longest and not readings.present
-        if not (self._running_free or dear or (stretch.may_renew and survey.renewal > tuning.renewal)):
+        if not (self._running_free or dear or (stretch.may_renew and survey.renewal > tuning.mild)):
             return self._with_widths(stretch, survey)
         # Noise as wide as the belief wipes out whatever detail its cumulants do not show.
         if not (tuning.exact or self._running_free) and survey.renewal == 1 and widening.looks_gaussian(prior):
@@ -91,7 +94,14 @@ class Crossing:
         def attempt(count: int) -> Result:
             return points.by_points(stretch, plan, count * tuning.points, self._keys)
 
-        return self._sized(stretch, attempt, math.ceil(self._fewest((self._gap.steps + 8) * stretch.system.step_work, 2 * tuning.points) / tuning.points), most)
+        return self._sized(
+            stretch,
+            attempt,
+            math.ceil(
+                self._fewest((self._gap.steps + 8) * stretch.system.step_work, 2 * tuning.points) / tuning.points
+            ),
+            most,
+        )
 
     def _with_widths(self, stretch: Stretch, survey: Survey | None) -> Result:
         tuning, keys, prior = self._tuning, self._keys, stretch.start
@@ -102,18 +112,29 @@ class Crossing:
             return step(stretch.starting(fewer), count, keys, planned)
 
         # Lineages that no noise renews are lost for good, so there are more of them to begin with.
-        fewest = self._fewest(self._ground.component_work(self._gap.steps), tuning.points) if stretch.may_renew else tuning.particles * tuning.points
+        fewest = (
+            self._fewest(self._ground.component_work(self._gap.steps), tuning.points)
+            if stretch.may_renew
+            else tuning.particles * tuning.points
+        )
         result, _ = self._sized(stretch, attempt, min(fewest, self._most), self._most)
-        belief = result.belief
-        lasting = belief.shares(belief.record.memory) > 3
-        if tuning.exact or not (result.of_lineages[lasting] > (tuning.renew * tuning.bend) ** 2).any():
-            return result
-        return result._replace(belief=widening.in_pieces(belief, tuning).wanting(tuning.most))
+        return result if tuning.exact else result._replace(belief=self._widened(result))
+
+    def _widened(self, result: Result) -> Mixture:
+        """What lasts cannot be left to draws for ever, since every resampling thins their lineages."""
+        tuning, belief = self._tuning, result.belief
+        memory = belief.shares(belief.record.memory)
+        worn = bool((result.of_lineages[memory > 3] > 2 * tuning.aim).any())
+        if worn or (2 * result.drawn > belief.count and uniform(next(self._keys)) * tuning.lineages < 1):
+            lasting = np.flatnonzero(memory > tuning.lineages)
+            if len(lasting) and (wider := widening.along(belief, lasting, next(self._keys))):
+                return wider
+        return widening.in_pieces(belief).wanting(tuning.most) if worn else belief
 
     def _fewest(self, work: float, times: int) -> int:
         """`particles`, or up to so many `times` that, as long as they cost less than the rest of an update does."""
         tuning = self._tuning
-        return int(tuning.particles * min(max(tuning.floor * tuning.work / (SCOUTS * work), 1), times))
+        return int(tuning.particles * min(max(tuning.points * tuning.work / (SCOUTS * work), 1), times))
 
     def _sized(self, stretch: Stretch, attempt: Callable[[int], Result], fewest: int, most: int) -> tuple[Result, bool]:
         """Draw as many as the last update asked for, or again with more, and ask for the next update's number.
@@ -133,7 +154,8 @@ class Crossing:
         room = 1 - np.minimum(belief.shares(belief.record.carried) / tuning.bend**2, 0.75)
         growth = (result.sampling / room).max() / tuning.aim
         if not belief.roots.size:
-            growth = max(growth, tuning.ll * (belief.weights @ belief.weights - 1 / belief.count) / tuning.aim)
+            # The log likelihood's errors add up over a whole series, so each is held to half the aim.
+            growth = max(growth, 4 * (belief.weights @ belief.weights - 1 / belief.count) / tuning.aim)
         # Draws that are given up count for as long as the belief remembers.
-        least = 1 - tuning.shrink / belief.shares(belief.record.memory).max(initial=1 if stretch.may_renew else 3)
+        least = 1 - 0.5 / belief.shares(belief.record.memory).max(initial=1 if stretch.may_renew else 3)
         return result._replace(belief=belief.wanting(math.ceil(min(count * min(max(growth, least), 4), most)))), reached

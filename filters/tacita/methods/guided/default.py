@@ -30,7 +30,9 @@ class Default:
     def __init__(self, setup: Setup) -> None:
         setup.check_options(())
         self._tuning, self._size = Tuning.of(setup.settings), setup.system.size
-        self._names = [unknown.name for unknown in (*setup.model.states, *learned_parameters(setup.model))]
+        self._names = [state.name for state in setup.model.states] + [
+            each.name for each in learned_parameters(setup.model)
+        ]
         self._shares = list(_shares(setup, self._tuning))
         self.recovers = not self._tuning.exact
         ways = dict.fromkeys(share.filter.description for share in self._shares)
@@ -54,7 +56,9 @@ class Default:
         rows, sensors, flt = share
         gap, values, present = Gap(gap.steps, gap.values), readings.values.take(sensors, axis=1), set(readings.present)
         flt.system.prepare(gap)
-        own = Readings(values, [place for place, sensor in enumerate(sensors) if sensor in present], bool(values[2].any()))
+        own = Readings(
+            values, [place for place, sensor in enumerate(sensors) if sensor in present], bool(values[2].any())
+        )
         return flt.update(marginal(belief, rows, self._tuning.most, key), gap, own, keys)
 
     def _joined(self, outcomes: list[Outcome]) -> Outcome:

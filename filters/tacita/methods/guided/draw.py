@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from tacita.jit import elementary
-from tacita.jit.code import Code, Rows, block_count
+from tacita.jit.code import Code, Memory, Rows, block_count
 from tacita.jit.draws import root_key, uniform
 from tacita.jit.engine import Array, kernel
 from tacita.jit.matrices import Matrix, matrices, summed
@@ -34,16 +34,24 @@ _MOST_EXCESS = 1e8
 def draw(
     stretch: Stretch, components: Components, fits: Fits, family: Families, bend: Excess | None, last: bool, key: int
 ) -> tuple[Components, Array]:
-    """The children, and log p(ξ)/q(ξ). In the `last` round no bent direction keeps any width; without `bend`, none does."""
+    """The children, and log p(ξ)/q(ξ). In the `last` round no bent direction keeps a width; with no `bend`, none."""
     (rows, axes, width), tuning, outputs = components.roots.shape, stretch.tuning, len(fits.unexplained)
     (parents, places), count, groups = family, len(family.parents), fits.bends.shape[2]
     rests = components.rests.take(parents) if components.rests.all() else np.arange(1.0, count + 1)
     children, log_ratios = Components(np.empty((rows, count)), np.empty((rows, axes, count)), rests), np.empty(count)
-    directions, curves = (min(axes, tuning.directions), len(stretch.curved)) if bend else (axes, 0)
+    directions, curves = (groups, len(stretch.curved)) if bend else (axes, 0)
     dials = np.array([0.0 if last else tuning.least_width, tuning.defence, tuning.mild])
     shifts = np.array([uniform(root_key(key, k)) for k in range(directions + 1)])
     scratch = np.empty(LANES * (rows + 2 * axes + outputs + curves * groups + 6) * (axes + 1))
-    given = (*components[:2], *fits, *(bend or (np.ones(width), np.ones(outputs))), stretch.curved, parents, places)
+    given = (
+        *components[:2],
+        *fits,
+        *(bend or (np.ones(width), np.ones(outputs))),
+        stretch.curved,
+        stretch.lasting,
+        parents,
+        places,
+    )
     sizes = (rows, axes, outputs, len(stretch.readings.present), groups, curves, directions, width, count)
     _draw((*given, dials, _strides(directions + 1), shifts, *children[:2], log_ratios, scratch), *sizes)
     return children if bend else children._replace(roots=np.empty((rows, 0, count))), log_ratios
@@ -63,6 +71,7 @@ def _draw(code: Code) -> None:
     centres, roots, unexplained, strains, lines = (code.rows(height, width) for height in heights)
     bends = Rows(code.array(block_count(width) * length * LANES), code.value(LANES))
     excesses, scales, curved = code.rows(1, width), code.array(outputs), code.array(curves, "i64")
+    lasting = code.array(outputs - reads - 1)
     parents, places, dials = code.rows(1, count, "i64"), code.rows(1, count), code.array(3)
     strides, shifts = code.array(directions + 1), code.array(directions + 1)
     new_centres, new_roots, log_ratios = code.rows(rows, count), code.rows(rows * axes, count), code.rows(1, count)
@@ -95,6 +104,7 @@ def _draw(code: Code) -> None:
         with code.loop(axes) as a, code.loop(a + 1) as b:
             everywhere = (a.equals(b) & curves.equals(0)).where(1.0, 0.0)
             bent[a, b] = bent[b, a] = summed(code, found.value, lambda n: stacked[n, a] * stacked[n, b], everywhere)
+        _emphasise(bent, u, lasting, size, v)
         excess, free = excesses.gather(parent, 0).smaller(_MOST_EXCESS), even(directions) < defence
         reach = (even(directions) < defence * 0.5).where(_WIDER, 1.0)
         top, log_guide, log_wider, k = code.wide(0.0), code.wide(0.0), code.wide(0.0), code.scalar(0)
@@ -141,6 +151,16 @@ def _guide(guide: Matrix, lines: Rows, unexplained: Rows, parent: Value) -> Valu
         left = unexplained.gather(parent, row - axes - 1)
         doubt.value = doubt.value.larger(left / linear.condition(guide, row, -guide[row, axes], left + 1.0))
     return doubt.value
+
+
+def _emphasise(bent: Matrix, u: Matrix, lasting: Memory, size: Value, emphasis: Matrix) -> None:
+    """Favour the axes on which errors last, if they are most of the strain. Else it would only wear them down."""
+    code, axes = bent.code, bent.rows
+    with code.loop(axes) as a:
+        emphasis[a] = summed(code, size, lambda i: u[i, a] * u[i, a] * lasting[i], 1.0)
+    matters = summed(code, axes, lambda a: bent[a, a] * (emphasis[a] - 2.0)) > 0.0
+    with code.when(matters.any()), code.loop(axes) as a, code.loop(axes) as b:
+        bent[a, b] *= matters.where((emphasis[a] * emphasis[b]).sqrt(), 1.0)
 
 
 def _strongest(bent: Matrix, v: Matrix, image: Matrix) -> Value:

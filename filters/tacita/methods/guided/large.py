@@ -24,21 +24,11 @@ from tacita.guides.folds import lower_inverse
 from tacita.guides.protocol import GUIDED, LOG_WEIGHT
 from tacita.jit.draws import OPPOSITE, SINGLE, Keys, normals
 from tacita.jit.engine import Array
+from tacita.methods.guided.tuning import Tuning
 from tacita.methods.innovations import innovations_of
 from tacita.methods.method import Outcome, Setup
 from tacita.system.gap import Gap, Readings
 from tacita.system.system import RESIDUAL, VARIANCE
-
-PER_DIRECTION = 0.5
-"""Particles, in units of 1 / tolerance², for each decided direction that no fresh noise renews.
-
-Whitened draws would carry those exactly if the model were linear. What the bend leaves in them never fades.
-"""
-INFLATION = 0.5
-"""The share of each variance to add, over the root of the bend, to which the ignored skew is proportional.
-
-A Gaussian of a bent ensemble is too sure of itself however many particles there are.
-"""
 
 _SCOUTS = 100
 """They predict a reading to a tenth of its std."""
@@ -67,13 +57,13 @@ class _Drawn(NamedTuple):
 
 
 class Large:
-    def __init__(self, setup: Setup) -> None:
-        system, settings = setup.system, setup.settings
-        self._system, self._steering, self._particles = system, ArraySteering(system), settings.particles
+    def __init__(self, setup: Setup, tuning: Tuning) -> None:
+        system, self._tuning = setup.system, tuning
+        self._system, self._steering, self._particles = system, ArraySteering(system), tuning.particles
         affordable = max(self._particles, setup.model.limits.ensemble_values // max(system.size, system.noises))
         self._affordable = affordable
         # So many particles meet the tolerance. Twice as many do so in pairs, or with half of the weight even.
-        self._enough = max(settings.tolerance, math.sqrt(2 / affordable)) ** -2
+        self._enough = max(tuning.tolerance, math.sqrt(2 / affordable)) ** -2
         self._least = max(self._particles, 2 * int(self._enough + 0.5))
         # From here on, pairs carry a covariance of full rank.
         self._most = max(self._least, min(2 * (system.size + 1), affordable))
@@ -112,7 +102,7 @@ class Large:
             stretch, hidden = stretch // 2, max(hidden, shape)
         batch = drawn.batch._replace(broken=max(broken, drawn.batch.broken))
         cloud, sampling = _flattened(drawn, whole.root.shape[1])
-        lost = sampling + INFLATION * math.sqrt(_bend(drawn.steered).mean())
+        lost = sampling + self._tuning.inflation * math.sqrt(_bend(drawn.steered).mean())
         # No unknown gets more than it had before the readings, or those that they say nothing of would swell.
         room = _variances(scouts.ends) / _variances(drawn.steered)
         cloud = self._widened(cloud, np.fmax(np.fmin(room, 1 + lost), 1), gap)
@@ -157,7 +147,7 @@ class Large:
         # They matter to an unknown as far as it outlasts the gap.
         kept = self._kept(whole, gap, scouts) if rows > columns and rows >= self._least else np.ones(len(root))
         chance = kept * (1 - kept * lasting)
-        wanted = self._enough * (2 + decided * max(chance.max(), PER_DIRECTION * lasting))
+        wanted = self._enough * (2 + decided * max(chance.max(), self._tuning.per_direction * lasting))
         # Too few particles lose rank, which only noise brings back. More than `rows` leave nothing to chance.
         most = max(self._most, min(rows + 1, self._affordable, MOST_VALUES // (rows + 1)))
         count = max(self._least, int(min(max(wanted, lasting * max(held, columns + 1)), most)))

@@ -49,7 +49,9 @@ class Result(NamedTuple):
         """For this stretch and those before it."""
         if lead is None:
             return self
-        return self._replace(log_likelihood=self.log_likelihood + lead.log_likelihood, drawn=max(self.drawn, lead.drawn))
+        return self._replace(
+            log_likelihood=self.log_likelihood + lead.log_likelihood, drawn=max(self.drawn, lead.drawn)
+        )
 
 
 def concluded(prior: Mixture, draws: Draws, drawn: int, tuning: Tuning) -> Result:
@@ -58,7 +60,8 @@ def concluded(prior: Mixture, draws: Draws, drawn: int, tuning: Tuning) -> Resul
         raise FloatingPointError("no component is left")
     if weights.min() < _FAINT:
         kept = np.flatnonzero(weights >= _FAINT)
-        draws, weights = Draws(*(part if part is None else part.take(kept, axis=-1) for part in draws)), weights[kept]
+        draws = Draws._make(part if part is None else part.take(kept, axis=-1) for part in draws)
+        weights = weights.take(kept)
     belief, lineages = Mixture(draws.ends.copy(), draws.roots.copy(), weights, prior.record), draws.lineages
     weighted = (draws.ends - belief.mean[:, None]) * weights
     cross = weighted @ (draws.starts - prior.mean[:, None]).T
@@ -67,7 +70,7 @@ def concluded(prior: Mixture, draws: Draws, drawn: int, tuning: Tuning) -> Resul
     # A direction thinner than the error itself would blow that up.
     values, vectors = prior.principal
     vectors = vectors * np.sqrt(prior.precisions)[:, None]
-    gain = cross @ (vectors / np.maximum(values, tuning.ridge)) @ vectors.T
+    gain = cross @ (vectors / np.maximum(values, tuning.slight)) @ vectors.T
     carried, memory = gain @ np.array(prior.record[1:3]) @ gain.T
     if draws.doubts is not None:
         carried += np.diag(tuning.bend_error * (draws.doubts @ weights))
@@ -81,7 +84,16 @@ def concluded(prior: Mixture, draws: Draws, drawn: int, tuning: Tuning) -> Resul
         carried, sampling = carried + older @ older.T, alone
         lineages = np.where(lineages > 0, 1 + np.arange(len(lineages)), 0)
     belief = belief.with_record(Record(lineages, carried, memory + belief.covariance, prior.record.wanted))
-    return Result(belief, log_total, drawn, error, np.maximum(sampling[:size], tuning.spread * sampling[size:]), alone.max(), sampling[:size], of_std)
+    return Result(
+        belief,
+        log_total,
+        drawn,
+        error,
+        np.maximum(sampling[:size], sampling[size:]),
+        alone.max(),
+        sampling[:size],
+        of_std,
+    )
 
 
 def _lineage_sums(belief: Mixture, lineages: Indices) -> tuple[Array, Array]:

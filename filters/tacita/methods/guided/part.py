@@ -13,8 +13,10 @@ from tacita.belief.weights import weigh
 from tacita.jit.draws import Keys
 from tacita.methods.guided import widening
 from tacita.methods.guided.crossing import Crossing
+from tacita.methods.guided.ground import Ground
 from tacita.methods.guided.large import Large
-from tacita.methods.guided.stretch import Ground, Stretch
+from tacita.methods.guided.stencil import GROUPS
+from tacita.methods.guided.stretch import Stretch
 from tacita.methods.guided.survey import Survey
 from tacita.methods.guided.tuning import SCOUTS, Tuning
 from tacita.methods.innovations import innovations_of
@@ -36,7 +38,7 @@ class PartFilter:
 
     @cached_property
     def _large(self) -> Large:
-        return Large(self._setup)
+        return Large(self._setup, self._tuning)
 
     def work(self, steps: int) -> float:
         if self._kalman or self._dear:
@@ -68,7 +70,7 @@ class PartFilter:
             gap, readings = gap.part(0, self._tuning.longest), readings.without(readings.present)
         whole = Mixture.of(belief.gaussian())
         survey = Survey(Stretch(self._ground, gap, readings, whole, 1.0, key))
-        return not 0 < 2 * survey.strong_directions <= self._tuning.directions
+        return not 0 < 2 * survey.strong_directions <= GROUPS
 
     def _guided(self, prior: Mixture, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
         """Scouts, which cross the gap freely, predict the readings."""
@@ -78,7 +80,10 @@ class PartFilter:
         fits = system.log_likelihood(gap, readings, ends) if readings.present else np.zeros(SCOUTS)
         _, _, hits, broken = weigh(ends, fits)
         result = Crossing(self._ground, gap, max(hits, 1) / SCOUTS, keys).whole(prior, readings)
-        belief, found = result.belief, [notices.broken_particles(broken / SCOUTS)] if broken > MANY_BROKEN * SCOUTS else []
+        belief, found = (
+            result.belief,
+            [notices.broken_particles(broken / SCOUTS)] if broken > MANY_BROKEN * SCOUTS else [],
+        )
         # Draws count in so far as the spread lies between them, rather than within each.
         weights = belief.weights * (belief.record.lineages > 0)
         dearth = max((weights @ weights) * (belief.between * belief.precisions).max(), 1 / particles)

@@ -83,21 +83,40 @@ class Fits(NamedTuple):
     lines: Array
     """Each output's slopes, and then its mean."""
     bends: Array
-    """For each curved output, B times each of the stencil's groups, weighted likewise. It is laid out in vectors."""
+    """For each curved output, B times each of the stencil's groups. It is laid out in vectors."""
 
 
 def plan(stretch: Stretch, components: Components, last: bool) -> tuple[Guides, Fits]:
     """If this is the `last` round, the ends' roots take in their unexplained variance."""
-    size, (rows, axes, count), reads = stretch.system.size, components.roots.shape, len(stretch.readings.present)
+    size, (_, axes, count), reads = stretch.system.size, components.roots.shape, len(stretch.readings.present)
     outputs, draws = size + reads + 1, stretch.gap.steps * stretch.system.noises
-    stencil = stencil_for(axes, stretch.tuning.directions, stretch.basis.size > 0 and not components.rests.all())
+    stencil = stencil_for(axes, stretch.basis.size > 0 and not components.rests.all())
     guides = Guides(np.empty((2 + 2 * size * (2 + size), count)), size)
     bends = np.empty((-(-count // LANES), len(stretch.curved), stencil.groups, axes, LANES))
-    fits = Fits(*np.empty((2, outputs, count)), np.empty((outputs, axes + 1, count)), bends)
+    fits = Fits(np.empty((outputs, count)), np.empty((outputs, count)), np.empty((outputs, axes + 1, count)), bends)
     scratch = np.empty(LANES * (stencil.points + (outputs + 3 * size + 5) * (axes + size + 2)))
     at_once = LANES * max(IN_CACHE // (LANES * stencil.points * (size + draws + 2 * outputs)), 1)
-    given = (components.centres, components.roots, stencil.pairs, stencil.slants, stretch.lasting, stretch.curved, guides.table, *fits, scratch)
-    sizes = (size, reads, len(stretch.curved), axes, stencil.groups, len(stencil.slants), stencil.points, int(stencil.rest[-1] < 0))
+    given = (
+        components.centres,
+        components.roots,
+        stencil.pairs,
+        stencil.slants,
+        stretch.lasting,
+        stretch.curved,
+        guides.table,
+        *fits,
+        scratch,
+    )
+    sizes = (
+        size,
+        reads,
+        len(stretch.curved),
+        axes,
+        stencil.groups,
+        len(stencil.slants),
+        stencil.points,
+        int(stencil.rest[-1] < 0),
+    )
     for first in range(0, count, at_once):
         part = min(at_once, count - first)
         _plan((stretch.values(components, stencil, first, part), *given), *sizes, last, count, first, part)
@@ -152,8 +171,8 @@ class _Parabola(NamedTuple):
                 mixed = (f[pairs[place * 2]] - f[pairs[place * 2 + 1]] - f[a * 4 + 1]) * (0.5 / NEAR**2)
                 bend = mixed + inside.where(diagonal[a], 0.0)
                 bend = (abs(bend) < _HUGE).where(bend, _HUGE)
-                out[place * LANES] = weighted = bend * emphasis[a]
-                strain.value += weighted * weighted
+                out[place * LANES] = bend
+                strain.value += bend * bend * emphasis[a]
                 squares.value += bend * bend
                 member.value += inside.where(groups, 0)
         return [squares.value, strain.value]
@@ -180,7 +199,7 @@ def _plan(code: Code) -> None:
             with code.loop(axes) as a:
                 quantities[i, a] = roots.load(block, i * axes + a)
         with code.loop(axes) as a:
-            emphasis[a] = summed(code, size, lambda i: quantities[i, a] * quantities[i, a] * lasting[i], 1.0).sqrt()
+            emphasis[a] = summed(code, size, lambda i: quantities[i, a] * quantities[i, a] * lasting[i], 1.0)
         sound, curve = code.wide(True), code.scalar(0)
         with code.loop(outputs) as o:
             row, centre = size + o, values.load(block, o * points)
@@ -252,7 +271,9 @@ def _best_point(code: Code, values: Rows, block: Block, size: Value, reads: Valu
     return best.value - math.log(2)
 
 
-def _store(quantities: Matrix, left: Matrix, doubts: Matrix, ends: Matrix, out: Rows, block: Block, last: Value) -> None:
+def _store(
+    quantities: Matrix, left: Matrix, doubts: Matrix, ends: Matrix, out: Rows, block: Block, last: Value
+) -> None:
     """The rows of `Guides` from `ends` on. Modified Gram-Schmidt makes the root square and lower triangular."""
     code, size, axes = quantities.code, doubts.rows, quantities.columns - 1
     used = axes + last * size

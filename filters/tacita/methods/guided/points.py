@@ -12,16 +12,15 @@ Poor guides therefore add variance, but no bias.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tacita.belief.forms import Cloud
-from tacita.belief.mixture import Mixture
 from tacita.belief.moments import triangular
 from tacita.belief.resampling import systematic
-from tacita.belief.weights import normalised, weigh
-from tacita.guides.protocol import FREE, LOG_LIKELIHOOD, LOG_RATIO, Paths, Steering
+from tacita.belief.weights import normalised
+from tacita.guides.protocol import FREE, LOG_LIKELIHOOD, LOG_RATIO, Paths
 from tacita.jit.draws import EQUAL, Keys, normals, uniform
 from tacita.jit.engine import Array, Indices
 from tacita.methods.guided import represent
@@ -78,9 +77,11 @@ def shared_guides(stretch: Stretch, blind: float, keys: Keys) -> Plan:
     spread = root if prior.count == 1 else np.zeros_like(root)
 
     def parents(count: int) -> tuple[Cloud, Indices]:
-        return (Cloud(mean, prior.weights), np.zeros(1, np.int64)) if prior.count == 1 else prior.traced(count, next(keys))
+        return (
+            (Cloud(mean, prior.weights), np.zeros(1, np.int64)) if prior.count == 1 else prior.traced(count, next(keys))
+        )
 
-    def along(k: int, centres: Array, draws: Array, scales: Array, over: Gap = gap, **noise: Array) -> Paths:
+    def along(k: int, centres: Array, draws: Array, scales: Array, over: Gap = gap, **noise: Any) -> Paths:
         return steering.follow(over, readings, laws[k], centres, spread, draws, scales, next(keys), **noise)
 
     def follow(centres: Array, chosen: Indices) -> Followed:
@@ -97,9 +98,17 @@ def shared_guides(stretch: Stretch, blind: float, keys: Keys) -> Plan:
             along(k, centres.take(own, axis=1), draws.take(own, axis=1), scales.take(own), record=record)
             noise[:, own] = record
         replays = [along(k, centres, noise[:size], FREE, replay=noise) for k in range(len(laws))]
-        return Followed(centres + spread @ noise[:size], replays[0], np.array([each.terms[LOG_RATIO] for each in replays]))
+        return Followed(
+            centres + spread @ noise[:size], replays[0], np.array([each.terms[LOG_RATIO] for each in replays])
+        )
 
-    return Plan(parents, lambda x: np.array([steering.look_ahead(law, x, spread) for law in laws]), follow, blind, np.fmax.reduce(guides.log_likelihood))
+    return Plan(
+        parents,
+        lambda x: np.array([steering.look_ahead(law, x, spread) for law in laws]),
+        follow,
+        blind,
+        np.fmax.reduce(guides.log_likelihood),
+    )
 
 
 def by_points(stretch: Stretch, plan: Plan | None, count: int, keys: Keys) -> Result:
@@ -112,7 +121,9 @@ def by_points(stretch: Stretch, plan: Plan | None, count: int, keys: Keys) -> Re
         cloud, origins = prior.traced(count, next(keys))
         parents, log_weights = np.arange(cloud.count), np.log(cloud.weights)
         if not count / 2 < cloud.ess <= cloud.count < 2 * count:
-            _, (parents, _), log_factors = represent.allot(cloud.weights, cloud.particles, np.ones(cloud.count), count, tuning, next(keys))
+            _, (parents, _), log_factors = represent.allot(
+                cloud.weights, cloud.particles, np.ones(cloud.count), count, tuning, next(keys)
+            )
             log_weights = log_weights.take(parents) + log_factors
         starts = cloud.particles.take(parents, axis=1)
         ends = stretch.system.run(stretch.gap, starts, next(keys), paired=True)
@@ -130,10 +141,17 @@ def _guided(cloud: Cloud, plan: Plan, count: int, tuning: Tuning, keys: Keys) ->
     ahead = normalised(plan.look_ahead(cloud.particles) + log_weights).weights
     chances = np.concatenate([plan.blind * cloud.weights[None], (1 - plan.blind) * ahead])
     totals = chances.sum(axis=0)
-    _, (parents, places), log_factors = represent.allot(totals / totals.sum(), cloud.particles, np.ones(cloud.count), count, tuning, next(keys))
+    _, (parents, places), log_factors = represent.allot(
+        totals / totals.sum(), cloud.particles, np.ones(cloud.count), count, tuning, next(keys)
+    )
     shares = (chances / totals).take(parents, axis=1)
     chosen = (shares[:-1].cumsum(axis=0) <= (uniform(next(keys)) + _GOLDEN * places) % 1).sum(axis=0) - 1
     starts, paths, log_ratios = plan.follow(cloud.particles.take(parents, axis=1), chosen)
     # A guide that failed has no chance, and perhaps a NaN for a density.
     mixture = shares[0] + (shares[1:] * np.exp(np.fmin(log_ratios, 700))).sum(axis=0)
-    return parents, starts, paths.ends, log_weights.take(parents) + log_factors + paths.terms[LOG_LIKELIHOOD] - np.log(mixture)
+    return (
+        parents,
+        starts,
+        paths.ends,
+        log_weights.take(parents) + log_factors + paths.terms[LOG_LIKELIHOOD] - np.log(mixture),
+    )

@@ -16,8 +16,8 @@ from tacita.methods.guided.stretch import Stretch
 from tacita.methods.guided.tuning import Tuning
 
 _ROUNDING = 1e-13
-_TABLE = 1021
-"""Cells are hashed into so many places."""
+_CELLS, _TABLE = 256, 1021
+"""The coarse grid has about so many cells, which are hashed into so many places."""
 
 
 class Excess(NamedTuple):
@@ -29,13 +29,13 @@ class Excess(NamedTuple):
 
 def excess_of(stretch: Stretch, guides: Guides, fits: Fits, weights: Array) -> Excess:
     """A state may bend in proportion to its posterior std. The readings share one allowance, as their errors add up."""
-    tuning, share = stretch.tuning, stretch.share
+    tuning = stretch.tuning
     size, sound = guides.size, np.where(guides.log_masses > -np.inf, weights + 1e-200, 0.0)
     means, between = spreads(guides.ends, sound)
     stds = np.sqrt(between + guides.variances @ sound / sound.sum())
     scales = np.full(len(fits.strains), 1 / tuning.bend)
-    stds *= np.where(stretch.ground.noiseless, tuning.state_bend**2, tuning.state_bend)
-    scales[:size] = 1 / np.fmax(share * tuning.bend * stds + _ROUNDING * abs(means), 1e-100)
+    stds *= stretch.leeway
+    scales[:size] = 1 / np.fmax(tuning.bend * stds + _ROUNDING * abs(means), 1e-100)
     strains = fits.strains * (scales**2)[:, None]
     return Excess(np.maximum(strains[:size].max(axis=0), strains[size:].sum(axis=0)), scales)
 
@@ -65,11 +65,13 @@ def allot(weights: Array, places: Array, splits: Array, count: int, tuning: Tuni
     size, present = places.shape
     (kept, order, cells), expected, room = np.empty((3, present), np.int64), np.empty(present), 2 * count + 2
     parents, terms, totals = np.empty(room, np.int64), np.empty(room), np.empty(2, np.int64)
-    dials = np.array([tuning.lift, max(2.0, tuning.cells ** (1 / size))])
+    dials = np.array([tuning.lift, max(2.0, _CELLS ** (1 / size))])
     arrays = (weights, places, splits, dials, np.zeros(_TABLE), cells, expected, kept, order, parents, terms, totals)
     _allot(arrays, size, present, count, key)
     kept, parents = kept[: totals[0]], parents[: totals[1]]
-    return Allotment(kept, Families(parents, terms[: totals[1]]), -np.log(expected.take(np.concatenate([kept, parents]))))
+    return Allotment(
+        kept, Families(parents, terms[: totals[1]]), -np.log(expected.take(np.concatenate([kept, parents])))
+    )
 
 
 def _uniform(bits: Value) -> Value:
@@ -91,12 +93,17 @@ def _allot(code: Code) -> None:
         low, high = code.wide(math.inf), code.wide(-math.inf)
         with code.blocks(present) as block:
             x, alive = places.load(block, i), weights.load(block) > 1e-9
-            low.value, high.value = alive.where(low.value.smaller(x), low.value), alive.where(high.value.larger(x), high.value)
+            low.value, high.value = (
+                alive.where(low.value.smaller(x), low.value),
+                alive.where(high.value.larger(x), high.value),
+            )
         least, shift = low.value.min(), _uniform(key + i + 1)
         scale = across / (high.value.max() - least + 1e-300)
         with code.blocks(present) as block:
             cut = (places.load(block, i) - least) * scale
-            number = expected.load(block) * 37.0 + ((cut > 0.0).where(cut.smaller(across), 0.0) + shift).intrinsic("floor")
+            number = expected.load(block) * 37.0 + ((cut > 0.0).where(cut.smaller(across), 0.0) + shift).intrinsic(
+                "floor"
+            )
             number -= ((number + 0.5) * (1 / _TABLE)).intrinsic("floor") * float(_TABLE)
             expected.store(block, number)
     with code.loop(present) as j:

@@ -9,6 +9,8 @@ from tacita.jit.engine import Array, Indices
 
 NEAR, FAR = 3**0.5, 3.0
 """Where slope and curvature are measured (Gauss and Hermite's nodes), and where kinks and edges are looked for."""
+GROUPS = 8
+"""Mixed bends are told apart among so many axes, and one round narrows in as many directions."""
 
 
 class Stencil(NamedTuple):
@@ -34,7 +36,7 @@ class Stencil(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def stencil_for(axes: int, most_groups: int, tests_rest: bool) -> Stencil:
+def stencil_for(axes: int, tests_rest: bool) -> Stencil:
     points: list[dict[int, float]] = [{}]
     points += [{axis: length} for axis in range(axes) for length in (NEAR, -NEAR, FAR, -FAR)]
     known = {frozenset[int](): 0} | {frozenset([axis]): 1 + 4 * axis for axis in range(axes)}
@@ -45,7 +47,7 @@ def stencil_for(axes: int, most_groups: int, tests_rest: bool) -> Stencil:
             points.append(dict.fromkeys(members, NEAR))
         return known[members]
 
-    groups = [frozenset(range(first, axes, most_groups)) for first in range(min(axes, most_groups))]
+    groups = [frozenset(range(first, axes, GROUPS)) for first in range(min(axes, GROUPS))]
     pairs = [(place(group | {axis}), place(group - {axis})) for group in groups for axis in range(axes)]
     signs = np.sign(np.random.default_rng(axes).normal(size=(2 * (axes > 2), axes)))
     slants = signs * max(FAR / max(axes, 1) ** 0.5, 1)

@@ -23,14 +23,16 @@ def step(stretch: Stretch, count: int, keys: Keys, planned: tuple[Guides, Fits] 
     components, log_weights, lineages = stretch.components(prior), np.log(prior.weights), prior.record.lineages
     new, fits = planned or plan(stretch, components, last=False)
     guides, drawn = new, 0
-    STATS["probes"] += len(components.rests); STATS["rounds"] += 1
+    STATS["probes"] += len(components.rests)
+    STATS["rounds"] += 1
     for rounds_left in reversed(range(tuning.rounds)):
         # The columns of `guides` are the components that were straight before, and then the new ones.
         weights, finished = normalised(log_weights + guides.outlooks).weights, len(log_weights) - len(components.rests)
         stretch.unwrap(guides.ends, weights)
         excess = represent.excess_of(stretch, guides, fits, weights)
-        splits = np.concatenate([np.zeros(finished), excess.squares > 1])
-        straight = (weights * splits)[finished:] @ np.minimum(excess.squares, 1e4) < tuning.stop
+        splits = np.zeros(len(weights))
+        splits[finished:] = excess.squares > 1
+        straight = (weights * splits)[finished:] @ np.minimum(excess.squares, 1e4) < tuning.slight
         if tuning.exact:
             # Nothing is ruled out or left as it is, and the last draw takes all the width that remains.
             weights = (1 - tuning.defence) * weights + tuning.defence * normalised(log_weights).weights
@@ -44,10 +46,22 @@ def step(stretch: Stretch, count: int, keys: Keys, planned: tuple[Guides, Fits] 
         log_weights = np.concatenate([log_weights.take(kept), log_weights.take(parents) + log_ratios]) + log_factors
         lineages = np.concatenate([lineages.take(kept), inherited(lineages, parents)])
         new, fits = plan(stretch, components, last)
-        STATS["probes"] += len(components.rests); STATS["rounds"] += 1
-        guides, drawn = Guides(np.concatenate([guides.table.take(kept, axis=1), new.table], axis=1), new.size), drawn + len(parents)
+        STATS["probes"] += len(components.rests)
+        STATS["rounds"] += 1
+        guides, drawn = (
+            Guides(np.concatenate([guides.table.take(kept, axis=1), new.table], axis=1), new.size),
+            drawn + len(parents),
+        )
         if last or not len(parents):
             stretch.unwrap(guides.ends, normalised(log_weights + guides.log_masses).weights)
             break
-    draws = Draws(log_weights + guides.log_masses, lineages, guides.ends, guides.starts, guides.roots, guides.crosses, guides.doubts)
+    draws = Draws(
+        log_weights + guides.log_masses,
+        lineages,
+        guides.ends,
+        guides.starts,
+        guides.roots,
+        guides.crosses,
+        guides.doubts,
+    )
     return concluded(prior, draws, drawn, tuning)

@@ -18,20 +18,14 @@ import numpy as np
 
 from tacita.belief.forms import Cloud
 from tacita.belief.mixture import Mixture
-from tacita.guides.backends import steering_for
-from tacita.guides.protocol import Steering
 from tacita.jit import philox
 from tacita.jit.code import Code
 from tacita.jit.engine import Array, Indices, kernel
 from tacita.jit.matrices import matrices, summed
 from tacita.jit.values import LANES
-from tacita.methods.guided.stencil import Stencil, stencil_for
-from tacita.methods.guided.tuning import SCOUTS, Tuning
-from tacita.methods.method import Setup
-from tacita.system.analysis import linear_unknowns, reached_by_noise, usage
-from tacita.system.compiled import CompiledSystem
+from tacita.methods.guided.ground import Ground
+from tacita.methods.guided.stencil import Stencil
 from tacita.system.gap import Gap, Readings
-from tacita.system.structure import PERIODS
 from tacita.system.system import System
 
 IN_CACHE = 2**16
@@ -46,44 +40,6 @@ class Components(NamedTuple):
     roots: Array
     rests: Array
     """The number of each one's ω, or 0 if it has drawn none."""
-
-
-class Ground:
-    """What all stretches of one model share."""
-
-    def __init__(self, setup: Setup, tuning: Tuning) -> None:
-        model, system = setup.model, setup.system
-        self.system, self.tuning, self._sensors = system, tuning, len(model.sensors)
-        self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
-        self.noiseless, self.curved, self.peak_varies = np.zeros(system.size, bool), list(range(system.size)), False
-        if isinstance(system, CompiledSystem):
-            structure = system.program.structure
-            self.noiseless = ~np.isin(np.arange(system.size), reached_by_noise(structure))
-            self.curved = sorted(set(self.curved) - linear_unknowns(structure))
-            self.peak_varies = any(
-                sensor.distribution != "normal" or usage(structure, [sensor.std]).indices("x") for sensor in structure.sensors
-            )
-        axes, room = system.size + min(system.size, system.noises), model.limits.ensemble_values
-        self.most_points = max(room // (2 * system.size), tuning.points)
-        self._room = 2 * room // (axes * (2 * axes + tuning.directions * (len(self.curved) + self._sensors)))
-        self.fits = self._room >= min(tuning.particles, SCOUTS)
-        """Whether there is memory for components at all."""
-
-    @cached_property
-    def steering(self) -> Steering:
-        return steering_for(self.system)
-
-    def component_work(self, steps: int) -> int:
-        """Rough operations to probe one, and find its guide."""
-        size, outputs, tuning = self.system.size, self.system.size + self._sensors + 1, self.tuning
-        axes = size + min(size, self.system.noises * max(steps, 1))
-        probes = axes * (4 + min(axes // 2, tuning.directions))
-        return probes * (steps * self.system.step_work + 20 * outputs) + 4 * axes * outputs**2
-
-    def affordable(self, steps: int) -> int:
-        """How many components may cross so many steps."""
-        tuning, each = self.tuning, self.component_work(steps)
-        return min(max(int(tuning.most * min(tuning.work / (each * tuning.rounds), 1)), tuning.particles), self._room)
 
 
 @dataclass
@@ -109,7 +65,10 @@ class Stretch:
     def may_renew(self) -> bool:
         """Whether noise reaches every unknown that is uncertain. A prior's variables are in no direction's units."""
         uncertain = self.start.precisions > 0
-        return bool(self.gap.steps * self.system.noises) and not (uncertain & (self.ground.noiseless | self.gap.from_prior)).any()
+        return (
+            bool(self.gap.steps * self.system.noises)
+            and not (uncertain & (self.ground.noiseless | self.gap.from_prior)).any()
+        )
 
     @cached_property
     def curved(self) -> Indices:
@@ -124,10 +83,19 @@ class Stretch:
         return _basis(self.system, self.gap, self.start.centres[:, self.start.weights.argmax()])
 
     @cached_property
+    def leeway(self) -> Array:
+        """Of a reading's allowed bend, for each unknown. Errors add up over its memory, and more so with no noise."""
+        memory = self.start.shares(self.start.record.memory)
+        leeway: Array = (
+            self.share * np.where(self.ground.noiseless, self.tuning.noiseless_bend, 1) / np.sqrt(memory + 3)
+        )
+        return leeway
+
+    @cached_property
     def lasting(self) -> Array:
         """For each unknown, in how many more updates an error in it will count, over its variance."""
         lasting: Array = np.maximum(self.start.shares(self.start.record.memory) - 1, 0) * self.start.precisions
-        return lasting
+        return lasting * self.tuning.slight
 
     @property
     def noises(self) -> int:
@@ -146,7 +114,11 @@ class Stretch:
     def unwrap(self, ends: Array, weights: Array) -> None:
         """Move each angle by whole turns, to within half a turn of its mean."""
         if self.angles:
-            ends[:] = Cloud(np.where(weights > 0, ends, ends[:, weights.argmax(), None]), weights).unwrapped(self.angles).particles
+            ends[:] = (
+                Cloud(np.where(weights > 0, ends, ends[:, weights.argmax(), None]), weights)
+                .unwrapped(self.angles)
+                .particles
+            )
 
     def values(self, components: Components, stencil: Stencil, first: int, count: int) -> Array:
         """At each point of `count` components: the end state, and what `System.deviates` gives for the readings."""

@@ -4,12 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from tacita.belief.mixture import Mixture
 from tacita.jit.engine import Array
 from tacita.methods.guided import represent, widening
 from tacita.methods.guided.plan import plan
 from tacita.methods.guided.stretch import Stretch
-from tacita.methods.guided.tuning import Tuning
 
 
 class Survey:

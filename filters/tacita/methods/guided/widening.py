@@ -1,4 +1,4 @@
-"""Putting wide components in the place of many narrow ones."""
+"""Putting widths in the place of draws. Each way keeps the mean and covariance, and the draws' error is carried on."""
 
 import math
 from itertools import permutations
@@ -7,17 +7,13 @@ import numpy as np
 
 from tacita.belief.forms import Cloud
 from tacita.belief.mixture import Mixture
+from tacita.belief.moments import factor
 from tacita.jit.draws import normals
 from tacita.jit.engine import Array, Indices
-from tacita.methods.guided.tuning import Tuning
+from tacita.methods.guided.tuning import SCOUTS, Tuning
 
-_LOOKS = 64
 _UNIFORM = 0.75
 """The share of a uniform variance that lies between its halves. Only a distribution with a dip has more."""
-
-
-def merged(belief: Mixture) -> Mixture:
-    return belief if belief.count == 1 else _with_error_carried(as_one(belief), belief)
 
 
 def as_one(belief: Mixture) -> Mixture:
@@ -27,70 +23,91 @@ def as_one(belief: Mixture) -> Mixture:
     return Mixture.of(belief.gaussian()).with_record(belief.record._replace(lineages=np.zeros(1, np.int64)))
 
 
-def _with_error_carried(widened: Mixture, belief: Mixture) -> Mixture:
-    """The error of the draws stays when they are gone."""
+def merged(belief: Mixture) -> Mixture:
+    return belief if belief.count == 1 else _carrying(as_one(belief), belief, belief.centres - belief.mean[:, None])
+
+
+def _carrying(widened: Mixture, belief: Mixture, removed: Array) -> Mixture:
+    """With the error that lay in what was `removed` from the centres."""
     lineages = belief.record.lineages
-    weighted = (belief.centres - belief.mean[:, None]) * (belief.weights * (lineages > 0))
-    sums = _sums(lineages, weighted)
+    sums = _sums(lineages, removed * (belief.weights * (lineages > 0)))
     return widened.with_record(widened.record._replace(carried=belief.record.carried + sums @ sums.T))
 
 
 def is_gaussian(belief: Mixture, tuning: Tuning, key: int) -> bool:
-    return belief.count == 1 or (departure(belief) < tuning.strict * tuning.bend and not _has_holes(belief, key))
+    """To within a quarter of the allowed bend, since a reading two stds out makes four times as much of a skew."""
+    return belief.count == 1 or (abs(_cumulants(belief)).max() < tuning.bend / 4 and not _has_holes(belief, key))
 
 
 def looks_gaussian(belief: Mixture) -> bool:
-    """Whether its departure is no more than its draws would show by chance, as the greatest of so many cumulants."""
-    chance = 1 + math.sqrt(2 * math.log(1 + len(belief.mean) ** 3))
-    return belief.count == 1 or departure(belief) < chance * math.sqrt(belief.weights @ belief.weights)
+    """Whether its cumulants are no more than its draws would show by chance."""
+    return belief.count == 1 or _within_chance(_cumulants(belief), belief.weights)
 
 
-def _whitened(belief: Mixture) -> tuple[Array, Array]:
+def _within_chance(cumulants: Array, weights: Array) -> bool:
+    return bool(abs(cumulants).max() < (1 + math.sqrt(2 * math.log(cumulants.size))) * math.sqrt(weights @ weights))
+
+
+def _whitened(belief: Mixture, whitening: Array) -> tuple[Array, Array]:
     """Each component's mean and covariance, where the belief's are 0 and I."""
-    whitening, (size, axes, count) = belief.whitening, belief.roots.shape
-    roots = (whitening @ belief.roots.reshape(size, axes * count)).reshape(len(whitening), axes, count)
+    roots = np.tensordot(whitening, belief.roots, 1)
     return whitening @ (belief.centres - belief.mean[:, None]), np.einsum("akn,bkn->abn", roots, roots)
 
 
-def departure(belief: Mixture) -> float:
-    """From a Gaussian: the largest third cumulant, or fourth in two coordinates, each over its sampling spread."""
-    (m, C), w = _whitened(belief), belief.weights
-    if not (size := len(m)):
-        return 0.0
+def _cumulants(belief: Mixture, whitening: Array | None = None) -> Array:
+    """The third, and the fourth in two coordinates, each over the spread that it has in one Gaussian draw."""
+    (m, C), w = _whitened(belief, belief.whitening if whitening is None else whitening), belief.weights
+    size = len(m)
     # Second moments about the mixture's own covariance give its cumulants in the form of a Gaussian's moments.
     C -= np.eye(size)[:, :, None]
     M = m[:, None] * m
-    third = ((m * w) @ (M + 3 * C).reshape(size**2, -1).T).reshape(size, size, size)
-    third = sum(third.transpose(order) for order in permutations(range(3))) / 6
+    third = ((m * w) @ (M + 3 * C).reshape(size**2, len(w)).T).reshape(size, size, size)
+    third = np.mean([third.transpose(order) for order in permutations(range(3))], axis=0)
     squares = (M + C).diagonal().T
     fourth = (squares * w) @ squares.T + 2 * (C * (C + 2 * M)) @ w
-    return float(max(abs(third).max() / 6**0.5, abs(fourth).max() / 24**0.5))
+    return np.concatenate([third.ravel() / 6**0.5, fourth.ravel() / 24**0.5, [0.0]])
 
 
 def _has_holes(belief: Mixture, key: int) -> bool:
-    """Whether a tenth of its Gaussian lies where it is far less dense. A row of sharp modes has the same moments."""
-    m, C = _whitened(belief)
-    roots = np.linalg.cholesky(C.T + 1e-4 * np.eye(len(m)))
-    looks = normals(len(m), _LOOKS, key)
+    """Whether a tenth of its Gaussian lies where it has a quarter of the density. A row of modes can pass for one."""
+    m, C = _whitened(belief, belief.whitening)
+    roots, looks = np.linalg.cholesky(C.T + 1e-4 * np.eye(len(m))), normals(len(m), SCOUTS // 4, key)
     apart = np.linalg.inv(roots) @ (looks - m.T[:, :, None])
     heights = belief.weights / roots.diagonal(axis1=1, axis2=2).prod(axis=1)
     ratios = heights @ np.exp(((looks**2).sum(axis=0) - (apart**2).sum(axis=1)) / 2)
     return bool((ratios < 0.25).mean() > 0.1)
 
 
-def in_pieces(belief: Mixture, tuning: Tuning) -> Mixture:
-    """A Gaussian for each leaf of a tree that halves the belief until few lineages are left in each piece.
+def along(belief: Mixture, lasting: Indices, key: int) -> Mixture | None:
+    """With all that the other unknowns do not explain of the `lasting` ones as a width that all components share.
 
-    That keeps the mean and covariance, and the shape down to the size of a leaf, which more draws make smaller.
+    Resampling then no longer disturbs them. None if that would change the belief by more than chance does.
+    """
+    (size, count), weights, record = belief.centres.shape, belief.weights, belief.record
+    order, others = [*np.setdiff1d(np.arange(size), lasting), *lasting], size - len(lasting)
+    _, root, whitened, _ = factor(belief.centres[order], weights)
+    width = np.zeros((size, len(lasting)))
+    width[lasting] = root[others:, others:]
+    removed, roots = width @ whitened[others:], np.concatenate([belief.roots, width[:, :, None].repeat(count, 2)], 1)
+    wider = Mixture(belief.centres - removed, roots, weights, record)
+    change = _cumulants(wider, belief.whitening) - _cumulants(belief)
+    if not _within_chance(change, _sums(record.lineages, weights[None])[0, 1:]):
+        return None
+    marginal = Mixture(belief.centres[lasting], belief.roots[lasting], weights, record)
+    return None if _has_holes(marginal, key) else _carrying(wider, belief, removed)
+
+
+def in_pieces(belief: Mixture) -> Mixture:
+    """A Gaussian for each leaf of a tree that halves the belief, at its gaps first.
+
+    A leaf has just enough lineages for a covariance. So the shape is kept down to a size that more draws make smaller.
     """
     (size, count), lineages, weights = belief.centres.shape, belief.record.lineages, belief.weights
     frame = np.concatenate([np.diag(np.sqrt(belief.precisions)), belief.whitening])
-    places = frame @ (belief.centres - belief.mean[:, None])
-    widths = (np.tensordot(frame, belief.roots, 1) ** 2).sum(axis=1)
-    shares = np.where(lineages > 0, 1 / np.bincount(lineages).take(lineages), count)
-    pieces = np.zeros(count, np.int64)
+    places, widths = frame @ (belief.centres - belief.mean[:, None]), (np.tensordot(frame, belief.roots, 1) ** 2).sum(1)
+    shares, pieces = np.where(lineages > 0, 1 / np.bincount(lineages).take(lineages), count), np.zeros(count, np.int64)
     while True:
-        masses = np.bincount(pieces, weights)
+        masses = _sums(pieces, weights[None])[0]
         within = weights / masses.take(pieces)
         apart = places - _sums(pieces, places * within).take(pieces, axis=1)
         variances, above = _sums(pieces, (apart**2 + widths) * within), _sums(pieces, (apart > 0) * within)
@@ -98,20 +115,20 @@ def in_pieces(belief: Mixture, tuning: Tuning) -> Mixture:
         gap = parted.max(axis=0) > _UNIFORM
         across = np.where(gap, parted.argmax(axis=0), variances.argmax(axis=0))
         beyond = apart[across.take(pieces), np.arange(count)] > 0
-        beyond &= (gap | (np.bincount(pieces, shares) > tuning.leaf * (size + 1))).take(pieces)
+        beyond &= (gap | (np.bincount(pieces, shares) > 2 * (size + 1))).take(pieces)
         halves = np.unique(2 * pieces + beyond, return_inverse=True)[1]
         if halves.max() + 1 == len(masses):
             break
         pieces = halves
     centres = _sums(pieces, belief.centres * within)
     parts = np.concatenate([(belief.centres - centres.take(pieces, axis=1))[:, None], belief.roots], axis=1)
-    scales = np.sqrt(belief.precisions)
-    parts *= scales[:, None, None] * np.sqrt(within)
+    parts *= np.sqrt(belief.precisions)[:, None, None] * np.sqrt(within)
     correlations = _sums(pieces, np.einsum("ikn,jkn->ijn", parts, parts).reshape(size**2, count))
     values, vectors = np.linalg.eigh(correlations.T.reshape(-1, size, size))
     roots = np.sqrt(belief.covariance.diagonal())[:, None] * vectors * np.sqrt(values.clip(0))[:, None]
     record = belief.record._replace(lineages=np.zeros(len(masses), np.int64))
-    return _with_error_carried(Mixture(centres, roots.transpose(1, 2, 0).copy(), masses, record), belief)
+    leaves = Mixture(centres, roots.transpose(1, 2, 0).copy(), masses, record)
+    return _carrying(leaves, belief, belief.centres - belief.mean[:, None])
 
 
 def from_particles(cloud: Cloud, tuning: Tuning, key: int) -> Mixture:
@@ -119,7 +136,7 @@ def from_particles(cloud: Cloud, tuning: Tuning, key: int) -> Mixture:
     points = Mixture.of(cloud)
     if tuning.exact or not points.precisions.any():
         return points
-    pieces = in_pieces(points, tuning)
+    pieces = in_pieces(points)
     return merged(pieces) if looks_gaussian(points) and not _has_holes(pieces, key) else pieces
 
 

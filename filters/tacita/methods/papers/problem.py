@@ -16,8 +16,6 @@ class Problem(NamedTuple):
     gap: Gap
     readings: Readings
     keys: Keys
-    steady: tuple[int, ...] = ()
-    """Columns of the start's spread that move learned parameters and their like: see `steady`."""
 
     @property
     def noisy(self) -> bool:
@@ -25,4 +23,4 @@ class Problem(NamedTuple):
 
     def last(self, steps: int) -> "Problem":
         """The same problem, for particles that have only the last `steps` steps to go."""
-        return self._replace(gap=self.gap.part(self.gap.steps - steps, steps), steady=())
+        return self._replace(gap=self.gap.part(self.gap.steps - steps, steps))

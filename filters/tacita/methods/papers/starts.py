@@ -17,7 +17,6 @@ import numpy as np
 from tacita.belief.batch import Batch, thinned
 from tacita.belief.forms import Belief, Cloud, Gaussian, start_relation, whitened_normals
 from tacita.belief.moments import factor
-from tacita.belief.renewal import kernel_bandwidth
 from tacita.belief.resampling import systematic
 from tacita.jit.draws import SINGLE
 from tacita.jit.engine import Array, Indices
@@ -60,11 +59,6 @@ class Source(NamedTuple):
     belief: Belief
     bandwidths: Array | float = 0.0
 
-    @property
-    def parents(self) -> float:
-        """How many different ones there are to start from."""
-        return self.belief.count if isinstance(self.belief, Cloud) else math.inf
-
     def start(self, problem: Problem, count: int, bandwidth: float) -> Start:
         """With at most `count` parents, and no bandwidth below this one."""
         belief = self.belief
@@ -87,19 +81,10 @@ class Source(NamedTuple):
         starts = centres + start.spread @ draws
         return problem.system.run(problem.gap.part(0, steps), starts, next(problem.keys), paired=True)
 
-    def advanced(self, problem: Problem, count: int, steps: int) -> "Source":
-        """The source that the rest of the gap starts from."""
-        ends = self.run_free(problem, count, steps)
-        return Source(Batch.of(ends, np.zeros(count), 0.0, math.inf, count).cloud)
 
-
-def moved_freely(problem: Problem, belief: Belief, count: int, steps: int | None = None) -> Batch:
-    """Across the gap, or its first `steps`, without looking at the readings."""
-    cloud = belief.cloud(count, next(problem.keys), start_relation(problem.noisy))
-    gap = problem.gap if steps is None else problem.gap.part(0, steps)
-    ends = problem.system.run(gap, cloud.particles, next(problem.keys), paired=True)
-    batch = Batch.of(ends, np.log(cloud.weights), 0.0, math.inf, cloud.count)
-    return batch._replace(log_evidence=0.0) if batch.log_evidence > -math.inf else batch
+def kernel_bandwidth(count: float, size: int) -> float:
+    """Shrinks with the sample as Silverman's (1986) rule does; narrower, since it is applied again and again."""
+    return 0.6 * math.pow(count, -1 / (size + 4))
 
 
 def bandwidths(renewal: Array, departures: Array, count: int, loss: float) -> Array:

@@ -1,0 +1,51 @@
+"""What all stretches of one model share: its structure, and what it costs."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tacita.guides.backends import steering_for
+from tacita.guides.protocol import Steering
+from tacita.methods.guided.stencil import GROUPS
+from tacita.methods.guided.tuning import SCOUTS, Tuning
+from tacita.methods.method import Setup
+from tacita.system.analysis import linear_unknowns, reached_by_noise, usage
+from tacita.system.compiled import CompiledSystem
+from tacita.system.structure import PERIODS
+
+
+class Ground:
+    def __init__(self, setup: Setup, tuning: Tuning) -> None:
+        model, system = setup.model, setup.system
+        self.system, self.tuning, self._sensors = system, tuning, len(model.sensors)
+        self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
+        self.noiseless, self.curved, self.peak_varies = np.zeros(system.size, bool), list(range(system.size)), False
+        if isinstance(system, CompiledSystem):
+            structure = system.program.structure
+            self.noiseless = ~np.isin(np.arange(system.size), reached_by_noise(structure))
+            self.curved = sorted(set(self.curved) - linear_unknowns(structure))
+            self.peak_varies = any(
+                sensor.distribution != "normal" or usage(structure, [sensor.std]).indices("x")
+                for sensor in structure.sensors
+            )
+        axes, room = system.size + min(system.size, system.noises), model.limits.ensemble_values
+        self.most_points = max(room // (2 * system.size), tuning.points)
+        self._room = 2 * room // (axes * (2 * axes + GROUPS * (len(self.curved) + self._sensors)))
+        self.fits = self._room >= min(tuning.particles, SCOUTS)
+        """Whether there is memory for components at all."""
+
+    @cached_property
+    def steering(self) -> Steering:
+        return steering_for(self.system)
+
+    def component_work(self, steps: int) -> int:
+        """Rough operations to probe one, and find its guide."""
+        size, outputs = self.system.size, self.system.size + self._sensors + 1
+        axes = size + min(size, self.system.noises * max(steps, 1))
+        probes = axes * (4 + min(axes // 2, GROUPS))
+        return probes * (steps * self.system.step_work + 20 * outputs) + 4 * axes * outputs**2
+
+    def affordable(self, steps: int) -> int:
+        """How many components may cross so many steps."""
+        tuning, each = self.tuning, self.component_work(steps)
+        return min(max(int(tuning.most * min(tuning.work / (each * tuning.rounds), 1)), tuning.particles), self._room)
