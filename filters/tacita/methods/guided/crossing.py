@@ -117,19 +117,26 @@ class Crossing:
             if stretch.may_renew
             else tuning.particles * tuning.points
         )
-        result, _ = self._sized(stretch, attempt, min(fewest, self._most), self._most)
-        return result if tuning.exact else result._replace(belief=self._widened(result))
+        result, reached = self._sized(stretch, attempt, min(fewest, self._most), self._most)
+        if tuning.exact:
+            return result
+        if not reached and prior.count == 1 and stretch.readings.present:
+            # A reading far out in a tail is met by minimising. Guides that miss a mode find it less likely.
+            other, reached = self._with_points(stretch, points.shared_guides(stretch, tuning.defence, keys))
+            if reached and other.log_likelihood > result.log_likelihood - math.sqrt(result.independent):
+                return other._replace(belief=widening.in_pieces(other.belief, tuning))
+        return result._replace(belief=self._widened(result))
 
     def _widened(self, result: Result) -> Mixture:
         """What lasts cannot be left to draws for ever, since every resampling thins their lineages."""
         tuning, belief = self._tuning, result.belief
         memory = belief.shares(belief.record.memory)
-        worn = bool((result.of_lineages[memory > 3] > 2 * tuning.aim).any())
-        if worn or (2 * result.drawn > belief.count and uniform(next(self._keys)) * tuning.lineages < 1):
-            lasting = np.flatnonzero(memory > tuning.lineages)
+        worn = bool((result.sampling[0, memory > 3] > 2 * tuning.aim).any())
+        if worn or (2 * result.drawn > belief.count and uniform(next(self._keys)) * tuning.settled < 1):
+            lasting = np.flatnonzero(memory > tuning.settled)
             if len(lasting) and (wider := widening.along(belief, lasting, next(self._keys))):
                 return wider
-        return widening.in_pieces(belief).wanting(tuning.most) if worn else belief
+        return widening.in_pieces(belief, tuning).wanting(tuning.most) if worn else belief
 
     def _fewest(self, work: float, times: int) -> int:
         """`particles`, or up to so many `times` that, as long as they cost less than the rest of an update does."""

@@ -37,13 +37,11 @@ class Result(NamedTuple):
     log_likelihood: float
     drawn: int
     error: Array
-    """This and the next are variances, as shares of each unknown's."""
+    """The variance of each mean's error over the unknown's own, or a quarter of that for its std if that is more."""
     sampling: Array
-    """The part that is due to the present draws. It is that of the std, where that is greater."""
+    """The part that is due to the present draws: a row for the means, and one for the stds."""
     independent: float
     """Its greatest value if no two draws had an ancestor in common, which is all that drawing again could cure."""
-    of_lineages: Array
-    of_std: Array
 
     def after(self, lead: "Result | None") -> "Result":
         """For this stretch and those before it."""
@@ -55,45 +53,62 @@ class Result(NamedTuple):
 
 
 def concluded(prior: Mixture, draws: Draws, drawn: int, tuning: Tuning) -> Result:
-    weights, log_total, _, _ = normalised(draws.log_weights)
+    weights, log_total, ess, _ = normalised(draws.log_weights)
     if not math.isfinite(log_total):
         raise FloatingPointError("no component is left")
+    collapse = _collapse(draws, weights, tuning) if ess < tuning.lineages and len(weights) > 1 else 0.0
     if weights.min() < _FAINT:
         kept = np.flatnonzero(weights >= _FAINT)
-        draws = Draws._make(part if part is None else part.take(kept, axis=-1) for part in draws)
-        weights = weights.take(kept)
+        draws, weights = (
+            Draws._make(part if part is None else part.take(kept, axis=-1) for part in draws),
+            weights[kept],
+        )
     belief, lineages = Mixture(draws.ends.copy(), draws.roots.copy(), weights, prior.record), draws.lineages
-    weighted = (draws.ends - belief.mean[:, None]) * weights
-    cross = weighted @ (draws.starts - prior.mean[:, None]).T
-    if draws.crosses is not None:
-        cross += draws.crosses @ weights
-    # A direction thinner than the error itself would blow that up.
-    values, vectors = prior.principal
-    vectors = vectors * np.sqrt(prior.precisions)[:, None]
-    gain = cross @ (vectors / np.maximum(values, tuning.slight)) @ vectors.T
-    carried, memory = gain @ np.array(prior.record[1:3]) @ gain.T
+    gain, size = _gain(prior, belief, draws, tuning), len(belief.mean)
+    carried, memory = gain @ np.array([prior.record.carried, prior.record.memory]) @ gain.T
     if draws.doubts is not None:
         carried += np.diag(tuning.bend_error * (draws.doubts @ weights))
-    sums, squares = _lineage_sums(belief, lineages)
-    size, scales = len(gain), np.concatenate([belief.precisions, belief.precisions**2 / 4])
+    # These have the means' errors, and then the stds'.
+    (sums, squares), scales = (
+        _lineage_sums(belief, lineages),
+        np.concatenate([belief.precisions, belief.precisions**2 / 4]),
+    )
     alone = squares * scales
+    alone[:size] = np.maximum(alone[:size], collapse)
     sampling = np.maximum(np.vecdot(sums[1:], sums[1:]) * scales, alone)
-    error, of_std = belief.shares(carried) + sampling[:size], sampling[size:]
+    error = np.maximum(belief.shares(carried) + sampling[:size], sampling[size:] / 4)
+    if not math.isfinite(error.sum() + memory.sum()):
+        raise FloatingPointError("the error is not finite")
     if sums[0] @ sums[0] * tuning.lineages > 1:
         older = sums[1 : size + 1] * np.sqrt(1 - alone[:size] / (sampling[:size] + 1e-300))[:, None]
-        carried, sampling = carried + older @ older.T, alone
+        carried, sampling = carried + older @ older.T + np.diag(collapse * belief.covariance.diagonal()), alone
         lineages = np.where(lineages > 0, 1 + np.arange(len(lineages)), 0)
     belief = belief.with_record(Record(lineages, carried, memory + belief.covariance, prior.record.wanted))
-    return Result(
-        belief,
-        log_total,
-        drawn,
-        error,
-        np.maximum(sampling[:size], sampling[size:]),
-        alone.max(),
-        sampling[:size],
-        of_std,
+    return Result(belief, log_total, drawn, error, sampling.reshape(2, size), float(alone.max()))
+
+
+def _gain(prior: Mixture, belief: Mixture, draws: Draws, tuning: Tuning) -> Array:
+    """Cov(end, start) P⁻¹. A direction thinner than the error itself would blow that up, so it counts as wider."""
+    cross = ((draws.ends - belief.mean[:, None]) * belief.weights) @ (draws.starts - prior.mean[:, None]).T
+    if draws.crosses is not None:
+        cross += draws.crosses @ belief.weights
+    values, vectors = prior.principal
+    vectors = vectors * np.sqrt(prior.precisions)[:, None]
+    gain: Array = cross @ (vectors / np.maximum(values, tuning.slight)) @ vectors.T
+    return gain
+
+
+def _collapse(draws: Draws, weights: Array, tuning: Tuning) -> Array:
+    """One draw with all the weight shows no error. The heaviest few say how much of the spread is the draws' doing."""
+    heaviest = np.argsort(-draws.log_weights)[: tuning.lineages]
+    heaviest = heaviest[draws.log_weights.take(heaviest) > -math.inf]
+    ends = draws.ends.take(heaviest, axis=1)
+    between, within = (
+        (ends - ends[:, :1]).var(axis=1),
+        (draws.roots.take(heaviest, axis=2) ** 2).sum(axis=1).mean(axis=1),
     )
+    shares: Array = (weights**2 @ (draws.lineages > 0)) * between / (between + within + 1e-300)
+    return shares
 
 
 def _lineage_sums(belief: Mixture, lineages: Indices) -> tuple[Array, Array]:

@@ -1,6 +1,5 @@
 """The filter of one independent part of a model."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +10,7 @@ from tacita.belief.forms import Belief, Cloud, Gaussian
 from tacita.belief.mixture import Mixture
 from tacita.belief.weights import weigh
 from tacita.jit.draws import Keys
+from tacita.jit.values import LANES
 from tacita.methods.guided import widening
 from tacita.methods.guided.crossing import Crossing
 from tacita.methods.guided.ground import Ground
@@ -30,11 +30,13 @@ class PartFilter:
         self.system, self._setup, self._tuning, self._ground = setup.system, setup, tuning, Ground(setup, tuning)
         closed_form = setup.settings.shortcut and setup.system.linear_gaussian and not self._ground.angles
         self._kalman = Kalman(setup) if closed_form else None
-        self._dear = self._ground.affordable(0) < tuning.most and not tuning.exact
-        if closed_form:
-            self.description = "in closed form, as the Kalman filter"
-        else:
-            self.description = "on an ensemble where the bend is mild" if self._dear else "on compiled kernels"
+        self._dear = not tuning.exact and (
+            self._ground.component_work(0) * tuning.rounds > tuning.work or not self._ground.fits
+        )
+
+    @property
+    def description(self) -> str:
+        return "in closed form, as the Kalman filter" if self._kalman else f"on {self._ground.steering.name}"
 
     @cached_property
     def _large(self) -> Large:
@@ -43,7 +45,11 @@ class PartFilter:
     def work(self, steps: int) -> float:
         if self._kalman or self._dear:
             return (self._kalman or self._large).work(steps)
-        return 1e6 + self._tuning.points * self._tuning.particles * (steps * self.system.step_work / 4 + 500)
+        ground, tuning = self._ground, self._tuning
+        probing = tuning.points * ground.component_work(min(steps, tuning.longest)) / LANES
+        return 5e5 + tuning.particles * (
+            probing + (steps * self.system.step_work + ground.steering.guide_work(steps)) / LANES
+        )
 
     def update(self, belief: Belief | Mixture, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
         if self._kalman and isinstance(belief, Cloud):
@@ -86,12 +92,13 @@ class PartFilter:
         )
         # Draws count in so far as the spread lies between them, rather than within each.
         weights = belief.weights * (belief.record.lineages > 0)
-        dearth = max((weights @ weights) * (belief.between * belief.precisions).max(), 1 / particles)
+        between = float((belief.between * belief.precisions).max() if belief.roots.size else belief.precisions.any())
+        collapse = result.independent if belief.count < self._tuning.lineages else 0.0
+        dearth = max(float(weights @ weights) * between, collapse, 1 / particles)
         ess = min(1 / dearth, particles)
         if ess < too_few(particles) / 2:
             found.append(notices.low_ess(ess, particles))
         distinct = min(belief.count, particles) if weights.any() else particles
-        error = np.sqrt(np.maximum(result.error, result.of_std / 4))
-        if not math.isfinite(error.sum()):
-            raise FloatingPointError("the error is not finite")
-        return Outcome(belief, result.log_likelihood, ess, distinct, innovations, found, result.drawn, error)
+        return Outcome(
+            belief, result.log_likelihood, ess, distinct, innovations, found, result.drawn, np.sqrt(result.error)
+        )

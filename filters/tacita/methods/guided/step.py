@@ -32,7 +32,7 @@ def step(stretch: Stretch, count: int, keys: Keys, planned: tuple[Guides, Fits] 
         excess = represent.excess_of(stretch, guides, fits, weights)
         splits = np.zeros(len(weights))
         splits[finished:] = excess.squares > 1
-        straight = (weights * splits)[finished:] @ np.minimum(excess.squares, 1e4) < tuning.slight
+        straight = float((weights * splits)[finished:] @ np.minimum(excess.squares, 1e4)) < tuning.slight
         if tuning.exact:
             # Nothing is ruled out or left as it is, and the last draw takes all the width that remains.
             weights = (1 - tuning.defence) * weights + tuning.defence * normalised(log_weights).weights

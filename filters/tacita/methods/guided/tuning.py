@@ -46,6 +46,7 @@ class Tuning:
     """A share of a variance that does not: what may be left bent, or be lost of all that was learned."""
     lineages: int = 30
     """The fewest draws from which a scatter can be told, and the fewest updates that make a posterior Gaussian."""
+    settled: int = 10
     per_direction: float = 0.5
     """An ensemble's particles, over 1 / tolerance², for each direction that readings decide and no noise renews."""
     inflation: float = 0.5
@@ -53,7 +54,7 @@ class Tuning:
 
     @classmethod
     def of(cls, settings: Settings) -> "Tuning":
-        return cls(settings.tolerance, settings.particles, settings.exact, **OVER)  # type: ignore
+        return cls(settings.tolerance, settings.particles, settings.exact, **OVER)
 
     @cached_property
     def bend(self) -> float:

@@ -97,7 +97,7 @@ def along(belief: Mixture, lasting: Indices, key: int) -> Mixture | None:
     return None if _has_holes(marginal, key) else _carrying(wider, belief, removed)
 
 
-def in_pieces(belief: Mixture) -> Mixture:
+def in_pieces(belief: Mixture, tuning: Tuning) -> Mixture:
     """A Gaussian for each leaf of a tree that halves the belief, at its gaps first.
 
     A leaf has just enough lineages for a covariance. So the shape is kept down to a size that more draws make smaller.
@@ -112,10 +112,12 @@ def in_pieces(belief: Mixture) -> Mixture:
         apart = places - _sums(pieces, places * within).take(pieces, axis=1)
         variances, above = _sums(pieces, (apart**2 + widths) * within), _sums(pieces, (apart > 0) * within)
         parted = _sums(pieces, apart.clip(0) * within) ** 2 / (above * (1 - above) * variances + 1e-300)
-        gap = parted.max(axis=0) > _UNIFORM
+        # Few draws leave a gap by chance, about as often as the power −members/2 of how deep it is.
+        members = np.bincount(pieces, shares)
+        gap = 1 - parted.max(axis=0) < (1 - _UNIFORM) * tuning.slight ** (2 / members)
         across = np.where(gap, parted.argmax(axis=0), variances.argmax(axis=0))
         beyond = apart[across.take(pieces), np.arange(count)] > 0
-        beyond &= (gap | (np.bincount(pieces, shares) > 2 * (size + 1))).take(pieces)
+        beyond &= (gap | (members > 2 * (size + 1))).take(pieces)
         halves = np.unique(2 * pieces + beyond, return_inverse=True)[1]
         if halves.max() + 1 == len(masses):
             break
@@ -136,7 +138,7 @@ def from_particles(cloud: Cloud, tuning: Tuning, key: int) -> Mixture:
     points = Mixture.of(cloud)
     if tuning.exact or not points.precisions.any():
         return points
-    pieces = in_pieces(points)
+    pieces = in_pieces(points, tuning)
     return merged(pieces) if looks_gaussian(points) and not _has_holes(pieces, key) else pieces
 
 
