@@ -131,7 +131,7 @@ class Crossing:
         """What lasts cannot be left to draws for ever, since every resampling thins their lineages."""
         tuning, belief = self._tuning, result.belief
         memory = belief.shares(belief.record.memory)
-        worn = bool((result.sampling[0, memory > 3] > 2 * tuning.aim).any())
+        worn = bool((result.sampling[0, memory > 3] > tuning.worn * tuning.aim).any())
         if worn or (2 * result.drawn > belief.count and uniform(next(self._keys)) * tuning.settled < 1):
             lasting = np.flatnonzero(memory > tuning.settled)
             if len(lasting) and (wider := widening.along(belief, lasting, next(self._keys))):

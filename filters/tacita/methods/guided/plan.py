@@ -222,7 +222,7 @@ def _plan(code: Code) -> None:
             sound.value &= finite
         *masses, surprise = _conditioned(quantities, left, doubts)
         log_mass, in_tail = (sound.value.where(each, -math.inf) for each in masses)
-        # A surprising reading lies where the line was not fitted, and any error grows as the square of the distance.
+        # A surprising reading lies where the line was not fitted.
         beyond = (surprise * 0.25).larger(1.0).smaller(_HUGE)
         with code.loop(outputs) as o:
             strains.store(block, strains.load(block, o) * beyond * beyond, o)
@@ -248,7 +248,9 @@ def _conditioned(quantities: Matrix, left: Matrix, doubts: Matrix) -> list[Value
         surprise, noise = -quantities[row, axes], left[row - size] + 1.0
         variance = linear.condition(quantities, row, surprise, noise)
         log_mass.value -= (surprise * surprise / variance + elementary.log(variance)) * 0.5
-        worst.value = worst.value.larger(surprise * surprise / variance)
+        # An error grows as the square of the minimum's z, and counts as many times as e is large there.
+        square, left_over = surprise * surprise / variance, noise / variance
+        worst.value = worst.value.larger(square * ((square * left_over).sqrt() * (1.0 - left_over)).larger(1.0))
         wider = variance + left[row - size] * (FAR**4 / 2)
         in_tail.value -= (surprise * surprise / wider + elementary.log(wider)) * 0.5
         with code.loop(size) as i:

@@ -46,7 +46,8 @@ class Tuning:
     """A share of a variance that does not: what may be left bent, or be lost of all that was learned."""
     lineages: int = 30
     """The fewest draws from which a scatter can be told, and the fewest updates that make a posterior Gaussian."""
-    settled: int = 10
+    settled: int = 30
+    worn: float = 2
     per_direction: float = 0.5
     """An ensemble's particles, over 1 / tolerance², for each direction that readings decide and no noise renews."""
     inflation: float = 0.5
