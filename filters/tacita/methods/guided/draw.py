@@ -40,19 +40,20 @@ def draw(
     rests = components.rests.take(parents) if components.rests.all() else np.arange(1.0, count + 1)
     children, log_ratios = Components(np.empty((rows, count)), np.empty((rows, axes, count)), rests), np.empty(count)
     directions, curves = (groups, len(stretch.curved)) if bend else (axes, 0)
+    steady = stretch.steady if bend else stretch.steady[:0]
     dials = np.array([0.0 if last else tuning.least_width, tuning.defence, tuning.mild])
     shifts = np.array([uniform(root_key(key, k)) for k in range(directions + 1)])
-    scratch = np.empty(LANES * (rows + 2 * axes + outputs + curves * groups + 6) * (axes + 1))
+    scratch = np.empty(LANES * (rows + 2 * axes + outputs + curves * groups + 2 * len(steady) + 6) * (axes + 1))
     given = (
         *components[:2],
         *fits,
         *(bend or (np.ones(width), np.ones(outputs))),
         stretch.curved,
-        stretch.lasting,
+        stretch.lasting, steady,
         parents,
         places,
     )
-    sizes = (rows, axes, outputs, len(stretch.readings.present), groups, curves, directions, width, count)
+    sizes = (rows, axes, outputs, len(stretch.readings.present), groups, curves, len(steady), directions, width, count)
     _draw((*given, dials, _strides(directions + 1), shifts, *children[:2], log_ratios, scratch), *sizes)
     return children if bend else children._replace(roots=np.empty((rows, 0, count))), log_ratios
 
@@ -66,17 +67,17 @@ def _strides(count: int) -> Array:
 
 @kernel
 def _draw(code: Code) -> None:
-    rows, axes, outputs, reads, groups, curves, directions, width, count = code.integers(9)
+    rows, axes, outputs, reads, groups, curves, steadies, directions, width, count = code.integers(10)
     heights, length = (rows, rows * axes, outputs, outputs, outputs * (axes + 1)), curves * groups * axes
     centres, roots, unexplained, strains, lines = (code.rows(height, width) for height in heights)
     bends = Rows(code.array(block_count(width) * length * LANES), code.value(LANES))
     excesses, scales, curved = code.rows(1, width), code.array(outputs), code.array(curves, "i64")
-    lasting = code.array(outputs - reads - 1)
+    lasting, steady = code.array(outputs - reads - 1), code.array(steadies, "i64")
     parents, places, dials = code.rows(1, count, "i64"), code.rows(1, count), code.array(3)
     strides, shifts = code.array(directions + 1), code.array(directions + 1)
     new_centres, new_roots, log_ratios = code.rows(rows, count), code.rows(rows * axes, count), code.rows(1, count)
     shapes = (rows, axes + 1), (axes + reads + 2, axes + 1), (curves * groups, axes), (axes, axes), (axes, 1), (axes, 1)
-    u, guide, stacked, bent, v, image = matrices(code, *shapes)
+    u, guide, stacked, bent, v, image, basis, images = matrices(code, *shapes, *[(steadies, axes)] * 2)
     narrowest, least_defence, mild = dials.entries(3)
     with code.blocks(count) as block:
         parent = parents.load(block).larger(0).smaller(width - 1)
@@ -104,7 +105,7 @@ def _draw(code: Code) -> None:
         with code.loop(axes) as a, code.loop(a + 1) as b:
             everywhere = (a.equals(b) & curves.equals(0)).where(1.0, 0.0)
             bent[a, b] = bent[b, a] = summed(code, found.value, lambda n: stacked[n, a] * stacked[n, b], everywhere)
-        _emphasise(bent, u, lasting, size, v)
+        product = _confine(bent, u, steady, lasting, basis, images)
         excess, free = excesses.gather(parent, 0).smaller(_MOST_EXCESS), even(directions) < defence
         reach = (even(directions) < defence * 0.5).where(_WIDER, 1.0)
         top, log_guide, log_wider, k = code.wide(0.0), code.wide(0.0), code.wide(0.0), code.scalar(0)
@@ -112,8 +113,9 @@ def _draw(code: Code) -> None:
             code.leave(narrowing, k.value >= directions)
             strength = _strongest(bent, v, image)
             top.value = top.value.larger(strength)
-            # The bend falls as h², and is aimed a little below what is allowed.
+            # The bend falls as h², or as h in a product, and is aimed a little below what is allowed.
             over = excess * 1.5 * strength / top.value
+            over = product.where(over * over, over)
             h = (over > 1.0).where((narrowest > 0.0).where((1.0 / over.sqrt().sqrt()).larger(narrowest), 0.0), 1.0)
             code.leave(narrowing, ~((h < 1.0) & block.mask).any())
             normal = elementary.normal_quantile(even(k.value)) * (h < 1.0).where(reach, 1.0)
@@ -153,14 +155,39 @@ def _guide(guide: Matrix, lines: Rows, unexplained: Rows, parent: Value) -> Valu
     return doubt.value
 
 
-def _emphasise(bent: Matrix, u: Matrix, lasting: Memory, size: Value, emphasis: Matrix) -> None:
-    """Favour the axes on which errors last, if they are most of the strain. Else it would only wear them down."""
-    code, axes = bent.code, bent.rows
-    with code.loop(axes) as a:
-        emphasis[a] = summed(code, size, lambda i: u[i, a] * u[i, a] * lasting[i], 1.0)
-    matters = summed(code, axes, lambda a: bent[a, a] * (emphasis[a] - 2.0)) > 0.0
-    with code.when(matters.any()), code.loop(axes) as a, code.loop(axes) as b:
-        bent[a, b] *= matters.where((emphasis[a] * emphasis[b]).sqrt(), 1.0)
+def _confine(bent: Matrix, u: Matrix, steady: Memory, lasting: Memory, basis: Matrix, image: Matrix) -> Value:
+    """Keep only the directions of the steady unknowns, if the bend involves them. Returns where that is a product.
+
+    Narrowing those lasts, and leaves all that is linear given them as it is (Rao-Blackwellisation). In a product of
+    one of them with anything else, half of the squared bend lies along it.
+    """
+    code, axes, emphasis = bent.code, bent.rows, bent.code.wide(1.0)
+    with code.loop(basis.rows) as c:
+        with code.loop(axes) as a:
+            basis[c, a] = u[steady[c], a]
+        whole = summed(code, axes, lambda a: basis[c, a] * basis[c, a])
+        emphasis.value = emphasis.value.larger(whole * lasting[steady[c]] + 1.0)
+        with code.loop(c) as earlier:
+            shared = summed(code, axes, lambda a: basis[c, a] * basis[earlier, a])
+            with code.loop(axes) as a:
+                basis[c, a] -= shared * basis[earlier, a]
+        left = summed(code, axes, lambda a: basis[c, a] * basis[c, a])
+        scale = (left > whole * 1e-12 + 1e-300).where(1.0 / left.sqrt(), 0.0)
+        with code.loop(axes) as a:
+            basis[c, a] *= scale
+        with code.loop(axes) as a:
+            image[c, a] = summed(code, axes, lambda b: bent[a, b] * basis[c, b])
+    inside = summed(code, basis.rows * axes, lambda place: basis[place] * image[place])
+    share = inside / summed(code, axes, lambda a: bent[a, a], 1e-300)
+    confined = share * emphasis.value > 0.4
+    with code.when(confined.any()):
+        with code.loop(axes) as a, code.loop(axes) as b:
+            bent[a, b] = confined.where(0.0, bent[a, b])
+        with code.loop(basis.rows) as c, code.loop(basis.rows) as d:
+            entry = confined.where(summed(code, axes, lambda a: basis[c, a] * image[d, a]), 0.0)
+            with code.loop(axes) as a, code.loop(axes) as b:
+                bent[a, b] += basis[c, a] * entry * basis[d, b]
+    return confined & (share < 0.75)
 
 
 def _strongest(bent: Matrix, v: Matrix, image: Matrix) -> Value:

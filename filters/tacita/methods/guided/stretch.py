@@ -92,6 +92,13 @@ class Stretch:
         return leeway
 
     @cached_property
+    def steady(self) -> Indices:
+        """The unknowns that no noise reaches, or whose errors last long. None, if that is all of them."""
+        long = self.start.shares(self.start.record.memory) > self.tuning.lineages
+        rows = np.flatnonzero((self.ground.noiseless | long) & ((self.start.precisions > 0) | self.gap.from_prior))
+        return rows if len(rows) < self.system.size or self.noises else rows[:0]
+
+    @cached_property
     def lasting(self) -> Array:
         """For each unknown, in how many more updates an error in it will count, over its variance."""
         lasting: Array = np.maximum(self.start.shares(self.start.record.memory) - 1, 0) * self.start.precisions
