@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
 import tacita
+from benchmarks.accuracy.exact.equations import Array
 from benchmarks.accuracy.score import Run
 from benchmarks.yardstick.case import Case
-from benchmarks.yardstick.score import Tally, score
+from benchmarks.yardstick.score import Tally, deviations, score
 
 FEWEST_PARTICLES = 256
 MOST_PARTICLES = 1_000_000
@@ -22,13 +25,17 @@ class Result:
     """CPU time per update."""
     particles: int | None
     """Those asked for, if not the default."""
+    distances: Array
+    errors: Array
+    """For each estimate, its mean's real error and the `error` that it states, both over the reference's std."""
 
 
 def measure(case: Case, seeds: Iterable[int], particles: int | None = None, **settings: Any) -> Result:
     """One run for each seed. The settings are those of `tacita.Filter`."""
     runs = [_warm_run(case, seed=seed, particles=particles, **settings) for seed in seeds]
     tally = sum((_score(case, run) for run in runs), Tally())
-    return Result(case, tally, fmean(run.seconds for run in runs), particles)
+    distances, errors = np.concatenate([_errors(case, run) for run in runs], axis=1)
+    return Result(case, tally, fmean(run.seconds for run in runs), particles, distances, errors)
 
 
 def affordable_particles(case: Case, seconds: float) -> int:
@@ -48,6 +55,12 @@ def _warm_run(case: Case, **settings: Any) -> Run:
     """The faster of two identical runs. The first compiles, and any seed may need a kernel that the others did not."""
     model = tacita.load(case.model_file)
     return min((Run.of(model, case.rows, **settings) for _ in range(2)), key=lambda run: run.seconds)
+
+
+def _errors(case: Case, run: Run) -> Array:
+    reference = case.reference
+    stated = reference.columns({name: [each.error[name] for each in run.estimates] for name in reference.names})
+    return np.array(deviations(reference, reference.columns(run.track.mean), stated))[:, reference.filled]
 
 
 def _score(case: Case, run: Run) -> Tally:

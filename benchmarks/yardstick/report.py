@@ -3,11 +3,16 @@
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean, median
 
+import numpy as np
+
+from benchmarks.accuracy.exact.equations import Array
 from benchmarks.markdown import print_table
 from benchmarks.yardstick.measure import Result
 from benchmarks.yardstick.score import Tally
 
 MEASURES = ("Estimates", "Wrong", "Silent", "False alarms", "Log likelihood within 0.5")
+REFERENCE_ERROR = 0.01
+"""In stds. Two runs of a reference differ by about twice this."""
 CLEARLY_WORSE = 0.01
 """The share of a model's estimates by which one filter must be wrong more often than another."""
 
@@ -44,6 +49,31 @@ def print_totals(results: Sequence[Result]) -> None:
             if group
         ),
     )
+
+
+def print_errors(results: Sequence[Result]) -> None:
+    """How well the filter knows its own error."""
+    distances, errors = (np.concatenate([getattr(each, part) for each in results]) for part in ("distances", "errors"))
+    within = np.mean(abs(distances) <= 3 * np.hypot(errors, REFERENCE_ERROR))
+    print(
+        f"In stds, the real RMS error is {_rms(distances):.3f} and the median `error` {np.median(errors):.3f}. "
+        f"{within:.1%} of the means are within 3 × `error`, allowing {REFERENCE_ERROR} for the reference's own.\n"
+    )
+
+
+def print_convergence(results: Sequence[Result], finer: Sequence[Result]) -> None:
+    """An error is measurable if half of it would still be twice the reference's own."""
+    pairs = [(_rms(first.distances), _rms(second.distances)) for first, second in zip(results, finer, strict=True)]
+    ratios = [after / before for before, after in pairs if before > 4 * REFERENCE_ERROR]
+    halved = sum(ratio <= 0.5 for ratio in ratios)
+    print(
+        f"The RMS error is measurable on {len(ratios)} of {len(pairs)} models, and at least halves on {halved} of them. "
+        + (f"It falls to {median(ratios):.2f} of what it was on the median one, and {max(ratios):.2f} at worst.\n" if ratios else "")
+    )
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
 
 
 def print_comparison(results: Sequence[Result], rivals: Sequence[Result]) -> None:
