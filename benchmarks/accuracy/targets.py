@@ -14,6 +14,7 @@ from benchmarks.accuracy.case import Case
 from benchmarks.accuracy.cases import CASES, every
 from benchmarks.accuracy.exact.chaos import attainable_std, climate, climate_means
 from benchmarks.accuracy.exact.equations import Array
+from benchmarks.accuracy.exact.twins import simulate
 from benchmarks.accuracy.score import MOST_FLAGGED, Run, Score
 from benchmarks.accuracy.series import Series, lorenz
 from benchmarks.cache import remembered
@@ -159,6 +160,26 @@ def lorenz96() -> Iterator[Line]:
     yield alarms("lorenz96", runs)
 
 
+def batteries(count: int = 1000, readings: int = 300) -> Iterator[Line]:
+    """The example's load, and then its last hour again."""
+    case = CASES["battery"]
+    plan, model = case.plan(), case.model()
+    plan += [replace(row, time=row.time + 60) for row in plan[-60:]]
+    twins = simulate(case.equations, plan[:readings], count, np.random.default_rng(0))
+    last = [Run.of(model, twin.rows, seed=seed).estimates[-1] for seed, twin in enumerate(twins)]
+    offs = [
+        max(
+            abs(each.mean[name] - twin.truth[name][-1]) / each.std[name]
+            for name in each.covariance_names
+            if each.std[name]
+        )
+        for each, twin in zip(last, twins, strict=True)
+    ]
+    silent = sum(off > 5 and each.health == "ok" for off, each in zip(offs, last, strict=True))
+    measured = f"{silent} of {count} (the worst is {max(offs):.1f})"
+    yield Line("battery: runs that end over 5 stds from the truth, yet `ok`", measured, "none", silent == 0)
+
+
 TARGETS: dict[str, Callable[[], Iterator[Line]]] = {
     "bootstrap": bootstrap,
     "growth": growth,
@@ -173,6 +194,7 @@ TARGETS: dict[str, Callable[[], Iterator[Line]]] = {
     "rho-gap-48": partial(learned_rho, 48),
     "recovery": recovery,
     "lorenz96": lorenz96,
+    "batteries": batteries,
 }
 
 

@@ -30,7 +30,12 @@ class Scalar(NamedTuple):
 
 MODELS = {
     "mirror": Scalar(
-        "0.8 * x", lambda x: 0.8 * x, 0.7, "value: x^2, std: 0.1", lambda y, x: stats.norm.pdf(y, x**2, 0.1), {1: 1.5, 2: 0.4, 3: 2}
+        "0.8 * x",
+        lambda x: 0.8 * x,
+        0.7,
+        "value: x^2, std: 0.1",
+        lambda y, x: stats.norm.pdf(y, x**2, 0.1),
+        {1: 1.5, 2: 0.4, 3: 2},
     ),
     "double well": Scalar(
         "x + 0.2 * (tanh(3 * x) - x)",
@@ -41,7 +46,12 @@ MODELS = {
         {4: 1.1, 8: -0.6, 12: -1.2},
     ),
     "constant": Scalar(
-        "x", lambda x: x, 0, "value: sin(2 * x), std: 0.3", lambda y, x: stats.norm.pdf(y, np.sin(2 * x), 0.3), {1: 0.7, 2: 0.4, 3: 0.9}
+        "x",
+        lambda x: x,
+        0,
+        "value: sin(2 * x), std: 0.3",
+        lambda y, x: stats.norm.pdf(y, np.sin(2 * x), 0.3),
+        {1: 0.7, 2: 0.4, 3: 0.9},
     ),
     "counts": Scalar(
         "0.9 * x",

@@ -67,8 +67,12 @@ def print_convergence(results: Sequence[Result], finer: Sequence[Result]) -> Non
     ratios = [after / before for before, after in pairs if before > 4 * REFERENCE_ERROR]
     halved = sum(ratio <= 0.5 for ratio in ratios)
     print(
-        f"The RMS error is measurable on {len(ratios)} of {len(pairs)} models, and at least halves on {halved} of them. "
-        + (f"It falls to {median(ratios):.2f} of what it was on the median one, and {max(ratios):.2f} at worst.\n" if ratios else "")
+        f"The RMS error is measurable on {len(ratios)} of {len(pairs)} models, and at least halves on {halved}. "
+        + (
+            f"It falls to {median(ratios):.2f} of what it was on the median one, and {max(ratios):.2f} at worst.\n"
+            if ratios
+            else ""
+        )
     )
 
 

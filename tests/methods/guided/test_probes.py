@@ -47,7 +47,9 @@ def test_a_constraint_that_no_pair_of_unknowns_shows_is_kept(seed):
 
 @pytest.mark.parametrize("count", [1, 23, 24, 25, 100])
 def test_unrelated_linear_states_change_nothing(count):
-    alone = tacita.loads("time: {start: 0}\nstates: {x: {initial: {mean: 1, std: 2}}}\nsensors: {square: {value: x^2, std: 0.5}}")
+    alone = tacita.loads(
+        "time: {start: 0}\nstates: {x: {initial: {mean: 1, std: 2}}}\nsensors: {square: {value: x^2, std: 0.5}}"
+    )
     flt = tacita.Filter(tacita.loads(SQUARE.format(count=count, drift="-other")))
     estimate = flt.update(0, {"square": 9, "others": [1] * count})
     assert_near(estimate, "x", SQUARED)
@@ -117,7 +119,12 @@ def test_a_far_mode_with_a_thousandth_of_the_weight_counts_in_the_std(seed):
 
 def test_a_noise_level_goes_on_being_learned_when_its_std_is_small():
     """Each reading then says too little to bend anything, but it is all that there is to go by."""
-    model = tacita.loads("parameters: {s: {median: 1, log_std: 0.06}}\nstates: {x: {next: 0, noise: s}}\nsensors: {y: {value: x, std: 0.5}}\ntime: {start: 0}")
+    model = tacita.loads("""
+    time: {start: 0}
+    parameters: {s: {median: 1, log_std: 0.06}}
+    states: {x: {next: 0, noise: s}}
+    sensors: {y: {value: x, std: 0.5}}
+    """)
     readings, flt = np.random.default_rng(0).normal(0, 1.2, 600), tacita.Filter(model)
     estimate = [flt.update(time, {"y": y}) for time, y in enumerate(readings, 1)][-1]
     s = np.linspace(0.7, 1.5, 801)

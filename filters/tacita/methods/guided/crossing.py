@@ -14,6 +14,7 @@ from tacita.jit.draws import Keys, uniform
 from tacita.methods.guided import points, represent, widening
 from tacita.methods.guided.ground import Ground
 from tacita.methods.guided.ledger import Result
+from tacita.methods.guided.points import SharedGuides
 from tacita.methods.guided.step import step
 from tacita.methods.guided.stretch import Stretch
 from tacita.methods.guided.survey import Survey
@@ -42,30 +43,57 @@ class Crossing:
     def _stretch(self, prior: Mixture, gap: Gap, readings: Readings) -> Result:
         tuning, keys = self._tuning, self._keys
         stretch = Stretch(self._ground, gap, readings, prior, self._share, next(keys))
-        if not self._ground.fits or (self._running_free and not readings.present):
-            plan = points.shared_guides(stretch, tuning.defence, keys) if readings.present else None
-            return self._with_points(stretch, plan)[0] if plan else self._freely(stretch)
+        if not readings.present and (self._running_free or not self._ground.fits):
+            return self._freely(stretch)
+        if not self._ground.fits:
+            return self._with_points(stretch, SharedGuides(stretch, keys), tuning.defence)[0]
         # Where neither points nor one Gaussian are likely, looking now and then is enough.
-        if not (stretch.may_renew or prior.count == 1 or uniform(next(keys)) < _NOW_AND_THEN):
+        likely = stretch.may_renew or prior.count == 1 or not prior.roots.size or self._is_dear(stretch)
+        if not (likely or uniform(next(keys)) < _NOW_AND_THEN):
             return self._with_widths(stretch, None)
         survey = Survey(stretch)
         if survey.straight and not tuning.exact and widening.is_gaussian(prior, tuning, next(keys)):
             return step(stretch.starting(widening.merged(prior)), 1, keys, survey.planned)
+        renews = stretch.may_renew and survey.renewal() > tuning.mild
         # Widths that even the fewest components could not afford to carry through this gap are given up.
-        dear = self._most <= tuning.particles and self._gap.steps > tuning.longest and not readings.present
-        if not (self._running_free or dear or (stretch.may_renew and survey.renewal > tuning.mild)):
-            return self._with_widths(stretch, survey)
-        # Noise as wide as the belief wipes out whatever detail its cumulants do not show.
-        if not (tuning.exact or self._running_free) and survey.renewal == 1 and widening.looks_gaussian(prior):
+        given_up = self._running_free or (self._most <= tuning.particles and gap.steps < self._gap.steps)
+        if (
+            not (tuning.exact or given_up)
+            and self._wipes_out_detail(stretch, survey)
+            and widening.looks_gaussian(prior)
+        ):
             stretch = stretch.starting(widening.merged(prior))
+        elif not (renews or given_up):
+            return self._with_widths(stretch, survey)
         return self._renewed(stretch, survey) if readings.present else self._freely(stretch)
+
+    def _is_dear(self, stretch: Stretch) -> bool:
+        return stretch.gap.steps > 1 and not stretch.gap.from_prior and self._ground.is_dear(self._gap.steps)
+
+    def _wipes_out_detail(self, stretch: Stretch, survey: Survey) -> bool:
+        """Whether noise as wide as the belief leaves nothing of it that its cumulants do not show.
+
+        Steady unknowns are trusted to have no such detail once they have settled, or where widths are dear, if the
+        readings keep them Gaussian.
+        """
+        steady, dear = len(stretch.steady), self._is_dear(stretch)
+        if not steady:
+            return stretch.may_renew and survey.renewal() == 1
+        if not (stretch.noises and (dear or stretch.settled) and self._in_dynamics(survey)) or self._ground.heavy_tails:
+            return False
+        return steady < stretch.system.size and survey.renewal(steady) > (self._tuning.mild if dear else 0.5)
+
+    def _in_dynamics(self, survey: Survey) -> bool:
+        """Whether any strong bend comes from many steps, which a guide's feedback can follow, and not from a sensor."""
+        return not survey.bent_readings or (survey.bent_states and self._gap.steps > 1)
 
     def _freely(self, stretch: Stretch) -> Result:
         """With enough points for some to end near the readings."""
         tuning, self._running_free = self._tuning, True
         affordable = tuning.most * min(tuning.work / (self._gap.steps * stretch.system.step_work + 1), tuning.points)
         wanted = max(1 / (self._hits * tuning.aim), stretch.start.record.wanted * tuning.points)
-        return points.by_points(stretch, None, int(max(min(wanted, affordable), tuning.particles)), self._keys)
+        count = max(min(wanted, affordable, self._ground.most_points), tuning.particles)
+        return points.freely(stretch, int(count), self._keys)
 
     def _renewed(self, stretch: Stretch, survey: Survey) -> Result:
         """By points, if the guides cannot be missing a mode or free paths would find it, and if they reach the aim.
@@ -73,12 +101,12 @@ class Crossing:
         Where the dynamics stand in the way, the points run free for half the stretch and try again.
         """
         gap, readings, defence = stretch.gap, stretch.readings, self._tuning.defence
-        in_dynamics = not survey.bent_readings or (survey.bent_states and self._gap.steps > 1)
+        in_dynamics = self._in_dynamics(survey)
         if in_dynamics or self._hits > defence:
-            plan = points.shared_guides(stretch, defence, self._keys)
-            trusted = not survey.bent_readings or (in_dynamics and not plan.neglects(SCOUTS))
+            guides = SharedGuides(stretch, self._keys)
+            trusted = not survey.bent_readings or (in_dynamics and not guides.neglect(SCOUTS))
             if trusted or self._hits > defence:
-                result, reached = self._with_points(stretch, plan if trusted else plan._replace(blind=0.5))
+                result, reached = self._with_points(stretch, guides, defence if trusted else 0.5)
                 if reached:
                     return result
         if not (in_dynamics and gap.steps > 1):
@@ -87,25 +115,21 @@ class Crossing:
         lead = self._stretch(stretch.start, gap.part(0, half), readings.without(readings.present))
         return self._stretch(lead.belief, gap.part(half, gap.steps - half), readings).after(lead)
 
-    def _with_points(self, stretch: Stretch, plan: points.Plan) -> tuple[Result, bool]:
+    def _with_points(self, stretch: Stretch, guides: SharedGuides, blind: float) -> tuple[Result, bool]:
         tuning = self._tuning
-        most = min(tuning.most, self._ground.most_points // tuning.points)
 
         def attempt(count: int) -> Result:
-            return points.by_points(stretch, plan, count * tuning.points, self._keys)
+            return points.guided(stretch, guides, blind, count * tuning.points, self._keys)
 
-        return self._sized(
-            stretch,
-            attempt,
-            math.ceil(
-                self._fewest((self._gap.steps + 8) * stretch.system.step_work, 2 * tuning.points) / tuning.points
-            ),
-            most,
-        )
+        fewest = self._fewest((self._gap.steps + 8) * stretch.system.step_work, 2 * tuning.points)
+        most = min(tuning.most, self._ground.most_points // tuning.points)
+        return self._sized(stretch, attempt, min(math.ceil(fewest / tuning.points), most), most)
 
     def _with_widths(self, stretch: Stretch, survey: Survey | None) -> Result:
         tuning, keys, prior = self._tuning, self._keys, stretch.start
         planned = survey.planned if survey and survey.whole is prior else None
+        if not (prior.roots.size or tuning.exact) and prior.count > 1 and len(stretch.steady):
+            prior = widening.along(prior, stretch.steady, next(keys)) or prior
 
         def attempt(count: int) -> Result:
             fewer = prior if tuning.exact else represent.thinned(prior, count, tuning, next(keys))
@@ -122,7 +146,7 @@ class Crossing:
             return result
         if not reached and prior.count == 1 and stretch.readings.present:
             # A reading far out in a tail is met by minimising. Guides that miss a mode find it less likely.
-            other, reached = self._with_points(stretch, points.shared_guides(stretch, tuning.defence, keys))
+            other, reached = self._with_points(stretch, SharedGuides(stretch, keys), tuning.defence)
             if reached and other.log_likelihood > result.log_likelihood - math.sqrt(result.independent):
                 return other._replace(belief=widening.in_pieces(other.belief, tuning))
         return result._replace(belief=self._widened(result))
@@ -131,9 +155,9 @@ class Crossing:
         """What lasts cannot be left to draws for ever, since every resampling thins their lineages."""
         tuning, belief = self._tuning, result.belief
         memory = belief.shares(belief.record.memory)
-        worn = bool((result.sampling[0, memory > 3] > tuning.worn * tuning.aim).any())
-        if worn or (2 * result.drawn > belief.count and uniform(next(self._keys)) * tuning.settled < 1):
-            lasting = np.flatnonzero(memory > tuning.settled)
+        worn = bool((result.sampling[0, memory > 3] > 2 * tuning.aim).any())
+        if worn or (2 * result.drawn > belief.count and uniform(next(self._keys)) * tuning.lineages < 1):
+            lasting = np.flatnonzero(memory > tuning.lineages)
             if len(lasting) and (wider := widening.along(belief, lasting, next(self._keys))):
                 return wider
         return widening.in_pieces(belief, tuning).wanting(tuning.most) if worn else belief

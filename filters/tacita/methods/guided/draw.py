@@ -49,7 +49,8 @@ def draw(
         *fits,
         *(bend or (np.ones(width), np.ones(outputs))),
         stretch.curved,
-        stretch.lasting, steady,
+        stretch.lasting,
+        steady,
         parents,
         places,
     )

@@ -18,6 +18,7 @@ class Ground:
     def __init__(self, setup: Setup, tuning: Tuning) -> None:
         model, system = setup.model, setup.system
         self.system, self.tuning, self._sensors = system, tuning, len(model.sensors)
+        self.heavy_tails = any(sensor.distribution == "student-t" for sensor in model.sensors)
         self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
         self.noiseless, self.curved, self.peak_varies = np.zeros(system.size, bool), list(range(system.size)), False
         if isinstance(system, CompiledSystem):
@@ -45,7 +46,13 @@ class Ground:
         probes = axes * (4 + min(axes // 2, GROUPS))
         return probes * (steps * self.system.step_work + 20 * outputs) + 4 * axes * outputs**2
 
+    def is_dear(self, steps: int) -> bool:
+        """Whether components could not all go through every round."""
+        return self.component_work(steps) * self.tuning.rounds > self.tuning.work
+
     def affordable(self, steps: int) -> int:
-        """How many components may cross so many steps."""
+        """How many components may cross so many steps. Few take more than half the rounds."""
         tuning, each = self.tuning, self.component_work(steps)
-        return min(max(int(tuning.most * min(tuning.work / (each * tuning.rounds), 1)), tuning.particles), self._room)
+        return min(
+            max(int(tuning.most * min(tuning.work / (each * tuning.rounds / 2), 1)), tuning.particles), self._room
+        )

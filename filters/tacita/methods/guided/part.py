@@ -30,9 +30,7 @@ class PartFilter:
         self.system, self._setup, self._tuning, self._ground = setup.system, setup, tuning, Ground(setup, tuning)
         closed_form = setup.settings.shortcut and setup.system.linear_gaussian and not self._ground.angles
         self._kalman = Kalman(setup) if closed_form else None
-        self._dear = not tuning.exact and (
-            self._ground.component_work(0) * tuning.rounds > tuning.work or not self._ground.fits
-        )
+        self._dear = not tuning.exact and (self._ground.is_dear(0) or not self._ground.fits)
 
     @property
     def description(self) -> str:

@@ -14,8 +14,6 @@ from tacita.methods.guided.ledger import Draws, Result, concluded, inherited
 from tacita.methods.guided.plan import Fits, Guides, plan
 from tacita.methods.guided.stretch import Stretch
 
-STATS = {"probes": 0, "rounds": 0, "points": 0}
-
 
 def step(stretch: Stretch, count: int, keys: Keys, planned: tuple[Guides, Fits] | None = None) -> Result:
     """With about `count` components, if any has to be narrowed. The first round may have been `planned` already."""
@@ -23,8 +21,6 @@ def step(stretch: Stretch, count: int, keys: Keys, planned: tuple[Guides, Fits] 
     components, log_weights, lineages = stretch.components(prior), np.log(prior.weights), prior.record.lineages
     new, fits = planned or plan(stretch, components, last=False)
     guides, drawn = new, 0
-    STATS["probes"] += len(components.rests)
-    STATS["rounds"] += 1
     for rounds_left in reversed(range(tuning.rounds)):
         # The columns of `guides` are the components that were straight before, and then the new ones.
         weights, finished = normalised(log_weights + guides.outlooks).weights, len(log_weights) - len(components.rests)
@@ -46,8 +42,6 @@ def step(stretch: Stretch, count: int, keys: Keys, planned: tuple[Guides, Fits] 
         log_weights = np.concatenate([log_weights.take(kept), log_weights.take(parents) + log_ratios]) + log_factors
         lineages = np.concatenate([lineages.take(kept), inherited(lineages, parents)])
         new, fits = plan(stretch, components, last)
-        STATS["probes"] += len(components.rests)
-        STATS["rounds"] += 1
         guides, drawn = (
             Guides(np.concatenate([guides.table.take(kept, axis=1), new.table], axis=1), new.size),
             drawn + len(parents),

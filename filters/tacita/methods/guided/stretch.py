@@ -98,6 +98,12 @@ class Stretch:
         rows = np.flatnonzero((self.ground.noiseless | long) & ((self.start.precisions > 0) | self.gap.from_prior))
         return rows if len(rows) < self.system.size or self.noises else rows[:0]
 
+    @property
+    def settled(self) -> bool:
+        """Whether the steady unknowns have been learned from so many readings that they are about Gaussian."""
+        memory = self.start.shares(self.start.record.memory)
+        return bool((memory.take(self.steady) > self.tuning.lineages).all())
+
     @cached_property
     def lasting(self) -> Array:
         """For each unknown, in how many more updates an error in it will count, over its variance."""

@@ -42,16 +42,17 @@ class Survey:
         bends = bends.reshape(len(bends) * bends.shape[1], bends.shape[2])
         return int((np.linalg.eigvalsh(bends.T @ bends) > self._tuning.mild / 2).sum())
 
-    @cached_property
-    def renewal(self) -> float:
-        """The least share of the variance in any direction that one such stretch replaces, at most 1.
+    def renewal(self, exempt: int = 0) -> float:
+        """The least share of the variance that one such stretch replaces, in all but `exempt` directions; at most 1."""
+        return min(float(self._renewals[exempt:].min(initial=1)), 1.0)
 
-        It is averaged over as many stretches as there are directions, since noise may reach one through the others.
-        """
+    @cached_property
+    def _renewals(self) -> Array:
+        """In rising order. Each is averaged over as many stretches as there are, since noise may come by the others."""
         size, whole = self._size, self.whole
         root = whole.roots[:, whole.roots.any(axis=(0, 2)), 0]
         if not (axes := root.shape[1]):
-            return 1.0
+            return np.empty(0)
         scales, unexplained = np.sqrt(whole.precisions), np.diag(np.sqrt(self._fits.unexplained[:size, 0]))
         slopes = np.concatenate([self._fits.lines[:size, :-1, 0], unexplained], axis=1)
         moved = np.linalg.lstsq(root * scales[:, None], slopes * scales[:, None])[0]
@@ -59,4 +60,5 @@ class Survey:
         for _ in range(axes):
             renewed += reached @ reached.T
             reached = (moved[:, :axes] @ reached).clip(-1e4, 1e4)
-        return min(float(np.linalg.eigvalsh(renewed)[0]) / axes, 1.0)
+        renewals: Array = np.linalg.eigvalsh(renewed) / axes
+        return renewals

@@ -9,7 +9,6 @@ from tacita.model.spec import Settings
 _DEFAULT = Settings()
 SCOUTS = _DEFAULT.particles
 """Free paths, from which the readings are predicted."""
-OVER: dict[str, int] = {}
 
 
 @dataclass(frozen=True)
@@ -46,8 +45,6 @@ class Tuning:
     """A share of a variance that does not: what may be left bent, or be lost of all that was learned."""
     lineages: int = 30
     """The fewest draws from which a scatter can be told, and the fewest updates that make a posterior Gaussian."""
-    settled: int = 30
-    worn: float = 2
     per_direction: float = 0.5
     """An ensemble's particles, over 1 / tolerance², for each direction that readings decide and no noise renews."""
     inflation: float = 0.5
@@ -55,7 +52,7 @@ class Tuning:
 
     @classmethod
     def of(cls, settings: Settings) -> "Tuning":
-        return cls(settings.tolerance, settings.particles, settings.exact, **OVER)
+        return cls(settings.tolerance, settings.particles, settings.exact)
 
     @cached_property
     def bend(self) -> float:

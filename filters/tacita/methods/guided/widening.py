@@ -40,8 +40,10 @@ def is_gaussian(belief: Mixture, tuning: Tuning, key: int) -> bool:
 
 
 def looks_gaussian(belief: Mixture) -> bool:
-    """Whether its cumulants are no more than its draws would show by chance."""
-    return belief.count == 1 or _within_chance(_cumulants(belief), belief.weights)
+    """Whether its cumulants are no more than its draws would show by chance. Points come in pairs."""
+    return belief.count == 1 or _within_chance(
+        _cumulants(belief), belief.weights * (1 if belief.roots.size else 2**0.5)
+    )
 
 
 def _within_chance(cumulants: Array, weights: Array) -> bool:
@@ -91,10 +93,11 @@ def along(belief: Mixture, lasting: Indices, key: int) -> Mixture | None:
     removed, roots = width @ whitened[others:], np.concatenate([belief.roots, width[:, :, None].repeat(count, 2)], 1)
     wider = Mixture(belief.centres - removed, roots, weights, record)
     change = _cumulants(wider, belief.whitening) - _cumulants(belief)
-    if not _within_chance(change, _sums(record.lineages, weights[None])[0, 1:]):
+    masses = _sums(record.lineages, weights[None])[0, 1:] if record.lineages.all() else weights
+    if not _within_chance(change, masses):
         return None
     marginal = Mixture(belief.centres[lasting], belief.roots[lasting], weights, record)
-    return None if _has_holes(marginal, key) else _carrying(wider, belief, removed)
+    return None if belief.roots.size and _has_holes(marginal, key) else _carrying(wider, belief, removed)
 
 
 def in_pieces(belief: Mixture, tuning: Tuning) -> Mixture:
