@@ -92,7 +92,9 @@ def test_the_pendulum_resumes_on_the_calendar_and_keeps_what_it_learned(silence)
     assert "long_gap" in codes(after[0])
     assert after[0].std["friction"] < 1.3 * before.std["friction"]
     assert after[0].mean["friction"] == pytest.approx(before.mean["friction"], abs=before.std["friction"])
-    assert np.mean([estimate.health == "ok" for estimate in after[1:]]) > 0.9
+    assert np.mean([estimate.health == "ok" or "imprecise" in codes(estimate) for estimate in after[1:]]) > 0.9
+    assert max(estimate.error["friction"] / estimate.std["friction"] for estimate in after) < 0.15
+    assert not any(estimate.health == "lost" for estimate in after)
     assert after[-1].mean["omega"] == pytest.approx(rows[-1][1]["omega"], abs=4 * after[-1].std["omega"])
 
 

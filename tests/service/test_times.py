@@ -13,7 +13,7 @@ UNSTARTED_WELL = WELL.replace("time: {start: 0}\n", "").replace("step: 0.1", "st
 
 @pytest.fixture(autouse=True)
 def _brief_crossings(monkeypatch):
-    monkeypatch.setattr(crossing, "WORK", 1e7)
+    monkeypatch.setattr(crossing, "WORK", 1e8)
 
 
 def codes(answer):

@@ -35,7 +35,6 @@ from tacita.system.timeline import Inputs, Timeline
 _LEAST_LOG_LIKELIHOOD = -1e100
 _TOO_SMALL_FOR_THREADS = 4096
 """Values in an ensemble. BLAS keeps to one thread by itself for so few."""
-_PATHS_FOR_DEFAULT = 1024
 _GUIDED_STEPS = 16
 """The end of a gap that is too long to integrate is left to the method, which may need steps to reach a reading."""
 
@@ -206,9 +205,6 @@ class Engine:
         """Cross most of a gap that is too long to integrate, and give what is left of it."""
         guided = 1 if self.excess(_GUIDED_STEPS) else _GUIDED_STEPS
         lead, particles, limits = gap.part(0, gap.steps - guided), self.settings.particles, self.model.limits
-        if self.is_default and not self.system.linear_gaussian:
-            # What has been learned is handed on in these paths, so they must be enough for the tolerance.
-            particles = max(particles, min(_PATHS_FOR_DEFAULT, limits.ensemble_values // (2 * self.system.size)))
         steps = min(lead.steps, crossing.affordable_steps(self.system, particles), limits.steps_per_gap)
         steps = max(min(steps, limits.update_work // (particles * self.system.size)), 1)
         warnings.append(notices.long_gap(gap.steps * gap.dt, (steps + guided) * gap.dt, self.model.time.unit))

@@ -41,7 +41,7 @@ def draw(
     children, log_ratios = Components(np.empty((rows, count)), np.empty((rows, axes, count)), rests), np.empty(count)
     directions, curves = (groups, len(stretch.curved)) if bend else (axes, 0)
     steady = stretch.steady if bend else stretch.steady[:0]
-    dials = np.array([0.0 if last else tuning.least_width, tuning.defence, tuning.mild])
+    dials = np.array([0.0 if last else tuning.least_width, tuning.defence])
     shifts = np.array([uniform(root_key(key, k)) for k in range(directions + 1)])
     scratch = np.empty(LANES * (rows + 2 * axes + outputs + curves * groups + 2 * len(steady) + 6) * (axes + 1))
     given = (
@@ -74,12 +74,12 @@ def _draw(code: Code) -> None:
     bends = Rows(code.array(block_count(width) * length * LANES), code.value(LANES))
     excesses, scales, curved = code.rows(1, width), code.array(outputs), code.array(curves, "i64")
     lasting, steady = code.array(outputs - reads - 1), code.array(steadies, "i64")
-    parents, places, dials = code.rows(1, count, "i64"), code.rows(1, count), code.array(3)
+    parents, places, dials = code.rows(1, count, "i64"), code.rows(1, count), code.array(2)
     strides, shifts = code.array(directions + 1), code.array(directions + 1)
     new_centres, new_roots, log_ratios = code.rows(rows, count), code.rows(rows * axes, count), code.rows(1, count)
     shapes = (rows, axes + 1), (axes + reads + 2, axes + 1), (curves * groups, axes), (axes, axes), (axes, 1), (axes, 1)
     u, guide, stacked, bent, v, image, basis, images = matrices(code, *shapes, *[(steadies, axes)] * 2)
-    narrowest, least_defence, mild = dials.entries(3)
+    narrowest, least_defence = dials.entries(2)
     with code.blocks(count) as block:
         parent = parents.load(block).larger(0).smaller(width - 1)
 
@@ -93,7 +93,8 @@ def _draw(code: Code) -> None:
                 u[i, a] = roots.gather(parent, i * axes + a)
         size = outputs - reads - 1
         doubt = _guide(guide, lines.after(size * (axes + 1) * width), unexplained.after(size * width), parent)
-        defence = (doubt > mild).where(0.5, least_defence)
+        # The less of a reading its line explains, the less a guide is followed.
+        defence = doubt.larger(least_defence).smaller(0.5)
         found, place = code.scalar(0), (parent >> 3) * (length * LANES) + (parent & (LANES - 1))
         with code.loop(curves) as curve:
             scale = scales[curved[curve]]

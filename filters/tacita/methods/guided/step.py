@@ -42,20 +42,10 @@ def step(stretch: Stretch, count: int, keys: Keys, planned: tuple[Guides, Fits] 
         log_weights = np.concatenate([log_weights.take(kept), log_weights.take(parents) + log_ratios]) + log_factors
         lineages = np.concatenate([lineages.take(kept), inherited(lineages, parents)])
         new, fits = plan(stretch, components, last)
-        guides, drawn = (
-            Guides(np.concatenate([guides.table.take(kept, axis=1), new.table], axis=1), new.size),
-            drawn + len(parents),
-        )
+        guides = Guides(np.concatenate([guides.table.take(kept, axis=1), new.table], axis=1), new.size)
+        drawn += len(parents)
         if last or not len(parents):
             stretch.unwrap(guides.ends, normalised(log_weights + guides.log_masses).weights)
             break
-    draws = Draws(
-        log_weights + guides.log_masses,
-        lineages,
-        guides.ends,
-        guides.starts,
-        guides.roots,
-        guides.crosses,
-        guides.doubts,
-    )
-    return concluded(prior, draws, drawn, tuning)
+    moments = guides.ends, guides.starts, guides.roots, guides.crosses, guides.doubts
+    return concluded(prior, Draws(log_weights + guides.log_masses, lineages, *moments), drawn, tuning)
