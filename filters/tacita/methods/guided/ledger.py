@@ -74,7 +74,9 @@ def concluded(prior: Mixture, draws: Draws, drawn: int, tuning: Tuning) -> Resul
         np.concatenate([belief.precisions, belief.precisions**2 / 4]),
     )
     alone = squares * scales
-    alone[:size] = np.maximum(alone[:size], collapse)
+    # Copies of one draw have even weights and no scatter.
+    copies = (sums[0].max(initial=0) > 1 - _FAINT) & (belief.precisions == 0) & (prior.precisions > 0)
+    alone[:size] = np.maximum(alone[:size], np.maximum(collapse, copies))
     sampling = np.maximum(np.vecdot(sums[1:], sums[1:]) * scales, alone)
     error = np.maximum(belief.shares(carried) + sampling[:size], sampling[size:] / 4)
     if not math.isfinite(error.sum() + memory.sum()):

@@ -91,7 +91,7 @@ class PartFilter:
         # Draws count in so far as the spread lies between them, rather than within each.
         weights = belief.weights * (belief.record.lineages > 0)
         between = float((belief.between * belief.precisions).max() if belief.roots.size else belief.precisions.any())
-        collapse = result.independent if belief.count < self._tuning.lineages else 0.0
+        collapse = result.independent if belief.count < self._tuning.lineages or result.independent >= 1 else 0.0
         dearth = max(float(weights @ weights) * between, collapse, 1 / particles)
         ess = min(1 / dearth, particles)
         if ess < too_few(particles) / 2:

@@ -100,10 +100,10 @@ def along(belief: Mixture, lasting: Indices, key: int) -> Mixture | None:
     return None if belief.roots.size and _has_holes(marginal, key) else _carrying(wider, belief, removed)
 
 
-def in_pieces(belief: Mixture, tuning: Tuning) -> Mixture:
+def in_pieces(belief: Mixture, tuning: Tuning, leaf: int = 0) -> Mixture:
     """A Gaussian for each leaf of a tree that halves the belief, at its gaps first.
 
-    A leaf has just enough lineages for a covariance. So the shape is kept down to a size that more draws make smaller.
+    A leaf has up to `leaf` lineages, or just enough for a covariance. More draws therefore keep more of the shape.
     """
     (size, count), lineages, weights = belief.centres.shape, belief.record.lineages, belief.weights
     frame = np.concatenate([np.diag(np.sqrt(belief.precisions)), belief.whitening])
@@ -120,7 +120,7 @@ def in_pieces(belief: Mixture, tuning: Tuning) -> Mixture:
         gap = 1 - parted.max(axis=0) < (1 - _UNIFORM) * tuning.slight ** (2 / members)
         across = np.where(gap, parted.argmax(axis=0), variances.argmax(axis=0))
         beyond = apart[across.take(pieces), np.arange(count)] > 0
-        beyond &= (gap | (members > 2 * (size + 1))).take(pieces)
+        beyond &= (gap | (members > max(leaf, 2 * (size + 1)))).take(pieces)
         halves = np.unique(2 * pieces + beyond, return_inverse=True)[1]
         if halves.max() + 1 == len(masses):
             break
@@ -141,7 +141,7 @@ def from_particles(cloud: Cloud, tuning: Tuning, key: int) -> Mixture:
     points = Mixture.of(cloud)
     if tuning.exact or not points.precisions.any():
         return points
-    pieces = in_pieces(points, tuning)
+    pieces = in_pieces(points, tuning, tuning.lineages * len(points.mean))
     return merged(pieces) if looks_gaussian(points) and not _has_holes(pieces, key) else pieces
 
 

@@ -1,0 +1,144 @@
+"""The step's kernels against plain NumPy, on models whose fits are known in closed form."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import tacita
+from tacita.belief.forms import Gaussian
+from tacita.belief.mixture import Mixture
+from tacita.jit import elementary
+from tacita.jit.engine import Kernel
+from tacita.methods.guided import represent
+from tacita.methods.guided.draw import draw
+from tacita.methods.guided.ground import Ground
+from tacita.methods.guided.plan import plan
+from tacita.methods.guided.stretch import Stretch
+from tacita.methods.guided.tuning import Tuning
+from tacita.methods.method import Setup
+from tacita.system.compiled import compile_model
+from tacita.system.gap import Gap, Readings
+
+TUNING = Tuning()
+
+
+def stretch_of(text, belief, readings, steps=1):
+    model = tacita.loads(text)
+    ground = Ground(Setup(model, compile_model(model), model.filter), TUNING)
+    values = np.array([readings, np.full(len(readings), np.nan), np.zeros(len(readings))])
+    gap = Gap.of(steps, 1.0, [0, 0], [1, 0], [steps, 0], False)
+    return Stretch(ground, gap, Readings(values, list(range(len(readings)))), belief, 1.0, 7)
+
+
+def mixture(rng, size, count):
+    one = Mixture.of(Gaussian(np.zeros(size), np.eye(size)))
+    record = one.record._replace(lineages=np.arange(1, count + 1))
+    return Mixture(
+        rng.normal(size=(size, count)), rng.normal(size=(size, size, count)), np.full(count, 1 / count), record
+    )
+
+
+def linear_text(A, H, std):
+    def row(weights):
+        return " + ".join(f"({weight}) * x{j}" for j, weight in enumerate(weights))
+
+    states = ", ".join(f'x{i}: {{next: "{row(weights)}", noise: 0.5}}' for i, weights in enumerate(A))
+    sensors = ", ".join(f'y{i}: {{value: "{row(weights)}", std: {std}}}' for i, weights in enumerate(H))
+    return f"states: {{{states}}}\nsensors: {{{sensors}}}"
+
+
+@pytest.mark.parametrize(
+    ("size", "reads", "steps", "std"), [(1, 1, 1, 1), (3, 2, 1, 1e-6), (3, 4, 5, 0.3), (11, 3, 1, 2)]
+)
+def test_each_component_of_a_linear_model_gets_its_kalman_update(size, reads, steps, std):
+    rng = np.random.default_rng(size)
+    A, H, y = rng.normal(size=(size, size)) / size**0.5, rng.normal(size=(reads, size)), rng.normal(size=reads)
+    stretch = stretch_of(linear_text(A, H, std), belief := mixture(rng, size, 19), y, steps)
+    guides, fits = plan(stretch, stretch.components(belief), last=False)
+    powers = [np.linalg.matrix_power(A, k) for k in range(steps + 1)]
+    for j in range(belief.count):
+        start = belief.roots[:, :, j] @ belief.roots[:, :, j].T
+        mean = powers[-1] @ belief.centres[:, j]
+        P = powers[-1] @ start @ powers[-1].T + sum(0.25 * power @ power.T for power in powers[:-1])
+        S = H @ P @ H.T + std**2 * np.eye(reads)
+        gain = P @ H.T @ np.linalg.inv(S)
+        kept = np.eye(size) - gain @ H
+        assert guides.log_masses[j] == pytest.approx(stats.multivariate_normal.logpdf(y, H @ mean, S), abs=1e-6)
+        np.testing.assert_allclose(guides.ends[:, j], mean + gain @ (y - H @ mean), atol=1e-7)
+        np.testing.assert_allclose(guides.roots[:, :, j] @ guides.roots[:, :, j].T, kept @ P, atol=1e-7)
+        np.testing.assert_allclose(guides.crosses[:, :, j], kept @ powers[-1] @ start, atol=1e-7)
+    assert fits.strains.max() < 1e-12
+
+
+def test_a_quadratic_gets_its_exact_mean_slope_and_unexplained_variance():
+    text = "states: {a: {next: a * b + c^2}, b: {next: b}, c: {next: c}}\nsensors: {y: {value: b, std: 1}}"
+    stretch = stretch_of(text, belief := mixture(np.random.default_rng(0), 3, 5), [0.0])
+    _, fits = plan(stretch, stretch.components(belief), last=False)
+    Q = np.array([[0, 0.5, 0], [0.5, 0, 0], [0, 0, 1]])
+    for j, (m, R) in enumerate(zip(belief.centres.T, belief.roots.transpose(2, 0, 1), strict=True)):
+        B = R.T @ Q @ R
+        np.testing.assert_allclose(fits.lines[0, :, j], [*(2 * m @ Q @ R), m @ Q @ m + np.trace(B)])
+        assert fits.unexplained[0, j] == pytest.approx(2 * (B**2).sum())
+
+
+@pytest.mark.parametrize("value", ["max(x[0], 2.5)", "x[0] * x[1] * x[2]", "x[3] * x[11]", "sqrt(2.5 + x[5])"])
+@np.errstate(all="ignore")
+def test_a_kink_a_product_or_an_edge_of_the_domain_shows_as_a_bend(value):
+    text = f'states: {{x: {{size: 12, next: x}}}}\nsensors: {{y: {{value: "{value}", std: 0.1}}}}'
+    stretch = stretch_of(text, belief := Mixture.of(Gaussian(np.zeros(12), np.eye(12))), [1.0])
+    guides, fits = plan(stretch, stretch.components(belief), last=False)
+    assert represent.excess_of(stretch, guides, fits, belief.weights).squares[0] > 1
+
+
+@pytest.mark.parametrize("last", [False, True])
+def test_weighted_children_are_their_parent(last):
+    text = "states: {a: {next: a}, b: {next: b}, c: {next: c}}\nsensors: {y: {value: (a + b)^2, std: 0.5}}"
+    root = np.array([[1, 0, 0], [0.5, 1, 0], [0.3, -0.2, 0.7]])
+    stretch = stretch_of(text, belief := Mixture.of(Gaussian(np.array([0.5, 1, -1]), root)), [3.0])
+    components, count = stretch.components(belief), 200_000
+    guides, fits = plan(stretch, components, last=False)
+    family = represent.Families(np.zeros(count, np.int64), np.arange(float(count)))
+    excess = represent.excess_of(stretch, guides, fits, belief.weights)
+    children, log_ratios = draw(stretch, components, fits, family, excess, last, 1)
+    assert np.exp(log_ratios).mean() == pytest.approx(1, abs=0.003)
+    whole = replace(belief, centres=children.centres, roots=children.roots, weights=np.exp(log_ratios) / count)
+    np.testing.assert_allclose(whole.mean, belief.mean, atol=0.01)
+    np.testing.assert_allclose(whole.covariance, root @ root.T, atol=0.02)
+    # Only the direction that the sensor bends in is narrowed.
+    widths = np.linalg.svd(np.linalg.solve(root, children.roots[:, :, 0]), compute_uv=False)
+    np.testing.assert_allclose(widths, [1, 1, 0 if last else TUNING.least_width], atol=1e-6)
+
+
+def test_allotting_leaves_every_weight_right_on_average():
+    rng = np.random.default_rng(0)
+    weights, places, splits = rng.dirichlet(np.full(60, 0.3)), rng.normal(size=(2, 60)), rng.integers(2, size=60) * 1.0
+    totals = np.zeros((2000, 60))
+    for key, row in enumerate(totals):
+        kept, (parents, terms), log_factors = represent.allot(weights, places, splits, 40, TUNING, key)
+        np.add.at(row, np.concatenate([kept, parents]), np.exp(log_factors))
+        assert not splits[kept].any()
+        assert sorted(terms) == list(range(len(parents)))
+    often = (totals > 0).mean(axis=0) > 0.02
+    assert (abs(totals.mean(axis=0) - 1) <= 4.5 * totals.std(axis=0) / len(totals) ** 0.5 + 1e-12)[often].all()
+    assert often.sum() > 45
+
+
+def test_a_light_mode_gets_far_more_than_its_due():
+    weights = np.concatenate([np.full(900, (1 - 1e-5) / 900), np.full(100, 1e-7)])
+    places = np.concatenate([np.zeros(900), np.ones(100)])[None]
+    assert (represent.allot(weights, places, np.ones(1000), 1000, TUNING, 1).families.parents >= 900).sum() > 10
+
+
+def test_the_normal_quantile_is_scipys():
+    def build(code):
+        (count,) = code.integers(1)
+        rows = code.rows(1, count)
+        with code.blocks(count) as block:
+            rows.store(block, elementary.normal_quantile(rows.load(block)))
+
+    p = np.array([*itertools.chain(np.logspace(-15, -1, 50), np.linspace(0.1, 0.9, 50), 1 - np.logspace(-9, -1, 50))])
+    Kernel("the normal quantile's test", build)((z := p.copy(),), len(p))
+    np.testing.assert_allclose(z, stats.norm.ppf(p), rtol=1e-8, atol=1e-9)
