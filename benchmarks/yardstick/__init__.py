@@ -1,1 +1,1 @@
-"""Small models with reference posteriors, in a half to tune on and a half that is only reported."""
+"""Small models with reference posteriors, in a set to tune on and a set that is only reported."""

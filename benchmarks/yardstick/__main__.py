@@ -13,9 +13,9 @@ from benchmarks.yardstick.split import HELD_OUT, TUNING
 def parse_arguments(arguments: list[str] | None) -> tuple[argparse.Namespace, list[Case]]:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.yardstick", description=__doc__)
     parser.add_argument(
-        "folders", nargs="*", type=Path, metavar="FOLDER", help="a case or a folder of them; by default the tuning half"
+        "folders", nargs="*", type=Path, metavar="FOLDER", help="a case or a folder of them; by default the tuning set"
     )
-    parser.add_argument("--held-out", action="store_true", help="the held-out half, of which only totals are shown")
+    parser.add_argument("--held-out", action="store_true", help="the held-out set, of which only totals are shown")
     parser.add_argument("--method")
     parser.add_argument("--particles", type=int)
     parser.add_argument("--seeds", type=int, default=3, help="how many filter seeds, from 0 (default: 3)")

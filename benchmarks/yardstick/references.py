@@ -92,10 +92,10 @@ def _cell(value: Reading) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.yardstick.references", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help="by default, every model of both halves")
+    parser.add_argument("names", nargs="*", metavar="NAME", help="by default, every model of both sets")
     parser.add_argument("--particles", type=int, nargs="+", default=PARTICLES, help="the sizes to try, in order")
     options = parser.parse_args()
-    cases = {case.name: case for half in (TUNING, HELD_OUT) for case in cases_in(half)}
+    cases = {case.name: case for folder in (TUNING, HELD_OUT) for case in cases_in(folder)}
     if unknown := set(options.names) - set(cases):
         parser.error(f"no model is called {min(unknown)}")
     print_table(

@@ -1,19 +1,10 @@
-"""Which models may be tuned on. The rule sees only names and kinds, and was fixed before any filter was scored."""
+"""Which models may be tuned on. A model's set is the folder that it is in.
 
-import hashlib
-from collections.abc import Mapping
+The held-out models are run only all together, and only to report. Once a method is changed in answer to them, they join
+the tuning set, and new models are written in the same mix of kinds. No model or series is picked for a filter's result.
+"""
+
 from pathlib import Path
 
 TUNING = Path(__file__).parent / "tuning"
 HELD_OUT = Path(__file__).parent / "held-out"
-SEED = 1
-
-
-def split(kinds: Mapping[str, str]) -> dict[str, Path]:
-    """Each model's half. Within a kind, models are ordered by the SHA-256 of "seed:name" and dealt out in turn."""
-    halves = {}
-    for kind in set(kinds.values()):
-        names = [name for name in kinds if kinds[name] == kind]
-        names.sort(key=lambda name: hashlib.sha256(f"{SEED}:{name}".encode()).digest())
-        halves |= {name: (TUNING, HELD_OUT)[place % 2] for place, name in enumerate(names)}
-    return halves

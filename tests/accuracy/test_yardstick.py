@@ -1,4 +1,4 @@
-"""The yardstick's stored cases, its split and its command. No filter of Tacita's runs on a held-out model here."""
+"""The yardstick's stored cases, its two sets and its command. No filter of Tacita's runs on a held-out model here."""
 
 import shutil
 from collections import Counter
@@ -14,20 +14,18 @@ from benchmarks.yardstick.measure import measure
 from benchmarks.yardstick.plans import PLANS
 from benchmarks.yardstick.references import regenerate, simulated_data
 from benchmarks.yardstick.score import deviations
-from benchmarks.yardstick.split import HELD_OUT, TUNING, split
+from benchmarks.yardstick.split import HELD_OUT, TUNING
 
-CASES = {case.name: case for half in (TUNING, HELD_OUT) for case in cases_in(half)}
-
-
-def test_each_model_is_in_the_half_that_the_rule_gives():
-    halves = split({name: case.kind for name, case in CASES.items()})
-    assert {name: case.folder.parent for name, case in CASES.items()} == halves
-    assert set(CASES) == set(PLANS)
+CASES = {case.name: case for folder in (TUNING, HELD_OUT) for case in cases_in(folder)}
 
 
-def test_halves_have_the_same_kinds_and_a_third_are_hard():
-    tuning, held_out = (Counter(case.kind for case in cases_in(half)) for half in (TUNING, HELD_OUT))
-    assert tuning == held_out
+def test_each_model_is_in_one_set_and_has_a_plan():
+    assert sorted(case.name for case in cases_in(TUNING) + cases_in(HELD_OUT)) == sorted(PLANS)
+
+
+def test_sets_have_the_same_mix_of_kinds_and_a_third_are_hard():
+    tuning, held_out = (Counter(case.kind for case in cases_in(folder)) for folder in (TUNING, HELD_OUT))
+    assert held_out == Counter({kind: count * held_out.total() / tuning.total() for kind, count in tuning.items()})
     assert set(HARD_KINDS) <= set(tuning)
     assert 3 * sum(tuning[kind] for kind in HARD_KINDS) == tuning.total()
 
@@ -96,8 +94,10 @@ def test_command_scores_a_folder_that_has_no_kind_or_log_likelihood(tmp_path, ca
     assert totals[0].startswith("| All (1) | 240 | 0 | 0 | 0 | n/a |")
 
 
-@pytest.mark.parametrize("folder", [HELD_OUT, HELD_OUT / "lift", HELD_OUT.parent])
-def test_held_out_models_cannot_be_run_as_a_folder(folder, capsys):
+@pytest.mark.parametrize("folder", ["held-out", "held-out/tumour", "."])
+def test_held_out_models_cannot_be_run_as_a_folder(folder, tmp_path, monkeypatch, capsys):
+    shutil.copytree(TUNING / "tumour", tmp_path / "held-out" / "tumour")
+    monkeypatch.setattr("benchmarks.yardstick.__main__.HELD_OUT", tmp_path / "held-out")
     with pytest.raises(SystemExit):
-        main([str(folder)])
-    assert "--held-out" in capsys.readouterr().err.splitlines()[-1]
+        main([str(tmp_path / folder)])
+    assert "only all together, with --held-out" in capsys.readouterr().err.splitlines()[-1]
