@@ -58,6 +58,12 @@ def normals(code: Code, key: Value, block: Block, step: Operand, rows: int) -> l
     return [draws[row // 2].widened([row % 2 * LANES + lane for lane in range(LANES)]) for row in range(rows)]
 
 
+def own_normals(code: Code, key: Value, block: Block, step: Operand, rows: int) -> list[Value]:
+    """The same, but a lane's draws depend on its own index alone, whatever its neighbours' are."""
+    draws = _singles(code, key, block, step, (rows + 1) // 2)
+    return [draws[row // 2].widened([2 * lane + row % 2 for lane in range(LANES)]) for row in range(rows)]
+
+
 def opposite_normals(code: Code, key: Value, block: Block, step: Operand, rows: int) -> list[Value]:
     """The same, with particle 2k + 1 drawing the negative of particle 2k: half the work, and no noise in a mean."""
     signs = code.per_lane([1.0, -1.0] * (LANES // 2))

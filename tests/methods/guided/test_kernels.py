@@ -142,3 +142,13 @@ def test_the_normal_quantile_is_scipys():
     p = np.array([*itertools.chain(np.logspace(-15, -1, 50), np.linspace(0.1, 0.9, 50), 1 - np.logspace(-9, -1, 50))])
     Kernel("the normal quantile's test", build)((z := p.copy(),), len(p))
     np.testing.assert_allclose(z, stats.norm.ppf(p), rtol=1e-8, atol=1e-9)
+
+
+def test_a_component_keeps_the_rest_of_its_noise_whoever_its_neighbours_are():
+    text = "states: {x: {next: x^2 / 4, noise: 1}}\nsensors: {y: {value: x, std: 1}}"
+    stretch = stretch_of(text, belief := mixture(np.random.default_rng(0), 1, 21), [0.0], steps=6)
+    components, order = stretch.components(belief), np.random.default_rng(1).permutation(21)
+    shuffled = components._make(part.take(order, axis=-1) for part in components)
+    np.testing.assert_array_equal(
+        plan(stretch, shuffled, False)[0].ends, plan(stretch, components, False)[0].ends[:, order]
+    )

@@ -130,3 +130,15 @@ def test_a_noise_level_goes_on_being_learned_when_its_std_is_small():
     s = np.linspace(0.7, 1.5, 801)
     log_density = stats.lognorm.logpdf(s, 0.06) + stats.norm.logpdf(readings[:, None], 0, np.hypot(s, 0.5)).sum(axis=0)
     assert_near(estimate, "s", moments(np.exp(log_density - log_density.max()), s), 0.2)
+
+
+def test_a_state_on_its_bound_keeps_the_small_chance_of_having_left_it():
+    model = tacita.loads("""
+    time: {start: 0}
+    states: {x: {next: x - 2.2, noise: {a: 0.6, b: 0.6, c: 0.5}, min: 0}}
+    sensors: {y: {value: x, std: 10}}
+    """)
+    above = np.linspace(0, 8, 8001)
+    mass = stats.norm.pdf(above, -2.2, 0.97**0.5) * above[1]
+    mass[0] = stats.norm.cdf(0, -2.2, 0.97**0.5)
+    assert_near(tacita.Filter(model).update(1), "x", moments(mass, above))

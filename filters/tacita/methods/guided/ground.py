@@ -9,9 +9,11 @@ from tacita.guides.protocol import Steering
 from tacita.methods.guided.stencil import GROUPS
 from tacita.methods.guided.tuning import SCOUTS, Tuning
 from tacita.methods.method import Setup
-from tacita.system.analysis import linear_unknowns, reached_by_noise, usage
+from tacita.system.analysis import linear_unknowns, reached_by_noise, sensing_trees, stepping_trees, usage
 from tacita.system.compiled import CompiledSystem
 from tacita.system.structure import PERIODS
+
+_FLAT_SOMEWHERE = frozenset({"if", "min", "max", "sign", "table", "lt", "le", "gt", "ge"})
 
 
 class Ground:
@@ -19,10 +21,14 @@ class Ground:
         model, system = setup.model, setup.system
         self.system, self.tuning, self._sensors = system, tuning, len(model.sensors)
         self.heavy_tails = any(sensor.distribution == "student-t" for sensor in model.sensors)
+        self.has_flats = True
         self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
         self.noiseless, self.curved, self.peak_varies = np.zeros(system.size, bool), list(range(system.size)), False
         if isinstance(system, CompiledSystem):
             structure = system.program.structure
+            trees = [*stepping_trees(structure), *sensing_trees(structure)]
+            bounded = any(unknown.low or unknown.high for unknown in structure.unknowns)
+            self.has_flats = bounded or not _FLAT_SOMEWHERE.isdisjoint(usage(structure, trees).functions)
             self.noiseless = ~np.isin(np.arange(system.size), reached_by_noise(structure))
             self.curved = sorted(set(self.curved) - linear_unknowns(structure))
             self.peak_varies = any(

@@ -90,7 +90,7 @@ def plan(stretch: Stretch, components: Components, last: bool) -> tuple[Guides, 
     """If this is the `last` round, the ends' roots take in their unexplained variance."""
     size, (_, axes, count), reads = stretch.system.size, components.roots.shape, len(stretch.readings.present)
     outputs, draws = size + reads + 1, stretch.gap.steps * stretch.system.noises
-    stencil = stencil_for(axes, stretch.basis.size > 0 and not components.rests.all())
+    stencil = stencil_for(axes, stretch.basis.size > 0 and not components.rests.all(), stretch.ground.has_flats)
     guides = Guides(np.empty((2 + 2 * size * (2 + size), count)), size)
     bends = np.empty((-(-count // LANES), len(stretch.curved), stencil.groups, axes, LANES))
     fits = Fits(np.empty((outputs, count)), np.empty((outputs, count)), np.empty((outputs, axes + 1, count)), bends)
@@ -119,7 +119,15 @@ def plan(stretch: Stretch, components: Components, last: bool) -> tuple[Guides, 
     )
     for first in range(0, count, at_once):
         part = min(at_once, count - first)
-        _plan((stretch.values(components, stencil, first, part), *given), *sizes, last, count, first, part)
+        _plan(
+            (stretch.values(components, stencil, first, part), *given),
+            *sizes,
+            stretch.ground.has_flats,
+            last,
+            count,
+            first,
+            part,
+        )
     return guides, fits
 
 
@@ -134,10 +142,11 @@ class _Parabola(NamedTuple):
     slants: Memory
     slanted: Value
     tests_rest: Value
+    has_flats: Value
 
     def line(self, quantities: Matrix, row: Value) -> tuple[Value, Value]:
         """Fill in the slopes and B's diagonal. Returns tr B, and the variance due to the rest of the noise."""
-        code, f, diagonal, _, slants, slanted, tests_rest = self
+        code, f, diagonal, _, slants, slanted, tests_rest, has_flats = self
         axes, trace, worst = diagonal.rows, code.wide(0.0), code.wide(0.0)
         with code.loop(axes) as a:
             up, down, far_up, far_down = (f[a * 4 + offset] for offset in (1, 2, 3, 4))
@@ -148,6 +157,11 @@ class _Parabola(NamedTuple):
             quantities[row, a], diagonal[a] = slope, curve + missed.intrinsic("copysign", curve)
             trace.value += curve
             worst.value = missed.larger(worst.value)
+        # Where an output is flat, as on a bound, nothing hints at the side on which that ends.
+        flat = (linear.product(quantities, row, row) + worst.value).equals(0.0)
+        with code.loop(axes * has_flats) as a:
+            up, down = (f[axes * 4 + a * 2 + offset] for offset in (1, 2))
+            diagonal[a] += flat.where((abs(up) + abs(down)) * FAR**-2, 0.0)
         anywhere, first = code.wide(0.0), f.rows - (slanted + tests_rest) * 2
         with code.loop(slanted) as s:
             straight = summed(code, axes, lambda a: quantities[row, a] * slants[s * axes + a])
@@ -180,7 +194,9 @@ class _Parabola(NamedTuple):
 
 @kernel
 def _plan(code: Code) -> None:
-    size, reads, curves, axes, groups, slanted, points, tests_rest, last, width, first, count = code.integers(12)
+    size, reads, curves, axes, groups, slanted, points, tests_rest, has_flats, last, width, first, count = (
+        code.integers(13)
+    )
     outputs, top = size + reads + 1, size * 2 + reads
     values = code.rows(outputs * points, count)
     centres, roots = code.rows(size, width).after(first), code.rows(size * axes, width).after(first)
@@ -192,7 +208,7 @@ def _plan(code: Code) -> None:
     # The rows of `quantities` are the starts, and then the outputs.
     shapes = (points, 1), (axes, 1), (axes, 1), (top + 1, axes + 1), (outputs, 1), (size, axes + size + 1), (size, 1)
     f, diagonal, emphasis, quantities, left, ends, doubts = matrices(code, *shapes)
-    parabola = _Parabola(code, f, diagonal, pairs, slants, slanted, tests_rest)
+    parabola = _Parabola(code, f, diagonal, pairs, slants, slanted, tests_rest, has_flats)
     with code.blocks(count) as block:
         with code.loop(size) as i:
             quantities[i, axes] = centres.load(block, i)

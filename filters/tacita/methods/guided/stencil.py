@@ -14,7 +14,7 @@ GROUPS = 8
 
 
 class Stencil(NamedTuple):
-    """The centre comes first, and then four points on each axis: at ±NEAR and ±FAR.
+    """The centre comes first, and then four points on each axis: at ±NEAR and ±FAR. Two more may follow for each.
 
     Mixed bends are measured between each axis and each of a few groups of axes, so the number of points
     grows only in proportion to the axes. Where there are few, each is a group of its own.
@@ -36,9 +36,12 @@ class Stencil(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def stencil_for(axes: int, tests_rest: bool) -> Stencil:
+def stencil_for(axes: int, tests_rest: bool, has_flats: bool) -> Stencil:
     points: list[dict[int, float]] = [{}]
     points += [{axis: length} for axis in range(axes) for length in (NEAR, -NEAR, FAR, -FAR)]
+    # An edge that crosses the axes at a slant meets each of them further out than it is.
+    outer = FAR * min(axes**0.5, 2)
+    points += [{axis: length} for axis in range(axes * has_flats) for length in (outer, -outer)]
     known = {frozenset[int](): 0} | {frozenset([axis]): 1 + 4 * axis for axis in range(axes)}
 
     def place(members: frozenset[int]) -> int:

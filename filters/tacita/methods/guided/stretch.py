@@ -86,9 +86,7 @@ class Stretch:
     def leeway(self) -> Array:
         """Of a reading's allowed bend, for each unknown. Errors add up over its memory, and more so with no noise."""
         memory = self.start.shares(self.start.record.memory)
-        leeway: Array = (
-            self.share * np.where(self.ground.noiseless, self.tuning.noiseless_bend, 1) / np.sqrt(memory + 3)
-        )
+        leeway: Array = self.share * np.where(self.ground.noiseless, self.tuning.steady_bend, 1) / np.sqrt(memory + 3)
         return leeway
 
     @cached_property
@@ -108,7 +106,10 @@ class Stretch:
     def lasting(self) -> Array:
         """For each unknown, in how many more updates an error in it will count, over its variance."""
         lasting: Array = np.maximum(self.start.shares(self.start.record.memory) - 1, 0) * self.start.precisions
-        return lasting * self.tuning.slight
+        lasting *= self.tuning.slight
+        # A steady unknown's errors are all alike, and will count in updates that have not come yet.
+        lasting[self.steady] += self.start.precisions[self.steady] / self.tuning.steady_bend**2
+        return lasting
 
     @property
     def noises(self) -> int:
@@ -167,7 +168,7 @@ def _spread(code: Code) -> None:
                 matrix[place] = source.load(block, place)
         own = replace(block, indices=rests.load(block).to_integer())
         with code.when(solved > 0), code.loop((draws + 3) // 4) as group:
-            for offset, draw in enumerate(philox.normals(code, key, own, group, 4)):
+            for offset, draw in enumerate(philox.own_normals(code, key, own, group, 4)):
                 omega[group * 4 + offset] = draw
         with along.each() as k:
             along[k] = summed(code, draws, lambda t: omega[t] * basis[t * solved + k])
@@ -194,10 +195,10 @@ def _basis(system: System, gap: Gap, start: Array) -> Array:
     x = system.drive(gap.part(0, 0), start[:, None].copy(), np.empty(0))[:, 0]
     slopes, responses = system.step_slopes(gap, x, np.zeros((gap.steps, noises)))[1], np.empty((draws, size))
     _pull_back((np.ascontiguousarray(slopes), responses, np.empty(LANES * (2 * size + 1))), size, noises, gap.steps)
-    responses = responses[:, responses.any(axis=0)]
-    # The last step's noise fills in where the path was stuck, as on a bound.
-    last = np.eye(draws, max(noises - responses.shape[1], 0))[::-1]
-    return np.ascontiguousarray(np.linalg.qr(np.concatenate([responses, last], axis=1))[0])
+    # A noise that moves nothing on this path, which may be stuck on a bound, is solved for in its last step.
+    idle = np.flatnonzero(~responses.reshape(gap.steps, noises * size).any(axis=0).reshape(noises, size).any(axis=1))
+    last = np.equal.outer(np.arange(draws), draws - noises + idle)
+    return np.ascontiguousarray(np.linalg.qr(np.concatenate([responses[:, responses.any(axis=0)], last], axis=1))[0])
 
 
 @kernel

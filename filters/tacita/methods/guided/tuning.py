@@ -31,8 +31,8 @@ class Tuning:
     """Of narrowing. At an edge no number would do, so the last takes all the width that is still bent."""
     least_width: float = 0.3
     """What any other round may cut a width to. The guide of a wide component is too vague for a greater cut."""
-    noiseless_bend: float = 0.4
-    """Of what other states may bend, for one that no noise reaches: nothing will ever blur its error."""
+    steady_bend: float = 0.3
+    """Of the usual allowance, for a bend in or along an unknown that no noise reaches. Nothing blurs its errors."""
     bend_error: float = 0.25
     """The share of a bend's variance that counts as error. Its mean is allowed for, and components err apart."""
     defence: float = 0.1
