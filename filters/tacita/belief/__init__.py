@@ -1,1 +1,1 @@
-"""What a filter believes (weighted particles or a Gaussian), and the arithmetic on it."""
+"""What a filter believes (a sum of Gaussians, or just one, or particles), and the arithmetic on it."""

@@ -2,7 +2,7 @@
 
 If nothing tells the particles from a Gaussian sample of their size, replacing them with that
 Gaussian loses no more than the sampling error they carry anyway. The tests sharpen as particles
-are added, so the filter still converges to the exact posterior.
+are added. The named solvers, forecasts and smoothing use them.
 """
 
 import math

@@ -1,7 +1,7 @@
 """A filter's state as bytes: a magic word, the length of a JSON header, the header, then float64 arrays.
 
-Format 2 adds the model's names, a digest of its equations, each sensor's pulse and `lost` flag, and the belief's
-own error.
+Format 2 adds the model's names, a digest of its equations, each sensor's pulse and `lost` flag, the belief's
+own error, and beliefs that are mixtures or in parts. Format 1's particles are given widths by the first update.
 """
 
 import math
