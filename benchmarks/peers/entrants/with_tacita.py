@@ -15,7 +15,12 @@ def methods(problem: str) -> Iterator[Method]:
 
     def build(method: str, count: int) -> Filtering:
         def run(readings: Any, seed: int) -> Any:
-            running, means = tacita.Filter(model, method=method, particles=count or None, seed=seed), []
+            # The default method draws what its tolerance takes, so that is set to what so many particles stand for.
+            tolerance = min(1.6 / count**0.5, 1) if method == "implicit" else None
+            running, means = (
+                tacita.Filter(model, method=method, particles=count or None, seed=seed, tolerance=tolerance),
+                [],
+            )
             for time, reading in zip(case.times, readings.tolist(), strict=True):
                 mean = running.update(time, dict(zip(sensors, reading, strict=True))).mean
                 means.append([mean[name] for name in names])
