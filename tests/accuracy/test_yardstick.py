@@ -25,6 +25,7 @@ def test_each_model_is_in_one_set_and_has_a_plan():
 
 def test_sets_have_the_same_mix_of_kinds_and_a_third_are_hard():
     tuning, held_out = (Counter(case.kind for case in cases_in(folder)) for folder in (TUNING, HELD_OUT))
+    assert held_out.total() >= 24
     assert held_out == Counter({kind: count * held_out.total() / tuning.total() for kind, count in tuning.items()})
     assert set(HARD_KINDS) <= set(tuning)
     assert 3 * sum(tuning[kind] for kind in HARD_KINDS) == tuning.total()
