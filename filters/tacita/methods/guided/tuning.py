@@ -13,7 +13,7 @@ SCOUTS = _DEFAULT.particles
 
 @dataclass(frozen=True)
 class Tuning:
-    """The first three are the user's. The fifteen after them were set on the yardstick's tuning half and the cases."""
+    """The first three are the user's. The fifteen after them were set on the yardstick's tuning set and the cases."""
 
     tolerance: float = _DEFAULT.tolerance
     particles: int = _DEFAULT.particles
