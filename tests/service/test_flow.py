@@ -38,6 +38,7 @@ def test_estimates_flow_though_a_late_reading_arrives_during_every_slice(address
     text, readings = keeping(WELL, 400), series(1400)
     late, punctual = readings[:1000:4], [each for k, each in enumerate(readings) if k % 4 or k >= 1000]
     log, seen = [], []
+    monkeypatch.setattr("tacita_service.folding.slice.SECONDS", 60)
 
     async def scenario(replicas, name):
         service = replicas[0]
