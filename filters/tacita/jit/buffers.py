@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from tacita.jit.engine import Array
+from tacita.jit.values import LANES
 
 _SMALL, _LARGEST_KEPT = 2**15, 2**22
 _spare: deque[Array] = deque(maxlen=3)
@@ -30,3 +31,9 @@ def scratch(size: int) -> Array:
     except IndexError:
         buffer = np.empty(size)
     return np.asarray(_Lease(buffer if len(buffer) >= size else np.empty(size)))
+
+
+def aligned(size: int) -> Array:
+    """The same from a cache line's start, so that no vector straddles two."""
+    buffer = scratch(size + LANES)
+    return buffer[-buffer.ctypes.data // 8 % LANES :]

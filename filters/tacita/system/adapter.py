@@ -95,12 +95,14 @@ class PythonSystem:
             row[readings.present] = values
         return out
 
-    def deviates(self, gap: Gap, readings: Readings, x: Array) -> Array:
-        scores, std, log_density = self._fit(gap, readings, x)
-        out, censored = np.zeros((self.sensors + 1, x.shape[1])), readings.values[2, readings.present] != 0
+    def probe(self, gap: Gap, readings: Readings, table: Array) -> None:
+        x, out, noise = np.split(table, [self.size, self.size + self.sensors + 1])
+        x[:], out[-1] = self.drive(gap, x, noise.reshape(gap.steps, self.noises, x.shape[1])), 0.0
+        if not readings.present:
+            return
+        (scores, std, log_density), censored = self._fit(gap, readings, x), readings.values[2, readings.present] != 0
         scores[censored] = np.sqrt(-2 * log_density[censored])
         out[readings.present], out[-1] = scores, -(np.log(std[~censored]) + _LOG_ROOT_TWO_PI).sum()
-        return out
 
     def predict(self, gap: Gap, x: Array) -> Array:
         out = np.zeros((3, self.sensors, x.shape[1]))

@@ -103,9 +103,18 @@ class CompiledSystem:
         kernel = self.program.kernel("sense", readings.censored)
         return self._each(kernel, (5, self.sensors), x, gap.values, readings.values)
 
-    def deviates(self, gap: Gap, readings: Readings, x: Array) -> Array:
-        kernel = self.program.kernel("deviates", readings.censored)
-        return self._each(kernel, (self.sensors + 1,), x, gap.values, readings.values)
+    def probe(self, gap: Gap, readings: Readings, table: Array) -> None:
+        count, out = table.shape[1], table[self.size :]
+        self.program.kernel("drive").divided(
+            count * gap.steps * self.step_work,
+            (self.constants, gap.values, gap.transition, table, table, out[self.sensors + 1 :]),
+            *(count, gap.steps),
+        )
+        if readings.present:
+            arrays = (self.constants, gap.values, readings.values, table, out)
+            self.program.kernel("deviates", readings.censored).divided(count * self.program.sense_work, arrays, count)
+        else:
+            out[self.sensors] = 0.0
 
     def predict(self, gap: Gap, x: Array) -> Array:
         return self._each(self.program.kernel("predict"), (3, self.sensors), x, gap.values)

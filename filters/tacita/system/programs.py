@@ -1,15 +1,22 @@
 """The kernels behind `CompiledSystem`. Each function writes one; its arguments are taken in the order shown."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import casadi as ca
 
 from tacita.jit import philox
-from tacita.jit.code import Block, Code
+from tacita.jit.code import Block, Code, Rows
 from tacita.jit.tape import SX
 from tacita.jit.values import Value
 from tacita.system import looped, special
 from tacita.system.equations import column
 from tacita.system.structure import Structure
 from tacita.system.writer import Writer
+
+_IN_TILE = 1024
+"""Numbers."""
+_Noise: TypeAlias = Callable[[Block, Value], list[Value]]
 
 
 def run(code: Code, structure: Structure, paired: bool) -> None:
@@ -20,11 +27,7 @@ def run(code: Code, structure: Structure, paired: bool) -> None:
         looped.run(model, starts, ends, steps, (part, parts), key, paired)
         return
     draw = philox.opposite_normals if paired else philox.normals
-    with code.blocks(count, (part, parts)) as block:
-        x = code.several(model.origin(starts.load_all(block, model.size)))
-        with code.loop(steps) as k:
-            x.values = model.step(k, x.values, draw(code, key, block, k, model.noises))
-        ends.store_all(block, x.values)
+    _cross(model, starts, ends, steps, (part, parts), lambda block, k: draw(code, key, block, k, model.noises))
 
 
 def drive(code: Code, structure: Structure) -> None:
@@ -35,11 +38,25 @@ def drive(code: Code, structure: Structure) -> None:
     if looped.too_long(model, model.equations.next):
         looped.drive(model, starts, ends, steps, (part, parts), noise)
         return
-    with code.blocks(count, (part, parts)) as block:
-        x = code.several(model.origin(starts.load_all(block, model.size)))
+
+    def given(block: Block, k: Value) -> list[Value]:
+        return [noise.load(block, k * model.noises + row) for row in range(model.noises)]
+
+    _cross(model, starts, ends, steps, (part, parts), given)
+
+
+def _cross(model: Writer, starts: Rows, ends: Rows, steps: Value, share: tuple[Value, Value], noise: _Noise) -> None:
+    """A tile of paths takes each step together. One path alone would keep the processor waiting for its last result."""
+    code, equations, (part, parts) = model.code, model.equations, share
+    tiles = ends.width * model.size // (parts * _IN_TILE) + 1
+    with code.loop((part + 1) * tiles, part * tiles) as tile:
+        origin = model.ahead(equations.origin, [equations.x])
+        with code.blocks(ends.width, (tile, parts * tiles)) as block:
+            ends.store_all(block, origin(starts.load_all(block, model.size))[0])
         with code.loop(steps) as k:
-            x.values = model.step(k, x.values, [noise.load(block, k * model.noises + i) for i in range(model.noises)])
-        ends.store_all(block, x.values)
+            step = model.ahead(equations.next, [equations.x, equations.w], (equations.step, [k.to_float()]))
+            with code.blocks(ends.width, (tile, parts * tiles)) as block:
+                ends.store_all(block, step(ends.load_all(block, model.size), noise(block, k))[0])
 
 
 def _for_each_particle(code: Code, model: Writer, results: SX) -> None:

@@ -50,8 +50,11 @@ class System(Protocol):
     def sense(self, gap: Gap, readings: Readings, x: Array) -> Array:
         """Shape (5, sensors, particles): see `RESIDUAL`."""
 
-    def deviates(self, gap: Gap, readings: Readings, x: Array) -> Array:
-        """A row e for each sensor, and a last row g: the log likelihood is g − Σ e²/2, over the readings present."""
+    def probe(self, gap: Gap, readings: Readings, table: Array) -> None:
+        """`drive` in place. The table's first rows are the starts, which become the ends, and its last are the noise.
+
+        Between them come a row e for each sensor and a row g. The log likelihood is g − Σ e²/2, over those present.
+        """
 
     def predict(self, gap: Gap, x: Array) -> Array:
         """Each sensor's `value`, `std` and shape parameter: (3, sensors, particles)."""

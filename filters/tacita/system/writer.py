@@ -33,6 +33,12 @@ class Writer:
         symbols, values = zip(*given, *bound, strict=True)
         return Formula(symbols, results)(self.code, *values)
 
+    def ahead(self, result: SX, later: Sequence[SX], *bound: Bound) -> Callable[..., list[list[Value]]]:
+        """`evaluate` as a function of the `later` symbols. What does not depend on them is computed now."""
+        given = [(item, memory.entries(item.numel())) for item, memory in self.arrays]
+        symbols, values = zip(*given, *bound, strict=True)
+        return Formula([*symbols, *later], [result]).given(self.code, *values)
+
     def origin(self, v: Sequence[Value]) -> list[Value]:
         return self.evaluate([self.equations.origin], (self.equations.x, v))[0]
 
@@ -53,8 +59,7 @@ class Writer:
         """`sensed` as a function of the state. Call this before a loop, and what all particles share is done once."""
         if self.equations.externals:
             return lambda x: self.sensed([result], x)[0]
-        formula = Formula([*(item for item, _ in self.arrays), self.equations.x], [result])
-        rest = formula.given(self.code, *(memory.entries(item.numel()) for item, memory in self.arrays))
+        rest = self.ahead(result, [self.equations.x])
         return lambda x: rest(x)[0]
 
     def log_likelihood(self, x: Sequence[Value]) -> Value:

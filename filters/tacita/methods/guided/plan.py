@@ -20,7 +20,7 @@ from tacita.jit.matrices import Matrix, matrices, summed
 from tacita.jit.values import LANES, Operand, Value
 from tacita.methods.guided import linear
 from tacita.methods.guided.stencil import FAR, NEAR, stencil_for
-from tacita.methods.guided.stretch import IN_CACHE, Components, Stretch
+from tacita.methods.guided.stretch import Components, Stretch
 
 _HUGE = 1e30
 """The bend towards a point where the model is not finite."""
@@ -89,45 +89,17 @@ class Fits(NamedTuple):
 def plan(stretch: Stretch, components: Components, last: bool) -> tuple[Guides, Fits]:
     """If this is the `last` round, the ends' roots take in their unexplained variance."""
     size, (_, axes, count), reads = stretch.system.size, components.roots.shape, len(stretch.readings.present)
-    outputs, draws = size + reads + 1, stretch.gap.steps * stretch.system.noises
+    outputs = size + reads + 1
     stencil = stencil_for(axes, stretch.basis.size > 0 and not components.rests.all(), stretch.ground.has_flats)
     guides = Guides(np.empty((2 + 2 * size * (2 + size), count)), size)
     bends = np.empty((-(-count // LANES), len(stretch.curved), stencil.groups, axes, LANES))
     fits = Fits(np.empty((outputs, count)), np.empty((outputs, count)), np.empty((outputs, axes + 1, count)), bends)
     scratch = np.empty(LANES * (stencil.points + (outputs + 3 * size + 5) * (axes + size + 2)))
-    at_once = LANES * max(IN_CACHE // (LANES * stencil.points * (size + draws + 2 * outputs)), 1)
-    given = (
-        components.centres,
-        components.roots,
-        stencil.pairs,
-        stencil.slants,
-        stretch.lasting,
-        stretch.curved,
-        guides.table,
-        *fits,
-        scratch,
-    )
-    sizes = (
-        size,
-        reads,
-        len(stretch.curved),
-        axes,
-        stencil.groups,
-        len(stencil.slants),
-        stencil.points,
-        int(stencil.rest[-1] < 0),
-    )
-    for first in range(0, count, at_once):
-        part = min(at_once, count - first)
-        _plan(
-            (stretch.values(components, stencil, first, part), *given),
-            *sizes,
-            stretch.ground.has_flats,
-            last,
-            count,
-            first,
-            part,
-        )
+    given = (*components[:2], stencil.pairs, stencil.slants, stretch.lasting, stretch.curved, stretch.outputs)
+    sizes = (size, reads, len(stretch.curved), axes, stencil.groups, len(stencil.slants), stencil.points)
+    flags, results = (stencil.tests_rest, stretch.ground.has_flats, last), (guides.table, *fits, scratch)
+    for values, first, part in stretch.probes(components, stencil):
+        _plan((*given, values, *results), *sizes, *flags, count, first, part)
     return guides, fits
 
 
@@ -198,10 +170,11 @@ def _plan(code: Code) -> None:
         code.integers(13)
     )
     outputs, top = size + reads + 1, size * 2 + reads
-    values = code.rows(outputs * points, count)
     centres, roots = code.rows(size, width).after(first), code.rows(size * axes, width).after(first)
     pairs, slants = code.array(groups * axes * 2, "i64"), code.array(slanted * axes)
     lasting, curved = code.array(size), code.array(curves, "i64")
+    sources = code.array(outputs, "i64")
+    values = code.rows((sources[outputs - 1] + 1) * points, count)
     heights = (size * (size + 2) * 2 + 2, outputs, outputs, outputs * (axes + 1))
     table, unexplained, strains, lines = (code.rows(height, width).after(first) for height in heights)
     bends = code.array(block_count(width) * curves * groups * axes * LANES)
@@ -218,9 +191,10 @@ def _plan(code: Code) -> None:
             emphasis[a] = summed(code, size, lambda i: quantities[i, a] * quantities[i, a] * lasting[i], 1.0)
         sound, curve = code.wide(True), code.scalar(0)
         with code.loop(outputs) as o:
-            row, centre = size + o, values.load(block, o * points)
+            row, centre = size + o, values.load(block, sources[o] * points)
+            source = sources[o] * points
             with f.each() as point:
-                f[point] = values.load(block, o * points + point) - centre
+                f[point] = values.load(block, source + point) - centre
             trace, of_rest = parabola.line(quantities, row)
             is_curved = curved[curve.value.smaller(curves - 1)].equals(o)
             out = bends.after(((first // LANES + block.number) * curves + curve.value) * groups * axes * LANES)
@@ -242,7 +216,7 @@ def _plan(code: Code) -> None:
         beyond = (surprise * 0.25).larger(1.0).smaller(_HUGE)
         with code.loop(outputs) as o:
             strains.store(block, strains.load(block, o) * beyond * beyond, o)
-        outlook = log_mass.larger(in_tail).larger(_best_point(code, values, block, size, reads, axes, points))
+        outlook = log_mass.larger(in_tail).larger(_best_point(code, values, block, sources.after(size), reads, axes, points))
         table.store_all(block, [log_mass, outlook])
         _store(quantities, left, doubts, ends, table.after(width * 2), block, last)
 
@@ -275,13 +249,13 @@ def _conditioned(quantities: Matrix, left: Matrix, doubts: Matrix) -> list[Value
     return [log_mass.value, in_tail.value, worst.value]
 
 
-def _best_point(code: Code, values: Rows, block: Block, size: Value, reads: Value, axes: Value, points: Value) -> Value:
+def _best_point(code: Code, values: Rows, block: Block, rows: Memory, reads: Value, axes: Value, points: Value) -> Value:
     """The greatest −F on the axes, less log 2."""
     best = code.wide(-math.inf)
     with code.loop(axes * 4 + 1) as point:
 
         def at(output: Operand) -> Value:
-            return values.load(block, (size + output) * points + point)
+            return values.load(block, rows[output] * points + point)
 
         length = point.equals(0).where(0.0, (((point - 1) & 3) < 2).where(NEAR, FAR))
         here = at(reads) - summed(code, reads, lambda k: at(k) * at(k), length * length) * 0.5

@@ -10,6 +10,7 @@ for, and each component draws the *rest*, ω, blindly. A belief of one component
 """
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -19,6 +20,7 @@ import numpy as np
 from tacita.belief.forms import Cloud
 from tacita.belief.mixture import Mixture
 from tacita.jit import philox
+from tacita.jit.buffers import aligned
 from tacita.jit.code import Code
 from tacita.jit.engine import Array, Indices, kernel
 from tacita.jit.matrices import matrices, summed
@@ -28,7 +30,7 @@ from tacita.methods.guided.stencil import Stencil
 from tacita.system.gap import Gap, Readings
 from tacita.system.system import System
 
-IN_CACHE = 2**16
+_IN_CACHE = 2**16
 """Numbers."""
 _NO_BASIS = np.empty((0, 0))
 
@@ -71,8 +73,14 @@ class Stretch:
         )
 
     @cached_property
+    def outputs(self) -> Indices:
+        """The rows of `System.probe` that count: the ends, the e of each reading that is present, and g."""
+        size, readings = self.system.size, self.readings
+        return np.array([*range(size), *(size + row for row in (*readings.present, readings.values.shape[1]))])
+
+    @cached_property
     def curved(self) -> Indices:
-        """The outputs that are not known to be straight: ends, then the readings' e, then g. There is always one."""
+        """The outputs that are not known to be straight. There is always one."""
         size, reads, ground = self.system.size, len(self.readings.present), self.ground
         ends = range(size) if self.gap.from_prior else ground.curved
         return np.array([*ends, *range(size, size + reads + (ground.peak_varies or not reads))])
@@ -134,57 +142,56 @@ class Stretch:
                 .particles
             )
 
-    def values(self, components: Components, stencil: Stencil, first: int, count: int) -> Array:
-        """At each point of `count` components: the end state, and what `System.deviates` gives for the readings."""
-        ends, present = self._ends(components, stencil, first, count), self.readings.present
-        if not present:
-            return np.concatenate([ends, np.zeros((1, ends.shape[1]))])
-        deviates = self.system.deviates(self.gap, self.readings, ends)
-        return np.concatenate([ends, deviates if len(present) == len(deviates) - 1 else deviates[[*present, -1]]])
-
-    def _ends(self, components: Components, stencil: Stencil, first: int, count: int) -> Array:
+    def probes(self, components: Components, stencil: Stencil) -> Iterator[tuple[Array, int, int]]:
+        """For as many components at a time as fit the cache: what `System.probe` gives, the first, and how many."""
         system, gap, (rows, axes, width) = self.system, self.gap, components.roots.shape
-        size, draws, columns = system.size, gap.steps * system.noises, stencil.points * count
-        points = np.empty((size + draws, columns))
-        scratch = np.empty(LANES * (rows * (axes + 3) + draws + 5))
-        arrays = (*components, stencil.starts, stencil.columns, stencil.lengths, stencil.rest, self.basis)
-        sizes = (size, rows, axes, draws, self.basis.shape[1], stencil.points, len(stencil.columns))
-        _spread((*arrays, points, scratch), *sizes, width, first, count, self.key)
-        return system.drive(gap, points[:size], points[size:].reshape(gap.steps, system.noises, columns))
+        size, draws, solved = system.size, gap.steps * system.noises, self.basis.shape[1]
+        height, directions = size + self.readings.values.shape[1] + 1 + draws, 1 + axes + len(stencil.blends)
+        at_once = min(LANES * (_IN_CACHE // (LANES * stencil.points * height) | 1), width)
+        room, scratch = aligned(height * stencil.points * at_once), np.empty(LANES * (draws + solved + directions + 5))
+        arrays = (*components, stencil.blends, stencil.directions, stencil.lengths, self.basis, room, scratch)
+        sizes = (size, height, rows, axes, draws, solved, stencil.points, len(stencil.blends), stencil.tests_rest)
+        for first in range(0, width, at_once):
+            count = min(at_once, width - first)
+            _spread(arrays, *sizes, width, first, count, self.key)
+            system.probe(gap, self.readings, room[: height * stencil.points * count].reshape(height, -1))
+            yield room, first, count
 
 
 @kernel
 def _spread(code: Code) -> None:
     """The start and the noise at each point. Point p of component c is column p × count + c."""
-    size, rows, axes, draws, solved, points, terms, width, first, count, key = code.integers(11)
+    size, height, rows, axes, draws, solved, points, blended, tests_rest, width, first, count, key = code.integers(13)
     centres, roots, rests = (code.rows(each, width).after(first) for each in (rows, rows * axes, 1))
-    starts, columns = code.array(points + 1, "i64"), code.array(terms, "i64")
-    lengths, multiples, basis = code.array(terms), code.array(points), code.array(draws * solved)
-    out = code.rows((size + draws) * points, count)
-    centre, root, u, omega, along = matrices(code, (rows, 1), (rows, axes), (rows, 1), (draws + 4, 1), (solved, 1))
+    blends, directions, lengths = code.array(blended * axes), code.array(points * 2, "i64"), code.array(points * 2)
+    basis, out = code.array(draws * solved), code.rows(height * points, count)
+    omega, along, slopes = matrices(code, (draws + 4, 1), (solved, 1), (axes + blended + 1, 1))
     with code.blocks(count) as block:
-        for matrix, source in ((centre, centres), (root, roots)):
-            with matrix.each() as place:
-                matrix[place] = source.load(block, place)
         own = replace(block, indices=rests.load(block).to_integer())
         with code.when(solved > 0), code.loop((draws + 3) // 4) as group:
             for offset, draw in enumerate(philox.own_normals(code, key, own, group, 4)):
                 omega[group * 4 + offset] = draw
         with along.each() as k:
             along[k] = summed(code, draws, lambda t: omega[t] * basis[t * solved + k])
-        with code.loop(points) as point:
-            with code.loop(rows) as row:
-                total = code.wide(centre[row])
-                with code.loop(starts[point + 1], starts[point]) as term:
-                    total.value += root[row, columns[term]] * lengths[term]
-                u[row] = total.value
-                with code.when(row < rows - solved):
-                    out.store(block, total.value, row * points + point)
-            with along.each() as k:
-                u[size + k] -= along[k] * multiples[point]
-            with code.when(solved > 0), code.loop(draws) as t:
-                noise = summed(code, solved, lambda k: u[size + k] * basis[t * solved + k], omega[t] * multiples[point])
-                out.store(block, noise, (size + t) * points + point)
+        with code.loop(size + draws) as row:
+            centre, solves = code.wide(0.0), (solved > 0) & (row >= size)
+            with code.when(~solves):
+                centre.value, slopes[0] = centres.load(block, row), code.value(0.0).spread()
+                with code.loop(axes) as a:
+                    slopes[a + 1] = roots.load(block, row * axes + a)
+            with code.when(solves):
+                mixing = basis.after((row - size) * solved)
+                slopes[0] = omega[row - size] - summed(code, solved, lambda k: along[k] * mixing[k])
+                centre.value = summed(code, solved, lambda k: centres.load(block, size + k) * mixing[k])
+                centre.value += (tests_rest > 0).where(0.0, slopes[0])
+                with code.loop(axes) as a:
+                    slopes[a + 1] = summed(code, solved, lambda k: roots.load(block, (size + k) * axes + a) * mixing[k])
+            with code.loop(blended) as b:
+                slopes[axes + b + 1] = summed(code, axes, lambda a: slopes[a + 1] * blends[b * axes + a])
+            place = (row < size).where(row, row + height - draws - size) * points
+            with code.loop(points) as point:
+                one, two = (slopes[directions[point * 2 + k]] * lengths[point * 2 + k] for k in (0, 1))
+                out.store(block, centre.value + one + two, place + point)
 
 
 def _basis(system: System, gap: Gap, start: Array) -> Array:
