@@ -216,7 +216,9 @@ def _plan(code: Code) -> None:
         beyond = (surprise * 0.25).larger(1.0).smaller(_HUGE)
         with code.loop(outputs) as o:
             strains.store(block, strains.load(block, o) * beyond * beyond, o)
-        outlook = log_mass.larger(in_tail).larger(_best_point(code, values, block, sources.after(size), reads, axes, points))
+        outlook = log_mass.larger(in_tail).larger(
+            _best_point(code, values, block, sources.after(size), reads, axes, points)
+        )
         table.store_all(block, [log_mass, outlook])
         _store(quantities, left, doubts, ends, table.after(width * 2), block, last)
 
@@ -249,7 +251,9 @@ def _conditioned(quantities: Matrix, left: Matrix, doubts: Matrix) -> list[Value
     return [log_mass.value, in_tail.value, worst.value]
 
 
-def _best_point(code: Code, values: Rows, block: Block, rows: Memory, reads: Value, axes: Value, points: Value) -> Value:
+def _best_point(
+    code: Code, values: Rows, block: Block, rows: Memory, reads: Value, axes: Value, points: Value
+) -> Value:
     """The greatest −F on the axes, less log 2."""
     best = code.wide(-math.inf)
     with code.loop(axes * 4 + 1) as point:
