@@ -37,8 +37,11 @@ def draw(
     """The children, and log p(ξ)/q(ξ). In the `last` round no bent direction keeps a width; with no `bend`, none."""
     (rows, axes, width), tuning, outputs = components.roots.shape, stretch.tuning, len(fits.unexplained)
     (parents, places), count, groups = family, len(family.parents), fits.bends.shape[2]
-    rests = components.rests.take(parents) if components.rests.all() else np.arange(1.0, count + 1)
-    children, log_ratios = Components(np.empty((rows, count)), np.empty((rows, axes, count)), rests), np.empty(count)
+    precisions = {sensor: each.take(parents) for sensor, each in components.precisions.items()}
+    children = Components(
+        np.empty((rows, count)), np.empty((rows, axes, count)), components.rests_of(parents), precisions
+    )
+    log_ratios = np.empty(count)
     directions, curves = (groups, len(stretch.curved)) if bend else (axes, 0)
     steady = stretch.steady if bend else stretch.steady[:0]
     dials = np.array([0.0 if last else tuning.least_width, tuning.defence])
@@ -55,12 +58,12 @@ def draw(
         places,
     )
     sizes = (rows, axes, outputs, len(stretch.readings.present), groups, curves, len(steady), directions, width, count)
-    _draw((*given, dials, _strides(directions + 1), shifts, *children[:2], log_ratios, scratch), *sizes)
+    _draw((*given, dials, strides(directions + 1), shifts, *children[:2], log_ratios, scratch), *sizes)
     return children if bend else children._replace(roots=np.empty((rows, 0, count))), log_ratios
 
 
 @functools.lru_cache(maxsize=64)
-def _strides(count: int) -> Array:
+def strides(count: int) -> Array:
     """The golden ratio, whose multiples are the most even of all, and roots of other primes."""
     primes = (n for n in itertools.count(2) if n != 5 and all(n % k for k in range(2, math.isqrt(n) + 1)))
     return np.array([(5**0.5 - 1) / 2, *(math.sqrt(prime) % 1 for prime in itertools.islice(primes, count - 1))])
@@ -75,7 +78,7 @@ def _draw(code: Code) -> None:
     excesses, scales, curved = code.rows(1, width), code.array(outputs), code.array(curves, "i64")
     lasting, steady = code.array(outputs - reads - 1), code.array(steadies, "i64")
     parents, places, dials = code.rows(1, count, "i64"), code.rows(1, count), code.array(2)
-    strides, shifts = code.array(directions + 1), code.array(directions + 1)
+    steps, shifts = code.array(directions + 1), code.array(directions + 1)
     new_centres, new_roots, log_ratios = code.rows(rows, count), code.rows(rows * axes, count), code.rows(1, count)
     shapes = (rows, axes + 1), (axes + reads + 2, axes + 1), (curves * groups, axes), (axes, axes), (axes, 1), (axes, 1)
     u, guide, stacked, bent, v, image, basis, images = matrices(code, *shapes, *[(steadies, axes)] * 2)
@@ -84,7 +87,7 @@ def _draw(code: Code) -> None:
         parent = parents.load(block).larger(0).smaller(width - 1)
 
         def even(k: Value) -> Value:
-            position = places.load(block) * strides[k] + shifts[k]
+            position = places.load(block) * steps[k] + shifts[k]
             return position - position.intrinsic("floor")
 
         with code.loop(rows) as i:

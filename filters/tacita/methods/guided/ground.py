@@ -21,6 +21,7 @@ class Ground:
         model, system = setup.model, setup.system
         self.system, self.tuning, self._sensors = system, tuning, len(model.sensors)
         self.heavy_tails = any(sensor.distribution == "student-t" for sensor in model.sensors)
+        self.known_tails: list[int] = []
         self.has_flats = True
         self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
         self.noiseless, self.curved, self.peak_varies = np.zeros(system.size, bool), list(range(system.size)), False
@@ -31,6 +32,11 @@ class Ground:
             self.has_flats = bounded or not _FLAT_SOMEWHERE.isdisjoint(usage(structure, trees).functions)
             self.noiseless = ~np.isin(np.arange(system.size), reached_by_noise(structure))
             self.curved = sorted(set(self.curved) - linear_unknowns(structure))
+            self.known_tails = [
+                k
+                for k, sensor in enumerate(structure.sensors)
+                if sensor.distribution == "student-t" and not usage(structure, [sensor.shape]).indices("x")
+            ]
             self.peak_varies = any(
                 sensor.distribution != "normal" or usage(structure, [sensor.std]).indices("x")
                 for sensor in structure.sensors

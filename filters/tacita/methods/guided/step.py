@@ -8,7 +8,7 @@ import numpy as np
 
 from tacita.belief.weights import normalised
 from tacita.jit.draws import Keys
-from tacita.methods.guided import represent
+from tacita.methods.guided import represent, tails
 from tacita.methods.guided.draw import draw
 from tacita.methods.guided.ledger import Draws, Result, concluded, inherited
 from tacita.methods.guided.plan import Fits, Guides, plan
@@ -38,7 +38,10 @@ def step(stretch: Stretch, count: int, keys: Keys, planned: tuple[Guides, Fits] 
         last = straight or not rounds_left
         kept, (parents, places), log_factors = represent.allot(weights, guides.ends, splits, count, tuning, next(keys))
         families, bend = represent.Families(parents - finished, places), None if tuning.exact and last else excess
-        components, log_ratios = draw(stretch, components, fits, families, bend, last, next(keys))
+        if not (drawn or tuning.exact) and (heavy := tails.bent(stretch, fits, excess, weights)):
+            components, log_ratios = tails.draw(stretch, components, families, heavy, next(keys))
+        else:
+            components, log_ratios = draw(stretch, components, fits, families, bend, last, next(keys))
         log_weights = np.concatenate([log_weights.take(kept), log_weights.take(parents) + log_ratios]) + log_factors
         lineages = np.concatenate([lineages.take(kept), inherited(lineages, parents)])
         new, fits = plan(stretch, components, last)

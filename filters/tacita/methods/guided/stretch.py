@@ -42,6 +42,11 @@ class Components(NamedTuple):
     roots: Array
     rests: Array
     """The number of each one's ω, or 0 if it has drawn none."""
+    precisions: dict[int, Array]
+    """Each one's λ, for the sensors that have one (see `tails`)."""
+
+    def rests_of(self, parents: Indices) -> Array:
+        return self.rests.take(parents) if self.rests.all() else np.arange(1.0, len(parents) + 1)
 
 
 @dataclass
@@ -77,6 +82,16 @@ class Stretch:
         """The rows of `System.probe` that count: the ends, the e of each reading that is present, and g."""
         size, readings = self.system.size, self.readings
         return np.array([*range(size), *(size + row for row in (*readings.present, readings.values.shape[1]))])
+
+    def row_of(self, sensor: int) -> int:
+        """Its place among the `outputs`."""
+        return self.system.size + self.readings.present.index(sensor)
+
+    @cached_property
+    def freedoms(self) -> dict[int, float]:
+        """The degrees of freedom of each reading with Student's t, if they are known and it is not censored."""
+        sensors = [k for k in self.ground.known_tails if k in self.readings.present and not self.readings.values[2, k]]
+        return {k: self.system.predict(self.gap, self.start.centres[:, :1].copy())[2, k, 0] for k in sensors}
 
     @cached_property
     def curved(self) -> Indices:
@@ -131,7 +146,7 @@ class Stretch:
         centres, roots = np.zeros((size + noises, count)), np.zeros((size + noises, axes + noises, count))
         centres[:size], roots[:size, :axes] = belief.centres, belief.roots if used.all() else belief.roots[:, used]
         roots[size:, axes:] = np.eye(noises)[:, :, None]
-        return Components(centres, roots, np.arange(float(count)) + (count > 1))
+        return Components(centres, roots, np.arange(float(count)) + (count > 1), {})
 
     def unwrap(self, ends: Array, weights: Array) -> None:
         """Move each angle by whole turns, to within half a turn of its mean."""
@@ -149,12 +164,17 @@ class Stretch:
         height, directions = size + self.readings.values.shape[1] + 1 + draws, 1 + axes + len(stencil.blends)
         at_once = min(LANES * (_IN_CACHE // (LANES * stencil.points * height) | 1), width)
         room, scratch = aligned(height * stencil.points * at_once), np.empty(LANES * (draws + solved + directions + 5))
-        arrays = (*components, stencil.blends, stencil.directions, stencil.lengths, self.basis, room, scratch)
+        arrays = (*components[:3], stencil.blends, stencil.directions, stencil.lengths, self.basis, room, scratch)
         sizes = (size, height, rows, axes, draws, solved, stencil.points, len(stencil.blends), stencil.tests_rest)
         for first in range(0, width, at_once):
             count = min(at_once, width - first)
             _spread(arrays, *sizes, width, first, count, self.key)
-            system.probe(gap, self.readings, room[: height * stencil.points * count].reshape(height, -1))
+            table = room[: height * stencil.points * count].reshape(height, -1)
+            system.probe(gap, self.readings, table)
+            for sensor, precisions in components.precisions.items():
+                e, freedom = table[size + sensor].reshape(-1, count), self.freedoms[sensor]
+                squares = np.expm1(e * e / (freedom + 1)) * (freedom * precisions[first : first + count])
+                np.copysign(np.sqrt(squares), e, out=e)
             yield room, first, count
 
 
