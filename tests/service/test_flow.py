@@ -42,7 +42,6 @@ def test_estimates_flow_though_a_late_reading_arrives_during_every_slice(address
 
     async def scenario(replicas, name):
         service = replicas[0]
-        replicas[1].store.owns = lambda name: False
         await send(service, name, punctual[:300])
         await history(service, name)
         del punctual[:300]
@@ -63,7 +62,7 @@ def test_estimates_flow_though_a_late_reading_arrives_during_every_slice(address
         log.extend(await history(service, name))
         assert posterior(log[-1]) == posterior(unbroken(text, name, readings)[-1])
 
-    with_replicas(address, text, scenario)
+    with_replicas(address, text, scenario, count=1)
     assert max(later - earlier for earlier, later in zip(*(change_points(seen)[k:] for k in (0, 1)), strict=False)) <= 4
     assert seen[-1].revisions > 0
 
@@ -138,7 +137,6 @@ def test_a_change_within_a_slice_in_flight_is_not_lost(address, monkeypatch, cha
 
     async def scenario(replicas, name):
         service = replicas[0]
-        replicas[1].store.owns = lambda name: False
 
         async def act():
             if pending:
@@ -152,7 +150,7 @@ def test_a_change_within_a_slice_in_flight_is_not_lost(address, monkeypatch, cha
         log = [readings[0], late, *readings[1:]] if change.startswith("late") else readings[:-1]
         assert posterior((await history(service, name))[-1]) == posterior(unbroken(text, name, log)[-1])
 
-    with_replicas(address, text, scenario)
+    with_replicas(address, text, scenario, count=1)
 
 
 def test_a_fold_that_has_published_its_revision_does_not_count_it_again(address):
@@ -162,7 +160,6 @@ def test_a_fold_that_has_published_its_revision_does_not_count_it_again(address)
 
     async def scenario(replicas, name):
         service = replicas[0]
-        replicas[1].store.owns = lambda name: False
         await send(service, name, first[2:])
         await history(service, name)
         await send(service, name, first[:2])
@@ -174,7 +171,7 @@ def test_a_fold_that_has_published_its_revision_does_not_count_it_again(address)
         log = [*first[:3], *first[4:], moved, new, new]
         assert posterior((await history(service, name))[-1]) == posterior(unbroken(WELL, name, log)[-1])
 
-    with_replicas(address, WELL, scenario)
+    with_replicas(address, WELL, scenario, count=1)
 
 
 def test_a_late_reading_that_slips_in_before_a_recovery_reads_the_log_gets_its_revision(address):
@@ -182,7 +179,6 @@ def test_a_late_reading_that_slips_in_before_a_recovery_reads_the_log_gets_its_r
 
     async def scenario(replicas, name):
         service, following = replicas[0], replicas[0].store.following
-        replicas[1].store.owns = lambda name: False
         await send(service, name, series(6))
         await history(service, name)
 
@@ -196,7 +192,7 @@ def test_a_late_reading_that_slips_in_before_a_recovery_reads_the_log_gets_its_r
         await send(service, name, series(1, first=7))
         assert 2.25 in [each.get("revises_from") for each in await history(service, name)]
 
-    with_replicas(address, WELL, scenario)
+    with_replicas(address, WELL, scenario, count=1)
 
 
 @pytest.mark.parametrize("failure", [MemoryError(), RuntimeError("can't start new thread"), OSError(24, "files")])

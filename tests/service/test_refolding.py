@@ -41,12 +41,13 @@ async def history(service, name):
     return [orjson.loads(json) for _, json in (await History(service.store, name, head).page(0, 10_000))[0]]
 
 
-def with_replicas(address, text, scenario):
+def with_replicas(address, text, scenario, count=2):
     """Run `scenario(replicas, name)`. Each replica takes itself for the owner, so they race for every commit."""
 
     async def run():
         async with AsyncExitStack() as stack:
-            replicas = [await stack.enter_async_context(Service(Settings(store=address)).running()) for _ in range(2)]
+            services = (Service(Settings(store=address)) for _ in range(count))
+            replicas = [await stack.enter_async_context(service.running()) for service in services]
             name = next(_names)
             for replica in replicas:
                 replica.store.owns = name.__eq__
