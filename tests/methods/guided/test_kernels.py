@@ -148,7 +148,7 @@ def test_a_component_keeps_the_rest_of_its_noise_whoever_its_neighbours_are():
     text = "states: {x: {next: x^2 / 4, noise: 1}}\nsensors: {y: {value: x, std: 1}}"
     stretch = stretch_of(text, belief := mixture(np.random.default_rng(0), 1, 21), [0.0], steps=6)
     components, order = stretch.components(belief), np.random.default_rng(1).permutation(21)
-    shuffled = components._make(part.take(order, axis=-1) for part in components)
+    shuffled = components._make([*(part.take(order, axis=-1) for part in components[:3]), {}])
     np.testing.assert_array_equal(
         plan(stretch, shuffled, False)[0].ends, plan(stretch, components, False)[0].ends[:, order]
     )

@@ -162,7 +162,7 @@ class Stretch:
         system, gap, (rows, axes, width) = self.system, self.gap, components.roots.shape
         size, draws, solved = system.size, gap.steps * system.noises, self.basis.shape[1]
         height, directions = size + self.readings.values.shape[1] + 1 + draws, 1 + axes + len(stencil.blends)
-        at_once = min(LANES * (_IN_CACHE // (LANES * stencil.points * height) | 1), width)
+        at_once = min(LANES * (_IN_CACHE // (LANES * stencil.points * height) | 1), width or 1)
         room, scratch = aligned(height * stencil.points * at_once), np.empty(LANES * (draws + solved + directions + 5))
         arrays = (*components[:3], stencil.blends, stencil.directions, stencil.lengths, self.basis, room, scratch)
         sizes = (size, height, rows, axes, draws, solved, stencil.points, len(stencil.blends), stencil.tests_rest)
