@@ -50,7 +50,7 @@ def draw(
     given = (
         *components[:2],
         *fits,
-        *(bend or (np.ones(width), np.ones(outputs))),
+        *(bend or (np.ones(width), np.ones(outputs), np.ones(width))),
         stretch.curved,
         stretch.lasting,
         steady,
@@ -75,7 +75,8 @@ def _draw(code: Code) -> None:
     heights, length = (rows, rows * axes, outputs, outputs, outputs * (axes + 1)), curves * groups * axes
     centres, roots, unexplained, strains, lines = (code.rows(height, width) for height in heights)
     bends = Rows(code.array(block_count(width) * length * LANES), code.value(LANES))
-    excesses, scales, curved = code.rows(1, width), code.array(outputs), code.array(curves, "i64")
+    excesses, scales, progress = code.rows(1, width), code.array(outputs), code.rows(1, width)
+    curved = code.array(curves, "i64")
     lasting, steady = code.array(outputs - reads - 1), code.array(steadies, "i64")
     parents, places, dials = code.rows(1, count, "i64"), code.rows(1, count), code.array(2)
     steps, shifts = code.array(directions + 1), code.array(directions + 1)
@@ -110,7 +111,7 @@ def _draw(code: Code) -> None:
         with code.loop(axes) as a, code.loop(a + 1) as b:
             everywhere = (a.equals(b) & curves.equals(0)).where(1.0, 0.0)
             bent[a, b] = bent[b, a] = summed(code, found.value, lambda n: stacked[n, a] * stacked[n, b], everywhere)
-        product = _confine(bent, u, steady, lasting, basis, images)
+        product = _confine(bent, u, steady, lasting, basis, images, progress.gather(parent, 0) > 1.5)
         excess, free = excesses.gather(parent, 0).smaller(_MOST_EXCESS), even(directions) < defence
         reach = (even(directions) < defence * 0.5).where(_WIDER, 1.0)
         top, log_guide, log_wider, k = code.wide(0.0), code.wide(0.0), code.wide(0.0), code.scalar(0)
@@ -160,11 +161,12 @@ def _guide(guide: Matrix, lines: Rows, unexplained: Rows, parent: Value) -> Valu
     return doubt.value
 
 
-def _confine(bent: Matrix, u: Matrix, steady: Memory, lasting: Memory, basis: Matrix, image: Matrix) -> Value:
+def _confine(bent: Matrix, u: Matrix, steady: Memory, lasting: Memory, basis: Matrix, image: Matrix, helps: Value) -> Value:
     """Keep only the directions of the steady unknowns, if the bend involves them. Returns where that is a product.
 
     Narrowing those lasts, and leaves all that is linear given them as it is (Rao-Blackwellisation). In a product of
-    one of them with anything else, half of the squared bend lies along it.
+    one of them with anything else, half of the squared bend lies along it. A jump seems to bend in every direction,
+    so this goes on only while it `helps`.
     """
     code, axes, emphasis = bent.code, bent.rows, bent.code.wide(1.0)
     with code.loop(basis.rows) as c:
@@ -184,7 +186,7 @@ def _confine(bent: Matrix, u: Matrix, steady: Memory, lasting: Memory, basis: Ma
             image[c, a] = summed(code, axes, lambda b: bent[a, b] * basis[c, b])
     inside = summed(code, basis.rows * axes, lambda place: basis[place] * image[place])
     share = inside / summed(code, axes, lambda a: bent[a, a], 1e-300)
-    confined = share * emphasis.value > 0.4
+    confined = helps & (share * emphasis.value > 0.4)
     with code.when(confined.any()):
         with code.loop(axes) as a, code.loop(axes) as b:
             bent[a, b] = confined.where(0.0, bent[a, b])

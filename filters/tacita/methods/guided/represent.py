@@ -25,9 +25,11 @@ class Excess(NamedTuple):
     """For each fitted component, the square of its bend over what is allowed."""
     scales: Array
     """For each output, 1 over what is allowed."""
+    progress: Array
+    """For each fitted component, its parent's square over its own."""
 
 
-def excess_of(stretch: Stretch, guides: Guides, fits: Fits, weights: Array) -> Excess:
+def excess_of(stretch: Stretch, guides: Guides, fits: Fits, weights: Array, parental: Array | float = math.inf) -> Excess:
     """A state may bend in proportion to its posterior std. The readings share one allowance, as their errors add up."""
     tuning = stretch.tuning
     size, sound = guides.size, np.where(guides.log_masses > -np.inf, weights + 1e-200, 0.0)
@@ -37,7 +39,8 @@ def excess_of(stretch: Stretch, guides: Guides, fits: Fits, weights: Array) -> E
     stds *= stretch.leeway
     scales[:size] = 1 / np.fmax(tuning.bend * stds + _ROUNDING * abs(means), 1e-100)
     strains = fits.strains * (scales**2)[:, None]
-    return Excess(np.maximum(strains[:size].max(axis=0), strains[size:].sum(axis=0)), scales)
+    squares = np.maximum(strains[:size].max(axis=0), strains[size:].sum(axis=0))
+    return Excess(squares, scales, parental / (squares + 1e-300))
 
 
 class Families(NamedTuple):

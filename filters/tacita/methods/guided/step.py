@@ -20,12 +20,12 @@ def step(stretch: Stretch, count: int, keys: Keys, planned: tuple[Guides, Fits] 
     prior, tuning = stretch.start, stretch.tuning
     components, log_weights, lineages = stretch.components(prior), np.log(prior.weights), prior.record.lineages
     new, fits = planned or plan(stretch, components, last=False)
-    guides, drawn = new, 0
+    guides, drawn, parental = new, 0, np.array(np.inf)
     for rounds_left in reversed(range(tuning.rounds)):
         # The columns of `guides` are the components that were straight before, and then the new ones.
         weights, finished = normalised(log_weights + guides.outlooks).weights, len(log_weights) - len(components.rests)
         stretch.unwrap(guides.ends, weights)
-        excess = represent.excess_of(stretch, guides, fits, weights)
+        excess = represent.excess_of(stretch, guides, fits, weights, parental)
         splits = np.zeros(len(weights))
         splits[finished:] = excess.squares > 1
         straight = float((weights * splits)[finished:] @ np.minimum(excess.squares, 1e4)) < tuning.slight
@@ -42,6 +42,7 @@ def step(stretch: Stretch, count: int, keys: Keys, planned: tuple[Guides, Fits] 
             components, log_ratios = tails.draw(stretch, components, families, heavy, next(keys))
         else:
             components, log_ratios = draw(stretch, components, fits, families, bend, last, next(keys))
+            parental = excess.squares.take(families.parents)
         log_weights = np.concatenate([log_weights.take(kept), log_weights.take(parents) + log_ratios]) + log_factors
         lineages = np.concatenate([lineages.take(kept), inherited(lineages, parents)])
         new, fits = plan(stretch, components, last)
