@@ -1,6 +1,5 @@
 """A weighted sum of Gaussians. With no width they are particles, and one alone is a Kalman filter's belief."""
 
-import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -111,8 +110,8 @@ class Mixture:
 
     def with_record(self, record: Record) -> "Mixture":
         """The same belief, with whatever has been worked out about it."""
-        other = copy.copy(self)
-        vars(other)["record"] = record
+        other = object.__new__(Mixture)
+        vars(other).update(vars(self), record=record)
         return other
 
     def wanting(self, count: int) -> "Mixture":

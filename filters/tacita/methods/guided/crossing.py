@@ -47,10 +47,14 @@ class Crossing:
             return self._freely(stretch)
         if not self._ground.fits:
             return self._with_points(stretch, SharedGuides(stretch, keys), tuning.defence)[0]
-        # Where neither points nor one Gaussian are likely, looking now and then is enough.
-        likely = stretch.may_renew or prior.count == 1 or not prior.roots.size or self._is_dear(stretch)
-        if not (likely or uniform(next(keys)) < _NOW_AND_THEN):
-            return self._with_widths(stretch, None)
+        # Where the belief will probably keep its form, and can do so safely, looking now and then is enough.
+        if prior.count > 1 and not self._is_dear(stretch) and uniform(next(keys)) > _NOW_AND_THEN:
+            if prior.roots.size and not stretch.may_renew:
+                return self._with_widths(stretch, None)
+            if stretch.may_renew and not prior.roots.size and readings.present and self._hits > tuning.lift:
+                result, reached = self._with_points(stretch, SharedGuides(stretch, keys), 0.5)
+                if reached:
+                    return result
         survey = Survey(stretch)
         if survey.straight and not tuning.exact and widening.is_gaussian(prior, tuning, next(keys)):
             return step(stretch.starting(widening.merged(prior)), 1, keys, survey.planned)

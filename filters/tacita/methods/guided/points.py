@@ -46,7 +46,7 @@ class SharedGuides:
         prior, steering, size = stretch.start, stretch.ground.steering, stretch.system.size
         self._stretch, self._steering, self._keys = stretch, steering, keys
         # The first columns alone move the steady unknowns.
-        order, root = [*stretch.steady, *np.setdiff1d(np.arange(size), stretch.steady)], np.empty((size, size))
+        order, root = list(dict.fromkeys([*stretch.steady, *range(size)])), np.empty((size, size))
         root[order], scales = triangular(prior.gaussian().root[order]), _SEARCH[: steering.starts]
         guides = steering.minimise(
             stretch.gap, stretch.readings, prior.mean[:, None], root, scales, len(scales), next(keys)

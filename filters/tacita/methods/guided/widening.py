@@ -1,7 +1,6 @@
 """Putting widths in the place of draws. Each way keeps the mean and covariance, and the draws' error is carried on."""
 
 import math
-from itertools import permutations
 
 import numpy as np
 
@@ -52,7 +51,7 @@ def _within_chance(cumulants: Array, weights: Array) -> bool:
 
 def _whitened(belief: Mixture, whitening: Array) -> tuple[Array, Array]:
     """Each component's mean and covariance, where the belief's are 0 and I."""
-    roots = np.tensordot(whitening, belief.roots, 1)
+    roots = (whitening @ belief.roots.reshape(len(belief.roots), -1)).reshape(len(whitening), *belief.roots.shape[1:])
     return whitening @ (belief.centres - belief.mean[:, None]), np.einsum("akn,bkn->abn", roots, roots)
 
 
@@ -64,7 +63,7 @@ def _cumulants(belief: Mixture, whitening: Array | None = None) -> Array:
     C -= np.eye(size)[:, :, None]
     M = m[:, None] * m
     third = ((m * w) @ (M + 3 * C).reshape(size**2, len(w)).T).reshape(size, size, size)
-    third = np.mean([third.transpose(order) for order in permutations(range(3))], axis=0)
+    third = (third + third.transpose(1, 2, 0) + third.transpose(2, 0, 1)) / 3
     squares = (M + C).diagonal().T
     fourth = (squares * w) @ squares.T + 2 * (C * (C + 2 * M)) @ w
     return np.concatenate([third.ravel() / 6**0.5, fourth.ravel() / 24**0.5, [0.0]])
