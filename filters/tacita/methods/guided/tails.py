@@ -47,20 +47,23 @@ def draw(
 def _guided(freedom: float, mean: float, variance: float, lift: float, shares: Array) -> tuple[Array, Array]:
     """λ at these quantiles of a histogram of its posterior, if r ~ N(mean, variance) beforehand.
 
-    The share `lift` is spread evenly over log λ, since other sensors may show that the reading is an outlier.
+    Other sensors may show that the reading is an outlier. So the share `lift` comes from the posteriors given r,
+    which are the prior moved down by log(1 + r²/ν), with that spread evenly over its likely range.
     """
     shape, rate = (freedom + 1) / 2, freedom / 2
 
     def log_prior(logs: Array) -> Array:
         return shape * (logs + math.log(rate)) - rate * np.exp(logs) - math.lgamma(shape)
 
-    peak, reach = math.log(shape / rate), 5 / math.sqrt(shape)
-    lowest = peak - math.log1p((mean**2 + variance) / freedom) - max(reach, 10 / shape)
+    peak, reach, move = math.log(shape / rate), 5 / math.sqrt(shape), math.log1p((mean**2 + variance) / freedom)
+    lowest = peak - move - max(reach, 10 / shape)
     edges, width = np.linspace(lowest, peak + math.log1p(reach + 10 / shape), _CELLS + 1, retstep=True)
     middles = edges[:-1] + width / 2
     spreads = 1 + np.exp(middles) * variance
     posterior = normalised(log_prior(middles) - (np.exp(middles) * mean**2 / spreads + np.log(spreads)) / 2).weights
-    chances = (1 - lift) * posterior + lift / _CELLS
+    below = normalised(log_prior(middles)).weights.cumsum()
+    moved = np.interp(middles + move, middles, below) - np.interp(middles - width, middles, below, left=0.0)
+    chances = (1 - lift) * posterior + lift * moved / moved.sum() + 1e-300
     logs = np.interp(shares, np.concatenate([[0.0], chances.cumsum()]), edges)
     densities = chances.take(((logs - lowest) / width).astype(np.int64), mode="clip") / width
     return np.exp(logs), log_prior(logs) - np.log(densities)
