@@ -38,6 +38,8 @@ sensors:
 integrator: {scheme: euler, step: 0.1}
 filter: {particles: 32}
 """
+# The same at a tenth of the cost, for long logs where the method does not matter.
+CHEAP_WELL = WELL.replace("particles: 32", "particles: 32, method: bootstrap")
 
 
 def keeping(model, count):

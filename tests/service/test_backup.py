@@ -13,7 +13,7 @@ from tacita_service.cli import main
 from tacita_service.store import redis_snapshots
 from tacita_service.store.snapshot import Snapshot
 from tests.servers import Redis
-from tests.service.helpers import WALK, WELL, keeping, posterior, series, serving, unbroken, walk_posterior
+from tests.service.helpers import CHEAP_WELL, WALK, WELL, keeping, posterior, series, serving, unbroken, walk_posterior
 from tests.service.stored import make
 
 STORED = Path(make.__file__).parent
@@ -30,7 +30,7 @@ def contents(api, name):
 
 
 def test_models_move_to_another_store_and_go_on_exactly(tmp_path, address):
-    text, source = keeping(WELL, 4000), tmp_path / "source.db"
+    text, source = keeping(CHEAP_WELL, 4000), tmp_path / "source.db"
     with serving(source) as api:
         api.register("empty", WALK)
         api.register("trimmed", text)
@@ -69,7 +69,7 @@ def log_of(api, name):
 def test_corrections_retractions_and_trimming_during_an_export_leave_it_of_one_moment(
     tmp_path, address, monkeypatch, keep
 ):
-    text, sent, moments, chance = keeping(WELL, keep), series(400), [], random.Random(0)
+    text, sent, moments, chance = keeping(CHEAP_WELL, keep), series(400), [], random.Random(0)
     put_entries = Snapshot.put_entries
 
     def meddle(snapshot, rows):

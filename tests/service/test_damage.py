@@ -14,11 +14,11 @@ from tacita.base.errors import TacitaError
 from tacita_service.folding import checkpoints
 from tacita_service.store import store_at
 from tests.servers import eventually
-from tests.service.helpers import WELL, keeping, posterior, refused, series, serving, unbroken
+from tests.service.helpers import CHEAP_WELL, keeping, posterior, refused, series, serving, unbroken
 from tests.service.test_backup import tacita
 
 # Its log is trimmed, so only a checkpoint can carry its belief on. There is one every 10 observations, up to 200.
-TEXT, SENT, NEXT = keeping(WELL, 80), series(205), {"time": 104, "values": {"y": 1}}
+TEXT, SENT, NEXT = keeping(CHEAP_WELL, 80), series(205), {"time": 104, "values": {"y": 1}}
 
 
 @pytest.fixture(autouse=True)
@@ -249,7 +249,7 @@ def test_a_file_that_is_cut_short_gets_advice_that_works(tmp_path, capsys):
     store = tmp_path / "t.db"
     with serving(store) as api:
         for name, count in (("m", 205), ("other", 2000)):
-            api.register(name, TEXT if name == "m" else WELL)
+            api.register(name, TEXT if name == "m" else CHEAP_WELL)
             api.observe(name, series(count))
     store.write_bytes(before := half(store.read_bytes()))
     with pytest.raises(TacitaError, match=r"cut short or damaged .* `tacita export`"):

@@ -16,7 +16,18 @@ from tacita_service.folding.turns import Turns
 from tacita_service.folding.writes import retract, settled
 from tacita_service.store.positions import number_of
 from tests.servers import eventually
-from tests.service.helpers import WALK, WELL, keeping, posterior, series, serving, slow, unbroken, walk_posterior
+from tests.service.helpers import (
+    CHEAP_WELL,
+    WALK,
+    WELL,
+    keeping,
+    posterior,
+    series,
+    serving,
+    slow,
+    unbroken,
+    walk_posterior,
+)
 from tests.service.test_refolding import history, send, with_replicas
 
 
@@ -35,7 +46,7 @@ def between_run_and_commit(monkeypatch, act):
 
 @pytest.mark.parametrize("evicting", [False, True])
 def test_estimates_flow_though_a_late_reading_arrives_during_every_slice(address, monkeypatch, evicting):
-    text, readings = keeping(WELL, 400), series(1400)
+    text, readings = keeping(CHEAP_WELL, 400), series(1400)
     late, punctual = readings[:1000:4], [each for k, each in enumerate(readings) if k % 4 or k >= 1000]
     log, seen = [], []
     monkeypatch.setattr("tacita_service.folding.slice.SECONDS", 60)

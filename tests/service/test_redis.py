@@ -11,7 +11,7 @@ import pytest
 from tacita.base.errors import TacitaError
 from tacita_service.store import store_at
 from tests.servers import Redis, eventually, free_port
-from tests.service.helpers import UNSTARTED_WALK, WALK, WELL, posterior, refused, series, serving, unbroken
+from tests.service.helpers import CHEAP_WELL, UNSTARTED_WALK, WALK, WELL, posterior, refused, series, serving, unbroken
 from tests.support import require
 
 
@@ -36,14 +36,14 @@ def entries(client, name, part):
 
 
 def test_appended_observations_give_the_estimates_of_an_unbroken_run(api, name):
-    api.register(name, WELL)
+    api.register(name, CHEAP_WELL)
     flat = {"time": "0.25", "y": "0.21"}
     api.redis.xadd(key(name, "observations"), flat)
     append(api.redis, name, series(1200))
     api.settle(name, 1201)
     published = entries(api.redis, name, "estimates")
     assert [int(fields["seq"]) for fields in published] == list(range(1, 1202))
-    assert [json.loads(fields["json"]) for fields in published] == unbroken(WELL, name, [flat, *series(1200)])
+    assert [json.loads(fields["json"]) for fields in published] == unbroken(CHEAP_WELL, name, [flat, *series(1200)])
     assert api.redis.xlen(key(name, "observations")) == 0
 
 

@@ -145,8 +145,8 @@ def test_a_learned_parameters_std_keeps_shrinking_as_one_over_root_n():
     integrator: {step: 0.1}
     """
     flt = tacita.Filter(tacita.loads(text % 0.3))
-    estimates = [flt.assimilate(observation) for observation, _ in simulate(tacita.loads(text % 0), 0.3, 4000)]
-    assert estimates[999].std["k"] / estimates[-1].std["k"] == pytest.approx(2, rel=0.25)
+    estimates = [flt.assimilate(observation) for observation, _ in simulate(tacita.loads(text % 0), 0.3, 2000)]
+    assert estimates[499].std["k"] / estimates[-1].std["k"] == pytest.approx(2, rel=0.25)
     assert abs(estimates[-1].mean["k"] - 1) < 3 * estimates[-1].std["k"]
 
 

@@ -161,7 +161,9 @@ def _guide(guide: Matrix, lines: Rows, unexplained: Rows, parent: Value) -> Valu
     return doubt.value
 
 
-def _confine(bent: Matrix, u: Matrix, steady: Memory, lasting: Memory, basis: Matrix, image: Matrix, helps: Value) -> Value:
+def _confine(
+    bent: Matrix, u: Matrix, steady: Memory, lasting: Memory, basis: Matrix, image: Matrix, helps: Value
+) -> Value:
     """Keep only the directions of the steady unknowns, if the bend involves them. Returns where that is a product.
 
     Narrowing those lasts, and leaves all that is linear given them as it is (Rao-Blackwellisation). In a product of

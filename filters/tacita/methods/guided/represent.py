@@ -29,7 +29,9 @@ class Excess(NamedTuple):
     """For each fitted component, its parent's square over its own."""
 
 
-def excess_of(stretch: Stretch, guides: Guides, fits: Fits, weights: Array, parental: Array | float = math.inf) -> Excess:
+def excess_of(
+    stretch: Stretch, guides: Guides, fits: Fits, weights: Array, parental: Array | float = math.inf
+) -> Excess:
     """A state may bend in proportion to its posterior std. The readings share one allowance, as their errors add up."""
     tuning = stretch.tuning
     size, sound = guides.size, np.where(guides.log_masses > -np.inf, weights + 1e-200, 0.0)
