@@ -7,34 +7,18 @@ import numpy as np
 import pytest
 from scipy import stats
 
-import tacita
 from tacita.belief.forms import Gaussian
 from tacita.belief.mixture import Mixture
 from tacita.jit import elementary
 from tacita.jit.engine import Kernel
 from tacita.methods.guided import represent
 from tacita.methods.guided.draw import draw
-from tacita.methods.guided.ground import Ground
 from tacita.methods.guided.plan import plan
-from tacita.methods.guided.stretch import Stretch
-from tacita.methods.guided.tuning import Tuning
-from tacita.methods.method import Setup
-from tacita.system.compiled import compile_model
-from tacita.system.gap import Gap, Readings
-
-TUNING = Tuning()
-
-
-def stretch_of(text, belief, readings, steps=1):
-    model = tacita.loads(text)
-    ground = Ground(Setup(model, compile_model(model), model.filter), TUNING)
-    values = np.array([readings, np.full(len(readings), np.nan), np.zeros(len(readings))])
-    gap = Gap.of(steps, 1.0, [0, 0], [1, 0], [steps, 0], False)
-    return Stretch(ground, gap, Readings(values, list(range(len(readings)))), belief, 1.0, 7)
+from tests.methods.guided.pieces import TUNING, standard, stretch_of
 
 
 def mixture(rng, size, count):
-    one = Mixture.of(Gaussian(np.zeros(size), np.eye(size)))
+    one = standard(size)
     record = one.record._replace(lineages=np.arange(1, count + 1))
     return Mixture(
         rng.normal(size=(size, count)), rng.normal(size=(size, size, count)), np.full(count, 1 / count), record
@@ -88,7 +72,7 @@ def test_a_quadratic_gets_its_exact_mean_slope_and_unexplained_variance():
 @np.errstate(all="ignore")
 def test_a_kink_a_product_or_an_edge_of_the_domain_shows_as_a_bend(value):
     text = f'states: {{x: {{size: 12, next: x}}}}\nsensors: {{y: {{value: "{value}", std: 0.1}}}}'
-    stretch = stretch_of(text, belief := Mixture.of(Gaussian(np.zeros(12), np.eye(12))), [1.0])
+    stretch = stretch_of(text, belief := standard(12), [1.0])
     guides, fits = plan(stretch, stretch.components(belief), last=False)
     assert represent.excess_of(stretch, guides, fits, belief.weights).squares[0] > 1
 
@@ -152,3 +136,66 @@ def test_a_component_keeps_the_rest_of_its_noise_whoever_its_neighbours_are():
     np.testing.assert_array_equal(
         plan(stretch, shuffled, False)[0].ends, plan(stretch, components, False)[0].ends[:, order]
     )
+
+
+def planned(text, belief, readings=(0.0,), steps=1):
+    stretch = stretch_of(text, belief, readings, steps)
+    with np.errstate(all="ignore"):
+        return stretch, *plan(stretch, stretch.components(belief), last=False)
+
+
+def test_a_flat_output_is_probed_for_an_edge_that_crosses_the_axes_at_a_slant():
+    text = 'states: {a: {next: a}, b: {next: b}}\nsensors: {y: {value: "max(-a - b, 3.5)", std: 0.1}}'
+    assert planned(text, standard(2))[2].strains[2, 0] > 0.1
+
+
+def test_noise_that_moves_the_end_only_by_its_square_shows_as_a_bend():
+    text = "states: {a: {next: 0, noise: 1}, b: {next: b + a^2}}\nsensors: {y: {value: a, std: 1}}"
+    assert planned(text, Mixture.of(Gaussian(np.zeros(2), np.zeros((2, 2)))), steps=8)[2].strains[1, 0] > 0.1
+
+
+def test_a_reading_in_a_bends_tail_leaves_its_component_an_outlook():
+    guides = planned("states: {x: {next: x}}\nsensors: {y: {value: x^2, std: 0.1}}", standard(1), [25.0])[1]
+    assert guides.log_masses[0] < -100 < stats.chi2.logpdf(25, 1) < guides.outlooks[0]
+
+
+def test_a_probed_point_beyond_an_edge_leaves_its_component_an_outlook():
+    text = "states: {x: {next: x}}\nsensors: {y: {value: 1 if x > 2.5 else 0, std: 0.01}}"
+    exact = stats.norm.logsf(2.5) + stats.norm.logpdf(0, 0, 0.01)
+    assert planned(text, standard(1), [1.0])[1].outlooks[0] == pytest.approx(exact, abs=0.5)
+
+
+def test_a_component_outside_the_models_domain_has_no_mass():
+    text = "states: {x: {next: sqrt(x)}}\nsensors: {y: {value: 1, std: 1}}"
+    assert planned(text, standard(1, -50.0))[1].log_masses[0] == -np.inf
+
+
+STEADY_BESIDE_NOISY = """
+states: {x: {next: x, noise: 1e-6}, k: {next: k}}
+sensors: {of_x: {value: x^2, std: 10}, of_k: {value: k^2, std: 10}}
+"""
+
+
+def test_a_steady_unknown_is_allowed_less_bend_both_in_it_and_along_it():
+    stretch, guides, fits = planned(STEADY_BESIDE_NOISY, standard(2), [1.0, 1.0])
+    scales = represent.excess_of(stretch, guides, fits, np.ones(1)).scales
+    assert scales[1] / scales[0] == pytest.approx(1 / TUNING.steady_bend)
+    assert fits.strains[3, 0] / fits.strains[2, 0] == pytest.approx(1 + 1 / TUNING.steady_bend**2)
+
+
+@pytest.mark.parametrize("helped", [True, False])
+def test_a_product_is_narrowed_along_its_steady_factor_alone_while_that_helps(helped):
+    text = "states: {x: {next: x, noise: 1e-6}, k: {next: k}}\nsensors: {y: {value: k * x, std: 0.1}}"
+    stretch, guides, fits = planned(text, belief := standard(2))
+    excess = represent.excess_of(stretch, guides, fits, belief.weights)
+    excess = excess if helped else represent.excess_of(stretch, guides, fits, belief.weights, excess.squares)
+    family = represent.Families(np.zeros(1, np.int64), np.zeros(1))
+    child = draw(stretch, stretch.components(belief), fits, family, excess, False, 1)[0]
+    widths = np.linalg.norm(child.roots[:2, :, 0], axis=1)
+    np.testing.assert_allclose(widths, [1 if helped else TUNING.least_width, TUNING.least_width], atol=1e-6)
+
+
+def test_families_take_their_terms_of_the_even_sequence_in_a_new_order():
+    ones = np.ones(1000)
+    parents, terms = represent.allot(ones / 1000, ones[None], ones, 1000, TUNING, 1).families
+    assert abs(np.corrcoef(parents, terms)[0, 1]) < 0.12

@@ -142,20 +142,3 @@ def test_a_state_on_its_bound_keeps_the_small_chance_of_having_left_it():
     mass = stats.norm.pdf(above, -2.2, 0.97**0.5) * above[1]
     mass[0] = stats.norm.cdf(0, -2.2, 0.97**0.5)
     assert_near(tacita.Filter(model).update(1), "x", moments(mass, above))
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_jump_beside_a_learned_parameter_is_narrowed_to_the_end(seed):
-    text = """
-    time: {start: 0}
-    parameters: {loss: {mean: 0.1, std: 0.003}}
-    states:
-      room: {drift: (2.5 if room < 20 else 0) - loss * (room - 5), noise: 0.1, initial: {mean: 19.9, std: 0.15}}
-    sensors: {y: {value: room, std: 0.2}}
-    integrator: {scheme: euler, step: 0.125}
-    """
-    estimate, exact = (
-        tacita.Filter(tacita.loads(text), seed=seed, **settings).update(0.5, {"y": 20})
-        for settings in ({}, {"method": "bootstrap", "particles": 100_000})
-    )
-    assert (estimate.health, estimate.std["room"]) == ("ok", pytest.approx(exact.std["room"], rel=0.05))

@@ -6,9 +6,7 @@ import pytest
 from tacita.belief.forms import Cloud, even_weights
 from tacita.belief.mixture import Mixture
 from tacita.methods.guided import widening
-from tacita.methods.guided.tuning import Tuning
-
-TUNING = Tuning()
+from tests.methods.guided.pieces import TUNING, scalar
 
 
 def points(*rows):
@@ -59,3 +57,15 @@ def test_a_lasting_unknown_is_widened_beside_a_state_that_keeps_its_two_modes():
     np.testing.assert_array_equal(new.centres[0], state)
     assert new.between[1] == pytest.approx(0.04 * 9, rel=0.25)
     assert widening.along(points(state, np.exp(rng.normal(size=3000) / 2)), np.array([1]), 0) is None
+
+
+def test_a_skewed_belief_without_holes_is_not_taken_for_a_gaussian():
+    assert widening.is_gaussian(scalar([-0.2, 0.2], [1, 1], [1, 1]), TUNING, 0)
+    assert not widening.is_gaussian(scalar([0, 2], [1, 1], [9, 1]), TUNING, 0)
+
+
+def test_a_lasting_unknown_with_a_row_of_modes_is_not_widened():
+    centres = np.random.default_rng(0).normal(size=3000)
+    smooth, comb = (scalar(each, [0.02] * 3000, [1] * 3000) for each in (centres, np.round(2 * centres) / 2))
+    assert widening.along(smooth, np.array([0]), 0) is not None
+    assert widening.along(comb, np.array([0]), 0) is None
