@@ -11,8 +11,9 @@ from tacita.belief.mixture import Mixture
 from tacita.jit.draws import keys_for
 from tacita.methods.guided.crossing import Crossing
 from tacita.methods.guided.ledger import Result
-from tacita.methods.guided.points import SharedGuides
+from tacita.methods.guided.points import SharedGuides, guided
 from tacita.methods.guided.step import step
+from tacita.methods.guided.survey import Survey
 from tests.methods.guided.pieces import TUNING, scalar, standard, stretch_of
 
 EXACT = replace(TUNING, exact=True)
@@ -43,10 +44,11 @@ def one_guide(monkeypatch):
     monkeypatch.setattr(SharedGuides, "__init__", careless)
 
 
-@pytest.mark.parametrize(("motion", "steps"), [("x", 1), ("x + sin(2 * x) / 2", 4)])
+@pytest.mark.parametrize("bent_states", [False, True])
 @pytest.mark.parametrize("seed", range(3))
-def test_shared_guides_that_lack_a_mode_are_not_trusted(one_guide, motion, steps, seed):
-    stretch = stretch_of(WALK.replace("next: x", f"next: {motion}") % ("x^2", 1e-5), points(), [4.0], steps)
+def test_shared_guides_that_lack_a_mode_are_not_trusted(one_guide, monkeypatch, bent_states, seed):
+    monkeypatch.setattr(Survey, "bent_states", bent_states)
+    stretch = stretch_of(WALK % ("x^2", 1e-5), points(), [4.0], steps=4)
     belief = crossed(stretch, 0.004, seed).belief
     assert belief.weights @ (belief.centres[0] > 0) == pytest.approx(0.5, abs=0.1)
 
@@ -69,6 +71,30 @@ def test_the_exact_likelihood_counts_what_lies_between_a_components_probes():
     chance = 0.1 + 0.9 * (stats.norm.cdf(1.6) - stats.norm.cdf(0.2))
     found = step(stretch, 20_000, keys_for(0, 1)).log_likelihood
     assert found == pytest.approx(np.log(chance) + stats.norm.logpdf(0, 0, 0.01), abs=0.1)
+
+
+def test_a_reading_far_beyond_every_probe_is_met_by_minimising():
+    text = "states: {x: {next: x}}\nsensors: {y: {value: x + 0.1 * x^3, std: 0.01}}"
+    found = crossed(stretch_of(text, standard(1), [21_660.0]), 0.004)
+    assert found.belief.mean == pytest.approx([60], abs=1e-4)
+    assert found.log_likelihood == pytest.approx(stats.norm.logpdf(60) - np.log(1081), abs=0.1)
+    assert found.error < TUNING.tolerance**2
+
+
+BESIDE_STEADY = "states: {x: {next: 0, noise: 2}, k: {next: k}}\nsensors: {y: {value: %s}}"
+
+
+@pytest.mark.parametrize(("tails", "trusted"), [("", True), (", distribution: student-t, dof: 3", False)])
+def test_a_settled_parameter_is_taken_as_gaussian_unless_a_sensor_has_heavy_tails(tails, trusted):
+    belief = standard(2).with_record(standard(2).record._replace(memory=100 * np.eye(2)))
+    stretch = stretch_of(BESIDE_STEADY % f"x + k, std: 3{tails}", belief, [0.0])
+    assert crossing(stretch)._wipes_out_detail(stretch, Survey(stretch)) == trusted
+
+
+def test_weights_that_have_nothing_to_do_with_a_steady_unknown_do_not_move_it():
+    stretch, keys = stretch_of(BESIDE_STEADY % "x^3, std: 1", standard(2), [1.0]), keys_for(0, 1)
+    belief = guided(stretch, SharedGuides(stretch, keys), 0.5, 1000, keys).belief
+    assert (belief.mean[1], belief.covariance[1, 1]) == pytest.approx((0, 1), abs=1e-6)
 
 
 def sized(belief, variance_of_one, tuning=TUNING):

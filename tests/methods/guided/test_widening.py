@@ -59,7 +59,9 @@ def test_a_lasting_unknown_is_widened_beside_a_state_that_keeps_its_two_modes():
     assert widening.along(points(state, np.exp(rng.normal(size=3000) / 2)), np.array([1]), 0) is None
 
 
-def test_a_skewed_belief_without_holes_is_not_taken_for_a_gaussian():
+def test_neither_a_skew_nor_a_row_of_modes_is_taken_for_a_gaussian():
+    teeth = np.arange(-6, 6.1, 0.5)
+    assert not widening.is_gaussian(scalar(teeth, [0.02] * len(teeth), np.exp(-(teeth**2) / 2)), TUNING, 0)
     assert widening.is_gaussian(scalar([-0.2, 0.2], [1, 1], [1, 1]), TUNING, 0)
     assert not widening.is_gaussian(scalar([0, 2], [1, 1], [9, 1]), TUNING, 0)
 

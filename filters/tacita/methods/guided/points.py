@@ -140,12 +140,10 @@ def guided(stretch: Stretch, guides: SharedGuides, blind: float, count: int, key
     def weighted(draws: Array) -> tuple[Array, Array, Array]:
         starts, paths, log_ratios = guides.follow(centres, chosen, draws, key)
         # A guide that failed has no chance, and perhaps a NaN for a density.
-        mixture = shares[0] + (shares[1:] * np.exp(np.fmin(log_ratios, 700))).sum(axis=0)
-        return (
-            starts,
-            paths.ends,
-            log_weights.take(parents) + log_factors + paths.terms[LOG_LIKELIHOOD] - np.log(mixture),
-        )
+        log_ratios = np.where(shares[1:] > 0, np.fmin(log_ratios, 1e300), 0.0)
+        top = log_ratios.max(axis=0, initial=0.0)
+        log_mixture = top + np.log(shares[0] * np.exp(-top) + (shares[1:] * np.exp(log_ratios - top)).sum(axis=0))
+        return starts, paths.ends, log_weights.take(parents) + log_factors + paths.terms[LOG_LIKELIHOOD] - log_mixture
 
     draws, steady = guides.draws(len(parents)), len(stretch.steady)
     if tuning.exact or stretch.start.count > 1 or not (steady and stretch.noises):
