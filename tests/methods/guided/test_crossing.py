@@ -86,7 +86,7 @@ BESIDE_STEADY = "states: {x: {next: 0, noise: 2}, k: {next: k}}\nsensors: {y: {v
 
 @pytest.mark.parametrize(("tails", "trusted"), [("", True), (", distribution: student-t, dof: 3", False)])
 def test_a_settled_parameter_is_taken_as_gaussian_unless_a_sensor_has_heavy_tails(tails, trusted):
-    belief = standard(2).with_record(standard(2).record._replace(memory=100 * np.eye(2)))
+    belief = standard(2).with_record(standard(2).record._replace(memory=np.diag([1.0, 100])))
     stretch = stretch_of(BESIDE_STEADY % f"x + k, std: 3{tails}", belief, [0.0])
     assert crossing(stretch)._wipes_out_detail(stretch, Survey(stretch)) == trusted
 
