@@ -1,5 +1,7 @@
 """Widths in the place of draws."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -71,3 +73,11 @@ def test_a_lasting_unknown_with_a_row_of_modes_is_not_widened():
     smooth, comb = (scalar(each, [0.02] * 3000, [1] * 3000) for each in (centres, np.round(2 * centres) / 2))
     assert widening.along(smooth, np.array([0]), 0) is not None
     assert widening.along(comb, np.array([0]), 0) is None
+
+
+def test_a_width_that_all_components_share_does_not_keep_a_ring_from_being_cut():
+    ring = shapes(5)["ring"]
+    roots = np.zeros((3, 1, ring.count))
+    roots[2] = 1
+    wide = replace(points(*ring.centres, np.zeros(ring.count)), roots=roots)
+    assert np.hypot(*widening.in_pieces(wide, TUNING).sample(4000, 1).particles[:2]).std() < 0.07

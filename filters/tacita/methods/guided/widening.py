@@ -100,7 +100,7 @@ def along(belief: Mixture, lasting: Indices, key: int) -> Mixture | None:
 
 
 def in_pieces(belief: Mixture, tuning: Tuning, leaf: int = 0) -> Mixture:
-    """A Gaussian for each leaf of a tree that halves the belief, at its gaps first.
+    """A Gaussian for each leaf of a tree that halves the belief: at its gaps, or where its centres spread most.
 
     A leaf has up to `leaf` lineages, or just enough for a covariance. More draws therefore keep more of the shape.
     """
@@ -112,12 +112,13 @@ def in_pieces(belief: Mixture, tuning: Tuning, leaf: int = 0) -> Mixture:
         masses = _sums(pieces, weights[None])[0]
         within = weights / masses.take(pieces)
         apart = places - _sums(pieces, places * within).take(pieces, axis=1)
-        variances, above = _sums(pieces, (apart**2 + widths) * within), _sums(pieces, (apart > 0) * within)
+        between, above = _sums(pieces, apart**2 * within), _sums(pieces, (apart > 0) * within)
+        variances = between + _sums(pieces, widths * within)
         parted = _sums(pieces, apart.clip(0) * within) ** 2 / (above * (1 - above) * variances + 1e-300)
         # Few draws leave a gap by chance, about as often as the power −members/2 of how deep it is.
         members = np.bincount(pieces, shares)
         gap = 1 - parted.max(axis=0) < (1 - _UNIFORM) * tuning.slight ** (2 / members)
-        across = np.where(gap, parted.argmax(axis=0), variances.argmax(axis=0))
+        across = np.where(gap, parted.argmax(axis=0), between.argmax(axis=0))
         beyond = apart[across.take(pieces), np.arange(count)] > 0
         beyond &= (gap | (members > max(leaf, 2 * (size + 1)))).take(pieces)
         halves = np.unique(2 * pieces + beyond, return_inverse=True)[1]
