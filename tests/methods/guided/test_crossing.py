@@ -97,6 +97,11 @@ def test_weights_that_have_nothing_to_do_with_a_steady_unknown_do_not_move_it():
     assert (belief.mean[1], belief.covariance[1, 1]) == pytest.approx((0, 1), abs=1e-6)
 
 
+def test_a_first_update_uses_the_whole_budget_only_if_a_mode_may_be_lost():
+    one, two = (stretch_of(WALK % (value, 0.1), points(), [1.0]) for value in ("x + 0.01 * x^3", "x^2"))
+    assert crossed(one, 0.1).drawn < 0.75 * TUNING.most < crossed(two, 0.1).drawn
+
+
 def sized(belief, variance_of_one, tuning=TUNING):
     """The counts that are tried, starting from 100, and the count that is asked for next."""
     stretch, counts = stretch_of(WALK % ("x", 1), standard(1).wanting(100), [0.0], tuning=tuning), []

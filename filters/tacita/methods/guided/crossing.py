@@ -127,6 +127,9 @@ class Crossing:
 
         fewest = self._fewest((self._gap.steps + 8) * stretch.system.step_work, 2 * tuning.points)
         most = min(tuning.most, self._ground.most_points // tuning.points)
+        if stretch.may_renew and not stretch.start.record.wanted and blind == tuning.defence:
+            # No mode is at stake, so the first update need not use the whole budget.
+            stretch = stretch.starting(stretch.start.wanting(1))
         return self._sized(stretch, attempt, min(math.ceil(fewest / tuning.points), most), most)
 
     def _with_widths(self, stretch: Stretch, survey: Survey | None) -> Result:
