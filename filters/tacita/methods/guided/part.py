@@ -56,8 +56,11 @@ class PartFilter:
             return self._kalman.update(belief, gap, readings, keys)
         if self._dear and self._is_gaussian_enough(belief, gap, readings, next(keys)):
             return self._large.update(belief.gaussian() if isinstance(belief, Mixture) else belief, gap, readings, keys)
+        if isinstance(belief, Cloud) and self._dear:
+            belief = belief.gaussian()
         if isinstance(belief, Cloud):
-            belief = belief.gaussian() if self._dear else widening.from_particles(belief, self._tuning, next(keys))
+            # Their own error is on top of the update's, which therefore gets the whole budget.
+            belief = widening.from_particles(belief, self._tuning, next(keys)).wanting(self._tuning.most)
         outcome = self._guided(Mixture.of(belief), gap, readings, keys)
         # The Kalman filter takes over again once the error that a censored reading left has faded to nothing.
         if self._kalman and outcome.error is not None and not outcome.drawn and outcome.error.max() < self._tuning.aim:
