@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from tacita.jit import binding
 from tacita.jit.values import LANES, Kind, Operand, Text, Value
 
+ATTRIBUTES = 'nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512"'
+
 
 @dataclass(frozen=True)
 class Block:
@@ -223,8 +225,7 @@ class Code(Text):
 
     def module(self) -> str:
         arguments = ", ".join(["ptr %arrays", *map(str, self._integers)])
-        attributes = 'nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512"'
-        head = f"define internal i64 @kernel({arguments}) {attributes} {{"
+        head = f"define internal i64 @kernel({arguments}) {ATTRIBUTES} {{"
         body = [*self.declarations.values(), head, *self.slots, *self.lines, "ret i64 0", "}"]
         return "\n".join([binding.ADDRESS, *body, binding.entry(len(self._integers))])
 

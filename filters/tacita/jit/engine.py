@@ -86,7 +86,7 @@ def _compile(text: str) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def _link(machine_code: bytes) -> Callable[..., int]:
+def _link(machine_code: bytes) -> Any:
     library = llvm.JITLibraryBuilder().add_object_img(machine_code).add_current_process().export_symbol("entry")
     for name, address in binding.SYMBOLS.items():
         library.import_symbol(name, address)
@@ -94,8 +94,7 @@ def _link(machine_code: bytes) -> Callable[..., int]:
         if f"scipy_{name}".encode() in machine_code:
             library.import_symbol(f"scipy_{name}", _scipy_function(name))
     with _linking:
-        linked = library.link(_compiler()[1], f"kernel{next(_libraries)}")
-    return binding.built_in(linked["entry"], linked)
+        return library.link(_compiler()[1], f"kernel{next(_libraries)}")
 
 
 def _scipy_function(name: str) -> int:
@@ -124,13 +123,38 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix="tacita-kernel")
 
 
-class Kernel:
-    """Machine code written by `build`, compiled when first called. `name` must identify what `build` writes."""
+class Linked:
+    """Machine code written by `build`, compiled when first needed. `name` must identify what `build` writes."""
+
+    writes = Code
 
     def __init__(self, name: str, build: Callable[[Code], None]) -> None:
         self._name, self._build = name, build
         self._lock = threading.Lock()
-        self._call: Callable[..., int] | None = None
+        self._library: Any = None
+
+    def _linked(self) -> Any:
+        if self._library is None:
+            if _compiling_forbidden.get():
+                raise NotCompiled(self._name)
+            with self._lock, setting_up():
+                if self._library is None:
+                    self._library = _link(cache.read(self._name) or self._compiled())
+        return self._library
+
+    def _compiled(self) -> bytes:
+        code = self.writes()
+        with SYMBOLIC_LOCK:
+            self._build(code)
+        machine_code = _compile(code.module())
+        cache.write(self._name, machine_code)
+        return machine_code
+
+
+class Kernel(Linked):
+    """Called from Python."""
+
+    _call: Callable[..., int] | None = None
 
     def __call__(self, arrays: Arguments, *integers: int) -> int:
         result = (self._call or self._loaded())(False, arrays, *integers)
@@ -168,19 +192,9 @@ class Kernel:
         )
 
     def _loaded(self) -> Callable[..., int]:
-        if _compiling_forbidden.get():
-            raise NotCompiled(self._name)
-        with self._lock, setting_up():
-            self._call = self._call or _link(cache.read(self._name) or self._compiled())
-            return self._call
-
-    def _compiled(self) -> bytes:
-        code = Code()
-        with SYMBOLIC_LOCK:
-            self._build(code)
-        machine_code = _compile(code.module())
-        cache.write(self._name, machine_code)
-        return machine_code
+        library = self._linked()
+        self._call = binding.built_in(library["entry"], library)
+        return self._call
 
 
 def kernel(build: Callable[[Code], None]) -> Kernel:

@@ -9,6 +9,7 @@ import numpy as np
 
 from tacita.jit.draws import OPPOSITE, SINGLE, normals
 from tacita.jit.engine import Array, Kernel
+from tacita.jit.native import Native
 from tacita.model.spec import Model
 from tacita.system import analysis, transition
 from tacita.system.gap import Gap, Readings
@@ -40,6 +41,7 @@ class Program:
         self.sense_work += 10 * len(structure.sensors)
         self._digest = hashlib.sha256(repr(structure).encode()).hexdigest()
         self._kernels: dict[tuple[object, ...], Kernel] = {}
+        self._natives: dict[tuple[object, ...], Native] = {}
 
     def kernel(self, name: str, *variant: object, module: str = "tacita.system.programs") -> Kernel:
         """The kernel that `module.name(code, structure, *variant)` writes. CasADi is imported only to write one."""
@@ -50,6 +52,17 @@ class Program:
                 lambda code: getattr(importlib.import_module(module), name)(code, structure, *variant),
             )
         return self._kernels[key]
+
+    def native(self, module: str, name: str, *variant: object) -> Native:
+        """The same for a function that kernels call."""
+        key, structure = (name, variant, module), self.structure
+        return self._natives.setdefault(
+            key,
+            Native(
+                f"{module}.{name}{variant} {self._digest}",
+                lambda code: getattr(importlib.import_module(module), name)(code, structure, *variant),
+            ),
+        )
 
 
 _program_of = functools.lru_cache(maxsize=256)(Program)
