@@ -56,5 +56,6 @@ def address_of(memory: Memory) -> Value:
 
 def place_of(array: NDArray[Any]) -> int:
     """Its address, for a table that kernels read. Whoever keeps the table must keep the array."""
-    assert array.flags.c_contiguous and array.dtype in (np.float64, np.int64)
+    assert array.flags.c_contiguous
+    assert array.dtype in (np.float64, np.int64)
     return int(array.ctypes.data)
