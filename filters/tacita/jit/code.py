@@ -44,13 +44,17 @@ class Memory:
 
     def vectors(self, first: int, count: int) -> list[Value]:
         """Whole vectors, counted in vectors, from memory that is laid out in them."""
-        load = f"load <{LANES} x {self.kind}>, ptr"
-        places = range(first * LANES, (first + count) * LANES, LANES)
-        return [self.text.emit(f"{load} {self._at(place)}, align 8", self.kind, True) for place in places]
+        return [self.vector(row * self.text.lanes) for row in range(first, first + count)]
+
+    def vector(self, index: Operand) -> Value:
+        """The lanes that lie side by side from there on."""
+        return self.text.emit(
+            f"load {self.text.type_of(self.kind, True)}, ptr {self._at(index)}, align 8", self.kind, True
+        )
 
     def put_vectors(self, first: int, values: Sequence[Value]) -> None:
         for row, value in enumerate(values, first):
-            self[row * LANES] = value.spread()
+            self[row * self.text.lanes] = value.spread()
 
 
 class Rows(Memory):

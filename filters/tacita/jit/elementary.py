@@ -186,3 +186,9 @@ def normal_quantile(p: Value) -> Value:
     root = (log_of_normal(p.smaller(1.0 - p).larger(1e-17)) * -2.0).sqrt()
     tail = polynomial(root, _TAIL[0]) / polynomial(root, _TAIL[1])
     return (abs(centred) < 0.47575).where(middle, tail.intrinsic("copysign", centred))
+
+
+def rough_normal_cdf(z: Value) -> Value:
+    """Φ, by Page's (1977) logistic form: within 2e-4, and thinner in the far tails."""
+    z = z.larger(-15.0).smaller(15.0)
+    return 1.0 / (exp(z * (z * z * -0.070566 - 1.5976)) + 1.0)

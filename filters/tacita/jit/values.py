@@ -15,14 +15,6 @@ _FLOATS = {"double": "f64", "float": "f32"}
 _SAME_BITS: dict[Kind, Kind] = {"double": "i64", "i64": "double", "float": "i32", "i32": "float"}
 
 
-def _lanes(kind: Kind) -> int:
-    return 2 * LANES if kind in ("float", "i32") else LANES
-
-
-def _type(kind: Kind, wide: bool) -> str:
-    return f"<{_lanes(kind)} x {kind}>" if wide else kind
-
-
 class Value:
     """A number, an integer or a truth value: one for all lanes, or (`wide`) one per lane."""
 
@@ -33,12 +25,12 @@ class Value:
 
     @property
     def type(self) -> str:
-        return _type(self.kind, self.wide)
+        return self.text.type_of(self.kind, self.wide)
 
     @property
     def suffix(self) -> str:
         """The type as the names of LLVM's intrinsics spell it."""
-        return (f"v{_lanes(self.kind)}" if self.wide else "") + _FLOATS.get(self.kind, self.kind)
+        return (f"v{self.text.lanes_of(self.kind)}" if self.wide else "") + _FLOATS.get(self.kind, self.kind)
 
     def __str__(self) -> str:
         return f"{self.type} {self.name}"
@@ -52,20 +44,23 @@ class Value:
             return self
         if not self.name.startswith("%"):
             return Value(self.text, f"splat ({self})", self.kind, True)
-        one = self.text.emit(f"insertelement <{LANES} x {self.kind}> poison, {self}, i64 0", self.kind, True)
-        return one.shuffled([0] * LANES)
+        lanes = self.text.lanes
+        one = self.text.emit(f"insertelement <{lanes} x {self.kind}> poison, {self}, i64 0", self.kind, True)
+        return one.shuffled([0] * lanes)
 
     def shuffled(self, lanes: list[int]) -> Value:
         order = ", ".join(f"i32 {lane}" for lane in lanes)
-        return self.text.emit(f"shufflevector {self}, {self.type} poison, <{LANES} x i32> <{order}>", self.kind, True)
+        return self.text.emit(
+            f"shufflevector {self}, {self.type} poison, <{len(lanes)} x i32> <{order}>", self.kind, True
+        )
 
     def _cast(self, instruction: str, kind: Kind) -> Value:
-        return self.text.emit(f"{instruction} {self} to {_type(kind, self.wide)}", kind, self.wide)
+        return self.text.emit(f"{instruction} {self} to {self.text.type_of(kind, self.wide)}", kind, self.wide)
 
     def widened(self, lanes: list[int]) -> Value:
         """These lanes of a single-precision value, in double precision."""
         chosen = self.shuffled(lanes).name
-        return self.text.emit(f"fpext <{LANES} x float> {chosen} to {_type('double', True)}", "double", True)
+        return self.text.emit(f"fpext <{LANES} x float> {chosen} to <{LANES} x double>", "double", True)
 
     def to_float(self) -> Value:
         return self._cast("uitofp" if self.kind == "i1" else "sitofp", "float" if self.kind == "i32" else "double")
@@ -109,9 +104,9 @@ class Value:
 
     def sum(self) -> Value:
         """Across lanes, in a fixed order, so that every CPU rounds alike."""
-        total, span = self, LANES // 2
+        total, span = self, self.text.lanes // 2
         while span:
-            total, span = total + total.shuffled([lane ^ span for lane in range(LANES)]), span // 2
+            total, span = total + total.shuffled([lane ^ span for lane in range(self.text.lanes)]), span // 2
         return total.lane(0)
 
     def max(self) -> Value:
@@ -201,6 +196,14 @@ class Text:
         self.lines: list[str] = []
         self.declarations: dict[str, str] = {}
         self._names = 0
+        self.lanes = LANES
+        """A function whose lanes are not particles may choose another number before it writes anything."""
+
+    def lanes_of(self, kind: Kind) -> int:
+        return 2 * self.lanes if kind in ("float", "i32") else self.lanes
+
+    def type_of(self, kind: Kind, wide: bool) -> str:
+        return f"<{self.lanes_of(kind)} x {kind}>" if wide else kind
 
     def fresh(self) -> str:
         self._names += 1
@@ -212,7 +215,7 @@ class Text:
         return Value(self, name, kind, wide)
 
     def call(self, function: str, operands: list[Value], kind: Kind, wide: bool) -> Value:
-        result = _type(kind, wide)
+        result = self.type_of(kind, wide)
         self.declarations[function] = f"declare {result} @{function}({', '.join(value.type for value in operands)})"
         return self.emit(f"call {result} @{function}({', '.join(map(str, operands))})", kind, wide)
 

@@ -35,6 +35,8 @@ class Default:
         ]
         self._shares = list(_shares(setup, self._tuning))
         self.recovers = not self._tuning.exact
+        lattice = self._shares[0].filter.lattice
+        self.stepper = lattice if lattice and lattice.summarises and len(self._shares) == 1 else None
         ways = dict.fromkeys(share.filter.description for share in self._shares)
         parts = f"in {len(self._shares)} independent parts, " * (len(self._shares) > 1)
         self.description = f"implicit particle filter, {parts}{' and '.join(ways)}"

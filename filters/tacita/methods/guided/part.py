@@ -15,6 +15,7 @@ from tacita.methods.guided import widening
 from tacita.methods.guided.crossing import Crossing
 from tacita.methods.guided.ground import Ground
 from tacita.methods.guided.large import Large
+from tacita.methods.guided.lattice.host import lattice_for
 from tacita.methods.guided.stencil import GROUPS
 from tacita.methods.guided.stretch import Stretch
 from tacita.methods.guided.survey import Survey
@@ -31,6 +32,7 @@ class PartFilter:
         closed_form = setup.settings.shortcut and setup.system.linear_gaussian and not self._ground.angles
         self._kalman = Kalman(setup) if closed_form else None
         self._dear = not tuning.exact and (self._ground.is_dear(0) or not self._ground.fits)
+        self.lattice = lattice_for(self._ground)
 
     @property
     def description(self) -> str:
@@ -61,7 +63,10 @@ class PartFilter:
         if isinstance(belief, Cloud):
             # Their own error is on top of the update's, which therefore gets the whole budget.
             belief = widening.from_particles(belief, self._tuning, next(keys)).wanting(self._tuning.most)
-        outcome = self._guided(Mixture.of(belief), gap, readings, keys)
+        prior = Mixture.of(belief)
+        outcome = (self.lattice and self.lattice.update(prior, gap, readings)) or self._guided(
+            prior, gap, readings, keys
+        )
         # The Kalman filter takes over again once the error that a censored reading left has faded to nothing.
         if self._kalman and outcome.error is not None and not outcome.drawn and outcome.error.max() < self._tuning.aim:
             return outcome._replace(belief=outcome.belief.gaussian())

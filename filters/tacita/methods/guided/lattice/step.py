@@ -1,0 +1,161 @@
+"""One observation, as a `Stepper` takes it. A record is its length, `carried`, `memory`, and then the components.
+
+Each component is its weight, its mean, and its lower triangular root column by column.
+"""
+
+import functools
+
+from tacita.jit.code import Code, Memory
+from tacita.jit.native import Native, memory_at
+from tacita.jit.values import LANES, Operand, Value
+from tacita.jit.vectors import load, store
+from tacita.methods import stepping
+from tacita.methods.guided.lattice import desk as at
+from tacita.methods.guided.lattice.desk import Desk
+from tacita.methods.stepping import JOB, OutcomeLayout
+from tacita.system.tangents import STEP, padded
+
+_PATHS = 4096.0
+"""A long gap adds to the budget what so many free paths would take."""
+_LARGEST_INNOVATION = 1e12
+
+
+@functools.cache
+def step_for(lanes: int) -> Native:
+    def write(code: Code) -> None:
+        code.lanes = lanes
+        setup, (jobs, count), scratch = code.array(0, "i64"), code.integers(2), code.array(0)
+        with code.loop(count) as number:
+            job = memory_at(jobs, "i64").after(number * JOB)
+            memory_at(job[stepping.OUTCOME])[stepping.DONE] = (
+                Desk(code, setup, scratch).take(job).equals(at.DONE).to_float()
+            )
+
+    return Native(f"{__name__} {lanes}", write)
+
+
+def take(desk: Desk) -> None:
+    _Job(desk, desk.code.array(0, "i64")).write()
+
+
+class _Job:
+    def __init__(self, desk: Desk, job: Memory) -> None:
+        self.desk, self.code, self.job, self.size = desk, desk.code, job, desk.size
+        self.outcome, self.place = self._given(stepping.OUTCOME), OutcomeLayout(desk.size, desk.sensors, desk.reported)
+        self.head, self.each = self.size * self.size * 2 + 1, self.size * (self.size + 1) + 1
+
+    def _given(self, entry: int) -> Memory:
+        return memory_at(self.job[entry])
+
+    def _insist(self, answer: Value) -> None:
+        with self.code.when(answer > 0):
+            self.code.finish(at.DECLINED)
+
+    def write(self) -> None:
+        desk, code, steps = self.desk, self.code, self.job[stepping.STEPS]
+        desk.constants, desk.readings = self.job[stepping.CONSTANTS], self.job[stepping.READINGS]
+        desk.reporting, desk.ends, desk.log_likelihood = 0, self.size, 0.0
+        desk.effort = -desk.budget - (steps * desk.step_work).to_float() * _PATHS
+        reads = code.scalar(0)
+        with code.loop(desk.sensors) as s, code.when(self._given(stepping.READINGS)[s].is_finite()):
+            desk.present[reads.value], reads.value = s, reads.value + 1
+        self._load(self._given(stepping.BELIEF_IN))
+        with code.when((desk.exact > 0) & (steps > 0)):
+            self._solve()
+        self._cross(steps, reads.value)
+        self._account(reads.value)
+        changes = self._given(stepping.CHANGES)
+        with code.loop(desk.count) as j:
+            desk.component(j).mean[0] += load(code, changes, self.size)
+        with code.when(desk.summarises > 0):
+            self._start_at(steps)
+            desk.gap[0] = 0.0
+            self._insist(desk.report(self.outcome))
+        self._store(self._given(stepping.BELIEF_OUT), changes.after(self.size))
+
+    def _load(self, record: Memory) -> None:
+        desk, code, size = self.desk, self.code, self.size
+        desk.count = (record[0].to_integer() - self.head) // self.each
+        desk.carried.fill(size, lambda i: load(code, record.after(i * size + 1), size))
+        desk.memory.fill(size, lambda i: load(code, record.after((size + i) * size + 1), size))
+        with code.loop(desk.count) as j:
+            stored, held = record.after(self.head + j * self.each), desk.component(j)
+            held.numbers[at.WEIGHT] = stored[0]
+            held.mean.fill(size + 1, lambda k: load(code, stored.after(k * size + 1), size))
+
+    def _store(self, record: Memory, resets: Memory) -> None:
+        desk, code, size = self.desk, self.code, self.size
+        record[0], kept = (self.head + desk.count * self.each).to_float(), load(code, resets, size).equals(0.0)
+        with code.loop(size) as i:
+            for k, matrix in enumerate((desk.carried, desk.memory)):
+                column = (kept & resets[i].equals(0.0)).where(matrix[i], 0.0)
+                store(code, record.after((size * k + i) * size + 1), size, column)
+        with code.loop(desk.count) as j:
+            stored, held = record.after(self.head + j * self.each), desk.component(j)
+            stored[0] = held.numbers[at.WEIGHT]
+            with code.loop(size + 1) as k:
+                store(code, stored.after(k * size + 1), size, kept.where(held.mean[k], 0.0))
+
+    def _solve(self) -> None:
+        """The `exact` scheme's one step, as `Gap.transition`."""
+        desk, code, size, gap = self.desk, self.code, self.size, self._given(stepping.GAP)
+        desk.mean[0], forcing, work = 0.0, desk.means, desk.offsets
+        desk.slopes(desk.constants, gap, desk.readings, desk.mean.memory, forcing, desk.table, STEP, 0)
+        work[0] = gap[1]
+        desk.solve(size, desk.motions, desk.table, work)
+
+        def entry(matrix: int, i: Operand, j: Operand) -> Value:
+            return work[(size * matrix + j) * padded(size) + i + LANES]
+
+        with code.loop(size) as i:
+            row, forced = desk.transition.after(i * (size + 1 + desk.noises)), code.scalar(0.0)
+            with code.loop(size) as j:
+                row[j] = entry(0, i, j)
+                forced.value += entry(1, i, j) * forcing[j] + entry(2, i, j) * forcing[size + j]
+            row[size] = forced.value
+            with code.loop(desk.noises) as k:
+                row[size + 1 + k] = entry(3, i, desk.noisy_rows[k])
+
+    def _start_at(self, first: Value) -> None:
+        """The desk's gap begins with this step, as in `Gap.part`."""
+        gap, whole, context = self.desk.gap, self._given(stepping.GAP), self.desk.context
+        with self.code.loop(context * 3 + 2) as k:
+            gap[k] = whole[k]
+        with self.code.when(first > 0):
+            gap[0] = 0.0
+            with self.code.loop(context + 2, 2) as k:
+                gap[k] += whole[context + k] * first.to_float()
+
+    def _cross(self, steps: Value, reads: Value) -> None:
+        """In stretches, which are halved until the noise that is not solved for does little."""
+        desk, code = self.desk, self.code
+        first, longest = code.scalar(0), code.scalar(desk.longest)
+        with code.repeat() as crossing:
+            desk.steps = (steps - first.value).smaller(longest.value)
+            last = (first.value + desk.steps).equals(steps)
+            desk.reads = last.where(reads, 0)
+            self._start_at(first.value)
+            desk.prepare(steps)
+            answer = desk.refine()
+            self._insist((answer.equals(at.DECLINED) | (desk.effort > 0.0)).to_integer())
+            with code.when(answer.equals(at.TOO_LONG)):
+                self._insist((desk.steps < 2).to_integer())
+                longest.value = (desk.steps + 1) >> 1
+            with code.when(answer.equals(at.DONE)):
+                self._insist(desk.conclude())
+                code.leave(crossing, last)
+                first.value += desk.steps
+
+    def _account(self, reads: Value) -> None:
+        desk, code, outcome, place = self.desk, self.code, self.outcome, self.place
+        outcome[stepping.LOG_LIKELIHOOD], outcome[stepping.DISTINCT] = (reads > 0).where(desk.log_likelihood, 0.0), 0.0
+        with code.loop(reads) as r:
+            found, sensor = desk.innovations.after(r * code.lanes), desk.present[r]
+            size = found[at.RESIDUAL] / (found[at.RESIDUAL_VARIANCE] + found[at.NOISE]).sqrt()
+            outcome[sensor + place.sizes], outcome[sensor + place.scores] = size, found[at.SCORE]
+            self._insist((~(abs(size) + abs(found[at.SCORE]) < _LARGEST_INNOVATION)).to_integer())
+        variances = desk.covariance.diagonal(self.size)
+        shares = (variances > 1e-290).where(abs(desk.carried.diagonal(self.size)) / variances, 0.0).sqrt()
+        store(code, outcome.after(place.shares), self.size, shares)
+        sound = (shares + variances + desk.memory.diagonal(self.size) + desk.log_likelihood).is_finite()
+        self._insist((~sound | ((shares > desk.tolerance) & (desk.summarises > 0))).any().to_integer())
