@@ -1,0 +1,83 @@
+"""A method's ordinary update in machine code, which the runtime's kernel calls by address.
+
+    i64 step(i64 setup, i64 jobs, i64 count, i64 scratch)
+
+`jobs` is the address of `count` jobs of `JOB` integers each, for distinct members. What a job gives may depend on
+nothing but that job: not on the others, nor on what `scratch` held. A step that cannot vouch for its result
+declines, and the method's `update` then takes that observation.
+"""
+
+from typing import Generic, Protocol, TypeVar
+
+from tacita.base.estimate import LEVELS
+from tacita.belief.product import Held
+from tacita.jit.engine import Array, Indices
+from tacita.jit.values import Value
+
+N = TypeVar("N", int, Value)
+
+JOB = 8
+STEPS, CONSTANTS, GAP, READINGS, CHANGES, BELIEF_IN, BELIEF_OUT, OUTCOME = range(JOB)
+"""A job: the gap's steps, and then addresses. `GAP` and `READINGS` are laid out as `Gap.values` and
+`Readings.values`, with no reading censored. `CHANGES` has a dose to add for each unknown, and then for each a flag
+that resets it to 0. `BELIEF_OUT` has room for `Stepper.longest` entries, and gets both doses and resets."""
+
+DONE, LOG_LIKELIHOOD, DISTINCT = range(3)
+"""An outcome's first entries. `DONE` is 0 if the step declines, and a `DISTINCT` of 0 stands for `particles`."""
+
+
+class OutcomeLayout(Generic[N]):
+    """Where the rest of an outcome lies. It describes the belief after doses and before resets.
+
+    Innovations count only for readings that are present. Angles are not yet wrapped for reporting.
+    """
+
+    def __init__(self, size: N, sensors: N, reported: N) -> None:
+        self.sizes: int = DISTINCT + 1
+        self.scores: N = sensors + self.sizes
+        self.shares: N = self.scores + sensors
+        """As in `Outcome.error`."""
+        self.mean: N = self.shares + size
+        self.std: N = self.mean + reported
+        self.quantiles: N = self.std + reported
+        """Name by name."""
+        self.covariance: N = self.quantiles + reported * len(LEVELS)
+        self.length: N = self.covariance + size * size
+
+
+class Stepper(Protocol):
+    """A belief's record is opaque to the runtime, but for its first entry, which is its length."""
+
+    @property
+    def address(self) -> int:
+        """Of the step. Asking for this or for `setup` may compile, and asking for anything else may not."""
+
+    @property
+    def setup(self) -> Indices:
+        """The step's own table, the same array every time."""
+
+    @property
+    def scratch(self) -> int:
+        """Entries of working memory, which begins on a cache line. Each thread has its own.
+
+        Its first entry is 0 unless all of it is as this step last left it.
+        """
+
+    @property
+    def tile(self) -> int:
+        """The most jobs in one call."""
+
+    @property
+    def longest(self) -> int:
+        """The most entries in a record."""
+
+    def pack(self, belief: Held) -> Array | None:
+        """None if no record can hold this belief. The first is a `Gaussian` over the prior's variables."""
+
+    def unpack(self, record: Array) -> Held:
+        """`pack` must give the same record back, also from the belief's `arrays`. The belief may share its memory."""
+
+
+def stepper_of(method: object) -> Stepper | None:
+    """A method offers one as its attribute `stepper`."""
+    return getattr(method, "stepper", None)
