@@ -13,7 +13,7 @@ from tacita.base.times import Moment
 from tacita.data.clock import Clock
 from tacita.data.notices import Notices
 from tacita.data.observation import Observation
-from tacita.data.parse import ObservationParser
+from tacita.data.parse import ObservationParser, listed
 from tacita.data.rows import Rows
 from tacita.data.times import format_time, repeated_hour
 from tacita.model.spec import Model
@@ -49,7 +49,10 @@ class Table:
 
 
 class Batch:
-    """Takes rows in the order of their file."""
+    """Takes rows in the order of their file.
+
+    With `one_series`, a fleet's rows need no key and keep none, and a table of several members is refused.
+    """
 
     def __init__(
         self,
@@ -58,9 +61,11 @@ class Batch:
         now: datetime | None = None,
         skip_errors: bool = False,
         most_rows: int | None = None,
+        *,
+        one_series: bool = False,
     ) -> None:
-        self.model, self.now = model, now
-        self.parser = ObservationParser(model)
+        self.model, self.now, self.one_series = model, now, one_series
+        self.parser = ObservationParser(model, needs_key=not one_series)
         self.notices = Notices()
         self.rows = Rows()
         self.truth: dict[str, array[float]] = {}
@@ -69,6 +74,7 @@ class Batch:
         self._errors: list[ObservationError] = []
         self._clock = None if model.time.start is None else Clock.of(model, model.time.start)
         self._second_instants: dict[int, datetime] = {}
+        self._first_rows: dict[str, int] = {}
 
     def add(self, number: int, observation: Observation, second_instant: datetime | None = None) -> None:
         """In the hour that daylight saving repeats, `second_instant` is the later of the two that the row may mean."""
@@ -83,6 +89,9 @@ class Batch:
             )
         if second_instant is not None:
             self._second_instants[len(times)] = second_instant
+        if self.one_series and observation.key is not None:
+            self._first_rows.setdefault(observation.key, number)
+            observation.key = None
         self.rows.add(number, observation)
 
     def refuse(self, number: int, error: ObservationError, field: str | None = None) -> None:
@@ -101,6 +110,7 @@ class Batch:
 
     def finish(self, *, may_be_reversed: bool) -> Table:
         self.check_size()
+        self._refuse_several_members()
         times = self.rows.times
         order: Sequence[int] = range(len(times))
         plain = [time for position, time in enumerate(times) if position not in self._second_instants]
@@ -120,6 +130,15 @@ class Batch:
         }
         errors = sorted(self._errors, key=lambda error: error.row or 0)
         return Table(self.rows, self.notices.all(), errors, self._name, truth)
+
+    def _refuse_several_members(self) -> None:
+        if self.model.fleet and len(keys := list(self._first_rows)) > 1:
+            raise ObservationError(
+                f"the table has {len(keys):,} members ({listed(keys, 3)}), but only one series can be used here; "
+                "keep the rows of one member, or filter them all with `tacita run` or `tacita.Fleet`",
+                row=self._first_rows[keys[1]],
+                field=self.model.fleet.key,
+            )
 
     def _settle_repeated_hours(self, order: Sequence[int]) -> Iterator[int]:
         """Rows after the one place where the wall clock steps back get their second instant. Yields the rest."""

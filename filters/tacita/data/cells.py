@@ -14,6 +14,7 @@ from tacita.data.decimals import DecimalMark, find_marks, looks_numeric, plain_n
 from tacita.data.formulas import Formulas, UnsavedFormula
 from tacita.data.grid import MOST_COLUMNS, Grid, Line
 from tacita.data.headings import Headings, Meaning
+from tacita.data.member_columns import MemberColumns
 from tacita.data.numbers import is_missing, quote
 from tacita.data.parse import likely_meant, listed, unknown_names
 from tacita.data.time_cells import TimeReader
@@ -36,9 +37,12 @@ class GridReader:
         if len(grid.header) > MOST_COLUMNS:
             raise ObservationError(f"a table may have {MOST_COLUMNS:,} columns", row=grid.header_row)
         self._grid, self._batch, self._notices = grid, batch, batch.notices
-        self._meanings = self._match_columns(headings)
+        matched, fleet = self._match_columns(headings), batch.model.fleet
+        self._meanings = {index: each for index, each in matched.items() if each.part not in ("key", "labels")}
+        self._member = MemberColumns(grid, matched, fleet, needs_key=not batch.one_series) if fleet else None
+        taken = {*self._meanings, *(self._member.indices if self._member else ())}
         sample = list(islice((line for line in grid.rows() if not _is_blank(line[1])), _SAMPLE_ROWS))
-        free = [index for index in range(len(grid.header)) if index not in self._meanings]
+        free = [index for index in range(len(grid.header)) if index not in taken]
         self._formulas = formulas = Formulas(grid)
         with formulas.blamed(free):
             self._time_columns = columns = find_time_columns(grid, free, sample, batch.model, self._notices)
@@ -111,6 +115,10 @@ class GridReader:
                 except ValueError:
                     parts[part][name] = _number(cell, mark, name)
         observation = batch.parser.build(time, parts["values"], parts["std"] or None, parts["inputs"] or None)
+        if self._member:
+            if self._grid.unsaved_in:
+                self._formulas.check(number, cells, self._member.indices)
+            self._member.read(cells, observation)
         batch.add(number, observation, second_instant)
         for name, column in batch.truth.items():
             column.append(true if isinstance(true := parts["truth"].get(name), float) else math.nan)

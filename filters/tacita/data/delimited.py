@@ -37,7 +37,7 @@ def text_grid(data: bytes, headings: Headings, notices: Notices, most_rows: int 
         header = _uncommented(next(islice(text, header_row - 1, None)))
         return _not_too_ragged(_records(header, header_row, text, separator, notices, most_rows))
 
-    return Grid(next(records(), (0, []))[1], header_row, lambda: islice(records(), 1, None), separator)
+    return Grid(next(records(), (0, []))[1], header_row, lambda: islice(records(), 1, None), separator, padded=True)
 
 
 def _find_header(top: list[str], headings: Headings) -> tuple[int, str]:

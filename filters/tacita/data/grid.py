@@ -32,9 +32,17 @@ class Grid:
     """The columns that a workbook formats as elapsed time."""
     unsaved_in: str | None = None
     """The name of the sheet, if some of its formulas have no values."""
+    padded: bool = False
+    """Whether spaces round a cell are only layout, as in a text file."""
 
     def place(self, index: int) -> int:
         return self.places[index] if self.places else index + 1
+
+
+class Respelt(str):
+    """A typed number whose text is not what its writer saw: 7 as `7.0`, or 1.125 as `1.1250`."""
+
+    __slots__ = ()
 
 
 def note_title(titled: bool, header_row: int, notices: Notices) -> None:
@@ -59,9 +67,12 @@ def cell_text(value: object) -> str:
         return value
     if is_missing(value):
         return ""
-    if isinstance(value, float) and (text := str(float(value)))[-4:-3] == ".":
+    if isinstance(value, float):
+        text = str(float(value))
+        if value.is_integer():
+            return Respelt(text)
         # 1.125 could be 1,125 with a thousands point, and 1.1250 could not.
-        return text + "0"
+        return Respelt(text + "0") if text[-4:-3] == "." else text
     if isinstance(value, date | time):
         return value.isoformat()
     return str(value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, tuple) else value)

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from tacita.model.spec import Model
 
-Part: TypeAlias = Literal["values", "inputs", "std", "truth"]
+Part: TypeAlias = Literal["values", "inputs", "std", "truth", "key", "labels"]
 
 _BRACKETED = re.compile(r"[(\[][^()\[\]]*[^\d()\[\]][^()\[\]]{0,3}[)\]]$")
 _WORDS = re.compile(r"[^\W_]+")
@@ -46,6 +46,9 @@ class Headings:
         self._exact |= {f"std.{name}": Meaning("std", name) for name in (*self.sensors, *self.vectors)}
         self._exact |= {name: Meaning("inputs", name) for name in self.inputs}
         self._exact |= {name: Meaning("values", name) for name in (*self.sensors, *self.vectors)}
+        if model.fleet:
+            self._exact |= {name: Meaning("key", name) for name in ("key", model.fleet.key)}
+            self._exact |= {name: Meaning("labels", name) for name in model.fleet.labels}
         spellings = Counter(map(fold, self._exact))
         self._folded = {fold(name): meaning for name, meaning in self._exact.items() if spellings[fold(name)] == 1}
 

@@ -26,3 +26,6 @@ class Observation:
     std: Mapping[str, float] = field(default_factory=dict)
     inputs: Mapping[str, float] = field(default_factory=dict)
     id: str | None = None
+    key: str | None = None
+    """The member of a fleet that it is about."""
+    labels: Mapping[str, str] = field(default_factory=dict)

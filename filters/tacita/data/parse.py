@@ -12,6 +12,7 @@ from tacita.base.errors import ObservationError
 from tacita.base.estimate import Notice
 from tacita.base.times import stored_time
 from tacita.data.json_text import MOST_VALUES, TooManyValues
+from tacita.data.keys import checked_key, checked_label, is_absent
 from tacita.data.numbers import is_missing, quote, to_input, to_number, to_reading
 from tacita.data.observation import Censored, Observation
 from tacita.data.times import TimeParser, format_time
@@ -26,9 +27,14 @@ _RESERVED = frozenset({"time", "values", "std", "inputs", "id"})
 
 
 class ObservationParser:
-    """Checks observations against one model."""
+    """Checks observations against one model. In a fleet each must have a key, unless `needs_key` is off."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, *, needs_key: bool = True) -> None:
+        self._fleet, self._needs_key = model.fleet, needs_key
+        self._reserved = _RESERVED
+        if model.fleet:
+            labels = model.fleet.labels
+            self._reserved = _RESERVED | {"key", model.fleet.key, *labels, *(["labels"] if labels else [])}
         self.times = TimeParser(model)
         self._time_column = model.time.column
         self._sensors = {sensor.name: sensor for sensor in model.sensors}
@@ -61,19 +67,27 @@ class ObservationParser:
             raise ObservationError(f'expected an object such as {{"time": 1, "values": {{}}}}, got {quote(fields)}')
         time, values, std, inputs = fields.get("time"), fields.get("values"), fields.get("std"), fields.get("inputs")
         notices: list[Notice] = []
-        if not fields.keys() <= _RESERVED:
+        if not fields.keys() <= self._reserved:
             if time is None and self._time_column is not None:
                 time = fields.get(self._time_column)
             values, std, inputs, notices = self._gather_flat(fields)
         observation = self.build(self.times.parse(time, now), values, std, inputs)
         observation.id = _checked_id(fields.get("id"))
+        if self._fleet:
+            observation.key = self._key(fields, self._fleet.key)
+            observation.labels = _labels(fields, self._fleet.labels) if self._fleet.labels else {}
         return observation, notices
+
+    def _key(self, fields: Mapping[str, Any], name: str) -> str | None:
+        name = "key" if "key" in fields and is_absent(fields.get(name)) else name
+        given = fields.get(name)
+        return checked_key(given, name) if self._needs_key or not is_absent(given) else None
 
     def _gather_flat(self, fields: Mapping[str, Any]) -> tuple[object, object, object, list[Notice]]:
         parts: dict[str, dict[str, object]] = {"values": {}, "std": {}, "inputs": {}}
         unknown = []
         for name, given in fields.items():
-            if name in _RESERVED:
+            if name in self._reserved:
                 continue
             if name in self._inputs:
                 parts["inputs"][name] = given
@@ -238,6 +252,18 @@ def _vector(given: Any, name: str, size: int, *, spread: bool) -> list[object]:
     raise ObservationError(f"expected a list of {size} readings, got {quote(given)}", field=name)
 
 
+def _labels(fields: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, str]:
+    nested = {} if fields.get("labels") is None else _from_json_text(fields["labels"], "labels")
+    if not isinstance(nested, Mapping):
+        raise ObservationError(f'expected names with text, as in {{"site": "a"}}, got {quote(nested)}', field="labels")
+    if unknown := [name for name in nested if name not in names]:
+        raise ObservationError(f"unknown label {unknown_names(unknown, list(names))}", field="labels")
+    if twice := nested.keys() & fields.keys():
+        raise ObservationError('is given both flat and under "labels"', field=min(twice))
+    labels = ((name, checked_label(nested.get(name, fields.get(name)), name)) for name in names)
+    return {name: label for name, label in labels if label is not None}
+
+
 def _checked_id(given: object) -> str | None:
     if given is None or given == "":
         return None
@@ -260,6 +286,10 @@ def to_fields(observation: Observation) -> dict[str, Any]:
         fields["inputs"] = dict(sorted(observation.inputs.items()))
     if observation.id is not None:
         fields["id"] = observation.id
+    if observation.key is not None:
+        fields["key"] = observation.key
+    if observation.labels:
+        fields["labels"] = dict(sorted(observation.labels.items()))
     return fields
 
 
@@ -275,4 +305,6 @@ def from_fields(fields: Mapping[str, Any]) -> Observation:
         fields.get("std", {}),
         fields.get("inputs", {}),
         fields.get("id"),
+        fields.get("key"),
+        fields.get("labels", {}),
     )

@@ -11,6 +11,7 @@ from tacita.data.observation import Censored, Observation
 
 _Layout: TypeAlias = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...], tuple[tuple[str, bool], ...]]
 """The names of an observation's values, stds and inputs, and the side of each censored value."""
+_Labels: TypeAlias = tuple[tuple[str, str], ...]
 
 
 class Row(NamedTuple):
@@ -27,6 +28,13 @@ class Rows(Sequence[Row]):
         self.numbers = array("q")
         self.order: Sequence[int] = ()
         """The rows to show, as positions in `times` and `numbers`."""
+        self.keys: list[str] = []
+        """A fleet's members, in the order in which they first appear."""
+        self.members = array("q")
+        """Each row's member as an index into `keys`, by position like `times`. Empty unless this is a fleet's table."""
+        self._member_of: dict[str, int] = {}
+        self._labels: list[_Labels] = []
+        self._known_labels: dict[_Labels, _Labels] = {}
         self._layouts: list[_Layout] = []
         self._known_layouts: dict[_Layout, _Layout] = {}
         self._starts, self._floats = array("q"), array("d")
@@ -41,6 +49,8 @@ class Rows(Sequence[Row]):
             floats = [value.limit if isinstance(value, Censored) else value for value in floats]
         if observation.id is not None:
             self._ids[len(self.times)] = observation.id
+        if observation.key is not None:
+            self._add_member(observation.key, tuple(observation.labels.items()))
         layout = (tuple(values), tuple(std), tuple(inputs), sides)
         self._layouts.append(self._known_layouts.setdefault(layout, layout))
         self._starts.append(len(self._floats))
@@ -48,17 +58,25 @@ class Rows(Sequence[Row]):
         self.times.append(observation.time)
         self.numbers.append(number)
 
+    def _add_member(self, key: str, labels: _Labels) -> None:
+        member = self._member_of.setdefault(key, len(self.keys))
+        if member == len(self.keys):
+            self.keys.append(key)
+        self.members.append(member)
+        self._labels.append(self._known_labels.setdefault(labels, labels))
+
     def names(self) -> set[str]:
         """The sensors and inputs that any row has a value for."""
         return {name for values, _, inputs, _ in self._known_layouts for name in (*values, *inputs)}
 
     def drop_duplicates(self) -> int:
-        """Keeps the first of the rows that share an id, and counts the rest. They must be alike in all else."""
+        """Keeps the first of a member's rows that share an id, and counts the rest. They must be alike in all else."""
         shown = set(self.order) if self._ids else set()
-        first: dict[str, int] = {}
+        first: dict[tuple[int, str], int] = {}
         repeats = set()
         for position, identity in self._ids.items():
-            if position in shown and (earlier := first.setdefault(identity, position)) != position:
+            member = self.members[position] if self.keys else 0
+            if position in shown and (earlier := first.setdefault((member, identity), position)) != position:
                 if self._row(earlier).observation != self._row(position).observation:
                     raise ObservationError(
                         f"{quote(identity)} is also the id of row {self.numbers[earlier]}, which has another time or "
@@ -94,4 +112,6 @@ class Rows(Sequence[Row]):
         for name, below in sides:
             values[name] = Censored(self._floats[start + names.index(name)], below)
         observation = Observation(self.times[position], values, std, inputs, self._ids.get(position))
+        if self.keys:
+            observation.key, observation.labels = self.keys[self.members[position]], dict(self._labels[position])
         return Row(self.numbers[position], observation)

@@ -30,19 +30,21 @@ def read_table(
     skip_errors: bool = False,
     decimal: DecimalMark | None = None,
     most_rows: int | None = None,
+    one_series: bool = False,
 ) -> Table:
     """The observations in a file, given as its path, its bytes or a stream.
 
     `kind` and `decimal` are found from the contents unless they are passed. With `now`, a date more than a day
     after it is an error. A bad row raises ObservationError unless `skip_errors` is set; a fault of the whole
     file, such as dates that can be read two ways, always does. Past `most_rows`, TooManyRows is raised.
+    With `one_series`, a fleet's rows need no key and keep none, and a table of several members is refused.
     """
     if isinstance(source, str | os.PathLike):
         name, data = name or os.fspath(source), Path(source).read_bytes()
     else:
         data = source if isinstance(source, bytes) else source.read()
     kind = kind or kind_of(data)
-    batch = Batch(model, name, now, skip_errors, most_rows)
+    batch = Batch(model, name, now, skip_errors, most_rows, one_series=one_series)
     try:
         if kind == "json":
             read_json(data, batch)

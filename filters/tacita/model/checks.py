@@ -5,18 +5,18 @@ from collections.abc import Iterator
 
 from tacita.model.constants import Constants
 from tacita.model.expand import UNNAMED
+from tacita.model.fleet import check_fleet
 from tacita.model.hints import quoted
 from tacita.model.parameters import PRIOR_KEYS
 from tacita.model.sensors import SENSOR_KEYS
-from tacita.model.spec import Model, Prior, Sensor, State
+from tacita.model.spec import OBSERVATION_FIELDS, Model, Prior, Sensor, State
 from tacita.model.tree import Call, Expression, Lookup, Name
-
-_FIELDS_OF_AN_OBSERVATION = ("time", "values", "std", "inputs", "id", "key")
 
 
 def check_model(model: Model) -> None:
     _check_counts(model)
     _check_field_names(model)
+    check_fleet(model)
     if model.uses_calendar and isinstance(model.time.start, float):
         raise model.error("time.start", "hour_of_day and day_of_year need dates; give a date here, or set time.epoch")
     if model.system is None:
@@ -60,7 +60,7 @@ def _check_field_names(model: Model) -> None:
     fields += [("inputs", given.name) for given in model.inputs]
     seen: set[str] = set()
     for group, name in fields:
-        if name in _FIELDS_OF_AN_OBSERVATION or name == model.time.column:
+        if name in OBSERVATION_FIELDS or name == model.time.column:
             what = "the time column" if name == model.time.column else "a field of every observation"
             raise model.error(f"{group}.{name}", f"{quoted(name)} is {what}; choose another name")
         if name in seen:

@@ -14,6 +14,7 @@ from tacita.model.build import build_equations
 from tacita.model.checks import check_model, check_values
 from tacita.model.constants import constant_value
 from tacita.model.document import Document, read_document
+from tacita.model.fleet import build_fleet
 from tacita.model.hints import did_you_mean, quoted
 from tacita.model.places import Places
 from tacita.model.schema import ModelFile
@@ -24,7 +25,7 @@ from tacita.model.tree import Name, Number
 
 _EQUATIONS = ("states", "sensors", "parameters", "inputs", "tables", "definitions", "outputs", "events", "integrator")
 _INCIDENTAL: dict[str, Any] = {
-    **dict.fromkeys(("description", "events", "filter", "history"), True),
+    **dict.fromkeys(("description", "events", "filter", "fleet", "history"), True),
     "time": {"column", "format", "epoch"},
 }
 
@@ -64,7 +65,7 @@ def with_parameters(model: Model, values: Mapping[str, float]) -> Model:
         check_values(changed)
     changes = sorted((name, float(value)) for name, value in values.items())
     fingerprint, equations = (_digest(f"{digest} {changes}") for digest in (model.fingerprint, model.equations_digest))
-    return replace(changed, filter=model.filter, fingerprint=fingerprint, equations_digest=equations)
+    return replace(changed, filter=model.filter, fleet=model.fleet, fingerprint=fingerprint, equations_digest=equations)
 
 
 def _rebuild(model: Model, parameters: tuple[Parameter, ...]) -> Model:
@@ -90,6 +91,7 @@ def build_model(document: Document, name: str, limits: Limits) -> Model:
         description=file.description.strip(),
         time=build_time(file.time, places),
         filter=Settings(**dict(file.filter)),
+        fleet=build_fleet(file.fleet),
         keep=file.history.keep,
         limits=limits,
         source=document.text,

@@ -11,6 +11,7 @@ from tacita.model.schema_parts import (
     SCALAR,
     Formula,
     Formulas,
+    Names,
     Scalar,
     Section,
     Share,
@@ -173,6 +174,17 @@ class FilterSection(Section):
     """Whether the default method does without every approximation, so that its likelihood is unbiased."""
 
 
+class FleetSection(Section):
+    """One model for many like things, each with a filter of its own."""
+
+    key: Text = "key"
+    """The column or field that names the member. One called key always works."""
+    labels: Names = Field(default_factory=list)
+    """Columns or fields of text that describes a member, such as its site."""
+    watch: dict[str, Literal["low", "high"]] = Field(default_factory=dict)
+    """What to rank members by, and which end is bad."""
+
+
 class HistorySection(Section):
     """What the service stores."""
 
@@ -209,6 +221,8 @@ class ModelFile(Section):
     """The scheme and its step. A nonlinear drift needs a step."""
     filter: FilterSection = Field(default_factory=FilterSection)
     """How the posterior is computed."""
+    fleet: FleetSection | None = None
+    """Makes this a model of many members, told apart by a key."""
     history: HistorySection = Field(default_factory=HistorySection)
     """How much the service stores."""
     system: Text | None = None

@@ -85,6 +85,12 @@ def _text(value: object) -> object:
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
+def _names(value: object) -> object:
+    if not isinstance(value, list):
+        raise ValueError(f"expected a list of names, such as [site, make], got {_describe(value)}")
+    return value
+
+
 def _not_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"expected a whole number, got {_describe(value)}")
@@ -113,6 +119,7 @@ Formulas: TypeAlias = Annotated[
 ]
 """In a vector: one formula for all entries, or a list with one for each."""
 Text: TypeAlias = Annotated[str, BeforeValidator(_text)]
+Names: TypeAlias = Annotated[list[Text], BeforeValidator(_names)]
 Scalar: TypeAlias = Annotated[Any, PlainValidator(_scalar, json_schema_input_type=float | str | bool)]
 Share: TypeAlias = Annotated[float, Field(gt=0, le=1), BeforeValidator(_share)]
 NOT_BOOLEAN = BeforeValidator(_not_boolean)

@@ -12,6 +12,7 @@ from tacita.model.tree import ZERO, Expression
 
 Angle: TypeAlias = Literal["radians", "degrees"]
 PriorKind: TypeAlias = Literal["known", "normal", "lognormal", "uniform"]
+OBSERVATION_FIELDS = ("time", "values", "std", "inputs", "id", "key")
 SECONDS_PER_UNIT = {
     "ms": 1e-3,
     "s": 1.0,
@@ -129,6 +130,15 @@ class Settings:
     """Whether the default method does without every approximation."""
 
 
+@dataclass(frozen=True, slots=True)
+class FleetSection:
+    """`key` and `labels` name columns or fields. `watch` says which end of a reported quantity is bad."""
+
+    key: str = "key"
+    labels: tuple[str, ...] = ()
+    watch: Mapping[str, Literal["low", "high"]] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """What `tacita.load` returns.
@@ -168,6 +178,7 @@ class Model:
     file: str | None = None
     lines: Mapping[str, int] = field(default_factory=dict)
     """The line of each dotted key, such as `states.omega.drift`."""
+    fleet: FleetSection | None = None
 
     def error(self, key: str, message: str) -> ModelError:
         """An error at `key`, or at the line of the nearest enclosing key that the file has."""

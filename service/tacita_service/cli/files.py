@@ -42,15 +42,16 @@ def load_model(path: Path) -> "Model":
 
 
 def read_data(
-    path: Path, model: "Model", *, skip_errors: bool = False, decimal: "DecimalMark | None" = None
+    path: Path, model: "Model", *, skip_errors: bool = False, decimal: "DecimalMark | None" = None, fleet: bool = False
 ) -> "Table":
-    """The observations in a file, or for `-` on standard input. Prints what the reader has to say."""
+    """The observations in a file, or for `-` on standard input. Prints what the reader has to say.
+
+    Unless the command can filter a `fleet`, a table of several members is refused.
+    """
     from tacita.data.table import read_table
 
-    if str(path) == "-":
-        table = read_table(sys.stdin.buffer, model, name="standard input", skip_errors=skip_errors, decimal=decimal)
-    else:
-        table = read_table(find_file(path, ".csv"), model, skip_errors=skip_errors, decimal=decimal)
+    source, name = (sys.stdin.buffer, "standard input") if str(path) == "-" else (find_file(path, ".csv"), None)
+    table = read_table(source, model, name=name, skip_errors=skip_errors, decimal=decimal, one_series=not fleet)
     for notice in table.notices:
         notify(f"warning: {notice.message}")
     for error in table.errors[:10]:
