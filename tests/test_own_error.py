@@ -77,7 +77,7 @@ def test_a_method_that_draws_nothing_has_no_error(method, values):
 
 
 def test_an_estimate_can_be_made_from_the_released_fields_alone():
-    *released, _, _ = astuple(walk(method="bootstrap").forecast(1, 1)[0])
+    *released, _, _, _ = astuple(walk(method="bootstrap").forecast(1, 1)[0])
     made = tacita.Estimate(*released)
     assert (list(made.readings), made.error, made.drawn) == (["y"], {}, 0)
 

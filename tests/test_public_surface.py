@@ -45,7 +45,9 @@ def python_lines(package, members):
                 assert member in names
                 value = getattr(item, member, None)
                 yield from (
-                    callable_lines(f"{path}.{member}", value) if inspect.isroutine(value) else [f"{path}.{member}"]
+                    callable_lines(f"{path}.{member}", value)
+                    if inspect.isroutine(value) and callable(value)
+                    else [f"{path}.{member}"]
                 )
 
 

@@ -4,7 +4,6 @@ import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from itertools import chain, groupby, pairwise
 from typing import Any, Self, TypeVar
 
@@ -18,14 +17,15 @@ from tacita.belief.resampling import systematic
 from tacita.data.observation import Observation
 from tacita.data.parse import ObservationParser
 from tacita.data.rows import Rows
-from tacita.jit.draws import keys_for, root_key
+from tacita.jit.draws import root_key
 from tacita.jit.engine import Array
 from tacita.methods.method import METHODS
 from tacita.methods.solvers import SOLVERS
 from tacita.model.hints import did_you_mean
-from tacita.model.spec import SECONDS_PER_UNIT, Model, Settings
-from tacita.runtime import checkpoint, crossing
-from tacita.runtime.advance import Engine, State, Step
+from tacita.model.spec import Model, Settings
+from tacita.runtime import checkpoint, crossing, outages
+from tacita.runtime.advance import Engine, State
+from tacita.runtime.runner import Runner
 from tacita.runtime.summary import reported_angle
 from tacita.system.timeline import default_clock
 from tacita.tasks.forecast.events import Events
@@ -33,7 +33,6 @@ from tacita.tasks.forecast.forecast import forecast
 from tacita.tasks.smoothing.smoother import smooth, smooth_last_first
 
 T = TypeVar("T")
-_EVENT_PURPOSE = 3
 
 
 @dataclass(frozen=True)
@@ -75,12 +74,24 @@ class Filter:
             "exact": exact,
         }
         self._overrides = {name: _plain(value) for name, value in given.items() if value is not None}
-        self._engine = Engine(model, _settings(model, self._overrides))
-        self._events = Events(self._engine) if model.events else None
-        self._parser = ObservationParser(model)
-        self._state = self._engine.first_state(None if start is None else self._parser.build(start).time)
+        engine = Engine(model, _settings(model, self._overrides))
+        self._events = Events(engine) if model.events else None
+        self._runner, self._parser = Runner(engine, self._events), ObservationParser(model, needs_key=False)
+        self._state = engine.first_state(None if start is None else self._parser.build(start).time)
         self._refused: Moment | None = None
         """The time of the last observation, if it was refused for lying too far ahead."""
+
+    @property
+    def _engine(self) -> Engine:
+        return self._runner.engine
+
+    @property
+    def _state(self) -> State:
+        return self._runner.state(self._carried)
+
+    @_state.setter
+    def _state(self, state: State) -> None:
+        self._carried = self._runner.carry(state)
 
     @property
     def model(self) -> Model:
@@ -98,12 +109,12 @@ class Filter:
     @property
     def time(self) -> Moment | None:
         """Of the last observation."""
-        return self._state.time
+        return self._carried.time
 
     @property
     def count(self) -> int:
         """Observations taken so far."""
-        return self._state.taken
+        return self._carried.taken
 
     def update(
         self,
@@ -119,34 +130,28 @@ class Filter:
         raises: it shows in the estimate's `health` and `warnings`.
         """
         observation = self._parser.build(time, values, std, inputs)
-        try:
-            self.check_gap(self.present(observation.time), observation.time, refused=self._refused)
-        except ObservationError:
-            self._refused = observation.time
-            raise
-        self._refused = None
-        return self.assimilate(observation)
+        if (taken := self._runner.ordinary(self._carried, observation)) is None:
+            try:
+                self.check_gap(self.present(observation.time), observation.time, refused=self._refused)
+            except ObservationError:
+                self._refused = observation.time
+                raise
+            self._refused = None
+            taken = self._runner.hard(self._carried, observation)
+        self._refused, (self._carried, estimate) = None, taken
+        return estimate
 
     def present(self, default: Moment) -> Moment:
         """Where the filter stands, if anything has said so."""
-        state = self._state
-        if state.time is not None:
-            return state.time
-        start = state.clock.start if state.clock else self.model.time.start
+        if (time := self._carried.time) is not None:
+            return time
+        start = clock.start if (clock := self._state.clock) else self.model.time.start
         return default if start is None else start
 
     def assimilate(self, observation: Observation) -> Estimate:
         """`update` for an observation that has been parsed already, and whose time has passed `check_gap`."""
-        step = self._advance(self._state, observation)
-        self._state = step.state
-        return step.estimate
-
-    def _advance(self, state: State, observation: Observation) -> Step:
-        step = self._engine.advance(state, observation)
-        if self._events:
-            keys = keys_for(root_key(self._engine.settings.seed, _EVENT_PURPOSE), state.taken)
-            step.estimate.events = self._events(step.state.belief, step.gap, step.state.inputs, keys)
-        return step
+        self._carried, estimate = self._runner.take(self._carried, observation)
+        return estimate
 
     def forecast(
         self,
@@ -174,7 +179,7 @@ class Filter:
 
     def smooth_checked(self, observations: Iterable[Observation]) -> list[Estimate]:
         """`smooth` for observations that have been parsed already, and whose times have passed `check_gap`."""
-        self._state, estimates = smooth(self._engine, self._advance, self._state, observations)
+        self._state, estimates = smooth(self._runner, self._state, observations)
         return estimates
 
     def smooth_rows(self, rows: Rows, watched: Callable[[Iterable[Any], str], Iterable[Any]]) -> Iterator[Estimate]:
@@ -185,8 +190,7 @@ class Filter:
         from tacita.tasks.smoothing.spooled import in_time_order
 
         self._state, last_first = smooth_last_first(
-            self._engine,
-            self._advance,
+            self._runner,
             self._state,
             len(rows),
             lambda index: rows[index].observation,
@@ -255,47 +259,23 @@ class Filter:
         On the calendar it is one if it ends by the present. On numbers it is one if the stream goes on
         from its end: from the time that was `refused` just before, or to the `following` one.
         """
-        if not (excess := self.excess(earlier, later)):
-            return
-        if self._engine.excess(1):
-            advice = "use fewer particles, or raise the limit"
-        elif isinstance(later, datetime):
-            if later <= (now := datetime.now(UTC)) or self._is_ordinary(now, later):
-                return
-            advice = "it ends in the future, so check the sender's clock"
-        elif self._is_ordinary(refused, later) or self._is_ordinary(later, following):
-            return
-        else:
-            advice = "check the time and its unit; a real outage is crossed once a second time follows this one closely"
-        raise ObservationError(f"{excess}; {advice}", field="time")
+        outages.check_gap(self._engine, earlier, later, refused, following)
 
     def excess(self, earlier: Moment, later: Moment) -> str:
         """Which limit keeps this gap from being integrated, if any does."""
-        return self._engine.excess(self._steps(earlier, later))
-
-    def _is_ordinary(self, earlier: Moment | None, later: Moment | None) -> bool:
-        steps = 0 if earlier is None or later is None else self._steps(earlier, later)
-        return steps > 0 and not self._engine.excess(steps)
+        return self._engine.excess(outages.steps_between(self._engine, earlier, later))
 
     def cost(self, earlier: Moment, later: Moment) -> float:
         """Roughly the nanoseconds that an ordinary update across this gap takes."""
-        steps = self._steps(earlier, later)
+        steps = outages.steps_between(self._engine, earlier, later)
         work = crossing.WORK / 10 if self._engine.excess(steps) else self._engine.method.work(steps)
         return work + (self._events.cost if self._events else 0.0)
 
     def held_bytes(self) -> int:
         """Roughly what the belief takes. After a hard update it has many more particles than usual."""
+        if self._carried.state is None and self._carried.record is not None:
+            return 2 * self._carried.record.nbytes
         return 2 * sum(array.nbytes for array in self._state.belief.arrays().values())
-
-    def _steps(self, earlier: Moment, later: Moment) -> int:
-        """0 for times in the wrong order or of different kinds, which an update refuses in its own words."""
-        if isinstance(earlier, datetime) and isinstance(later, datetime):
-            length = (later - earlier).total_seconds() / SECONDS_PER_UNIT[self.model.time.unit]
-        elif isinstance(earlier, datetime) or isinstance(later, datetime):
-            return 0
-        else:
-            length = later - earlier
-        return self._engine.timeline.steps(max(length, 0.0))
 
     def copy(self) -> Self:
         """An independent filter in the same state. This is cheap, since a state is never changed in place."""

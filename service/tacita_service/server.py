@@ -106,6 +106,7 @@ def _warm_up() -> None:
     warming = Filter(loads("states: {x: {next: sin(x), noise: 1}}\nsensors: {y: {value: x, std: 1}}"), start=0)
     for time in (1, 2):
         warming.update(time, {"y": 0})
+    Filter(loads("states: {x: {noise: 1}}\nsensors: {y: {value: x, std: 1}}"), start=0).update(1, {"y": 0})
 
 
 def _allow_many_connections() -> None:

@@ -11,7 +11,7 @@ import pytest
 from tacita import Filter, loads
 from tacita.base.errors import TacitaError
 from tacita.data.table import read_table
-from tacita.runtime.advance import Engine
+from tacita.runtime.runner import Runner
 from tacita.tasks.smoothing import smoother, spooled
 
 WALK = """
@@ -72,17 +72,17 @@ def test_particles_dates_doses_events_and_warnings_come_back_bit_for_bit(monkeyp
 
 
 def test_only_a_few_states_are_kept_at_a_time(monkeypatch):
-    advance, alive, most = Engine.advance, [], 0
+    advance, alive, most = Runner.advance, [], 0
 
-    def counted(engine, state, observation):
+    def counted(runner, state, observation, **options):
         nonlocal most
-        step = advance(engine, state, observation)
+        step = advance(runner, state, observation, **options)
         alive[:] = [each for each in alive if each() is not None]
         alive.append(weakref.ref(next(iter(step.state.belief.arrays().values()))))
         most = max(most, len(alive))
         return step
 
-    monkeypatch.setattr(Engine, "advance", counted)
+    monkeypatch.setattr(Runner, "advance", counted)
     assert len(list(smoothed(*walk(400)))) == 400
     # Twelve waypoints at each of two levels, and one stretch.
     assert 12 < most <= 30

@@ -1,17 +1,18 @@
 """What a filter says after an observation."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from tacita.base.row import LEVELS as LEVELS
+from tacita.base.row import READERS, Row, RowLayout
 from tacita.base.times import Moment
 
 Health: TypeAlias = Literal["ok", "degraded", "lost"]
-LEVELS = (0.05, 0.5, 0.95)
 LARGEST_SENT_COVARIANCE = 64
 
 
@@ -22,7 +23,7 @@ class Notice(NamedTuple):
     message: str
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(eq=False)
 class Estimate:
     """The posterior at one time. The attributes are the fields of the JSON form."""
 
@@ -49,6 +50,11 @@ class Estimate:
     """The standard error of `mean` that comes from the filter itself."""
     drawn: int = 0
     """How many particles were drawn for this estimate."""
+    key: str | None = None
+    """The member of a fleet that it is about."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def to_dict(self, *, covariance: bool | None = None) -> dict[str, Any]:
         """Plain JSON types. Unless `covariance` decides, it is left out above 64 names."""
@@ -73,8 +79,35 @@ class Estimate:
         fields["innovations"], fields["health"] = self.innovations, self.health
         fields["warnings"] = [warning._asdict() for warning in self.warnings]
         fields["error"], fields["drawn"] = self.error, self.drawn
+        if self.key is not None:
+            fields["key"] = self.key
         if self.events:
             fields["events"] = self.events
         if self.readings:
             fields["readings"] = self.readings
         return orjson.dumps(fields | overrides, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+
+
+def view(layout: RowLayout, row: Row, time: Moment) -> Estimate:
+    """An estimate that reads each field from `row` when it is first asked for. The row becomes its own."""
+    estimate: Any = object.__new__(Estimate)
+    estimate.time, estimate._layout, estimate._row = time, layout, row
+    return estimate  # type: ignore[no-any-return]
+
+
+class _FromRow:
+    """Stands in for a field until the estimate has a value of its own."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._read = name, READERS[name]
+
+    def __get__(self, estimate: Any, owner: type) -> Any:
+        if estimate is None:
+            return self
+        value = self._read(estimate._layout, estimate._row)
+        setattr(estimate, self._name, value)
+        return value
+
+
+for _name in READERS:
+    setattr(Estimate, _name, _FromRow(_name))

@@ -19,6 +19,7 @@ from tacita.belief.moments import triangular
 from tacita.jit.draws import Keys
 from tacita.jit.engine import Array
 from tacita.methods.innovations import Innovation, beyond_limit, innovation, mills
+from tacita.methods.kalman_step import kalman_step
 from tacita.methods.method import Outcome, Setup, unsampled
 from tacita.system.gap import Gap, Readings
 from tacita.system.system import System
@@ -35,6 +36,7 @@ class Kalman:
         setup.check_options(())
         self._system, self._particles = setup.system, setup.settings.particles
         self.description = "Kalman filter" if setup.system.linear_gaussian else "extended Kalman filter"
+        self.stepper = kalman_step(setup.system)
 
     def work(self, steps: int) -> float:
         size = self._system.size

@@ -1,8 +1,10 @@
 """One observation's work, as a pure function from a filter's state to its next state and an estimate."""
 
+import copy
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -32,7 +34,7 @@ from tacita.system.gap import Gap, Readings
 from tacita.system.system import LOG_DENSITY, System
 from tacita.system.timeline import Inputs, Timeline
 
-_LEAST_LOG_LIKELIHOOD = -1e100
+LEAST_LOG_LIKELIHOOD = -1e100
 _TOO_SMALL_FOR_THREADS = 4096
 """Values in an ensemble. BLAS keeps to one thread by itself for so few."""
 _GUIDED_STEPS = 16
@@ -88,6 +90,11 @@ class Engine:
         self._small = max(settings.particles, self.system.size) * self.system.size <= _TOO_SMALL_FOR_THREADS
         self._affordable = -1
         """The longest gap that was found to have no `excess`."""
+
+    def reseeded(self, seed: int) -> Self:
+        other = copy.copy(self)
+        other.settings, other._root_key = replace(self.settings, seed=seed), root_key(seed)
+        return other
 
     def first_state(self, start: Moment | None) -> State:
         prior = Gaussian(np.zeros(self.system.size), np.diag(self.system.uncertain_start))
@@ -220,7 +227,7 @@ class Engine:
             outcome = self.method.update(belief, gap, readings, keys)
         except (ArithmeticError, np.linalg.LinAlgError):
             return None
-        sound = _LEAST_LOG_LIKELIHOOD < outcome.log_likelihood < math.inf and outcome.belief.is_finite()
+        sound = LEAST_LOG_LIKELIHOOD < outcome.log_likelihood < math.inf and outcome.belief.is_finite()
         return outcome if sound else None
 
     def _filtered(
@@ -270,7 +277,7 @@ class Engine:
             warnings.append(notices.diverged())
             return None, nothing
         cloud = predicted.belief.cloud(self.settings.particles, next(keys))
-        possible = (self.system.sense(gap, readings, cloud.particles)[LOG_DENSITY] > _LEAST_LOG_LIKELIHOOD).any(axis=1)
+        possible = (self.system.sense(gap, readings, cloud.particles)[LOG_DENSITY] > LEAST_LOG_LIKELIHOOD).any(axis=1)
         if culprits := [sensor for sensor in readings.present if not possible[sensor]]:
             warnings.append(notices.impossible(self._names(culprits)))
             rest = readings.without(culprits)

@@ -11,15 +11,15 @@ from typing import NamedTuple
 from tacita.base import notices
 from tacita.base.estimate import Health, Notice
 from tacita.methods.innovations import Innovation
-from tacita.model.spec import Model
+from tacita.model.spec import Model, Sensor
 
-_ALLOWANCE, _MOST_PER_READING = 6.0, 25.0
+ALLOWANCE, MOST_PER_READING = 6.0, 25.0
 _SUSPECT, _LOST = 12.0, 50.0
 _LOST_DESPITE_OUTLIERS = 70.0
-_MOST_DROPPED = 3
+MOST_DROPPED = 3
 """A gate opens after this many readings in a row, and stays open until one fits."""
-_FORGETTING = 0.03
-_BIASED, _NOISY = 0.6, 2.25
+FORGETTING = 0.03
+BIASED, NOISY = 0.6, 2.25
 """For the running mean and mean square: five and seven of their own standard deviations."""
 
 
@@ -52,7 +52,7 @@ class Monitor:
         self._patience = 2 if linear else 1
         # Among many sensors, some reading is always a few standard deviations out.
         crowd = 2 * math.log(max(len(model.sensors), 1))
-        self._wild, self._suspect = 16 + crowd, _SUSPECT + crowd
+        self.wild, self.suspect = 16 + crowd, _SUSPECT + crowd
 
     def first_tracks(self) -> tuple[Track, ...]:
         return (Track(),) * len(self._sensors)
@@ -64,9 +64,9 @@ class Monitor:
             index, size, score, _, _ = innovation
             mean, square, evidence, _, _ = tracks[index]
             surprise, clipped = score * score, -4.0 if size < -4 else 4.0 if size > 4 else size
-            mean += _FORGETTING * (clipped - mean)
-            square += _FORGETTING * ((surprise if surprise < 16 else 16.0) - square)
-            if surprise > _ALLOWANCE or evidence or self._sensors[index].gate:
+            mean += FORGETTING * (clipped - mean)
+            square += FORGETTING * ((surprise if surprise < 16 else 16.0) - square)
+            if surprise > ALLOWANCE or evidence or self._sensors[index].gate:
                 updated[index] = self._examine(innovation, tracks[index]._replace(mean=mean, square=square), verdict)
             else:
                 updated[index] = Track(mean, square, 0.0, 0.0, 0.0)
@@ -76,9 +76,9 @@ class Monitor:
         """Add what holds of each sensor until its own readings say otherwise, whether or not it has just read."""
         lost = []
         for sensor, track in zip(self._sensors, tracks, strict=True):
-            if abs(track.mean) > _BIASED:
+            if abs(track.mean) > BIASED:
                 warnings.append(notices.biased(sensor.name, track.mean))
-            elif track.square > _NOISY:
+            elif track.square > NOISY:
                 warnings.append(notices.noisy(sensor.name, math.sqrt(track.square)))
             if track.lost:
                 lost.append(sensor.name)
@@ -88,26 +88,30 @@ class Monitor:
     def _examine(self, innovation: Innovation, track: Track, verdict: Verdict) -> Track:
         sensor, (index, size, score, _, _) = self._sensors[innovation.sensor], innovation
         # Where the model expects outliers, only a run on one side speaks for a real change.
-        expects_outliers = sensor.gate is not None or sensor.distribution == "student-t"
-        before = 0.0 if expects_outliers and score * track.evidence < -_ALLOWANCE else abs(track.evidence)
-        evidence = max(0.0, before + min(score * score, _MOST_PER_READING) - _ALLOWANCE)
+        expects_outliers = has_outliers(sensor)
+        before = 0.0 if expects_outliers and score * track.evidence < -ALLOWANCE else abs(track.evidence)
+        evidence = max(0.0, before + min(score * score, MOST_PER_READING) - ALLOWANCE)
         beyond_gate = track.beyond_gate + 1 if sensor.gate and abs(size) > sensor.gate else 0.0
         threshold = _LOST_DESPITE_OUTLIERS if expects_outliers else _LOST
-        lost = score * score > _ALLOWANCE and (evidence > threshold or bool(track.lost))
+        lost = score * score > ALLOWANCE and (evidence > threshold or bool(track.lost))
         if lost and evidence > threshold:
             verdict.lost.append(innovation)
             if evidence > threshold * self._patience:
                 verdict.hopeless.append(innovation)
                 # Close enough to the threshold that one more wild reading passes it again.
                 evidence = threshold - _SUSPECT
-        elif 0 < beyond_gate <= _MOST_DROPPED:
+        elif 0 < beyond_gate <= MOST_DROPPED:
             verdict.dropped.append(index)
             verdict.notices.append(notices.gated(sensor.name, size))
-        elif score * score > self._wild:
+        elif score * score > self.wild:
             verdict.notices.append(notices.outlier(sensor.name, size))
-        elif evidence > self._suspect and score * score > _ALLOWANCE:
+        elif evidence > self.suspect and score * score > ALLOWANCE:
             verdict.notices.append(notices.poor_fit(sensor.name))
         return Track(track.mean, track.square, math.copysign(evidence, score), beyond_gate, float(lost))
+
+
+def has_outliers(sensor: Sensor) -> bool:
+    return sensor.gate is not None or sensor.distribution == "student-t"
 
 
 def health_of(warnings: Sequence[Notice]) -> Health:

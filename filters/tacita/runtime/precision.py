@@ -15,13 +15,13 @@ class ErrorsByName:
     def __init__(self, model: Model, system: System) -> None:
         if model.outputs and isinstance(system, CompiledSystem):
             structure = system.program.structure
-            self._read = [tuple(usage(structure, [tree]).indices("x")) for tree in structure.reported[system.size :]]
+            self.read = [tuple(usage(structure, [tree]).indices("x")) for tree in structure.reported[system.size :]]
         else:
-            self._read = [tuple(range(system.size)) for _ in model.outputs]
+            self.read = [tuple(range(system.size)) for _ in model.outputs]
 
     def __call__(self, shares: Array, std: Mapping[str, float]) -> dict[str, float]:
         """`std` has the unknowns in their order, and then the outputs."""
         each: list[float] = shares.tolist()
-        for rows in self._read:
+        for rows in self.read:
             each.append(max(map(each.__getitem__, rows), default=0.0))
         return {name: share * spread for (name, spread), share in zip(std.items(), each, strict=True)}

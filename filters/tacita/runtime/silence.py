@@ -5,16 +5,18 @@ Its usual interval is the longest of the recent ones, so that uneven and bursty 
 
 import math
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from tacita.base import notices
 from tacita.base.estimate import Notice
+from tacita.jit.values import Value
 from tacita.model.spec import Model
 
+F = TypeVar("F", float, Value)
 _PATIENCE, _EARLY_PATIENCE = 10.0, 100.0
 """In usual intervals: once that is well known, and after only one."""
-_FADING = 0.97
-_MOST_GROWTH = 4.0
+FADING = 0.97
+MOST_GROWTH = 4.0
 """One outage must not pass for the usual interval, or it would hide the next."""
 
 
@@ -54,13 +56,13 @@ class Watch:
 def _beat(pulse: Pulse, now: float, is_usable: bool) -> Pulse:
     reported, usable, usual, intervals, _ = pulse
     if (interval := now - reported) > 0:
-        patience = _patience(intervals) if intervals else math.inf
-        longest = _MOST_GROWTH * usual if interval > patience * usual else interval
-        usual, intervals = max(longest, _FADING * usual), intervals + 1
+        waited = patience(intervals) if intervals else math.inf
+        longest = MOST_GROWTH * usual if interval > waited * usual else interval
+        usual, intervals = max(longest, FADING * usual), intervals + 1
     if is_usable or math.isnan(usable):
         usable = now
-    return Pulse(now, usable, usual, intervals, usable + _patience(intervals) * usual if intervals else math.inf)
+    return Pulse(now, usable, usual, intervals, usable + patience(intervals) * usual if intervals else math.inf)
 
 
-def _patience(intervals: float) -> float:
+def patience(intervals: F) -> F:
     return _PATIENCE + (_EARLY_PATIENCE - _PATIENCE) / (intervals * intervals)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -14,11 +15,11 @@ from tacita.data.observation import Observation
 from tacita.jit.draws import keys_for, root_key
 from tacita.runtime.advance import Engine, State, Step
 from tacita.runtime.monitor import health_of
+from tacita.runtime.runner import Runner
 from tacita.tasks.forecast.summary import ExactSummariser
 from tacita.tasks.smoothing.backward import Backward
 
 Advance: TypeAlias = Callable[[State, Observation], Step]
-"""The filter's step, which is the engine's with events added."""
 
 _PURPOSE = 4
 _LONGEST_STRETCH = 512
@@ -26,32 +27,29 @@ _VALUES_KEPT = 2**22
 _WAYPOINTS_PER_STEP_KEPT = 4
 
 
-def smooth(
-    engine: Engine, advance: Advance, state: State, observations: Iterable[Observation]
-) -> tuple[State, list[Estimate]]:
+def smooth(runner: Runner, state: State, observations: Iterable[Observation]) -> tuple[State, list[Estimate]]:
     """The state after the observations, and their estimates, each given them all."""
-    stretch = _stretch(engine)
+    stretch, again = _stretch(runner.engine), partial(runner.advance, events=False)
     seen, estimates, waypoints, latest = list[Observation](), list[Estimate](), list[State](), list[Step]()
     for observation in observations:
         if len(seen) % stretch == 0:
             waypoints.append(state)
             latest.clear()
-        latest.append(advance(state, observation))
+        latest.append(runner.advance(state, observation))
         state = latest[-1].state
         seen.append(observation)
         estimates.append(latest[-1].estimate)
-    revise = _Reviser(engine)
+    revise = _Reviser(runner.engine)
     for index in reversed(range(len(seen))):
         if not latest:
             waypoints.pop()
-            latest = _steps(engine.advance, waypoints[-1], seen[index + 1 - stretch : index + 1])
+            latest = _steps(again, waypoints[-1], seen[index + 1 - stretch : index + 1])
         estimates[index] = revise(latest.pop(), seen[index], estimates[index])
     return state, estimates
 
 
 def smooth_last_first(
-    engine: Engine,
-    advance: Advance,
+    runner: Runner,
     state: State,
     count: int,
     observation_at: Callable[[int], Observation],
@@ -62,14 +60,14 @@ def smooth_last_first(
     A part that is too long to keep is divided again, as in Griewank's (1992) reversal of a computation, so the states
     in memory grow only with the logarithm of the length. The first pass takes its indices through `watched`.
     """
-    stretch, revise = _stretch(engine), _Reviser(engine)
+    stretch, revise = _stretch(runner.engine), _Reviser(runner.engine)
 
     def divided(state: State, span: range, indices: Iterable[int]) -> tuple[State, list[tuple[State, range]]]:
         length, parts = max(stretch, math.ceil(len(span) / (_WAYPOINTS_PER_STEP_KEPT * stretch))), []
         for done, index in enumerate(indices):
             if done % length == 0:
                 parts.append((state, span[done : done + length]))
-            state = engine.advance(state, observation_at(index)).state
+            state = runner.advance(state, observation_at(index), events=False).state
         return state, parts
 
     def estimates(parts: list[tuple[State, range]]) -> Iterator[Estimate]:
@@ -79,7 +77,7 @@ def smooth_last_first(
                 parts += divided(start, span, span)[1]
                 continue
             seen = list(map(observation_at, span))
-            steps = _steps(advance, start, seen)
+            steps = _steps(runner.advance, start, seen)
             while steps:
                 step = steps.pop()
                 yield revise(step, seen.pop(), step.estimate)
