@@ -43,11 +43,12 @@ TIME_SECTIONS = [
 ]
 
 
-def gauge(sensors=None, **time):
+def gauge(sensors=None, fleet=None, **time):
     """Two sensors and an input, under the given `time` section."""
     sensors = sensors or {"level": {"value": "x", "std": 1}, "flow": {"value": "2 * x", "std": 1}}
     states = {"x": {"drift": "rain", "noise": 1, "initial": {"mean": 0, "std": 1}}}
-    return loads(json.dumps({"time": time, "inputs": {"rain": 0}, "states": states, "sensors": sensors}))
+    sections = {"time": time, "inputs": {"rain": 0}, "states": states, "sensors": sensors, "fleet": fleet}
+    return loads(json.dumps(sections))
 
 
 def with_every_sensor(**time):

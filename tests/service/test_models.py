@@ -44,6 +44,13 @@ def test_a_bad_model_names_its_line_and_changes_nothing(api, name):
     refused(api.get(f"/v1/models/{name}"), 404, "no_model")
 
 
+def test_a_fleet_is_refused_and_not_filtered_as_one_thing(sqlite_api):
+    problem = refused(sqlite_api.put("/v1/models/packs", content=WALK + "fleet: {key: pack}"), 422, "invalid_model")
+    assert problem["key"] == "fleet"
+    assert "`tacita run` or `tacita.Fleet`" in problem["detail"]
+    refused(sqlite_api.get("/v1/models/packs"), 404, "no_model")
+
+
 @pytest.mark.parametrize("bad", ["-x", "a b", "a%7Bb%7D", "x" * 129, "x%0A"])
 def test_a_bad_name_is_refused(sqlite_api, bad):
     assert refused(sqlite_api.put(f"/v1/models/{bad}", content=WALK), 422, "invalid_request")["field"] == "name"

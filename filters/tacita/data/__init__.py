@@ -6,6 +6,6 @@ One observation goes through `parse`, which uses `numbers` and `times`. A file g
                     ├─▶ sheets ─▶ workbook ─┘                  │
                     └─▶ json_text ─▶ records ──────────────────┘
 
-`cells` learns how to read its grid from `headings`, `time_column`, `time_cells`, `dates`, `durations`, `decimals`
-and `formulas`.
+`cells` learns how to read its grid from `headings`, `time_column`, `time_cells`, `dates`, `durations`, `decimals`,
+`formulas`, `totals` and, for a fleet, `member_columns`.
 """

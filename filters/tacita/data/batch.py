@@ -5,13 +5,16 @@ from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 
 from tacita.base.errors import ObservationError
 from tacita.base.estimate import Notice
 from tacita.base.times import Moment
 from tacita.data.clock import Clock
+from tacita.data.keys import similar_pair
+from tacita.data.long_table import IgnoredCells, note_long_table
 from tacita.data.notices import Notices
+from tacita.data.numbers import quote
 from tacita.data.observation import Observation
 from tacita.data.parse import ObservationParser, listed
 from tacita.data.rows import Rows
@@ -69,6 +72,7 @@ class Batch:
         self.notices = Notices()
         self.rows = Rows()
         self.truth: dict[str, array[float]] = {}
+        self.ignored: IgnoredCells | None = None
         self._name, self._skip_errors = name, skip_errors
         self._most_rows = math.inf if most_rows is None else most_rows
         self._errors: list[ObservationError] = []
@@ -111,25 +115,41 @@ class Batch:
     def finish(self, *, may_be_reversed: bool) -> Table:
         self.check_size()
         self._refuse_several_members()
-        times = self.rows.times
-        order: Sequence[int] = range(len(times))
-        plain = [time for position, time in enumerate(times) if position not in self._second_instants]
-        if may_be_reversed and _is_newest_first(plain):
-            order = order[::-1]
-        if self._second_instants:
-            unsettled = set(self._settle_repeated_hours(order))
-            order = [position for position in order if position not in unsettled]
-        late = next((b for a, b in pairwise(order) if times[b] < times[a]), None)  # type: ignore[operator]
-        if late is not None:
-            if may_be_reversed:
-                self.notices.add("unsorted", "out of time order, so the rows were sorted", self.rows.numbers[late])
-            order = array("q", sorted(order, key=times.__getitem__))
-        self.rows.order = order
+        self.rows.order = order = self._in_time_order(may_be_reversed)
+        if self.ignored and not self.rows.keys:
+            note_long_table(self.rows, self.ignored, self.notices)
+        if pair := similar_pair(self.rows.keys):
+            self.notices.add(
+                "similar_keys", f"the keys {listed(pair)} differ only in case or spaces, and are two members"
+            )
         truth: dict[str, Sequence[float]] = {
             name: array("d", map(column.__getitem__, order)) for name, column in self.truth.items()
         }
         errors = sorted(self._errors, key=lambda error: error.row or 0)
         return Table(self.rows, self.notices.all(), errors, self._name, truth)
+
+    def _in_time_order(self, may_be_reversed: bool) -> Sequence[int]:
+        """Which way the rows run, and whether one is out of place, is judged within each member."""
+        times, slots = self.rows.times, self.rows.by_member()
+        series = self._oldest_first(slots) if may_be_reversed else slots
+        order = series[0] if len(series) == 1 else _interleaved(series, slots, len(times))
+        if self._second_instants:
+            unsettled = {position for positions in series for position in self._settle_repeated_hours(positions)}
+            order, *series = (array("q", filterfalse(unsettled.__contains__, each)) for each in (order, *series))
+        late = [b for each in series if (b := _first_late(each, times)) is not None]
+        if late and may_be_reversed:
+            whose = f" for {quote(self.rows.keys[self.rows.members[min(late)]])}" if self.rows.keys else ""
+            self.notices.add(
+                "unsorted", f"out of time order{whose}, so the rows were sorted", self.rows.numbers[min(late)]
+            )
+        return array("q", sorted(order, key=times.__getitem__)) if late or len(series) > 1 else order
+
+    def _oldest_first(self, series: Sequence[Sequence[int]]) -> list[Sequence[int]]:
+        """A member with too few times to show its direction runs as all the others do."""
+        times, doubtful = self.rows.times, self._second_instants
+        backwards = [_is_newest_first([times[at] for at in each if at not in doubtful]) for each in series]
+        usually = True in backwards and False not in backwards
+        return [each[::-1] if back or usually else each for each, back in zip(series, backwards, strict=True)]
 
     def _refuse_several_members(self) -> None:
         if self.model.fleet and len(keys := list(self._first_rows)) > 1:
@@ -168,5 +188,22 @@ class Batch:
         yield run
 
 
-def _is_newest_first(times: list[Moment]) -> bool:
-    return len(times) > 1 and times[0] != times[-1] and all(b <= a for a, b in pairwise(times))  # type: ignore[operator]
+def _is_newest_first(times: list[Moment]) -> bool | None:
+    """None if they are all one time."""
+    if not times or times.count(times[0]) == len(times):
+        return None
+    return all(b <= a for a, b in pairwise(times))  # type: ignore[operator]
+
+
+def _first_late(positions: Sequence[int], times: list[Moment]) -> int | None:
+    return next((b for a, b in pairwise(positions) if times[b] < times[a]), None)  # type: ignore[operator]
+
+
+def _interleaved(series: Sequence[Sequence[int]], slots: Sequence[Sequence[int]], count: int) -> Sequence[int]:
+    """Each member's rows, in their new order, in the places that its rows have in the file."""
+    order = array("q", range(count))
+    for positions, places in zip(series, slots, strict=True):
+        if positions is not places:
+            for position, place in zip(positions, places, strict=True):
+                order[place] = position
+    return order

@@ -3,8 +3,11 @@
 import math
 import re
 from array import array
+from collections.abc import Collection
+from dataclasses import replace
 from datetime import datetime
-from itertools import islice
+from functools import partial
+from itertools import islice, takewhile
 from typing import TypeAlias
 
 from tacita.base.errors import ObservationError
@@ -14,19 +17,20 @@ from tacita.data.decimals import DecimalMark, find_marks, looks_numeric, plain_n
 from tacita.data.formulas import Formulas, UnsavedFormula
 from tacita.data.grid import MOST_COLUMNS, Grid, Line
 from tacita.data.headings import Headings, Meaning
+from tacita.data.long_table import MOST_CANDIDATES, could_be_key, could_name_members
 from tacita.data.member_columns import MemberColumns
 from tacita.data.numbers import is_missing, quote
 from tacita.data.parse import likely_meant, listed, unknown_names
 from tacita.data.time_cells import TimeReader
 from tacita.data.time_column import find_time_columns, is_unnamed
 from tacita.data.times import instants
+from tacita.data.totals import Totals, is_summary
 
 _BadRow: TypeAlias = tuple[int, ObservationError]
 
 _SAMPLE_ROWS = 12
 _MOST_FOOTER_ROWS = 20
 _MOST_UNIT_ROWS = 3
-_SUMMARY = frozenset({"total", "totals", "subtotal", "grand total", "sum", "summe", "gesamt", "mean", "average"})
 _RULE = re.compile(r"[\s\-=:+\0\x1a]*")
 
 
@@ -40,6 +44,7 @@ class GridReader:
         matched, fleet = self._match_columns(headings), batch.model.fleet
         self._meanings = {index: each for index, each in matched.items() if each.part not in ("key", "labels")}
         self._member = MemberColumns(grid, matched, fleet, needs_key=not batch.one_series) if fleet else None
+        self._grid = grid = replace(grid, key_column=self._member.key) if self._member else grid
         taken = {*self._meanings, *(self._member.indices if self._member else ())}
         sample = list(islice((line for line in grid.rows() if not _is_blank(line[1])), _SAMPLE_ROWS))
         free = [index for index in range(len(grid.header)) if index not in taken]
@@ -52,8 +57,8 @@ class GridReader:
         formulas.check_ignored(ignored, columns, sample, bool(absent), self._notices)
         marks = self._find_marks(decimal)
         self._plan = [(index, *meaning, marks[index]) for index, meaning in self._meanings.items()]
-        # A first column that begins with "Total" holds categories, such as regions.
-        self._has_categories = any(_is_summary(cells[0]) for _, cells in sample[:2])
+        self._totals = Totals(grid, columns, sample)
+        batch.ignored = partial(_ignored_cells, grid, ignored) if ignored else None
         batch.truth = {name: array("d") for part, name in self._meanings.values() if part == "truth"}
 
     def read(self) -> None:
@@ -98,7 +103,7 @@ class GridReader:
         given = len(cells)
         if given != len(self._grid.header) or self._time is None:
             cells = self._fitted(cells)
-        if _is_summary(cells[0]) and not self._has_categories:
+        if self._totals.labelled(cells):
             raise ObservationError("is a row of totals")
         if self._grid.unsaved_in and self._time_columns:
             self._formulas.check(number, cells, self._time_columns.indices)
@@ -164,7 +169,7 @@ class GridReader:
         used = self._used_cells(cells)
         if len(cells) == len(self._grid.header) and not any(used):
             return True
-        if (_is_summary(cells[0]) and not self._has_categories) or any(map(_is_summary, used[:1])):
+        if self._totals.labelled(cells) or self._totals.in_key(cells) or any(map(is_summary, used[:1])):
             self._notices.add("skipped_row", "skipped as a row of totals", number)
             return True
         return False
@@ -229,6 +234,20 @@ class GridReader:
         return marks
 
 
+def _ignored_cells(grid: Grid, ignored: list[int], numbers: Collection[int]) -> dict[str, dict[int, str]]:
+    last, columns = max(numbers), {index: dict[int, str]() for index in ignored[:MOST_CANDIDATES]}
+    for number, cells in takewhile(lambda line: line[0] <= last, grid.rows()):
+        if number in numbers:
+            for index, column in columns.items():
+                if index < len(cells) and could_be_key(cell := cells[index].strip()):
+                    column[number] = cell
+    return {
+        grid.header[index].strip(): column
+        for index, column in columns.items()
+        if column and could_name_members(grid.header[index], next(iter(column.values())))
+    }
+
+
 def _number(cell: str, mark: DecimalMark, field: str) -> float | str:
     """A float, or else the text, for the parser to judge."""
     text = plain_number(cell, mark, field)
@@ -236,10 +255,6 @@ def _number(cell: str, mark: DecimalMark, field: str) -> float | str:
         return text if "_" in text else float(text)
     except ValueError:
         return text
-
-
-def _is_summary(cell: str) -> bool:
-    return cell.strip(" :").lower() in _SUMMARY
 
 
 def _is_blank(cells: list[str]) -> bool:

@@ -31,11 +31,12 @@ def text_grid(data: bytes, headings: Headings, notices: Notices, most_rows: int 
     top = list(islice(open_text(data, encoding), HEADER_WITHIN_ROWS))
     header_row, separator = _find_header(top, headings)
     note_title(any(map(_is_title, top[: header_row - 1])), header_row, notices)
+    marked_keys = _has_marked_keys(top[header_row - 1 :], separator, headings)
 
     def records() -> Iterator[Line]:
         text = open_text(data, encoding)
         header = _uncommented(next(islice(text, header_row - 1, None)))
-        return _not_too_ragged(_records(header, header_row, text, separator, notices, most_rows))
+        return _not_too_ragged(_records(header, header_row, text, separator, notices, most_rows, marked_keys))
 
     return Grid(next(records(), (0, []))[1], header_row, lambda: islice(records(), 1, None), separator, padded=True)
 
@@ -68,6 +69,15 @@ def _find_header(top: list[str], headings: Headings) -> tuple[int, str]:
     raise no_header(lines, headings)
 
 
+def _has_marked_keys(lines: list[str], separator: str, headings: Headings) -> bool:
+    """Whether rows begin with keys such as #12. A few such lines among others are rows that were commented out."""
+    first = next(filter(None, map(headings.match, _split(lines[0], separator)[:1])), None)
+    if first is None or first[1].part != "key":
+        return False
+    rows = [line for line in lines[1:] if line.count(separator) == lines[0].count(separator)]
+    return 2 * sum(bool(_COMMENT.match(line)) for line in rows) > len(rows)
+
+
 def _split(line: str, separator: str) -> list[str]:
     start = _tidy(_uncommented(line[:_HEADER_WITHIN_CHARS]), separator)
     try:
@@ -91,7 +101,13 @@ def _is_title(line: str) -> bool:
 
 
 def _records(
-    header: str, header_row: int, text: TextIO, separator: str, notices: Notices, most_rows: int | None
+    header: str,
+    header_row: int,
+    text: TextIO,
+    separator: str,
+    notices: Notices,
+    most_rows: int | None,
+    marked_keys: bool,
 ) -> Iterator[Line]:
     """The header and then each row of `text`, without comments and empty rows."""
     starts: list[int] = []
@@ -117,7 +133,7 @@ def _records(
         yield _tidy(header, separator)
         for number, line in lines():
             count = line.count(separator)
-            if line[0] in "#/%` " and not starts and _COMMENT.match(line):
+            if line[0] in "#/%` " and not starts and _COMMENT.match(line) and not (marked_keys and count == width):
                 if count == width > 0:
                     notices.add("skipped_row", "skipped as a comment", number)
                 continue

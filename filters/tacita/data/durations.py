@@ -37,14 +37,17 @@ def is_elapsed(grid: Grid, index: int, model: Model, *, beside_dates: bool) -> b
     spelling = model.time.format or ""
     if "%" in spelling and not beside_dates and not spelling.startswith("%H:%M"):
         return False
-    previous, rises, falls, reaches_day, leaves_day = None, False, False, False, False
+    latest: dict[str, float] = {}
+    rises: dict[str, bool] = {}
+    falls, reaches_day, leaves_day = False, False, False
     for _, cells in grid.rows():
         if index < len(cells) and (seconds := _seconds(cells[index].strip())) is not None:
-            if previous is not None:
-                rises, falls = rises or seconds > previous, falls or seconds < previous
-            if beside_dates and rises and falls:
-                return False
-            previous = seconds
+            member = grid.member(cells)
+            if step := seconds - latest.get(member, seconds):
+                falls = falls or step < 0
+                if beside_dates and rises.setdefault(member, step > 0) != (step > 0):
+                    return False
+            latest[member] = seconds
             reaches_day, leaves_day = reaches_day or seconds == _DAY, leaves_day or not 0 <= seconds <= _DAY
     if beside_dates or leaves_day:
         return leaves_day

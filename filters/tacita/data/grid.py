@@ -34,6 +34,13 @@ class Grid:
     """The name of the sheet, if some of its formulas have no values."""
     padded: bool = False
     """Whether spaces round a cell are only layout, as in a text file."""
+    key_column: int | None = None
+    """In a long table, the one that names each row's member."""
+
+    def member(self, cells: list[str]) -> str:
+        """Only rows for which this is equal are neighbours in a series."""
+        index = self.key_column
+        return "" if index is None or index >= len(cells) else cells[index].strip()
 
     def place(self, index: int) -> int:
         return self.places[index] if self.places else index + 1

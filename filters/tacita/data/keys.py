@@ -43,6 +43,15 @@ def is_absent(given: object) -> bool:
     return not given.strip() if isinstance(given, str) else is_missing(given)
 
 
+def similar_pair(keys: list[str]) -> list[str]:
+    """The first two that may be one key typed in two ways, or none."""
+    spellings: dict[str, str] = {}
+    for key in keys:
+        if (earlier := spellings.setdefault("".join(key.casefold().split()), key)) != key:
+            return [earlier, key]
+    return []
+
+
 def _checked_text(given: object, field: str) -> str:
     text = str(given) if isinstance(given, str) else _digits(given, field)
     if len(text) > LONGEST_KEY:

@@ -40,6 +40,11 @@ class ObservationParser:
         self._sensors = {sensor.name: sensor for sensor in model.sensors}
         self._vectors = model.sensor_vectors
         self._inputs = {given.name for given in model.inputs}
+        stds = (f"std.{name}" for name in (*self._sensors, *self._vectors))
+        self.known = frozenset(
+            {*self._reserved, *self._sensors, *self._vectors, *self._inputs, *stds, self._time_column}
+        )
+        """The fields that `parse` does not ignore."""
         self._unrestricted = {name for name, sensor in self._sensors.items() if _takes_any_number(sensor)}
         # Below this a float is a time as it stands; Unix times and the calendar take the long way.
         self._plain_time = -1.0 if self.times.needs_dates else 1e9

@@ -1,7 +1,8 @@
 """Observations as JSON: one object, an array of them, or JSON Lines."""
 
 import re
-from collections.abc import Iterator
+from array import array
+from collections.abc import Collection, Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,6 +12,7 @@ from tacita.data.headings import Headings, names_time
 from tacita.data.json_text import parse_json, parse_json_array
 from tacita.data.kinds import JSON_COMMENT, encoding_of, open_text
 from tacita.data.lines import blocks, runs
+from tacita.data.long_table import MOST_CANDIDATES, could_be_key, could_name_members
 from tacita.data.numbers import quote
 
 _EMPTY_LINES = r"\s*\n|\s+\Z"
@@ -30,6 +32,9 @@ class RecordReader:
         self._batch = batch
         self._now = batch.now or datetime.now(UTC)
         self._headings: Headings | None = None
+        self._ignored: dict[str, tuple[array[int], array[int]] | None] = {}
+        """Rows' numbers and their values' hashes, for each field that may name members. Records come only once."""
+        batch.ignored = self._ignored_cells
 
     def add(self, number: int, record: Any) -> None:
         batch = self._batch
@@ -43,6 +48,25 @@ class RecordReader:
         else:
             for notice in notices:
                 batch.notices.add(*notice, number)
+            if notices and batch.model.fleet is None:
+                self._keep_ignored(number, record)
+
+    def _keep_ignored(self, number: int, record: Mapping[Any, Any]) -> None:
+        known, ignored = self._batch.parser.known, self._ignored
+        for name, given in record.items():
+            if name not in known and isinstance(name, str) and could_be_key(given):
+                if name not in ignored and len(ignored) < MOST_CANDIDATES:
+                    ignored[name] = (array("q"), array("q")) if could_name_members(name, given) else None
+                if column := ignored.get(name):
+                    column[0].append(number)
+                    column[1].append(hash(given))
+
+    def _ignored_cells(self, numbers: Collection[int]) -> dict[str, dict[int, int]]:
+        return {
+            name: {number: cell for number, cell in zip(*column, strict=True) if number in numbers}
+            for name, column in self._ignored.items()
+            if column
+        }
 
     def _with_time(self, number: int, record: dict[Any, Any]) -> dict[Any, Any]:
         """Rows without a time share one now. In a file, a field named like a time is the likelier meaning."""

@@ -65,6 +65,18 @@ class Rows(Sequence[Row]):
         self.members.append(member)
         self._labels.append(self._known_labels.setdefault(labels, labels))
 
+    def sensors_at(self, position: int) -> tuple[str, ...]:
+        return self._layouts[position][0]
+
+    def by_member(self) -> Sequence[Sequence[int]]:
+        """Each member's positions. Rows without keys are one series."""
+        if len(self.keys) < 2:
+            return [range(len(self.times))]
+        series = [array("q") for _ in self.keys]
+        for position, member in enumerate(self.members):
+            series[member].append(position)
+        return series
+
     def names(self) -> set[str]:
         """The sensors and inputs that any row has a value for."""
         return {name for values, _, inputs, _ in self._known_layouts for name in (*values, *inputs)}

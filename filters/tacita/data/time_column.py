@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 from tacita.base.errors import ObservationError
@@ -18,6 +19,7 @@ from tacita.data.times import TimeParser
 from tacita.model.spec import Model
 
 _MOST_CANDIDATES = 100
+_SAMPLE_MEMBERS = 12
 _CALENDAR_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _ZONE_HEADINGS = {"offset", "utcoffset", "gmtoffset", "tzoffset", "timezone", "tz", "zone"}
 _ZONE = re.compile(r"[-+]\d\d:?\d\d|Z|(UTC|GMT)([-+][\d:]+)?|[A-Z][a-z]+(/[\w+-]+)+|[A-Z]{2,3}T")
@@ -37,12 +39,22 @@ class _Candidates:
     """The columns that are not sensors or inputs, with the first few cells of each."""
 
     def __init__(self, grid: Grid, free: list[int], sample: list[Line]) -> None:
-        self.grid = grid
+        self.grid, self._sample = grid, sample
         self.headings = {index: grid.header[index].strip() for index in free}
-        self.cells = {
-            index: [cells[index].strip() for _, cells in sample if index < len(cells) and not is_missing(cells[index])]
-            for index in free
-        }
+        self.cells = {index: _filled(sample, index) for index in free}
+
+    @cached_property
+    def _series(self) -> list[list[Line]]:
+        """The first rows of the first members. At the top of a long table, no two may be of one member."""
+        if self.grid.key_column is None:
+            return [self._sample]
+        series: dict[str, list[Line]] = {}
+        for line in self.grid.rows():
+            if (member := self.grid.member(line[1])) in series or (member and len(series) < _SAMPLE_MEMBERS):
+                series.setdefault(member, []).append(line)
+                if len(series[member]) == len(self._sample):
+                    break
+        return list(series.values())
 
     def named(self, name: str) -> list[int]:
         """The columns that match most closely."""
@@ -59,10 +71,17 @@ class _Candidates:
 
     def is_monotonic(self, index: int) -> bool:
         try:
-            steps = [later - earlier for earlier, later in pairwise(map(float, self.cells[index]))]
+            steps = [[b - a for a, b in pairwise(map(float, _filled(lines, index)))] for lines in self._series]
         except ValueError:
             return False
-        return any(steps) and (min(steps) >= 0 or max(steps) <= 0)
+        return any(map(any, steps)) and all(min(each) >= 0 or max(each) <= 0 for each in steps if each)
+
+    def repeats(self, index: int) -> bool:
+        return any(len(set(cells := _filled(lines, index))) < len(cells) for lines in self._series)
+
+
+def _filled(lines: list[Line], index: int) -> list[str]:
+    return [cells[index].strip() for _, cells in lines if index < len(cells) and not is_missing(cells[index])]
 
 
 def find_time_columns(
@@ -148,8 +167,7 @@ def _with_companions(index: int, candidates: _Candidates, model: Model) -> TimeC
     elapsed = candidates.mostly(last, is_duration) and is_elapsed(candidates.grid, last, model, beside_dates=paired)
     if elapsed:
         # Elapsed time is no time of day, so it is one column or the other. Dates that repeat cannot order the rows.
-        repeats = len(set(candidates.cells[index])) < len(candidates.cells[index])
-        elapsed = last == index or (repeats and not model.time.column)
+        elapsed = last == index or (candidates.repeats(index) and not model.time.column)
         indices = [last if elapsed else index]
     elif paired or candidates.mostly(index, re.compile(r":\d\d(\.\d+)?( ?[AaPp][Mm])?$(?<![-+]\d\d:\d\d)").search):
         zones = [each for each, heading in candidates.headings.items() if names_zone(heading)]

@@ -2,21 +2,26 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import tee
 
 import numpy as np
 
 from tacita.base.errors import TacitaError
+from tacita.base.times import Moment
 from tacita.data.clock import Clock, format_time
 from tacita.data.observation import Observation
 from tacita.jit.draws import generator, keys_for, normals, root_key
-from tacita.model.spec import Model
+from tacita.jit.engine import Array
+from tacita.model.spec import Model, Sensor, State
 from tacita.runtime.advance import system_of
 from tacita.runtime.summary import Summariser, reported_angle
 from tacita.system.readings import draw_readings
 from tacita.system.structure import PERIODS
+from tacita.system.system import System
 from tacita.system.timeline import Timeline, default_clock, evenly_after
 
 _PURPOSE = 1
+_SMALLEST_GROUP, _LARGEST_GROUP = 8, 2048
 
 
 class Diverged(TacitaError):
@@ -49,9 +54,54 @@ def simulate_like(
 
     Times, inputs, stds and missing readings stay. As in an estimate, the truth is after doses and before resets.
     """
-    system, timeline, root = system_of(model), Timeline(model), root_key(seed, _PURPOSE)
+    system = system_of(model)
     names, rows = Summariser(model, system, 1).names, {sensor.name: row for row, sensor in enumerate(model.sensors)}
-    x, rng = normals(system.size, 1, root - 1), generator(root - 2)
+    for like, readings, truth in _paths(model, system, pattern, root_key(seed, _PURPOSE), 1):
+        values = {name: float(readings[rows[name], 0]) for name in like.values}
+        if not math.isfinite(sum(truth[: system.size, 0].tolist()) + sum(values.values())):
+            raise _diverged("the simulation", like.time)
+        yield Observation(like.time, values, like.std, like.inputs), dict(zip(names, truth[:, 0].tolist(), strict=True))
+
+
+def simulate_members(
+    model: Model, every: float, count: int, members: int, seed: int = 0
+) -> tuple[tuple[str, ...], Iterator[tuple[Moment, Array]]]:
+    """The names of the unknowns, and at each of `even_times` a row for each member: its readings, then their truth.
+
+    Members are simulated together, in groups that are always full. A member's draws and arithmetic are therefore the
+    same however many follow it.
+    """
+    system, root = system_of(model), root_key(seed, _PURPOSE)
+
+    def tables() -> Iterator[tuple[Moment, Array]]:
+        sizes = list(_group_sizes(members))
+        patterns = tee(even_times(model, every, count), len(sizes))
+        groups = [_paths(model, system, patterns[k], root_key(root, k), size) for k, size in enumerate(sizes)]
+        for parts in zip(*groups, strict=True):
+            time = parts[0][0].time
+            table = np.vstack([np.vstack([readings, truth[: system.size]]).T for _, readings, truth in parts])[:members]
+            if not (finite := np.isfinite(table).all(axis=1)).all():
+                raise _diverged(f"the simulation of member {finite.argmin() + 1}", time)
+            yield time, np.ascontiguousarray(table)
+
+    return Summariser(model, system, 1).unknowns, tables()
+
+
+def _group_sizes(members: int) -> Iterator[int]:
+    """They double, so that a few members of a large model cost little, and many share the cost of each call."""
+    total = 0
+    while total < members:
+        size = min(max(total, _SMALLEST_GROUP), _LARGEST_GROUP)
+        total += size
+        yield size
+
+
+def _paths(
+    model: Model, system: System, pattern: Iterable[Observation], root: int, count: int
+) -> Iterator[tuple[Observation, Array, Array]]:
+    """Each observation of the pattern, with all sensors' readings and all that is reported, a path in each column."""
+    timeline, rows = Timeline(model), {sensor.name: row for row, sensor in enumerate(model.sensors)}
+    x, rng = normals(system.size, count, root - 1), generator(root - 2)
     inputs = timeline.first_inputs()
     for rank, like in enumerate(pattern):
         if rank == 0:
@@ -65,24 +115,24 @@ def simulate_like(
             predicted = system.predict(gap, x)
             for name, std in like.std.items():
                 predicted[1, rows[name]] = std
-            readings = draw_readings(model, predicted, rng)[:, 0].tolist()
+            readings = draw_readings(model, predicted, rng)
             for state, amount in timeline.doses(like):
                 x[state] += amount
-            truth = system.report(gap, x)[:, 0].tolist()
-        values = {name: _shown(readings[rows[name]], model.sensors[rows[name]].angle) for name in like.values}
-        if not math.isfinite(sum(truth[: system.size]) + sum(values.values())):
-            raise Diverged(
-                f"the simulation became infinite or undefined at time {format_time(like.time)}; shorten "
-                "integrator.step, or give a `min` or `max` to states under a root or logarithm"
-            )
-        truth[: len(model.states)] = (
-            _shown(value, item.angle) for item, value in zip(model.states, truth, strict=False)
-        )
-        yield Observation(like.time, values, like.std, like.inputs), dict(zip(names, truth, strict=True))
+            truth = system.report(gap, x).copy()
+        yield like, _wrapped(readings, model.sensors), _wrapped(truth, model.states)
         x[timeline.resets(like)] = 0
         earlier = like.time
 
 
-def _shown(value: float, angle: str | None) -> float:
-    period = PERIODS[angle]
-    return reported_angle(value, period) if period else value
+def _wrapped(values: Array, items: Iterable[Sensor | State]) -> Array:
+    for row, item in enumerate(items):
+        if period := PERIODS[item.angle]:
+            values[row] = [reported_angle(value, period) for value in values[row].tolist()]
+    return values
+
+
+def _diverged(what: str, time: Moment) -> Diverged:
+    return Diverged(
+        f"{what} became infinite or undefined at time {format_time(time)}; shorten "
+        "integrator.step, or give a `min` or `max` to states under a root or logarithm"
+    )

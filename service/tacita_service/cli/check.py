@@ -53,6 +53,10 @@ def _facts(model: "Model") -> Iterator[tuple[str, str]]:
     yield "sensors", _names((sensor.name, sensor.distribution) for sensor in model.sensors)
     yield "outputs", _names((name, None) for name in model.outputs)
     yield "events", _names((event.name, f"within {event.within:g} {model.time.unit}") for event in model.events)
+    if fleet := model.fleet:
+        labels, watch = ", ".join(fleet.labels), _names(fleet.watch.items())
+        parts = f'key "{fleet.key}"', labels and f"labels {labels}", watch and f"watch {watch}"
+        yield "fleet", "; ".join(filter(None, parts))
 
 
 def _time(time: "Time", uses_calendar: bool) -> str:

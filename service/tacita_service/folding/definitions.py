@@ -17,6 +17,12 @@ class Definition:
     """A checked model. Making one may take a while, and raises ModelError."""
 
     def __init__(self, model: Model) -> None:
+        if model.fleet is not None:
+            raise model.error(
+                "fleet",
+                "the service does not serve fleets, and would filter all the members as one; filter a long table "
+                "with `tacita run` or `tacita.Fleet`, or register a model without this section for each member",
+            )
         self.model = model
         self.edition = edition_of(model.source.encode())
         self.parser = ObservationParser(model)
