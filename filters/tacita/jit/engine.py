@@ -129,7 +129,7 @@ class Linked:
     writes = Code
 
     def __init__(self, name: str, build: Callable[[Code], None]) -> None:
-        self._name, self._build = name, build
+        self._name, self._build = f"{name} as {self.writes.__name__}", build
         self._lock = threading.Lock()
         self._library: Any = None
 
@@ -158,6 +158,13 @@ class Kernel(Linked):
 
     def __call__(self, arrays: Arguments, *integers: int) -> int:
         result = (self._call or self._loaded())(False, arrays, *integers)
+        if result < 0:
+            raise self._refusal(result)
+        return result
+
+    def released(self, arrays: Arguments, *integers: int) -> int:
+        """The same without the GIL, for a call that may be long."""
+        result = (self._call or self._loaded())(True, arrays, *integers)
         if result < 0:
             raise self._refusal(result)
         return result

@@ -15,8 +15,8 @@ from tacita.jit.vectors import Vectors, lane_numbers
 
 T = TypeVar("T")
 Call: TypeAlias = Callable[..., Value]
-DONE, DECLINED, TOO_LONG = range(3)
-"""What a routine may answer. The last asks for a shorter stretch."""
+DONE, DECLINED, TOO_LONG, TOO_MANY = range(4)
+"""What a routine may answer. The last two ask for a shorter stretch: for the sake of its noise, and of its nodes."""
 
 
 class Entry(Generic[T]):
@@ -105,7 +105,7 @@ class Desk:
     lasting, leeway, innovations = _vectors(), _vectors(), _area()
 
     # The components under refinement, each with its log mass, its outlook, its share by that, and its cost.
-    born, nodes = Note(), _vectors()
+    born, crowd, nodes = Note(), Note(), _vectors()
     masses, outlooks, shares, costs = (_area() for _ in range(4))
     scales, reading_scale, excess, allowed = _vectors(), Note("double"), Note("double"), Note("double")
     lows, highs = _vectors(), _vectors()

@@ -152,7 +152,7 @@ class _Fit(Quantities):
         with code.when(inspect):
             code.finish(0)
         # A surprising reading lies where the line was not fitted.
-        beyond = (surprise * 0.25).larger(1.0)
+        beyond = (surprise * desk.dials[24]).larger(1.0)
         sound = (self._strains(node, beyond * beyond) + log_mass).is_finite()
         self._conclude(node)
         own, outlook = node.numbers[at.LOG_WEIGHT], sound.where(log_mass.larger(in_tail), -math.inf)

@@ -41,10 +41,8 @@ _MOST_OPERATIONS = 1200
 _IN_CACHE = 4096
 """Numbers."""
 _PROGRAMS = "tacita.system.programs"
-NAMES = "far _ hmin hmax space eps aim prune gs b2 merge merr steady mem noiseless smem s3 berr rep budget nodes held".split()
-DIALS = np.array(
-    [1, 0, 0.15, 0.7, 1.9, 1e-4, 0.5, 1e-6, 0.5, 2.25, 2 / 16, 1, 10, 0.03, 0.09, 1, 3, 0.25, 0.25, 1.6e8, 4096, 1024]
-)
+_D = dict(far=1, _=0, hmin=.15, hmax=.7, space=1.9, eps=1e-4, aim=.5, prune=1e-6, gs=.5, b2=2.25, merge=.125, merr=1, steady=10, mem=.03, noiseless=.09, smem=1, s3=3, berr=.25, rep=.25, budget=1.6e8, nodes=4096, held=1024, cmul=16, cadd=200, beyond=.25, mlift=.5, lcap=100, bar=.5, rest=.5, stay=.1, short=.7, least=1.5, apart=1, gr=.001)
+NAMES, DIALS = list(_D), np.array(list(_D.values()), float)
 
 
 def lattice_for(ground: Ground) -> "Lattice | None":

@@ -32,7 +32,7 @@ def merge(desk: Desk) -> None:
             group = _Group(desk, first, stop)
             departure, allowed = (
                 code.scalar(group.cumulants()),
-                desk.bend * desk.bend * desk.dials[10] / desk.mass.sqrt(),
+                desk.bend * desk.bend * desk.dials[10] / elementary.power(desk.mass, desk.dials[25]) * (desk.reads > 0).where(1.0, desk.dials[32]),
             )
             with code.when((departure.value <= allowed) | (thorough > 0)):
                 parted = group.project()

@@ -40,9 +40,11 @@ def refine(desk: Desk) -> None:
         cost, of_rest, bar = _costs(desk)
         with code.when(cost <= 1.0):
             code.finish(at.DONE)
-        with code.when(of_rest > 0.5):
+        with code.when(of_rest > desk.dials[28]):
             code.finish(at.TOO_LONG)
         with code.loop(desk.born) as j, code.when((desk.shares[j] > 0.0) & (desk.costs[j * 2] > bar)):
+            with code.when(desk.born > desk.crowd):
+                code.finish(at.TOO_MANY)
             desk.excess = desk.costs[j * 2 + 1]
             desk.allowed = (bar * desk.excess / desk.costs[j * 2]).larger(1.0)
             with code.when((desk.effort > 0.0) | (desk.split(j) > 0)):
@@ -121,14 +123,15 @@ def _costs(desk: Desk) -> tuple[Value, Value, Value]:
     least = mean.value * mean.value * _ROUNDING**2 + 1e-200
     desk.reading_scale = 1.0 / (desk.bend * desk.bend * desk.dials[9])
     desk.scales[0] = scales = crowding * desk.reading_scale / (variances.value * desk.leeway[0] + least)
+    desk.reading_scale *= elementary.power(squares.value, desk.dials[33])
     cost, of_rest, highest, spread = (code.scalar(0.0) for _ in range(4))
     with weighty(desk) as (j, node, share):
         excess, rest = (
             ((ends[0] * scales).max() + node.numbers[readings] * desk.reading_scale).smaller(_MOST_EXCESS)
             for ends, readings in ((node.strains, at.READING_STRAIN), (node.rests, at.READING_REST))
         )
-        lifted = (share > desk.dials[7]).where(((share.sqrt() / roots.value + share) * 0.5).smaller(share * 100.0), 0.0)
+        lifted = (share > desk.dials[7]).where(((share.sqrt() / roots.value + share) * 0.5).smaller(share * desk.dials[26]), 0.0)
         desk.costs[j * 2], desk.costs[j * 2 + 1] = lifted * excess, excess
         cost.value, of_rest.value = cost.value + lifted * excess, of_rest.value + lifted * rest
         highest.value, spread.value = highest.value.larger(lifted * excess), spread.value + lifted * lifted
-    return cost.value, of_rest.value, (spread.value * 0.5).smaller(highest.value * 0.3)
+    return cost.value, of_rest.value, (spread.value * desk.dials[27]).smaller(highest.value * 0.3)

@@ -24,8 +24,8 @@ def split(desk: Desk) -> None:
     desk.fit(number, 1, 1)
     h = _width(desk, *_direction(Quantities(desk), v))
     # The lattice ends where a child would weigh next to nothing, even if the readings pull that way.
-    reach = (elementary.log(desk.shares[number] / desk.dials[5]) * 2.0).larger(0.0).sqrt() - 0.7
-    reach = reach.larger(1.5) + abs((parent.shift[0] * v[0]).sum()).smaller(4.0) * 0.7
+    reach = (elementary.log(desk.shares[number] / desk.dials[5]) * 2.0).larger(0.0).sqrt() - desk.dials[30]
+    reach = reach.larger(desk.dials[31]) + abs((parent.shift[0] * v[0]).sum()).smaller(4.0) * 0.7
     spacing, first = h * desk.dials[4], desk.born
     half = (reach / spacing + 0.5).to_integer().larger(1)
     with code.when(first + half * 2 >= desk.most_nodes):
@@ -56,7 +56,7 @@ def retire(desk: Desk, number: Value, node: Node) -> None:
 def _width(desk: Desk, curved: Value, mixed: Value) -> Value:
     """h, from the shares of the bend that fall as h⁴ and as h². It is no use to go far below what stays."""
     curved, mixed = curved * desk.excess, mixed * desk.excess
-    aim = (desk.allowed * desk.dials[6]).larger((desk.excess - curved - mixed) * 0.1)
+    aim = (desk.allowed * desk.dials[6]).larger((desk.excess - curved - mixed) * desk.dials[29])
     h = (aim * 2.0 / (mixed + (mixed * mixed + curved * aim * 4.0).sqrt() + 1e-300)).sqrt()
     return (h < desk.dials[3]).where(h.larger(desk.dials[2]), desk.dials[3])
 

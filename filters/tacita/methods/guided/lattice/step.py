@@ -127,24 +127,39 @@ class _Job:
                 gap[k] += whole[context + k] * first.to_float()
 
     def _cross(self, steps: Value, reads: Value) -> None:
-        """In stretches, which are halved until the noise that is not solved for does little."""
+        """In stretches, with a merge after each. The prior's map, each step and the readings are their *stages*.
+
+        A stretch is cut if the noise that is not solved for does too much, or if its nodes multiply. Bends at two
+        stages need the product of two lattices in one stretch, but only their sum in two.
+        """
         desk, code = self.desk, self.code
-        first, longest = code.scalar(0), code.scalar(desk.longest)
+        stage, longest = code.scalar((self._given(stepping.GAP)[0] > 0.0).where(-1, 0)), code.scalar(desk.longest)
+        prior_apart, readings_apart = code.scalar(False), code.scalar(False)
         with code.repeat() as crossing:
-            desk.steps = (steps - first.value).smaller(longest.value)
-            last = (first.value + desk.steps).equals(steps)
+            from_prior, first = stage.value < 0, stage.value.larger(0)
+            alone = from_prior & prior_apart.value
+            desk.steps = alone.where(0, (steps - first).smaller(longest.value))
+            last = ~alone & (first + desk.steps).equals(steps) & (desk.steps.equals(0) | ~readings_apart.value)
             desk.reads = last.where(reads, 0)
-            self._start_at(first.value)
+            stages = from_prior.to_integer() + desk.steps + (desk.reads > 0).to_integer()
+            desk.crowd = (stages > 1).where((desk.count.to_float() * desk.dials[22] + desk.dials[23]).to_integer(), desk.most_nodes)
+            self._start_at(first)
+            desk.gap[0] = from_prior.to_float()
             desk.prepare(steps)
             answer = desk.refine()
             self._insist((answer.equals(at.DECLINED) | (desk.effort > 0.0)).to_integer())
-            with code.when(answer.equals(at.TOO_LONG)):
+            crowded = answer.equals(at.TOO_MANY)
+            cuts_prior = crowded & from_prior
+            cuts_readings = crowded & ~from_prior & (desk.reads > 0)
+            prior_apart.value |= cuts_prior
+            readings_apart.value |= cuts_readings
+            with code.when((answer > 0) & ~cuts_prior & ~cuts_readings):
                 self._insist((desk.steps < 2).to_integer())
                 longest.value = (desk.steps + 1) >> 1
             with code.when(answer.equals(at.DONE)):
                 self._insist(desk.conclude())
                 code.leave(crossing, last)
-                first.value += desk.steps
+                stage.value = first + desk.steps
 
     def _account(self, reads: Value) -> None:
         desk, code, outcome, place = self.desk, self.code, self.outcome, self.place
