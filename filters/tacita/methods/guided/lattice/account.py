@@ -37,7 +37,12 @@ def prepare(desk: Desk) -> None:
     desk.lasting[0] = ((memory - 1.0).larger(0.0) * desk.dials[13] + steady) * precisions
     share = desk.steps.larger(1).to_float() / steps.larger(1).to_float()
     desk.leeway[0] = noiseless.where(desk.dials[14], 1.0) * share / (memory * desk.dials[15] + desk.dials[16])
-    code.finish(at.DONE)
+    # What earlier updates left of the tolerance.
+    spent, whole = (
+        (abs(desk.carried.diagonal(size)) * precisions * (memory * desk.dials[36]).smaller(1.0)).max(),
+        desk.bend * desk.bend,
+    )
+    desk.allowance = (whole - spent * desk.dials[34]).larger(whole * desk.dials[35])
 
 
 def conclude(desk: Desk) -> None:
@@ -55,10 +60,13 @@ def conclude(desk: Desk) -> None:
         code.finish(at.DECLINED)
     desk.moments(0, count, size)
     _carry(desk, count)
+    lasting = (abs(desk.memory.diagonal(size)) / (desk.covariance.diagonal(size) + 1e-290)).smaller(1e3) * desk.dials[
+        37
+    ] + 1.0
     with code.loop(size) as i:
-        desk.carried[i] += doubts.value * unit(code, i) * desk.dials[17]
+        desk.carried[i] += doubts.value * lasting * unit(code, i) * desk.dials[17]
         desk.memory[i] += desk.covariance[i]
-    code.finish(desk.merge(count, (desk.born > desk.count).to_integer()))
+    code.finish(desk.merge(count, ((desk.born > desk.count) | (desk.dials[38] > 0.0)).to_integer()))
 
 
 def _carry(desk: Desk, count: Value) -> None:

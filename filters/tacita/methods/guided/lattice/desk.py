@@ -100,7 +100,7 @@ class Desk:
 
     # The job, and its present stretch.
     constants, readings, steps, reads, ends, solved, tests_rest, reporting = (Note() for _ in range(8))
-    effort, log_likelihood = Note("double"), Note("double")
+    effort, log_likelihood, allowance = Note("double"), Note("double"), Note("double")
     gap, transition, basis, present = _area(), _area(), _area(), _area("i64")
     lasting, leeway, innovations = _vectors(), _vectors(), _area()
 

@@ -200,8 +200,25 @@ class _Fit(Quantities):
                 gain = self[above].dot(e, self.length) * precision
                 self[above].add(e, -gain, self.length)
                 means[above] += gain * surprise
+            log_mass.value += self._unskew(row, surprise * precision, precision, bent * precision)
         node.shift[0] = shift.value
         return log_mass.value, in_tail.value, worst.value
+
+    def _unskew(self, row: Value, pull: Value, precision: Value, bent: Value) -> Value:
+        """Edgeworth's first correction, from the third cumulants that quadratic bends give. Returns the log mass's.
+
+        Without it, errors of the size of the bend itself would add up over many readings.
+        """
+        desk, stencil, e, means = self.desk, self.stencil, self[row], self.desk.means
+        square = pull * pull / precision
+        trust = desk.dials[39] / ((square * square + 1.0) * bent * desk.dials[40] + 1.0)
+        along, second = stencil.bend_times(e, e.memory), (pull * pull - precision) * trust
+        with self.code.loop(row) as above:
+            other = self[above]
+            own = stencil.bend_times(other, e.memory)
+            means[above] += (other[0] * along * 2.0 + own * e[0]).sum() * second
+            other[0] += (stencil.bend_times(e, other.memory) + own * 2.0) * (pull * trust)
+        return (along * e[0]).sum() * pull * (pull * pull - precision * 3.0) * trust
 
     def _strains(self, node: Node, beyond: Value) -> Value:
         """Store what is bent of each quantity. Returns a number that is finite if they all are."""

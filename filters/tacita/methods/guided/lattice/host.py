@@ -41,7 +41,49 @@ _MOST_OPERATIONS = 1200
 _IN_CACHE = 4096
 """Numbers."""
 _PROGRAMS = "tacita.system.programs"
-_D = dict(far=1, _=0, hmin=.15, hmax=.7, space=1.9, eps=1e-4, aim=.5, prune=1e-6, gs=.5, b2=2.25, merge=.125, merr=1, steady=10, mem=.03, noiseless=.09, smem=1, s3=3, berr=.25, rep=.25, budget=1.6e8, nodes=4096, held=1024, cmul=16, cadd=200, beyond=.25, mlift=.5, lcap=100, bar=.5, rest=.5, stay=.1, short=.7, least=1.5, apart=1, gr=.001)
+_D = dict(
+    far=1,
+    _=0,
+    hmin=0.15,
+    hmax=0.6,
+    space=2.3,
+    eps=1e-4,
+    aim=0.5,
+    prune=1e-6,
+    gs=0.5,
+    b2=1,
+    merge=0.3,
+    merr=1,
+    steady=10,
+    mem=0.03,
+    noiseless=0.09,
+    smem=1,
+    s3=3,
+    berr=0.25,
+    rep=0.25,
+    budget=1.6e8,
+    nodes=4096,
+    held=1024,
+    cmul=40,
+    cadd=60,
+    beyond=0.25,
+    mlift=0.5,
+    lcap=100,
+    bar=0.5,
+    rest=0.5,
+    stay=0.1,
+    short=0.7,
+    least=1.5,
+    apart=1,
+    gr=0.001,
+    room=2,
+    rfloor=0.1,
+    rmem=0.1,
+    bmem=0.001,
+    always=1,
+    edge=1,
+    damp=1,
+)
 NAMES, DIALS = list(_D), np.array(list(_D.values()), float)
 
 

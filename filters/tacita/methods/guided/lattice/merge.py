@@ -15,7 +15,7 @@ _LOOKS = [(k - 7.4) * 0.233 for k in range(16)]
 def merge(desk: Desk) -> None:
     """From `count` members, whose moments are on the desk, to the held belief. Unless `thorough`, all or none."""
     code, (count, thorough), size, ranges = desk.code, desk.code.integers(2), desk.size, desk.ranges
-    waiting, spent, desk.count = code.scalar(1), code.scalar(0.0), 0
+    waiting, desk.count = code.scalar(1), 0
     ranges[0], ranges[1] = 0, count
     whole = desk.path
     whole.fill(size, desk.covariance.__getitem__)
@@ -32,7 +32,10 @@ def merge(desk: Desk) -> None:
             group = _Group(desk, first, stop)
             departure, allowed = (
                 code.scalar(group.cumulants()),
-                desk.bend * desk.bend * desk.dials[10] / elementary.power(desk.mass, desk.dials[25]) * (desk.reads > 0).where(1.0, desk.dials[32]),
+                desk.allowance
+                * desk.dials[10]
+                / elementary.power(desk.mass, desk.dials[25])
+                * (desk.reads > 0).where(1.0, desk.dials[32]),
             )
             with code.when((departure.value <= allowed) | (thorough > 0)):
                 parted = group.project()
@@ -40,7 +43,7 @@ def merge(desk: Desk) -> None:
                     departure.value = departure.value.larger(group.holes())
             with code.when(departure.value <= allowed):
                 _hold(desk, desk.mass, desk.mean, desk.root)
-                spent.value += desk.mass * desk.mass * departure.value
+                group.account(departure.value)
             with code.when(~(departure.value <= allowed) & (thorough > 0)):
                 middle = group.partition()
                 for k, bound in enumerate((middle, stop, first, middle)):
@@ -49,7 +52,6 @@ def merge(desk: Desk) -> None:
             with code.when(~(departure.value <= allowed) & thorough.equals(0)), code.loop(stop, first) as j:
                 _keep(desk, desk.member(j))
     desk.covariance.fill(size, whole.__getitem__)
-    desk.carried.add(whole, spent.value * desk.dials[11], size)
 
 
 def _keep(desk: Desk, member: Component) -> None:
@@ -133,6 +135,27 @@ class _Group:
                 for ratio, look, distance in zip(ratios.values, looks, distances, strict=True)
             ]
         return sum((ratio * ratio for ratio in ratios.values), code.value(0.0)).sum() * (0.25 / len(_LOOKS))
+
+    def account(self, departure: Value) -> None:
+        """What the merge leaves out will move later means: along the skew, and otherwise along the centres' spread."""
+        desk, code, size, place, left = (
+            self.desk,
+            self.code,
+            self.size,
+            self.code.scalar(0),
+            self.code.scalar(departure),
+        )
+
+        def carry(whitened: Vectors, share: Value) -> None:
+            self.apart[0] = error = desk.root.times(whitened.memory, size)
+            with code.loop(size) as i:
+                desk.carried[i] += error * (self.apart.memory[i] * share * desk.mass * desk.mass * desk.dials[11])
+
+        with code.loop(size) as a, code.loop(a + 1) as b:
+            skew, share = self.third.after(place.value), a.equals(b).where(1 / 6, 2 / 6)
+            carry(skew, share)
+            left.value, place.value = left.value - (skew[0] * skew[0]).sum() * share, place.value + 1
+        carry(self.v, left.value.larger(0.0))
 
     def partition(self) -> Value:
         """Put those on one side first, and return where the others begin. Neither half is empty."""

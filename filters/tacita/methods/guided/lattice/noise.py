@@ -2,7 +2,7 @@
 
 from tacita.jit.values import Value
 from tacita.jit.vectors import Vectors, total, unit
-from tacita.methods.guided.lattice.desk import Desk
+from tacita.methods.guided.lattice.desk import TOO_LONG, Desk
 from tacita.system.tangents import STEP, padded
 
 _DEPENDENT = 1e-9
@@ -17,6 +17,12 @@ def choose_basis(desk: Desk) -> None:
         desk.basis[t * (draws + 2)] = unit(code, t)
     with code.when(~whole):
         _orthonormal(desk, _responses(desk), draws)
+        # A path that is stuck on a bound does not show which noise would free it.
+        with (
+            code.loop(desk.noisy * desk.has_flats) as k,
+            code.when(desk.root.numbers(desk.noisy_rows[k])[desk.noisy_rows[k]].equals(0.0)),
+        ):
+            code.finish(TOO_LONG)
 
 
 def _responses(desk: Desk) -> Vectors:

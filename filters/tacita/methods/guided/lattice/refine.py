@@ -121,7 +121,7 @@ def _costs(desk: Desk) -> tuple[Value, Value, Value]:
     # Neighbours' bends largely cancel in the moments of a state that many of them share.
     crowding = elementary.power(squares.value, desk.dials[8])
     least = mean.value * mean.value * _ROUNDING**2 + 1e-200
-    desk.reading_scale = 1.0 / (desk.bend * desk.bend * desk.dials[9])
+    desk.reading_scale = 1.0 / (desk.allowance * desk.dials[9])
     desk.scales[0] = scales = crowding * desk.reading_scale / (variances.value * desk.leeway[0] + least)
     desk.reading_scale *= elementary.power(squares.value, desk.dials[33])
     cost, of_rest, highest, spread = (code.scalar(0.0) for _ in range(4))
@@ -130,7 +130,9 @@ def _costs(desk: Desk) -> tuple[Value, Value, Value]:
             ((ends[0] * scales).max() + node.numbers[readings] * desk.reading_scale).smaller(_MOST_EXCESS)
             for ends, readings in ((node.strains, at.READING_STRAIN), (node.rests, at.READING_REST))
         )
-        lifted = (share > desk.dials[7]).where(((share.sqrt() / roots.value + share) * 0.5).smaller(share * desk.dials[26]), 0.0)
+        lifted = (share > desk.dials[7]).where(
+            ((share.sqrt() / roots.value + share) * 0.5).smaller(share * desk.dials[26]), 0.0
+        )
         desk.costs[j * 2], desk.costs[j * 2 + 1] = lifted * excess, excess
         cost.value, of_rest.value = cost.value + lifted * excess, of_rest.value + lifted * rest
         highest.value, spread.value = highest.value.larger(lifted * excess), spread.value + lifted * lifted

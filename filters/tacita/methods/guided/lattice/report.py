@@ -34,7 +34,7 @@ def report(desk: Desk) -> None:
         hold_moments(desk)
     with code.when(desk.plain_report.equals(0)):
         desk.reporting, desk.ends, desk.effort = 1, rows, desk.budget * -_EFFORT
-        desk.crowd = desk.most_nodes
+        desk.crowd, desk.allowance = desk.most_nodes, desk.bend * desk.bend
         desk.steps = desk.reads = desk.solved = desk.tests_rest = 0
         desk.lasting[0], desk.leeway[0] = 0.0, desk.dials[18] / desk.dials[9]
         with code.when(desk.refine() > 0):

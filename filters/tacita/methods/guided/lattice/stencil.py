@@ -14,7 +14,7 @@ from tacita.jit.code import Code, Memory
 from tacita.jit.engine import Array, Indices
 from tacita.jit.native import memory_at, place_of
 from tacita.jit.values import Value
-from tacita.jit.vectors import Vectors, lane_numbers, unit
+from tacita.jit.vectors import Vectors, lane_numbers, total, unit
 from tacita.methods.guided.lattice.desk import Desk
 
 NEAR, FAR, OUTER = math.sqrt(5 - 10**0.5), math.sqrt(5 + 10**0.5), 4.5
@@ -91,6 +91,19 @@ class Stencil:
     def paired(self, k: Value) -> Value:
         """How many lanes of pair vector `k` are used."""
         return ((k + 1) * 2).equals(self.axes).where(k + 1, self.axes)
+
+    def bend_times(self, row: Vectors, v: Memory) -> Value:
+        """B v, where zᵀ B z is the quadratic part of the function with these features."""
+        axes, lanes = self.axes, lane_numbers(self.code)
+
+        def turned(numbers: Memory, by: Value) -> Value:
+            return (lanes + by < axes).where(numbers.vector(by), numbers.vector(by - axes))
+
+        def both_ways(k: Value) -> Value:
+            back = axes - k - 1
+            return row[k + PAIRS] * turned(v, k + 1) + turned(row.numbers(k + PAIRS), back) * turned(v, back)
+
+        return (lanes < axes).where(row[1] * v.vector(0) * 0.5**0.5 + total(self.code, axes >> 1, both_ways) * 0.5, 0.0)
 
     def centre(self, values: Memory) -> Value:
         return values[self._centre]

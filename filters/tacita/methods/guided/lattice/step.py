@@ -142,11 +142,15 @@ class _Job:
             last = ~alone & (first + desk.steps).equals(steps) & (desk.steps.equals(0) | ~readings_apart.value)
             desk.reads = last.where(reads, 0)
             stages = from_prior.to_integer() + desk.steps + (desk.reads > 0).to_integer()
-            desk.crowd = (stages > 1).where((desk.count.to_float() * desk.dials[22] + desk.dials[23]).to_integer(), desk.most_nodes)
+            desk.crowd = (stages > 1).where(
+                (desk.count.to_float() * desk.dials[22] + desk.dials[23]).to_integer(), desk.most_nodes
+            )
             self._start_at(first)
             desk.gap[0] = from_prior.to_float()
-            desk.prepare(steps)
-            answer = desk.refine()
+            found = code.scalar(desk.prepare(steps))
+            with code.when(found.value.equals(at.DONE)):
+                found.value = desk.refine()
+            answer = found.value
             self._insist((answer.equals(at.DECLINED) | (desk.effort > 0.0)).to_integer())
             crowded = answer.equals(at.TOO_MANY)
             cuts_prior = crowded & from_prior
