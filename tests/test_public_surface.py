@@ -20,8 +20,9 @@ from tacita_service.settings import Settings
 from tests.support import ROOT
 
 FILTER = "update run forecast smooth ensemble save restore copy model particles time count".split()  # noqa: SIM905
-LIBRARY_MEMBERS = {"Filter": FILTER, "Model": ["name", "description", "source"]}
-"""The service uses more of these two than docs/python.md promises."""
+FLEET = "update run set parameters labels filter save restore model".split()  # noqa: SIM905
+LIBRARY_MEMBERS = {"Filter": FILTER, "Fleet": FLEET, "Model": ["name", "description", "source"]}
+"""The service uses more of these than docs/python.md and docs/fleets.md promise."""
 
 
 def callable_lines(path, function):
@@ -35,7 +36,7 @@ def callable_lines(path, function):
 def python_lines(package, members):
     for name in package.__all__:
         path, item = f"{package.__name__}.{name}", getattr(package, name)
-        if not inspect.isclass(item) or name.endswith(("Filter", "Client")):
+        if not inspect.isclass(item) or name.endswith(("Filter", "Fleet", "Client")):
             yield from callable_lines(path, item)
         if inspect.isclass(item):
             yield path

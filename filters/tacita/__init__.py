@@ -13,11 +13,19 @@ from tacita.base.errors import ModelError, ObservationError, TacitaError
 if TYPE_CHECKING:
     from tacita.base.estimate import Estimate
     from tacita.filter import Filter
+    from tacita.fleet import Fleet
     from tacita.model import Model, load, loads
 
-__all__ = ["Estimate", "Filter", "Model", "ModelError", "ObservationError", "TacitaError", "load", "loads"]
+__all__ = ["Estimate", "Filter", "Fleet", "Model", "ModelError", "ObservationError", "TacitaError", "load", "loads"]
 
-_HOMES = {"Estimate": "base.estimate", "Filter": "filter", "Model": "model", "load": "model", "loads": "model"}
+_HOMES = {
+    "Estimate": "base.estimate",
+    "Filter": "filter",
+    "Fleet": "fleet",
+    "Model": "model",
+    "load": "model",
+    "loads": "model",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -3,30 +3,33 @@
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain, groupby, pairwise
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
-from tacita.base.errors import ObservationError, TacitaError
+from tacita.base.errors import ObservationError
 from tacita.base.estimate import Estimate
+from tacita.base.row import RowLayout
 from tacita.base.times import Moment
 from tacita.belief.forms import Cloud, even_weights
 from tacita.belief.resampling import systematic
+from tacita.data.feed import Feed
 from tacita.data.observation import Observation
 from tacita.data.parse import ObservationParser
 from tacita.data.rows import Rows
 from tacita.jit.draws import root_key
 from tacita.jit.engine import Array
-from tacita.methods.method import METHODS
-from tacita.methods.solvers import SOLVERS
-from tacita.model.hints import did_you_mean
 from tacita.model.spec import Model, Settings
 from tacita.runtime import checkpoint, crossing, outages
+from tacita.runtime.admission import check_times, safe_gap
 from tacita.runtime.advance import Engine, State
-from tacita.runtime.runner import Runner
+from tacita.runtime.estimates import Estimates
+from tacita.runtime.runner import Carried, Runner
+from tacita.runtime.settings import overridden
 from tacita.runtime.summary import reported_angle
+from tacita.runtime.sweep import Chains, bank_of, swept
 from tacita.system.timeline import default_clock
 from tacita.tasks.forecast.events import Events
 from tacita.tasks.forecast.forecast import forecast
@@ -74,16 +77,19 @@ class Filter:
             "exact": exact,
         }
         self._overrides = {name: _plain(value) for name, value in given.items() if value is not None}
-        engine = Engine(model, _settings(model, self._overrides))
-        self._events = Events(engine) if model.events else None
-        self._runner, self._parser = Runner(engine, self._events), ObservationParser(model, needs_key=False)
-        self._state = engine.first_state(None if start is None else self._parser.build(start).time)
+        self._runner = runner_for(model, overridden(model, self._overrides))
+        self._parser = ObservationParser(model, needs_key=False)
+        self._state = self._engine.first_state(None if start is None else self._parser.build(start).time)
         self._refused: Moment | None = None
         """The time of the last observation, if it was refused for lying too far ahead."""
 
     @property
     def _engine(self) -> Engine:
         return self._runner.engine
+
+    @property
+    def _events(self) -> Events | None:
+        return cast("Events | None", self._runner.events)
 
     @property
     def _state(self) -> State:
@@ -101,6 +107,10 @@ class Filter:
     def settings(self) -> Settings:
         """The model's `filter` section, with this filter's overrides."""
         return self._engine.settings
+
+    @property
+    def layout(self) -> RowLayout:
+        return self._runner.layout
 
     @property
     def particles(self) -> int:
@@ -152,6 +162,18 @@ class Filter:
         """`update` for an observation that has been parsed already, and whose time has passed `check_gap`."""
         self._carried, estimate = self._runner.take(self._carried, observation)
         return estimate
+
+    def check(self, feed: Feed) -> None:
+        """Raise `ObservationError` for the first row whose time the filter could not go on to."""
+        runner, chains = self._runner, Chains.of_one(len(feed))
+        check_times(feed, chains, bank_of(runner, self._carried), lambda _: runner, safe_gap(self._engine), {})
+
+    def take(self, feed: Feed, *, covariance: bool = True) -> Iterator[Estimates]:
+        """`assimilate` for rows that have passed `check`, with the same bits, a part at a time."""
+        for start, stop in feed.spans(self.layout.width(covariance=covariance)):
+            results = Estimates(self.layout, stop - start, covariance=covariance)
+            self._carried = swept(self._runner, self._carried, feed.part(start, stop), results)
+            yield results
 
     def forecast(
         self,
@@ -215,7 +237,7 @@ class Filter:
         """Filter a whole table. A pandas DataFrame gives a DataFrame; a path or rows give a list of estimates."""
         from tacita.tasks.frames import run_table
 
-        return run_table(self, table)
+        return run_table(self, self.model, table, one_series=True)
 
     def ensemble(self) -> Ensemble:
         """The particles, with their states, learned parameters and outputs, at the last observation's time."""
@@ -281,6 +303,13 @@ class Filter:
         """An independent filter in the same state. This is cheap, since a state is never changed in place."""
         return copy.copy(self)
 
+    def running(self, runner: Runner, carried: Carried) -> Self:
+        """A filter with these settings for one member of a fleet."""
+        other = self.copy()
+        other._runner, other._carried = runner, carried
+        other._overrides = self._overrides | {"seed": runner.engine.settings.seed}
+        return other
+
     def save(self) -> bytes:
         """A checkpoint, from which `restore` continues bit for bit."""
         return checkpoint.dumps(self.model, self._state, self._overrides)
@@ -294,29 +323,10 @@ class Filter:
         return restored
 
 
+def runner_for(model: Model, settings: Settings) -> Runner:
+    engine = Engine(model, settings)
+    return Runner(engine, Events(engine) if model.events else None)
+
+
 def _plain(value: object) -> object:
     return value.item() if isinstance(value, np.generic) else value
-
-
-def _settings(model: Model, overrides: Mapping[str, Any]) -> Settings:
-    for key, table in (("method", METHODS), ("solver", SOLVERS)):
-        if (name := overrides.get(key, next(iter(table)))) not in table:
-            hint = did_you_mean(str(name), table) or f"; choose from {', '.join(table)}"
-            raise TacitaError(f'unknown {key} "{name}"{hint}')
-    settings, limits = replace(model.filter, **overrides), model.limits
-    if (settings.method, settings.solver) != (model.filter.method, model.filter.solver):
-        # The file's options were meant for the file's own method.
-        settings = replace(settings, options={})
-    if type(settings.seed) is not int or not 0 <= settings.seed < 2**64:
-        raise TacitaError(f"the seed must be a whole number from 0 to 2^64 − 1, not {settings.seed!r}")
-    if type(settings.particles) is not int or settings.particles < 1:
-        raise TacitaError(f"particles must be a whole number of at least 1, not {settings.particles!r}")
-    if type(settings.tolerance) not in (int, float) or not 0 < settings.tolerance <= 1:
-        raise TacitaError(f"the tolerance must be a number above 0 and at most 1, not {settings.tolerance!r}")
-    if type(settings.exact) is not bool:
-        raise TacitaError(f"exact must be True or False, not {settings.exact!r}")
-    if settings.particles > limits.particles:
-        raise TacitaError(limits.exceeded("particles", "particles"))
-    if settings.particles * len(model.states) > limits.ensemble_values:
-        raise TacitaError(limits.exceeded("ensemble_values", "particles × states"))
-    return settings

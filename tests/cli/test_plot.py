@@ -8,14 +8,14 @@ from tacita import Filter, loads
 from tacita.data.table import read_table
 from tacita.studies.plot.figure import MOST_PANELS, build_figure
 from tacita.studies.plot.trace import MOST_POINTS, Points
-from tacita_service.cli.filtering import filter_table
+from tacita_service.cli.filtering import Output
 from tests.cli.command import WALK, tacita
 
 
 def panels_of(model_text, data, *, horizon=0, smooth=False):
     flt = Filter(loads(model_text))
     table = read_table(data.encode(), flt.model)
-    trace = filter_table(flt, table, io.BytesIO(), "csv", smooth=smooth, traced=True)
+    trace = Output(flt, io.BytesIO(), "csv").trace(flt, table, smooth=smooth)
     trace.look_ahead(flt, horizon)
     return {axes.get_title("left"): axes for axes in build_figure(trace).axes}
 

@@ -1,7 +1,7 @@
 """An estimate as a row of numbers, which is how kernels write it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -50,6 +50,18 @@ class RowLayout:
 
     def names_in(self, part: str) -> Sequence[str]:
         return self.sensors if part == "innovations" else self.events if part == "events" else self.names
+
+    def matched(self, rows: Row, saved: "RowLayout") -> Row:
+        """Rows of another layout with the same unknowns in this one. What they have no name for is NaN."""
+        places = {label: place for place, label in enumerate(saved._labels())}
+        chosen = np.array([places.get(label, -1) for label in self._labels()])
+        return np.where(chosen < 0, math.nan, rows[:, chosen])
+
+    def _labels(self) -> Iterator[object]:
+        yield from SCALARS
+        for part, span in self.parts.items():
+            names = [""] if part == "covariance" else self.names_in(part)
+            yield from ((part, name, k) for name in names for k in range((span.stop - span.start) // len(names)))
 
     def write(self, row: Row, estimate: Any) -> None:
         """All but the time and `NOTED`. A row that is too short for the covariance goes without."""

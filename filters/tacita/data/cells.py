@@ -22,7 +22,7 @@ from tacita.data.member_columns import MemberColumns
 from tacita.data.numbers import is_missing, quote
 from tacita.data.parse import likely_meant, listed, unknown_names
 from tacita.data.time_cells import TimeReader
-from tacita.data.time_column import find_time_columns, is_unnamed
+from tacita.data.time_column import TimeColumns, find_time_columns, is_unnamed
 from tacita.data.times import instants
 from tacita.data.totals import Totals, is_summary
 
@@ -60,6 +60,11 @@ class GridReader:
         self._totals = Totals(grid, columns, sample)
         batch.ignored = partial(_ignored_cells, grid, ignored) if ignored else None
         batch.truth = {name: array("d") for part, name in self._meanings.values() if part == "truth"}
+
+    @property
+    def columns(self) -> tuple[dict[int, Meaning], TimeColumns | None, MemberColumns | None]:
+        """What it has made of the header."""
+        return self._meanings, self._time_columns, self._member
 
     def read(self) -> None:
         """Rows of words just below the header are units, and at the very end a footer. Elsewhere they are errors."""

@@ -22,7 +22,7 @@ from tacita.model.spec import Model, Sensor
 __all__ = ["ObservationParser", "format_time", "from_fields", "to_fields"]
 
 LONGEST_ID = 256
-_COUNTS = ("poisson", "negative-binomial")
+COUNTS = ("poisson", "negative-binomial")
 _RESERVED = frozenset({"time", "values", "std", "inputs", "id"})
 
 
@@ -139,7 +139,7 @@ class ObservationParser:
             if is_missing(given) or sensor.name not in readings:
                 continue
             field = f"std.{sensor.name}"
-            if sensor.distribution in _COUNTS:
+            if sensor.distribution in COUNTS:
                 raise ObservationError(f"a {sensor.distribution} sensor has no std; leave it out", field=field)
             stds[sensor.name] = number = to_number(given, field)
             if number <= 0:
@@ -194,7 +194,7 @@ def listed(names: list[Any], most: int = 8) -> str:
 
 
 def _takes_any_number(sensor: Sensor) -> bool:
-    return sensor.distribution not in (*_COUNTS, "lognormal")
+    return sensor.distribution not in (*COUNTS, "lognormal")
 
 
 def _is_usable(reading: float | Censored, sensor: Sensor) -> bool:
@@ -210,7 +210,7 @@ def _is_usable(reading: float | Censored, sensor: Sensor) -> bool:
         return math.isfinite(reading)
     if not math.isfinite(reading):
         problem = "expected a finite number"
-    elif kind in _COUNTS and (reading < 0 or reading % 1):
+    elif kind in COUNTS and (reading < 0 or reading % 1):
         problem = f"a {kind} sensor counts, so it takes whole numbers from 0"
     elif kind == "lognormal" and reading <= 0:
         problem = 'a lognormal sensor reads above 0 (below a detection limit, write "<limit")'

@@ -17,7 +17,7 @@ from tacita.data.times import TimeParser
 from tacita.model.spec import Model
 
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?)?")
+COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?)?")
 
 
 class TimeReader:
@@ -51,7 +51,7 @@ class TimeReader:
             if is_missing(text):
                 raise ObservationError("the time is missing")
             return (self._elapsed or self._dates).read(text)
-        if self._compact and _COMPACT.fullmatch(text):
+        if self._compact and COMPACT.fullmatch(text):
             digits = text + "01000000"[len(text) - 6 :]
             return self._dates.read(re.sub(r"(....)(..)(..)(..)(..)(..)", r"\1-\2-\3T\4:\5:\6", digits))
         if not text.isdigit():
@@ -82,7 +82,7 @@ class TimeReader:
         """Read as numbers, these would give wrong gaps."""
         heading = self._columns.heading
         expected = names_date(heading) or stated_unit(heading) == "month" or self._times.needs_dates
-        compact = self._all_numbers(_COMPACT.fullmatch)
+        compact = self._all_numbers(COMPACT.fullmatch)
         # A counter too may pass through 20240101 and 20240102, but not on to 20240201 without 20240199.
         if compact and (expected or len(compact[1]) > 10 or _spans_months(self._cells())):
             self._compact = True

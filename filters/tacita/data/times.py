@@ -13,7 +13,7 @@ NUMBER_ON_CALENDAR = (
     "or set time.epoch to s, ms, us or ns if it is Unix time"
 )
 # Unix seconds from 2001 to 2100.
-_UNIX_LOW, _UNIX_HIGH = 1e9, 4.1e9
+UNIX_LOW, UNIX_HIGH = 1e9, 4.1e9
 # A day inside Python's range, so that any zone can show any time.
 _EARLIEST, _LATEST = datetime(1, 1, 3, tzinfo=UTC), datetime(9999, 12, 29, tzinfo=UTC)
 
@@ -25,7 +25,7 @@ def format_time(moment: Moment) -> float | str:
 
 def unix_unit(number: float) -> str | None:
     """The unit in which `number` is the Unix time of a date in this century, if there is one."""
-    return next((unit for unit, ticks in TICKS_PER_SECOND.items() if _UNIX_LOW <= number / ticks < _UNIX_HIGH), None)
+    return next((unit for unit, ticks in TICKS_PER_SECOND.items() if UNIX_LOW <= number / ticks < UNIX_HIGH), None)
 
 
 def refuse_foreign_unix_time(number: float, unit: str) -> None:
@@ -154,7 +154,7 @@ class TimeParser:
             raise ObservationError(f"{number:g} is too large to be a time", field="time")
         started_there = isinstance(settings.start, float | int) and settings.start * 5 > number
         # A counter of milliseconds passes 1e9 in twelve days, so there only the first time is judged, by Clock.
-        if not started_there and number >= (_UNIX_HIGH if settings.unit == "ms" else _UNIX_LOW):
+        if not started_there and number >= (UNIX_HIGH if settings.unit == "ms" else UNIX_LOW):
             refuse_foreign_unix_time(number, settings.unit)
         return number
 

@@ -1,17 +1,14 @@
-"""A filter's state as bytes: a magic word, the length of a JSON header, the header, then float64 arrays.
+"""A filter's state as bytes: a JSON header and float64 arrays, as in `framing`.
 
 Format 2 adds the model's names, a digest of its equations, each sensor's pulse and `lost` flag, the belief's
 own error, and beliefs that are mixtures or in parts. Format 1's particles are given widths by the first update.
 """
 
-import math
-import struct
-import zlib
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from datetime import datetime
+from typing import Any, Self, TypeVar
 
 import numpy as np
-import orjson
 
 from tacita.base import notices
 from tacita.base.errors import TacitaError
@@ -23,15 +20,14 @@ from tacita.jit.engine import Array
 from tacita.model import constant_value
 from tacita.model.spec import Model, Parameter
 from tacita.runtime.advance import Engine, State
+from tacita.runtime.framing import Format
 from tacita.runtime.monitor import Track
 from tacita.runtime.silence import Pulse
 from tacita.system.structure import learned_parameters
 
 T = TypeVar("T")
 VERSION = 2
-_MAGIC = b"TACITA"
-_FRAME = struct.Struct("<6sHII")
-"""The magic word, the version, the header's length, and a CRC-32 of all that follows."""
+_FORMAT = Format(b"TACITA", VERSION, "checkpoint")
 
 
 def dumps(model: Model, state: State, settings: dict[str, Any]) -> bytes:
@@ -39,44 +35,39 @@ def dumps(model: Model, state: State, settings: dict[str, Any]) -> bytes:
     arrays |= {"inputs": np.array(state.inputs), "tracks": np.array(state.tracks), "pulses": np.array(state.pulses)}
     if state.error is not None:
         arrays["error_shares"] = state.error
-    header = orjson.dumps(
+    return _FORMAT.pack(
         {
             "settings": settings,
-            "model": _outline(model),
+            "model": outline(model),
             "start": state.clock and state.clock.start,
             "time": state.time,
             "taken": state.taken,
             "from_prior": state.from_prior,
             "total_log_likelihood": state.total_log_likelihood,
             "notices": [list(notice) for notice in state.notices],
-            "arrays": {name: array.shape for name, array in arrays.items()},
-        }
+        },
+        arrays,
     )
-    body = b"".join([header, *(array.astype("<f8", copy=False).tobytes() for array in arrays.values())])
-    return _FRAME.pack(_MAGIC, VERSION, len(header), zlib.crc32(body)) + body
 
 
 class Checkpoint:
     """Saved bytes of any released format, unpacked."""
 
     def __init__(self, data: bytes) -> None:
-        if len(data) < _FRAME.size or not data.startswith(_MAGIC):
-            raise TacitaError("this is not a Tacita checkpoint")
-        _, version, length, checksum = _FRAME.unpack_from(data)
-        if version > VERSION:
-            raise TacitaError(f"the checkpoint has format {version}, and this Tacita reads up to {VERSION}; upgrade")
-        body = data[_FRAME.size :]
-        if not version or zlib.crc32(body) != checksum or not 0 < length <= len(body):
-            raise TacitaError("the checkpoint is damaged: its checksum does not match")
-        self._header, offset = orjson.loads(body[:length]), length
-        self._arrays: dict[str, Array] = {}
-        for name, shape in self._header["arrays"].items():
-            self._arrays[name] = np.frombuffer(body, "<f8", math.prod(shape), offset).reshape(shape).astype(np.float64)
-            offset += self._arrays[name].nbytes
+        self._hold(*_FORMAT.unpack(data))
+
+    @classmethod
+    def of(cls, header: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        saved = cls.__new__(cls)
+        saved._hold(header, arrays)
+        return saved
+
+    def _hold(self, header: dict[str, Any], arrays: dict[str, Array]) -> None:
+        self._header, self._arrays = header, arrays
         self.settings: dict[str, Any] = self._header["settings"]
         """The overrides that the filter was made with."""
         self.taken: int = self._header["taken"]
-        self.time = _moment(self._header["time"])
+        self.time = moment(self._header["time"])
 
     def state_for(self, engine: Engine) -> State:
         """Inputs and sensors are matched by name, and new ones start afresh. The unknowns must be the same."""
@@ -86,14 +77,14 @@ class Checkpoint:
             [Pulse(*row) for row in arrays.pop("pulses").tolist()] if "pulses" in arrays else [Pulse()] * len(tracks)
         )
         error = arrays.pop("error_shares", None)
-        now, time = _outline(model), self.time
+        now, time = outline(model), self.time
         then = header.get("model", now)
         belief = belief_from(arrays)
         sizes = size_of(belief), len(inputs), len(tracks)
-        _check_unknowns(then["unknowns"], now["unknowns"], model)
+        check_unknowns(then["unknowns"], now["unknowns"], model)
         if sizes != tuple(len(then[part]) for part in ("unknowns", "inputs", "sensors")):
             raise TacitaError(f"the checkpoint is of a model with other states, inputs or sensors than {model.name}")
-        fresh = engine.first_state(_moment(header["start"]))
+        fresh = engine.first_state(moment(header["start"]))
         if header["from_prior"]:
             return fresh
         _check_clock(fresh.clock, time, model)
@@ -113,7 +104,7 @@ class Checkpoint:
         )
 
 
-def _outline(model: Model) -> dict[str, Any]:
+def outline(model: Model) -> dict[str, Any]:
     """What gives the saved numbers their meaning."""
     learned = [f"{item.name} ({_scale(item, model)})" for item in learned_parameters(model)]
     return {
@@ -132,7 +123,7 @@ def _scale(parameter: Parameter, model: Model) -> str:
     return f"uniform from {low} to {high}{'' if constant_value(parameter.noise, model) == 0 else ', with noise'}"
 
 
-def _check_unknowns(saved: list[str], wanted: list[str], model: Model) -> None:
+def check_unknowns(saved: list[str], wanted: list[str], model: Model) -> None:
     if saved == wanted:
         return
     if sorted(saved) == sorted(wanted):
@@ -142,6 +133,17 @@ def _check_unknowns(saved: list[str], wanted: list[str], model: Model) -> None:
         parts = [f"{verb} {notices.quoted_names(names)}" for verb, names in (("lacks", gone), ("adds", new)) if names]
         difference = f"{model.name} {' and '.join(parts)}"
     raise TacitaError(f"the saved belief is of a model with other states or learned parameters: {difference}")
+
+
+def check_same_scales(old: Model, new: Model) -> None:
+    """For a belief that is to go on under other values of fixed parameters."""
+    for before, after in zip(outline(old)["unknowns"], outline(new)["unknowns"], strict=True):
+        if before != after:
+            raise new.error(
+                "parameters",
+                f"these values change {before} to {after}, which gives what was learned of it another meaning; "
+                "set them before the first observation",
+            )
 
 
 def _lacking(names: list[str], others: list[str]) -> list[str]:
@@ -164,5 +166,5 @@ def _matched(values: Sequence[T], saved: list[str], wanted: list[str], fresh: Se
     return tuple(by_name.get(name, default) for name, default in zip(wanted, fresh, strict=True))
 
 
-def _moment(stored: float | str | None) -> Moment | None:
-    return None if stored is None else stored_time(stored)
+def moment(stored: Moment | str | None) -> Moment | None:
+    return stored if stored is None or isinstance(stored, datetime) else stored_time(stored)

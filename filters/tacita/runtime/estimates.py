@@ -1,8 +1,8 @@
 """Many estimates in one array."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple, Self, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +40,17 @@ class Estimates(Sequence[Estimate]):
         self.layout, self.table, self._keys = layout, np.empty((count, layout.width(covariance=covariance))), keys
         self.notes: dict[int, Note] = {}
 
+    @classmethod
+    def joined(cls, layout: RowLayout, count: int, keys: Sequence[str], parts: Iterable["Estimates"]) -> Self:
+        """Without the covariance, and with each column's numbers side by side."""
+        whole, start = cls(layout, 0, keys), 0
+        whole.table = np.empty((count, width := layout.width(covariance=False)), order="F")
+        for part in parts:
+            whole.table[start : start + len(part)] = part.table[:, :width]
+            whole.notes |= {start + index: note for index, note in part.notes.items()}
+            start += len(part)
+        return whole
+
     def put(self, index: int, estimate: Estimate) -> None:
         row, time = self.table[index], estimate.time
         self.layout.write(row, estimate)
@@ -70,7 +81,7 @@ class Estimates(Sequence[Estimate]):
         )
 
     def _scalar(self, name: str) -> NDArray[Any]:
-        return self.table[:, SCALARS.index(name)].astype(np.int64 if name in WHOLE else np.float64)
+        return self.table[:, SCALARS.index(name)].astype(np.int64 if name in WHOLE else np.float64, copy=False)
 
     def _by_name(self, part: str) -> dict[str, Array]:
         return dict(zip(self.layout.names_in(part), self.table[:, self.layout.parts[part]].T, strict=True))

@@ -10,7 +10,7 @@ from tacita.data.columns import ObservationColumns
 from tacita.jit.engine import Array, Indices, thread_count
 from tacita.jit.threads import together
 from tacita.runtime.bank import Bank
-from tacita.runtime.estimates import Estimates
+from tacita.runtime.estimates import Estimates, Note
 from tacita.runtime.ordinary import kernels
 from tacita.runtime.ordinary.kernels import CURSOR, FINISHED, FULL, LIVE
 from tacita.runtime.ordinary.layout import DATES, NUMBERS
@@ -59,6 +59,8 @@ class Sweep:
     chains: Chains
     results: Estimates
     runner_of: Callable[[int], Runner]
+    notes: dict[int, Note]
+    """Gains those of each member's latest estimate."""
 
     def run(self, firsts: Indices, runner: Runner, constants: Array | None = None) -> None:
         """From these rows on, for members that differ from `runner` in no more than their row of `constants`."""
@@ -112,13 +114,20 @@ class Sweep:
             if last != FINISHED:
                 bank.put(member, carried, runner)
                 bank.latest[member] = self.results.table[last, : bank.latest.shape[1]]
+                if last in self.results.notes:
+                    self.notes[member] = self.results.notes[last]
         return row
 
 
-def swept(runner: Runner, carried: Carried, columns: ObservationColumns, results: Estimates) -> Carried:
-    """The same for one filter."""
-    bank, chains = Bank(runner.heads.length), Chains.of_one(len(columns))
+def bank_of(runner: Runner, carried: Carried) -> Bank:
+    """With one filter as its only member."""
+    bank = Bank(runner.heads.length)
     bank.begin(np.zeros(1, np.int64), [0.0])
     bank.put(0, carried, runner)
-    Sweep(bank, columns, chains, results, lambda _: runner).run(chains.firsts, runner)
-    return bank.carried(0, runner) if len(columns) else carried
+    return bank
+
+
+def swept(runner: Runner, carried: Carried, columns: ObservationColumns, results: Estimates) -> Carried:
+    bank, chains = bank_of(runner, carried), Chains.of_one(len(columns))
+    Sweep(bank, columns, chains, results, lambda _: runner, {}).run(chains.firsts, runner)
+    return bank.carried(0, runner)

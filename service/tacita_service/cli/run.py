@@ -1,7 +1,6 @@
 """`tacita run`: filters a file without a server."""
 
 import math
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -39,6 +38,7 @@ def run(
         typer.Option(min=0, metavar="H", help="How far the plot forecasts; by default a tenth of the data's span."),
     ] = None,
     smooth: Annotated[bool, typer.Option("--smooth", help="Give each row's state given all the rows.")] = False,
+    key: Annotated[str | None, typer.Option("--key", metavar="KEY", help="Take only this member of a fleet.")] = None,
     method: Method = None,
     solver: Solver = None,
     particles: Particles = None,
@@ -56,19 +56,32 @@ def run(
         output_format = "jsonl" if output and output.suffix.lower() in (".jsonl", ".ndjson", ".json") else "csv"
 
     from tacita.filter import Filter
-    from tacita_service.cli.filtering import draw, filter_table, prepare
+    from tacita.fleet import Fleet
+    from tacita_service.cli import filtering
 
     model = load_model(model_file)
-    flt = Filter(model, particles=particles, seed=seed, method=method, solver=solver, tolerance=tolerance, exact=exact)
-    table = read_data(data, model, skip_errors=on_error == "skip", decimal=decimal)
-    prepare(flt, table)
-    with ExitStack() as stack:
-        # Opened first, so that a folder that is not there is known before the work is done.
-        image = stack.enter_context(replacing(plot)) if plot else None
+    if key is not None and model.fleet is None:
+        raise BadInput("--key picks a member of a fleet, but the model has no `fleet` section")
+    fed = (Fleet if model.fleet else Filter)(
+        model, particles=particles, seed=seed, method=method, solver=solver, tolerance=tolerance, exact=exact
+    )
+    table = read_data(data, model, skip_errors=on_error == "skip", decimal=decimal, fleet=True)
+    table = filtering.only_member(table, key, plotted=plot is not None)
+    feed = filtering.prepare(fed, table)
+    if plot is None:
         with replacing(output) as stream:
-            trace = filter_table(flt, table, stream, output_format, smooth=smooth, traced=plot is not None)
-        if plot and image and trace:
-            draw(trace, flt, horizon, image, plot.suffix[1:].lower())
+            results = filtering.Output(fed, stream, output_format)
+            if smooth:
+                results.smooth(table)
+            else:
+                results.filter(feed)
+        return
+    flt = filtering.filter_of(fed, table.rows[0].observation.key)
+    # Opened first, so that a folder that is not there is known before the work is done.
+    with replacing(plot) as image:
+        with replacing(output) as stream:
+            trace = filtering.Output(fed, stream, output_format).trace(flt, table, smooth=smooth)
+        filtering.draw(trace, flt, horizon, image, plot.suffix[1:].lower())
 
 
 def _check_targets(sources: list[Path], output: Path | None, plot: Path | None) -> None:

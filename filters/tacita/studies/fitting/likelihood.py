@@ -13,6 +13,7 @@ import numpy as np
 
 from tacita.base.errors import ModelError, TacitaError
 from tacita.data.observation import Censored, Observation
+from tacita.data.times import format_time
 from tacita.filter import Filter
 from tacita.jit.engine import Array
 from tacita.model import with_parameters
@@ -45,11 +46,12 @@ class _Likelihood:
     def at(self, values: Mapping[str, float], repeat: int = 0) -> float:
         total = 0.0
         try:
-            for estimate in self.trials.estimates(values, repeat):
-                if left_out := [warning for warning in estimate.warnings if warning.code in _LEFT_OUT]:
-                    self.trouble = self.trouble or f"at time {estimate.to_dict()['time']}: {left_out[0].message}"
-                    return -math.inf
-                total = estimate.total_log_likelihood
+            for batch in self.trials.batches(values, repeat):
+                for time, warnings in batch.notes.values():
+                    if left_out := [warning for warning in warnings if warning.code in _LEFT_OUT]:
+                        self.trouble = self.trouble or f"at time {format_time(time)}: {left_out[0].message}"
+                        return -math.inf
+                total = float(batch.total_log_likelihood[-1])
         except ModelError:
             return -math.inf
         return total

@@ -3,14 +3,19 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
 
 from tacita.base.estimate import Estimate
+from tacita.data.columns import ColumnLayout
+from tacita.data.feed import Feed
 from tacita.data.observation import Observation
 from tacita.filter import Filter
 from tacita.model import constant_value, with_parameters
 from tacita.model.hints import did_you_mean, quoted
 from tacita.model.spec import Model
 from tacita.model.tree import Name
+from tacita.runtime.estimates import Estimates
 
 
 @dataclass(frozen=True)
@@ -52,19 +57,27 @@ class Trials:
         with_parameters(model, starts)
         return starts
 
-    def estimates(self, values: Mapping[str, float], repeat: int = 0) -> Iterator[Estimate]:
+    @cached_property
+    def _feed(self) -> Feed:
+        return Feed.of_columns(ColumnLayout(self.model).columns(self.observations))
+
+    def batches(self, values: Mapping[str, float], repeat: int = 0, *, covariance: bool = False) -> Iterator[Estimates]:
         """Each `repeat` has random numbers of its own."""
         self.on_run()
         flt = Filter(with_parameters(self.model, values), seed=(self.model.filter.seed + repeat) % 2**64)
-        return map(flt.assimilate, self.observations)
+        return flt.take(self._feed, covariance=covariance)
+
+    def estimates(self, values: Mapping[str, float], repeat: int = 0) -> Iterator[Estimate]:
+        return chain.from_iterable(self.batches(values, repeat, covariance=True))
 
     def review(self, values: Mapping[str, float]) -> tuple[float, list[str]]:
         """The log likelihood at these values, and what the filter had to say there."""
         total, counts, first = 0.0, Counter[str](), dict[str, str]()
-        for estimate in self.estimates(values):
-            total = estimate.total_log_likelihood
-            counts.update({warning.code for warning in estimate.warnings})
-            first = dict(estimate.warnings) | first
+        for batch in self.batches(values):
+            total = float(batch.total_log_likelihood[-1])
+            for _, warnings in batch.notes.values():
+                counts.update({warning.code for warning in warnings})
+                first = dict(warnings) | first
         rows = len(self.observations)
         return total, [
             f"{code} in {count} of {rows} rows at these values: {first[code]}" for code, count in counts.items()
