@@ -55,10 +55,10 @@ class ArrayReader:
         """A column of times, and whether they are dates. None unless each is plainly what it seems."""
         settings, times, dtype = self._model.time, self._parser.times, getattr(given, "dtype", None)
         if getattr(dtype, "kind", None) == "M":
-            placed = times.zone is UTC or getattr(dtype, "tz", None) is not None
-            return (
-                _date_ticks(np.asarray(getattr(given, "values", given))) if placed and not times.needs_numbers else None
-            )
+            zoned = getattr(dtype, "tz", None) is not None
+            if times.needs_numbers or not (zoned or times.zone is UTC):
+                return None
+            return _date_ticks(np.asarray(getattr(given, "array", given).tz_convert(None) if zoned else given))
         if (numbers := plain_numbers(given)) is None or not (largest := abs(numbers).max(initial=0.0)) < MOST_TICKS:
             return None
         for unit, each in TICKS_PER_SECOND.items() if largest >= UNIX_LOW else ():
@@ -91,7 +91,7 @@ class ArrayReader:
         ticks, dated, moments = self._times(keys, times)
         doubtful = ~(abs(ticks) < MOST_TICKS) if dated and moments else np.zeros(count, bool)
         columns = self.layout.without_readings(np.where(doubtful, 0.0, ticks), dated)
-        given = {part: dict(self._named(part, named, count)) for part, named in parts.items()}
+        given = {part: dict(self._named(part, named, keys)) for part, named in parts.items()}
         for part, named in given.items():
             for name, cells in named.items():
                 if (numbers := plain_numbers(cells, switches=part == "inputs")) is None:
@@ -145,13 +145,13 @@ class ArrayReader:
             raise ObservationError("the time is missing", field="time")
         return self._parser.times.parse(cell)
 
-    def _named(self, part: str, named: Any, count: int) -> Iterator[tuple[str, Any]]:
+    def _named(self, part: str, named: Any, keys: Sequence[str]) -> Iterator[tuple[str, Any]]:
         """Each column with its name, and vectors written out."""
         if named is not None and not hasattr(named, "items"):
             raise ObservationError(
                 f'expected names with columns, as in {{"name": [1.5]}}, got {quote(named)}', field=part
             )
-        entries = {} if named is None else dict(named.items())
+        entries, count = {} if named is None else dict(named.items()), len(keys)
         # The parser has the words for a name that is unknown, misplaced or given twice.
         sizes = {} if part == "inputs" else self._model.sensor_vectors
         if not entries.keys() <= getattr(self.layout, part).keys():
@@ -162,10 +162,12 @@ class ArrayReader:
                 plain = type(cells) in (float, int) and abs(cells) < MOST_TICKS
                 cells = np.full(count, float(cells)) if plain else [cells] * count
             check_length(cells, count, name)
-            yield from _entries(name, cells, sizes[name], spread=part == "std") if name in sizes else [(name, cells)]
+            yield from (
+                _entries(name, cells, sizes[name], keys, spread=part == "std") if name in sizes else [(name, cells)]
+            )
 
 
-def _entries(name: str, cells: Any, size: int, *, spread: bool) -> Iterator[tuple[str, Any]]:
+def _entries(name: str, cells: Any, size: int, keys: Sequence[str], *, spread: bool) -> Iterator[tuple[str, Any]]:
     """A vector's columns, from a row of entries for each observation."""
     if getattr(cells, "shape", ())[1:] == (size,):
         columns: Any = np.asanyarray(cells).T
@@ -173,9 +175,9 @@ def _entries(name: str, cells: Any, size: int, *, spread: bool) -> Iterator[tupl
         rows = [
             [row] * size if row is None or (is_one(row) and (spread or size == 1)) else row for row in cells_of(cells)
         ]
-        for number, row in enumerate(rows, 1):
+        for number, row in enumerate(rows):
             if is_one(row) or len(row) != size:
-                raise ObservationError(f"expected {size} entries, got {quote(row)}", row=number, field=name)
+                raise in_row(ObservationError(f"expected {size} entries, got {quote(row)}", field=name), number, keys)
         columns = list(zip(*rows, strict=True)) or [()] * size
     return ((f"{name}[{index}]", column) for index, column in enumerate(columns))
 

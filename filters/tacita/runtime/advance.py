@@ -184,7 +184,7 @@ class Engine:
         summary = self.summarise(belief, gap, next(keys), warnings)
         if resets := self.timeline.resets(observation):
             belief = belief.changed((), resets)
-        total = state.total_log_likelihood + outcome.log_likelihood
+        total = state.total_log_likelihood + (log_likelihood := float(outcome.log_likelihood))
         shares = self._sampling_shares(outcome.ess) if outcome.error is None else outcome.error
         state = State(
             belief, inputs, tracks, pulses, clock, observation.time, state.taken + 1, False, total, (), shares
@@ -198,7 +198,7 @@ class Engine:
             float(outcome.ess),
             self.settings.particles,
             outcome.distinct,
-            outcome.log_likelihood,
+            log_likelihood,
             total,
             {sensors[item.sensor].name: item.size for item in outcome.innovations},
             health_of(warnings) if warnings else "ok",
