@@ -4,9 +4,14 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
+from typing import NamedTuple, TypeAlias
 
 from benchmarks.peers.contenders import HAND_WRITTEN, Point
 from benchmarks.peers.problems import PROBLEMS
+from benchmarks.ranges import spanned, verdict
+
+Results: TypeAlias = Mapping[str, Sequence[Point]]
+"""One run's points, by problem."""
 
 HEADING = ("Work", "Tacita", "Peer", "Peer's time over ours", "Target", "Met")
 
@@ -33,16 +38,33 @@ def sized(points: Sequence[Point], contender: str, method: str, size: int) -> Po
     )
 
 
-def row(work: str, ours: Point | None, theirs: Point | None, target: float | None) -> list[str]:
-    cells = [f"{point}: {point.seconds * 1e6:,.0f} µs" if point else "not reached" for point in (ours, theirs)]
-    if not (ours and theirs):
-        return [work, *cells, "", str(target or ""), "" if ours or not target else "**no**"]
-    ratio = theirs.seconds / ours.seconds
-    met = "" if target is None else "yes" if ratio >= target else "**no**"
-    return [work, cells[0].removeprefix("Tacita "), cells[1], f"{ratio:.3g}", str(target or ""), met]
+class Comparison(NamedTuple):
+    work: str
+    ours: Point | None
+    theirs: Point | None
+    target: float | None
+
+    @property
+    def ratio(self) -> float | None:
+        return self.theirs.seconds / self.ours.seconds if self.ours and self.theirs else None
 
 
-def rows(results: Mapping[str, Sequence[Point]], best_errors: Mapping[str, float]) -> Iterator[list[str]]:
+def _cell(points: Sequence[Point | None]) -> str:
+    reached = [point for point in points if point]
+    return f"{reached[0]}: {spanned([point.seconds * 1e6 for point in reached])} µs" if reached else "not reached"
+
+
+def rows(runs: Sequence[Results], best_errors: Mapping[str, float]) -> Iterator[list[str]]:
+    """Each ratio is taken within a run."""
+    for repeated in zip(*(_comparisons(results, best_errors) for results in runs), strict=True):
+        (work, *_), ours, theirs, (target, *_) = zip(*repeated, strict=True)
+        ratios = [each.ratio for each in repeated if each.ratio]
+        met = verdict([ratio >= target for ratio in ratios] or [False]) if target and (ratios or not ours[0]) else ""
+        cells = _cell(ours).removeprefix("Tacita "), _cell(theirs), spanned(ratios) if ratios else ""
+        yield [work, *cells, str(target or ""), met]
+
+
+def _comparisons(results: Results, best_errors: Mapping[str, float]) -> Iterator[Comparison]:
     def reaching(problem: str, chosen: Callable[[Point], bool]) -> Point | None:
         best = best_errors[problem]
         return cheapest(list(filter(chosen, results[problem])), PROBLEMS[problem].enough(best), best)
@@ -55,26 +77,34 @@ def rows(results: Mapping[str, Sequence[Point]], best_errors: Mapping[str, float
 
     if points := results.get(problem := "lorenz63-gap-48"):
         work, implicit = "Lorenz-63, gap 48, within 2% of the best error", reaching(problem, ours("implicit"))
-        yield row(work, implicit, reaching(problem, library), 50)
-        for name, target in (("particles", None), ("Stone Soup", None), ("Numba", 10)):
-            yield row(work, implicit, reaching(problem, lambda point, name=name: point.contender == name), target)
-        yield row(
+        yield Comparison(work, implicit, reaching(problem, library), 50)
+        for name, target in (("particles", None), ("Stone Soup", None), ("Numba", 20)):
+            yield Comparison(
+                work, implicit, reaching(problem, lambda point, name=name: point.contender == name), target
+            )
+        yield Comparison(
             "Lorenz-63, gap 48", sized(points, "Tacita", "implicit", 32), sized(points, "NumPy", "bootstrap", 2000), 8
         )
-        yield row(
+        yield Comparison(
             "Lorenz-63, gap 48",
             sized(points, "Tacita", "bootstrap", 1000),
             sized(points, "Numba", "bootstrap", 1000),
             2,
         )
     if points := results.get("lorenz63-gap-1"):
-        yield row(
+        yield Comparison(
             "Lorenz-63, gap 1",
             sized(points, "Tacita", "implicit", 256),
             sized(points, "particles", "ssm.Bootstrap", 256),
             2,
         )
     if results.get(problem := "lorenz63-calm"):
-        yield row(
+        yield Comparison(
             "Lorenz-63 without noise, RMSE 0.31", reaching(problem, ours("implicit")), reaching(problem, library), 10
         )
+    if points := results.get("growth"):
+        default, numba = (
+            sized(points, "Tacita", "implicit", 256),
+            [each for each in points if each.contender == "Numba"],
+        )
+        yield Comparison("Growth, at equal error", default, default and cheapest(numba, default.error, 0), 1)

@@ -44,9 +44,13 @@ def points(entrant: str, problem: str, job: Mapping[str, Any]) -> Iterator[dict[
                 yield {"method": method.name, "gaussian": method.gaussian, "size": size, **point}
 
 
-def main(entrant: str, problem: str, job: str, results: str) -> None:
+def keep_to_one_core() -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+
+def main(entrant: str, problem: str, job: str, results: str) -> None:
+    keep_to_one_core()
     Path(results).write_text(json.dumps(list(points(entrant, problem, dict(np.load(job))))))
 
 
