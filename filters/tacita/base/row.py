@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +20,7 @@ TIME, DATED, SEQ, ESS, PARTICLES, DISTINCT, DRAWN, LOG_LIKELIHOOD, TOTAL, HEALTH
 """A `DATED` time is in microseconds since 1970. `NOTED` says that its warnings or its exact time are kept beside it."""
 WHOLE = frozenset({"seq", "particles", "distinct", "drawn"})
 _LOW, _MIDDLE, _HIGH = map(str, LEVELS)
+_scalars_of = attrgetter(*SCALARS[SEQ:HEALTH])
 
 
 @dataclass(frozen=True)
@@ -65,14 +68,15 @@ class RowLayout:
 
     def write(self, row: Row, estimate: Any) -> None:
         """All but the time and `NOTED`. A row that is too short for the covariance goes without."""
-        numbers = [HEALTHS.index(estimate.health), 0, *estimate.mean.values(), *estimate.std.values()]
-        numbers += [value for levels in estimate.quantiles.values() for value in levels.values()]
-        numbers += [estimate.innovations.get(name, math.nan) for name in self.sensors]
-        numbers += [*estimate.events.values(), *estimate.error.values()]
-        end = self.parts["error"].stop
-        row[SEQ:end] = [getattr(estimate, name) for name in SCALARS[SEQ:HEALTH]] + numbers
+        numbers = [*_scalars_of(estimate), HEALTHS.index(estimate.health), 0, *estimate.mean.values()]
+        numbers += estimate.std.values()
+        for levels in estimate.quantiles.values():
+            numbers += levels.values()
+        numbers += map(estimate.innovations.get, self.sensors, repeat(math.nan))
+        numbers += (*estimate.events.values(), *estimate.error.values())
+        row[SEQ : (end := SEQ + len(numbers))] = numbers
         if len(row) > end:
-            row[end:] = estimate.covariance.flat
+            row[end:] = estimate.covariance.ravel()
 
 
 def _by_name(part: str) -> Callable[[RowLayout, Row], dict[str, float]]:

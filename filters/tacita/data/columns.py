@@ -58,8 +58,7 @@ class ColumnLayout:
         """Their times must be all numbers or all dates."""
         table = np.array(list(map(self.row, observations)), np.float64).reshape(-1, self.width)
         dated = bool(observations) and isinstance(observations[0].time, datetime)
-        odd = {row: observations[row] for row in np.flatnonzero(np.isnan(table[:, LOCAL])).tolist()}
-        return ObservationColumns(self, table, dated, odd)
+        return ObservationColumns(self, table, dated, dict(enumerate(observations)))
 
     def without_readings(self, ticks: Array, dated: bool) -> "ObservationColumns":
         """Dates must fit their ticks."""
@@ -76,17 +75,18 @@ class ObservationColumns:
     layout: ColumnLayout
     table: Array
     dated: bool
-    odd: Mapping[int, Observation] = field(default_factory=dict)
+    parsed: Mapping[int, Observation] = field(default_factory=dict)
+    """The rows that are at hand in this form, among them all that are odd."""
 
     def __len__(self) -> int:
         return len(self.table)
 
     def time(self, row: int) -> Moment:
-        return self.odd[row].time if row in self.odd else from_ticks(self.table.item(row, TIME), self.dated)
+        return self.parsed[row].time if row in self.parsed else from_ticks(self.table.item(row, TIME), self.dated)
 
     def observation(self, row: int) -> Observation:
-        if row in self.odd:
-            return self.odd[row]
+        if row in self.parsed:
+            return self.parsed[row]
         numbers, layout = self.table[row].tolist(), self.layout
         values, std, inputs = (
             {name: numbers[place] for name, place in places.items() if not math.isnan(numbers[place])}
@@ -95,5 +95,7 @@ class ObservationColumns:
         return Observation(from_ticks(numbers[TIME], self.dated), values, std, inputs)
 
     def part(self, start: int, stop: int) -> "ObservationColumns":
-        odd = {row - start: each for row, each in self.odd.items() if start <= row < stop}
-        return ObservationColumns(self.layout, self.table[start:stop], self.dated, odd)
+        parsed = (
+            {row - start: self.parsed[row] for row in range(start, stop) if row in self.parsed} if self.parsed else {}
+        )
+        return ObservationColumns(self.layout, self.table[start:stop], self.dated, parsed)

@@ -11,6 +11,7 @@ Other distributions enter through their mean and variance.
 """
 
 import math
+import operator
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from tacita.system.gap import Gap, Readings
 from tacita.system.system import System
 from tacita.system.transition import square_root
 
-_VALUES_AT_ONCE = 2**18
+_VALUES_AT_ONCE, _MOST_BY_HAND = 2**18, 6
 _LOG_TWO_PI = math.log(2 * math.pi)
 
 
@@ -60,11 +61,21 @@ class Kalman:
         stacked[:count].flat[columns :: columns + count + 1] = np.sqrt(variances)
         folded = triangular(stacked)
         Y = folded[:count, :count]
-        whitened = np.linalg.solve(Y, residuals) if count > 1 else residuals / Y[0]
+        whitened = _solved(Y, residuals)
         log_det = sum(np.log(abs(Y.diagonal())).tolist())
         log_likelihood -= (float(whitened @ whitened) + count * _LOG_TWO_PI) / 2 + log_det
         posterior = Gaussian(mean + folded[count:, :count] @ whitened, folded[count:, count:].copy())
         return unsampled(self._system, posterior, log_likelihood, self._particles, innovations)
+
+
+def _solved(lower: Array, right: Array) -> Array:
+    """For a few unknowns, the call of LAPACK costs more than the arithmetic does in Python."""
+    if len(right) > _MOST_BY_HAND:
+        return np.linalg.solve(lower, right).astype(np.float64, copy=False)
+    solution: list[float] = []
+    for row, value in zip(lower.tolist(), right.tolist(), strict=True):
+        solution.append((value - sum(map(operator.mul, row, solution))) / row[len(solution)])
+    return np.array(solution)
 
 
 def predicted(system: System, start: Gaussian, gap: Gap) -> tuple[Array, Array]:

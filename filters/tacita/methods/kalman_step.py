@@ -75,11 +75,8 @@ class KalmanStep:
             return None
         size, record = self._size, np.zeros(self.longest)
         root = belief.root if belief.root.shape[1] <= size else triangular(belief.root)
-        record[0], record[1 : 1 + size], record[1 + size : 1 + size + root.size] = (
-            self.longest,
-            belief.mean,
-            root.T.flat,
-        )
+        record[0], record[1 : 1 + size] = self.longest, belief.mean
+        record[1 + size : 1 + size + root.size] = root.ravel("F")
         return record
 
     def unpack(self, record: Array) -> Gaussian:

@@ -75,8 +75,8 @@ class Bank:
         return Carried(np.concatenate([self.heads[member], record]), self.time(member))
 
     def put(self, member: int, carried: Carried, runner: Runner) -> None:
-        if carried.record is not None:
-            self.put_record(member, carried.record[: runner.heads.length], carried.record[runner.heads.length :])
+        if (record := runner.record(carried)) is not None:
+            self.put_record(member, record[: runner.heads.length], record[runner.heads.length :])
             return
         state = runner.state(carried)
         self.drop(member)

@@ -110,6 +110,13 @@ class Monitor:
         return Track(track.mean, track.square, math.copysign(evidence, score), beyond_gate, float(lost))
 
 
+def is_past_clearing(track: Track) -> bool:
+    """Whether it will earn a standing warning whatever the next reading is."""
+    return abs(track.mean) * (1 - FORGETTING) > BIASED + 4.01 * FORGETTING or track.square > NOISY / (
+        1 - 1.01 * FORGETTING
+    )
+
+
 def has_outliers(sensor: Sensor) -> bool:
     return sensor.gate is not None or sensor.distribution == "student-t"
 

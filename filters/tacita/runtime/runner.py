@@ -4,7 +4,7 @@ import copy
 import struct
 from collections.abc import Callable
 from datetime import datetime
-from typing import Self, TypeAlias
+from typing import Self, TypeAlias, cast
 
 import numpy as np
 
@@ -15,12 +15,13 @@ from tacita.base.times import Moment
 from tacita.belief.product import Held
 from tacita.data.clock import Clock
 from tacita.data.columns import ColumnLayout
-from tacita.data.observation import Observation
+from tacita.data.observation import Censored, Observation
 from tacita.jit.draws import Keys, keys_for, root_key
 from tacita.jit.engine import Array
 from tacita.methods.kalman_step import kalman_step
 from tacita.methods.stepping import Stepper, stepper_of
 from tacita.runtime.advance import Engine, State, Step
+from tacita.runtime.monitor import is_past_clearing
 from tacita.runtime.ordinary import kernels
 from tacita.runtime.ordinary.heads import Heads
 from tacita.runtime.ordinary.layout import DATES, NUMBERS, ONE_ROW, TAKEN
@@ -38,12 +39,17 @@ _BRIEF, _ENDLESS = 50_000, 2**62
 
 
 class Carried:
-    """A filter's state, which never changes: a record (its head, then its belief's), a `State`, or both."""
+    """A filter's state, which never changes: a `record` (its head, then its belief's), a `State`, or both.
 
-    __slots__ = ("record", "state", "time")
+    Each is made from the other when it is first needed. Until then, `packed` is the record of the state's belief.
+    """
 
-    def __init__(self, record: Array | None, time: Moment | None, state: State | None = None) -> None:
-        self.record, self.time, self.state = record, time, state
+    __slots__ = ("packed", "record", "state", "time")
+
+    def __init__(
+        self, record: Array | None, time: Moment | None, state: State | None = None, packed: Array | None = None
+    ) -> None:
+        self.record, self.time, self.state, self.packed = record, time, state, packed
 
     @property
     def taken(self) -> int:
@@ -87,8 +93,13 @@ class Runner:
         if stepper is None or belief is None:
             return Carried(None, state.time, state)
         if state.taken:
-            state = state._replace(belief=stepper.unpack(belief))
-        return Carried(np.concatenate([self.heads.of(state), belief]), state.time, state)
+            state = State(stepper.unpack(belief), *state[1:])
+        return Carried(None, state.time, state, belief)
+
+    def record(self, carried: Carried) -> Array | None:
+        if carried.record is None and carried.packed is not None:
+            carried.record = np.concatenate([self.heads.of(self.state(carried)), carried.packed])
+        return carried.record
 
     def state(self, carried: Carried) -> State:
         if carried.state is None:
@@ -138,9 +149,15 @@ class Runner:
         keys = keys_for(root_key(self.engine.settings.seed, _EVENT_PURPOSE), state.taken - 1)
         estimate.events = self.events(state.belief, gap, state.inputs, keys)
 
+    def _is_surely_hard(self, state: State, observation: Observation) -> bool:
+        """Spares the attempt for a filter whose every row is hard."""
+        return Censored in map(type, observation.values.values()) or any(map(is_past_clearing, state.tracks))
+
     def _compiled(self, carried: Carried, observation: Observation, bare: bool = False) -> Taken | None:
         if (record := carried.record) is None:
-            return None
+            if carried.packed is None or self._is_surely_hard(self.state(carried), observation):
+                return None
+            record = cast("Array", self.record(carried))
         check_wanted()
         plan, time = self.plan, observation.time
         if carried.time is None and self.state(carried).clock is None:

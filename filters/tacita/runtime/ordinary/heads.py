@@ -43,7 +43,9 @@ class Heads(HeadLayout):
 
     def holds(self, state: State) -> bool:
         """Whether its head leaves nothing out."""
-        return not state.notices and fits_ticks(self._start(state) or 0.0) and fits_ticks(state.time or 0.0)
+        if not isinstance(start := self._start(state), datetime):
+            return not state.notices
+        return not state.notices and fits_ticks(start) and fits_ticks(state.time or start)
 
     def of(self, state: State) -> list[float]:
         if (start := self._start(state)) is None:
