@@ -1,9 +1,11 @@
 """An estimate as a row of numbers, which is how kernels write it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +20,7 @@ TIME, DATED, SEQ, ESS, PARTICLES, DISTINCT, DRAWN, LOG_LIKELIHOOD, TOTAL, HEALTH
 """A `DATED` time is in microseconds since 1970. `NOTED` says that its warnings or its exact time are kept beside it."""
 WHOLE = frozenset({"seq", "particles", "distinct", "drawn"})
 _LOW, _MIDDLE, _HIGH = map(str, LEVELS)
+_scalars_of = attrgetter(*SCALARS[SEQ:HEALTH])
 
 
 @dataclass(frozen=True)
@@ -51,16 +54,29 @@ class RowLayout:
     def names_in(self, part: str) -> Sequence[str]:
         return self.sensors if part == "innovations" else self.events if part == "events" else self.names
 
+    def matched(self, rows: Row, saved: "RowLayout") -> Row:
+        """Rows of another layout with the same unknowns in this one. What they have no name for is NaN."""
+        places = {label: place for place, label in enumerate(saved._labels())}
+        chosen = np.array([places.get(label, -1) for label in self._labels()])
+        return np.where(chosen < 0, math.nan, rows[:, chosen])
+
+    def _labels(self) -> Iterator[object]:
+        yield from SCALARS
+        for part, span in self.parts.items():
+            names = [""] if part == "covariance" else self.names_in(part)
+            yield from ((part, name, k) for name in names for k in range((span.stop - span.start) // len(names)))
+
     def write(self, row: Row, estimate: Any) -> None:
         """All but the time and `NOTED`. A row that is too short for the covariance goes without."""
-        numbers = [HEALTHS.index(estimate.health), 0, *estimate.mean.values(), *estimate.std.values()]
-        numbers += [value for levels in estimate.quantiles.values() for value in levels.values()]
-        numbers += [estimate.innovations.get(name, math.nan) for name in self.sensors]
-        numbers += [*estimate.events.values(), *estimate.error.values()]
-        end = self.parts["error"].stop
-        row[SEQ:end] = [getattr(estimate, name) for name in SCALARS[SEQ:HEALTH]] + numbers
+        numbers = [*_scalars_of(estimate), HEALTHS.index(estimate.health), 0, *estimate.mean.values()]
+        numbers += estimate.std.values()
+        for levels in estimate.quantiles.values():
+            numbers += levels.values()
+        numbers += map(estimate.innovations.get, self.sensors, repeat(math.nan))
+        numbers += (*estimate.events.values(), *estimate.error.values())
+        row[SEQ : (end := SEQ + len(numbers))] = numbers
         if len(row) > end:
-            row[end:] = estimate.covariance.flat
+            row[end:] = estimate.covariance.ravel()
 
 
 def _by_name(part: str) -> Callable[[RowLayout, Row], dict[str, float]]:
