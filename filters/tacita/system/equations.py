@@ -74,6 +74,11 @@ class Equations:
         prior = ca.substitute(prior, self.x, ca.if_else(self.gap[0], self.x, ca.SX.zeros(self.size)))
         return self._bounded(ca.if_else(self.gap[0], prior, self.x), start)
 
+    @property
+    def resumed(self) -> SX:
+        """`origin` once the prior no longer applies."""
+        return self._bounded(self.x, self._contexts[:, 0])
+
     def change(self, x: SX, fraction: float) -> SX:
         """The drift. A stage of a scheme may overshoot a bound, beyond which the drift need not exist."""
         context = self.context(fraction)

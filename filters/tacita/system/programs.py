@@ -50,9 +50,11 @@ def _cross(model: Writer, starts: Rows, ends: Rows, steps: Value, share: tuple[V
     code, equations, (part, parts) = model.code, model.equations, share
     tiles = ends.width * model.size // (parts * _IN_TILE) + 1
     with code.loop((part + 1) * tiles, part * tiles) as tile:
-        origin = model.ahead(equations.origin, [equations.x])
-        with code.blocks(ends.width, (tile, parts * tiles)) as block:
-            ends.store_all(block, origin(starts.load_all(block, model.size))[0])
+        for from_prior, start in ((True, equations.origin), (False, equations.resumed)):
+            with code.when(model.from_prior.equals(from_prior)):
+                origin = model.ahead(start, [equations.x])
+                with code.blocks(ends.width, (tile, parts * tiles)) as block:
+                    ends.store_all(block, origin(starts.load_all(block, model.size))[0])
         with code.loop(steps) as k:
             step = model.ahead(equations.next, [equations.x, equations.w], (equations.step, [k.to_float()]))
             with code.blocks(ends.width, (tile, parts * tiles)) as block:

@@ -27,6 +27,10 @@ class Writer:
             given.append(self.equations.readings)
         self.arrays = [(item, code.array(item.numel())) for item in given]
 
+    @property
+    def from_prior(self) -> Value:
+        return self.arrays[1][1][0] > 0.0
+
     def evaluate(self, results: Sequence[SX], *bound: Bound) -> list[list[Value]]:
         """Each result's entries, column by column."""
         given = [(item, memory.entries(item.numel())) for item, memory in self.arrays]
