@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import chain, groupby, pairwise
 from typing import Any, Self, TypeVar, cast
 
@@ -13,38 +12,25 @@ from tacita.base.errors import ObservationError
 from tacita.base.estimate import Estimate
 from tacita.base.row import RowLayout
 from tacita.base.times import Moment
-from tacita.belief.forms import Cloud, even_weights
-from tacita.belief.resampling import systematic
 from tacita.data.feed import Feed
 from tacita.data.observation import Observation
 from tacita.data.parse import ObservationParser
 from tacita.data.rows import Rows
-from tacita.jit.draws import root_key
-from tacita.jit.engine import Array
 from tacita.model.spec import Model, Settings
 from tacita.runtime import checkpoint, crossing, outages
-from tacita.runtime.admission import check_times, safe_gap
+from tacita.runtime.admission import Bounds, check_times
 from tacita.runtime.advance import Engine, State
 from tacita.runtime.estimates import Estimates
 from tacita.runtime.runner import Carried, Runner
 from tacita.runtime.settings import overridden
-from tacita.runtime.summary import reported_angle
 from tacita.runtime.sweep import Chains, bank_of, swept
-from tacita.system.timeline import default_clock
 from tacita.tasks.forecast.events import Events
 from tacita.tasks.forecast.forecast import forecast
+from tacita.tasks.particles import Ensemble as Ensemble
+from tacita.tasks.particles import ensemble_of
 from tacita.tasks.smoothing.smoother import smooth, smooth_last_first
 
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Ensemble:
-    """`particles` has a row for each particle and a column for each name; `weights` sum to 1."""
-
-    names: tuple[str, ...]
-    particles: Array
-    weights: Array
 
 
 class Filter:
@@ -166,7 +152,7 @@ class Filter:
     def check(self, feed: Feed) -> None:
         """Raise `ObservationError` for the first row whose time the filter could not go on to."""
         runner, chains = self._runner, Chains.of_one(len(feed))
-        check_times(feed, chains, bank_of(runner, self._carried), lambda _: runner, safe_gap(self._engine), {})
+        check_times(feed, chains, bank_of(runner, self._carried), lambda _: runner, Bounds.of(self._engine), {})
 
     def take(self, feed: Feed, *, covariance: bool = True) -> Iterator[Estimates]:
         """`assimilate` for rows that have passed `check`, with the same bits, a part at a time."""
@@ -241,22 +227,7 @@ class Filter:
 
     def ensemble(self) -> Ensemble:
         """The particles, with their states, learned parameters and outputs, at the last observation's time."""
-        engine, state, key = self._engine, self._state, root_key(self._engine.settings.seed, self.count + 2**32)
-        with np.errstate(all="ignore"):
-            time = (state.clock or default_clock(self.model)).start if state.time is None else state.time
-            _, gap, _ = engine.gap_to(state, Observation(time))
-            cloud = state.belief.cloud(self.particles, key)
-            if engine.is_default and cloud.count > self.particles:
-                cloud = Cloud(
-                    cloud.particles[:, systematic(cloud.weights, self.particles, key)].copy(),
-                    even_weights(self.particles),
-                )
-            x = engine.system.run(gap, cloud.particles, key)
-            values = engine.summarise.defined(engine.system.report(gap, x), cloud.weights, [])
-        particles = values.T.copy()
-        for column, period in engine.summarise.angles:
-            particles[:, column] = [reported_angle(angle, period) for angle in values[column].tolist()]
-        return Ensemble(engine.summarise.names, particles, cloud.weights.copy())
+        return ensemble_of(self._engine, self._state)
 
     def running_innovations(self) -> dict[str, tuple[float, float]]:
         """For each sensor, the mean and root mean square of its last 30 or so innovations: 0 and 1 if all is well."""

@@ -74,10 +74,10 @@ class Fleet:
     ) -> Estimates:
         """Take in a row for each key. A new key makes a member, and a member's rows must be in time order.
 
-        Everything else is a sequence or an array with an entry for each row, or one entry for them all. NaN and None
+        Each column is a sequence or an array with an entry for each row, or one entry for them all. NaN and None
         are missing. Bad input raises `ObservationError` and changes nothing.
         """
-        keys, members = self._found(keys)
+        keys, members = self._found([keys] * (1 if is_one(times) else len(times)) if is_one(keys) else keys)
         columns = self._reader.read(keys, times, {"values": values, "std": std, "inputs": inputs})
         with self._members.admitting(keys, members):
             self._members.check(Feed.of_columns(columns, keys=keys), chains := Chains.of(members))
@@ -85,9 +85,9 @@ class Fleet:
 
     def _found(self, given: Any) -> tuple[list[str], Indices]:
         """The keys as text, and their members' numbers."""
-        keys = [given] if is_one(given) else given.tolist() if hasattr(given, "tolist") else list(given)
-        if getattr(getattr(given, "dtype", None), "kind", None) in ("i", "u") and isinstance(given.dtype, np.dtype):
-            keys = list(map(str, keys)) if given.ndim < 2 else keys
+        keys = given.tolist() if hasattr(given, "tolist") else list(given)
+        if keys and type(keys[0]) is int and set(map(type, keys)) == {int} and max(map(abs, keys)) < 2**64:
+            keys = list(map(str, keys))
         try:
             members = self._members.find(keys)
         except TypeError:

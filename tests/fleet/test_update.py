@@ -32,6 +32,7 @@ def test_a_batch_has_each_rows_kalman_estimate():
     assert (batch[-2].to_json(), batch[2].to_dict()["key"]) == (fleet["a"].to_json(), "a")
     assert (len(batch), len(batch[1:]), list(fleet), len(fleet)) == (4, 3, ["a", "b", "c"], 3)
     assert len(fleet.update([], [], {"y": []})) == 0
+    assert fleet.update("c", [9, 10]).seq.tolist() == [2, 3]
 
 
 @pytest.mark.parametrize(

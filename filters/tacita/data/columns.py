@@ -50,8 +50,8 @@ class ColumnLayout:
             for name, std in observation.std.items():
                 row[self.std[name]] = std
         if observation.inputs:
-            for name, given in observation.inputs.items():
-                row[self.inputs[name]] = given
+            for name, place in self.inputs.items():
+                row[place] = observation.inputs.get(name, math.nan)
         return row
 
     def columns(self, observations: Sequence[Observation]) -> "ObservationColumns":

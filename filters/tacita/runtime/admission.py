@@ -1,6 +1,8 @@
 """Refusing a batch's times before any of its rows is taken. Only those that look wrong are looked at one by one."""
 
+import sys
 from collections.abc import Callable, MutableMapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,25 +27,31 @@ Refusals = MutableMapping[str, tuple[int, Moment]]
 """By key: how many observations the member had taken when a time was refused for lying too far ahead, and that time."""
 
 
-def safe_gap(engine: Engine) -> float:
-    """In the model's units, a length up to which no gap is too long."""
-    steps, integrator = most_steps(engine), engine.model.integrator
-    if integrator.scheme == "exact" or not integrator.step:
-        return 1e300 if steps else 0.0
-    return max(steps - 2, 0) * integrator.step
+class Bounds(NamedTuple):
+    """No gap up to `safe` is too long, in this unit of time."""
+
+    safe: float
+    unit: str
+
+    @classmethod
+    def of(cls, engine: Engine) -> "Bounds":
+        steps, integrator = most_steps(engine), engine.model.integrator
+        if integrator.scheme == "exact" or not integrator.step:
+            return cls(sys.float_info.max if steps else 0.0, engine.model.time.unit)
+        return cls(max(steps - 2, 0) * integrator.step, engine.model.time.unit)
 
 
 def check_times(
-    feed: Feed, chains: Chains, bank: Bank, runner_of: Callable[[int], Runner], safe: float, refusals: Refusals
+    feed: Feed, chains: Chains, bank: Bank, runner_of: Callable[[int], Runner], bounds: Bounds, refusals: Refusals
 ) -> None:
-    """Raises for the first row that its member cannot go on to. `safe` is the least `safe_gap` of any member."""
+    """Raises for the first row that its member cannot go on to."""
     if not len(feed):
         return
-    before, unit = np.full(len(feed), FINISHED), runner_of(-1).engine.model.time.unit
+    before = np.full(len(feed), FINISHED)
     linked = np.flatnonzero(chains.following >= 0)
     before[chains.following[linked]] = linked
     firsts, errors = dict[int, int](), list[ObservationError]()
-    for row in _suspects(feed, chains, bank, before, safe, unit).tolist():
+    for row in _suspects(feed, chains, bank, before, *bounds).tolist():
         firsts = firsts or dict(zip(chains.members[chains.firsts].tolist(), chains.firsts.tolist(), strict=True))
         member, time, key = chains.members.item(row), feed.time(row), feed.keys[row] if feed.keys else ""
         runner = runner_of(member)

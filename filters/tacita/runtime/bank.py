@@ -18,7 +18,7 @@ from tacita.runtime.ordinary.kernels import FULL, IN_PYTHON, LIVE, TOP
 from tacita.runtime.ordinary.layout import DATES, KIND, TAKEN, TIME
 from tacita.runtime.runner import Carried, Runner
 
-_GROWTH = 1.25
+_GROWTH, _SLACK = 1.25, 1.5
 _SPARE = 4096
 """Entries that an arena always has room for."""
 
@@ -102,11 +102,11 @@ class Bank:
 
     def renew(self, room: int) -> None:
         """Move to an arena that has at least so many entries free."""
-        arena = np.empty(2 * int(self.counters[LIVE]) + max(room, _SPARE))
+        arena = np.empty(int(_SLACK * self.counters[LIVE]) + max(room, _SPARE))
         top = kernels.compact((self.places, self.arena, arena), len(self.places), len(self.arena), len(arena))
         self.arena, self.counters[TOP], self.counters[FULL] = arena, top, 0
 
     def tidy(self, room: int) -> None:
         """Give memory back, if most of it is unused."""
-        if len(self.arena) > 3 * self.counters[LIVE] + 2 * max(room, _SPARE):
+        if len(self.arena) > _SLACK**2 * self.counters[LIVE] + 2 * max(room, _SPARE):
             self.renew(room)

@@ -162,7 +162,7 @@ class Members:
             raise
 
     def check(self, feed: Feed, chains: Chains) -> None:
-        check_times(feed, chains, self.bank, self.runner_of, self.variants.safe_gap, self._refusals)
+        check_times(feed, chains, self.bank, self.runner_of, self.variants.bounds, self._refusals)
 
     def forget_refusals(self, key: str) -> None:
         self._refusals.pop(key, None)

@@ -70,7 +70,7 @@ class Runner:
         self.heads = Heads(engine, self.columns)
         sensors, happenings = (tuple(item.name for item in items) for items in (model.sensors, model.events))
         self.layout = RowLayout(model.name, summary.names, summary.unknowns, sensors, happenings)
-        self._write_row = struct.Struct(f"{self.columns.width}d").pack_into
+        self._row_format = f"{self.columns.width}d"
         self._plans: list[Plan] = []
         """Empty until it is needed, and shared with the runners that `reseeded` makes."""
 
@@ -115,8 +115,7 @@ class Runner:
         """None if the row is hard."""
         taken = self._compiled(carried, observation)
         if taken and self.events:
-            _, gap, _ = self.engine.gap_to(self.state(carried), observation)
-            self._add_events(taken[1], self.state(taken[0]), gap)
+            self._add_events(taken[1], self.state(taken[0]), self._gap(self.state(carried), observation))
         return taken
 
     def hard(self, carried: Carried, observation: Observation) -> Taken:
@@ -133,16 +132,18 @@ class Runner:
         if taken and (timeline.doses(observation) or timeline.resets(observation)):
             posterior = self._compiled(carried, observation, bare=True)
         if taken:
-            with np.errstate(all="ignore"):
-                _, gap, _ = self.engine.gap_to(state, observation)
             belief = self.state(posterior[0]).belief if posterior else self.engine.advance(state, observation).posterior
-            step = Step(self.state(taken[0]), taken[1], gap, belief, False)
+            step = Step(self.state(taken[0]), taken[1], self._gap(state, observation), belief, False)
         else:
             step = self.engine.advance(self.state(carried), observation)
             step = step._replace(state=self.state(self.carry(step.state)))
         if events and self.events:
             self._add_events(step.estimate, step.state, step.gap)
         return step
+
+    @np.errstate(all="ignore")
+    def _gap(self, state: State, observation: Observation) -> Gap:
+        return self.engine.gap_to(state, observation)[1]
 
     def _add_events(self, estimate: Estimate, state: State, gap: Gap) -> None:
         assert self.events is not None
@@ -167,7 +168,7 @@ class Runner:
             np.empty(plan.at.width),
             DATES if isinstance(time, datetime) else NUMBERS,
         )
-        self._write_row(space.data, 8 * ONE_ROW, *self.columns.row(observation))
+        struct.pack_into(self._row_format, space.data, 8 * ONE_ROW, *self.columns.row(observation))
         arrays = (plan.table, space, plan.constants, record, results)
         if (length := kernels.one(arrays, kind, bare, _BRIEF)) == kernels.TOO_LONG:
             length = kernels.one.released(arrays, kind, bare, _ENDLESS)

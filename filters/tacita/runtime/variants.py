@@ -11,7 +11,7 @@ from tacita.model import with_parameters
 from tacita.model.document import read_document
 from tacita.model.loading import build_model
 from tacita.model.spec import Model
-from tacita.runtime.admission import safe_gap
+from tacita.runtime.admission import Bounds
 from tacita.runtime.runner import Runner
 from tacita.system.compiled import CompiledSystem
 from tacita.system.recipe import Recipe, Slots, filled
@@ -40,7 +40,7 @@ class Variants:
     """Members of one group differ only in their constants, so one runner's plan serves them all."""
 
     def __init__(self, base: Runner, runner_for: Callable[[Model], Runner], start: Moment | None) -> None:
-        self.model, self.groups, self.safe_gap = base.engine.model, [base], safe_gap(base.engine)
+        self.model, self.groups, self.bounds = base.engine.model, [base], Bounds.of(base.engine)
         system = base.engine.system
         self.plain = Variant(0, system.constants.tolist() if isinstance(system, CompiledSystem) else [], False)
         self._shapes = {_shape(self.model, system.program.structure): 0} if isinstance(system, CompiledSystem) else {}
@@ -99,7 +99,7 @@ class Variants:
                     "these values give the model other states, sensors or outputs, but a fleet's members share theirs; "
                     "make a fleet for each size",
                 )
-            self._shapes[shape], self.safe_gap = len(self.groups), min(self.safe_gap, safe_gap(runner.engine))
+            self._shapes[shape], self.bounds = len(self.groups), min(self.bounds, Bounds.of(runner.engine))
             self.groups.append(runner)
         return self._shapes[shape]
 
