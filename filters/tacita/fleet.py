@@ -90,7 +90,7 @@ class Fleet:
             keys = list(map(str, keys))
         try:
             members = self._members.find(keys)
-        except TypeError:
+        except (TypeError, ValueError):
             members = np.full(len(keys), UNKNOWN)
         for row in np.flatnonzero(members == UNKNOWN).tolist():
             try:

@@ -135,6 +135,11 @@ def test_a_removed_member_leaves_nothing_to_the_next():
         with pytest.raises(KeyError, match=key):
             fleet[key]
     assert fleet.update("new", 1, {"y": 1})[0].to_json() == fleet_of().update("new", 1, {"y": 1})[0].to_json()
+    for _ in range(2):
+        assert fleet.update(["new"], 1).seq[0] > 1
+    del fleet["new"]
+    fleet.set("third", parameters={"error": 2})
+    assert (fleet.update(["new"], 1).seq[0], list(fleet)) == (1, ["other", "third", "new"])
     assert (fleet.labels("new"), fleet.parameters("new"), fleet["new"].warnings) == ({}, {}, [])
 
 

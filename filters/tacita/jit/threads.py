@@ -34,3 +34,9 @@ def claim(counter: Memory, amount: Operand) -> Value:
     """Add to an integer that threads share, and give what it was."""
     text = counter.text
     return text.emit(f"atomicrmw add ptr {counter.pointer}, {text.value(amount)} monotonic, align 8", "i64", False)
+
+
+def prefetch(memory: Memory) -> None:
+    """Begin to load its cache line. Any address will do."""
+    memory.text.declarations["llvm.prefetch.p0"] = "declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"
+    memory.text.lines.append(f"call void @llvm.prefetch.p0(ptr {memory.pointer}, i32 0, i32 3, i32 1)")

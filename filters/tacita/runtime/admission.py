@@ -79,10 +79,11 @@ def check_times(
 
 
 def _suspects(feed: Feed, chains: Chains, bank: Bank, before: Indices, safe: float, unit: str) -> Indices:
-    ticks, firsts, members = feed.ticks, chains.firsts, chains.members[chains.firsts]
-    kinds, earlier = bank.heads[members, KIND], ticks[before]
+    ticks, firsts, heads = feed.ticks.copy(), chains.firsts, chains.members.take(chains.firsts) * bank.heads.shape[1]
+    kinds, earlier = bank.heads.take(heads + KIND), ticks.take(before)
     unset = kinds == UNSET
-    earlier[firsts] = np.where(unset, ticks[firsts], bank.heads[members, TIME])
+    earlier[firsts], new = bank.heads.take(heads + TIME), firsts[unset]
+    earlier[new] = ticks[new]
     gaps = ticks - earlier
     longest = safe * SECONDS_PER_UNIT[unit] * 1e6 if feed.dated else safe
     suspect = (gaps < 0) | (gaps > longest)
@@ -90,7 +91,7 @@ def _suspects(feed: Feed, chains: Chains, bank: Bank, before: Indices, safe: flo
     if feed.dated:
         suspect |= abs(ticks) >= MOST_TICKS
     else:
-        large = firsts[unset & (ticks[firsts] >= UNIX_LOW)]
+        large = new[ticks[new] >= UNIX_LOW]
         suspect[large] |= np.array([unix_unit(time) not in (None, unit) for time in ticks[large].tolist()], bool)
     return np.flatnonzero(suspect)
 

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import repeat
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,8 @@ from tacita.runtime.sweep import Chains, Sweep
 from tacita.runtime.variants import Values, Variant, Variants
 
 UNKNOWN = -1
-"""In place of a member's number. Its runner is the model's own."""
+"""In place of a member's number."""
+_NOTHING_FOUND: tuple[Sequence[str], Indices] = (), np.zeros(0, np.int64)
 
 
 def member_seed(seed: int, key: str) -> int:
@@ -52,9 +54,16 @@ class Members:
         """None until a member has its own."""
         self._refusals: Refusals = {}
         self._first_heads: dict[int, list[float]] = {}
+        self._found = _NOTHING_FOUND
 
-    def find(self, keys: Sequence[object]) -> Indices:
-        return np.fromiter(map(self.numbers.get, keys, repeat(UNKNOWN)), np.int64, len(keys))  # type: ignore[arg-type]
+    def find(self, keys: Sequence[Any]) -> Indices:
+        """A fleet that is polled sends the same keys each time, and comparing them is far cheaper than finding them."""
+        if keys == self._found[0]:
+            return self._found[1].copy()
+        members = np.fromiter(map(self.numbers.get, keys, repeat(UNKNOWN)), np.int64, len(keys))
+        if len(keys) <= len(self.numbers) and members.min(initial=0) != UNKNOWN:
+            self._found = keys, members.copy()
+        return members
 
     def add(self, keys: Sequence[str]) -> Indices:
         """They must be distinct and new."""
@@ -75,7 +84,7 @@ class Members:
         return members
 
     def remove(self, key: str) -> None:
-        member = self.numbers.pop(key)
+        member, self._found = self.numbers.pop(key), _NOTHING_FOUND
         self.bank.drop(member)
         for each in (self.notes, *self.labels.values()):
             each.pop(member, None)  # type: ignore[attr-defined]
@@ -95,8 +104,6 @@ class Members:
         return tuple(sorted(pair for pair in given if not math.isnan(pair[1])))
 
     def runner_of(self, member: int) -> Runner:
-        if member == UNKNOWN:
-            return self.base
         seed = member_seed(self.base.engine.settings.seed, self._keys[member])
         return self.variants.runner(self.values_of(member)).reseeded(seed)
 
@@ -153,7 +160,7 @@ class Members:
         strangers = list(map(keys.__getitem__, rows))
         if new := list(dict.fromkeys(strangers)):
             self.add(new)
-            members[rows] = self.find(strangers)
+            members[rows] = list(map(self.numbers.__getitem__, strangers))
         try:
             yield new
         except BaseException:

@@ -2,7 +2,7 @@
 
 from tacita.jit.code import Code, Memory
 from tacita.jit.native import address_of, call
-from tacita.jit.threads import Releasing, claim
+from tacita.jit.threads import Releasing, claim, prefetch
 from tacita.jit.values import LANES, Operand, Value
 from tacita.methods import stepping
 from tacita.methods.stepping import JOB
@@ -17,6 +17,7 @@ CURSOR, TOP, LIVE, FULL = range(0, 4 * LANES, LANES)
 free entry, the entries in use, and whether it has run out."""
 IN_PYTHON = -1
 """As a member's offset in the arena. With a capacity of 0, a member has the prior."""
+_MOST_FETCHED = 96
 
 
 class _Bench(Planned):
@@ -115,6 +116,7 @@ class _Many:
                     self.last.value = self.next.value + self.grab
                 code.leave(filling, self.next.value >= self.queued)
                 place.value, self.next.value = self.next.value, self.next.value + 1
+                self._fetch_ahead(place.value)
             seen.value += 1
             row = self.queue[place.value]
             ready = self._prepare(jobs.value, row)
@@ -123,6 +125,22 @@ class _Many:
             with code.when(ready):
                 slots[jobs.value], jobs.value = place.value, jobs.value + 1
         return jobs.value
+
+    def _fetch_ahead(self, place: Value) -> None:
+        """Keys come in any order, and waiting for a member's memory takes as long as a Kalman update."""
+        at = self.at
+        # Another thread may be writing these places, so what they hold is only a hint.
+        near, far = (self.members[self.queue[(place + k).smaller(self.queued - 1)].larger(0)] for k in (2, 4))
+        offset, capacity = self.places.after(near * 2).entries(2)
+        for memory, length in (
+            (self.places.after(far * 2), 1),
+            (self.heads.after(far * at.head), at.head),
+            (self.latest.after(far * self.kept), self.kept),
+            (self.constants.after(far * self.stride), self.stride),
+            (self.arena.after(offset), capacity),
+        ):
+            with self.code.loop(self.code.value(length).smaller(_MOST_FETCHED) // LANES + 1) as line:
+                prefetch(memory.after(line * LANES))
 
     def _prepare(self, job: Value, row: Value) -> Value:
         at, member, steps = self.at, self.members[row], self.code.scalar(-1)
