@@ -21,6 +21,7 @@ from tacita.model.spec import Model
 from tacita.model.timing import TICKS_PER_SECOND
 
 Mask = NDArray[np.bool_]
+_PLAIN_TYPES = {float, int, type(None), np.float64, np.float32, np.int64, np.int32}
 
 
 def is_one(given: object) -> bool:
@@ -38,7 +39,7 @@ def plain_numbers(given: Any, *, switches: bool = False) -> Array | None:
     dtype = getattr(given, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind in ("fiub" if switches else "fiu") and given.ndim == 1:
         return np.ma.filled(given.astype(np.float64), math.nan) if np.ma.isMA(given) else np.asarray(given, np.float64)
-    if isinstance(given, list | tuple) and set(map(type, given)) <= {float, int, type(None), np.float64}:
+    if isinstance(given, list | tuple) and set(map(type, given)) <= _PLAIN_TYPES:
         try:
             return np.array(given, np.float64)
         except OverflowError:
