@@ -15,6 +15,7 @@ from tacita.jit import NotCompiled, no_compiling
 from tacita.jit.engine import kernel
 from tacita.jit.native import call
 from tacita.runtime.advance import Engine
+from tacita.runtime.monitor import Track
 from tacita.runtime.ordinary.timeline import decimal_gap
 from tests.ordinary.streams import random_model, stream
 
@@ -163,3 +164,59 @@ def test_a_step_that_is_not_compiled_yet_leaves_the_filter_as_it_was():
     assert flt.update(1, {"y": 0}).seq == 1
     with no_compiling():
         assert flt.update(2, {"y": 0}).seq == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "values", "warning"),
+    [
+        (WALK.replace("noise: 1", "drift: 900 * x"), {}, "diverged"),
+        (WALK.replace("value: x", "value: x, valid: [0, 1]"), {"y": 1.1}, "invalid_reading"),
+        (WALK + "outputs: {far: 1e200 * x}", {}, "undefined_output"),
+        (WALK + "parameters: {k: {mean: 0, std: 1e-200}}\noutputs: {both: x + k}", {}, "collapsed"),
+        (WALK + "integrator: {scheme: euler, step: 1e-7}", {}, "long_gap"),
+    ],
+    ids=range(5),
+)
+def test_trouble_is_left_to_python(text, values, warning):
+    flt = tacita.Filter(tacita.loads(text, limits=tacita.limits.Limits(steps_per_gap=500)))
+    (code,) = compared(flt, [Observation(1.0, values)])
+    assert code.startswith(warning)
+
+
+def test_a_sensor_stays_lost_until_it_reads_something_that_fits():
+    flt = tacita.Filter(tacita.loads("states: {x: {initial: 0}}\nsensors: {y: {value: x, std: 1}}"), method="kalman")
+    flt.update(0)
+    flt._state = flt._state._replace(tracks=[Track(lost=1.0)])
+    rows = [Observation(1.0), Observation(2.0, {"y": 2.5}), Observation(3.0, {"y": 0.0})]
+    assert compared(flt, rows) == {"lost_track": 2, "": 1}
+
+
+@pytest.mark.parametrize(
+    ("section", "times", "message"),
+    [
+        ("integrator: {step: 1}", [0, 5.2, 5.1], "before the last observation"),
+        ("", [0, "1970-01-02"], "runs on numbers"),
+        ("time: {unit: ms}", [1.7e9], "looks like Unix time"),
+    ],
+)
+def test_a_time_that_python_refuses_is_not_taken(section, times, message):
+    flt = tacita.Filter(
+        tacita.loads(f"states: {{x: {{next: x, noise: 1}}}}\nsensors: {{y: {{value: x, std: 1}}}}\n{section}")
+    )
+    for time in times[:-1]:
+        flt.update(time)
+    with pytest.raises(tacita.ObservationError, match=message):
+        flt.update(times[-1])
+
+
+def test_a_span_of_centuries_is_left_to_python_which_counts_its_microseconds_exactly():
+    flt = tacita.Filter(tacita.loads(WALK.replace("start: 0", "start: 1700-01-01")))
+    assert flt._runner.ordinary(flt._carried, Observation(datetime(1950, 1, 1, tzinfo=UTC)))
+    assert not flt._runner.ordinary(flt._carried, Observation(datetime(2024, 1, 1, tzinfo=UTC)))
+
+
+def test_the_smoother_gets_the_belief_before_doses_and_resets():
+    model = random_model(1, "exact", "small")
+    flt, observation = tacita.Filter(model), Observation(1.0, {"meter": 0.5}, inputs={"dose": 2.0})
+    ours, theirs = (each.advance(flt._state, observation).posterior for each in (flt._runner, flt._engine))
+    np.testing.assert_allclose(ours.mean, theirs.mean, atol=1e-12)
