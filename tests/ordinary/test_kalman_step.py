@@ -8,6 +8,7 @@ import pytest
 from scipy.linalg import expm, solve_continuous_lyapunov
 
 import tacita
+from tacita.jit.values import LANES
 from tacita.runtime.advance import Engine
 
 
@@ -78,3 +79,14 @@ def test_a_transition_is_not_reused_for_other_coefficients_or_by_another_model()
     assert one.update(2).mean["x"] == pytest.approx(np.exp(-4))
     assert wide.update(1).mean["x1"] == pytest.approx(np.exp(-1.3))
     assert other.update(1).mean["x"] == pytest.approx(2 * np.exp(-1))
+
+
+def test_a_step_is_told_that_another_has_had_its_scratch():
+    text = "states: {x: {drift: -x, initial: 1}}\nsensors: {y: {value: x, std: 1}}"
+    one, other = (tacita.Filter(tacita.loads(text), start=0) for _ in range(2))
+    one.update(1)
+    other.update(1)
+    plan = other._runner.plan
+    # The first entry of Φ, as another model's step might leave it.
+    plan.workspace()[plan.at.scratch + LANES] = 7.0
+    assert one.update(2).mean["x"] == pytest.approx(np.exp(-2))

@@ -174,13 +174,13 @@ def test_a_step_that_is_not_compiled_yet_leaves_the_filter_as_it_was():
         (WALK + "outputs: {far: 1e200 * x}", {}, "undefined_output"),
         (WALK + "parameters: {k: {mean: 0, std: 1e-200}}\noutputs: {both: x + k}", {}, "collapsed"),
         (WALK + "integrator: {scheme: euler, step: 1e-7}", {}, "long_gap"),
+        (WALK.replace("y: {value: x, std: 1}", "y: &y {value: x, std: 1e-60}, z: *y"), {"y": 0, "z": 1}, "skipped"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_trouble_is_left_to_python(text, values, warning):
     flt = tacita.Filter(tacita.loads(text, limits=tacita.limits.Limits(steps_per_gap=500)))
-    (code,) = compared(flt, [Observation(1.0, values)])
-    assert code.startswith(warning)
+    assert any(code.startswith(warning) for code in compared(flt, [Observation(1.0, values)]))
 
 
 def test_a_sensor_stays_lost_until_it_reads_something_that_fits():
