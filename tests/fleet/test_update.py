@@ -32,6 +32,7 @@ def test_a_batch_has_each_rows_kalman_estimate():
     assert (batch[-2].to_json(), batch[2].to_dict()["key"]) == (fleet["a"].to_json(), "a")
     assert (len(batch), len(batch[1:]), list(fleet), len(fleet)) == (4, 3, ["a", "b", "c"], 3)
     assert len(fleet.update([], [], {"y": []})) == 0
+    assert fleet.update("c", [9, 10]).seq.tolist() == [2, 3]
 
 
 @pytest.mark.parametrize(
@@ -134,6 +135,11 @@ def test_a_removed_member_leaves_nothing_to_the_next():
         with pytest.raises(KeyError, match=key):
             fleet[key]
     assert fleet.update("new", 1, {"y": 1})[0].to_json() == fleet_of().update("new", 1, {"y": 1})[0].to_json()
+    for _ in range(2):
+        assert fleet.update(["new"], 1).seq[0] > 1
+    del fleet["new"]
+    fleet.set("third", parameters={"error": 2})
+    assert (fleet.update(["new"], 1).seq[0], list(fleet)) == (1, ["other", "third", "new"])
     assert (fleet.labels("new"), fleet.parameters("new"), fleet["new"].warnings) == ({}, {}, [])
 
 

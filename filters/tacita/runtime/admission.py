@@ -1,6 +1,8 @@
 """Refusing a batch's times before any of its rows is taken. Only those that look wrong are looked at one by one."""
 
+import sys
 from collections.abc import Callable, MutableMapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,25 +27,31 @@ Refusals = MutableMapping[str, tuple[int, Moment]]
 """By key: how many observations the member had taken when a time was refused for lying too far ahead, and that time."""
 
 
-def safe_gap(engine: Engine) -> float:
-    """In the model's units, a length up to which no gap is too long."""
-    steps, integrator = most_steps(engine), engine.model.integrator
-    if integrator.scheme == "exact" or not integrator.step:
-        return 1e300 if steps else 0.0
-    return max(steps - 2, 0) * integrator.step
+class Bounds(NamedTuple):
+    """No gap up to `safe` is too long, in this unit of time."""
+
+    safe: float
+    unit: str
+
+    @classmethod
+    def of(cls, engine: Engine) -> "Bounds":
+        steps, integrator = most_steps(engine), engine.model.integrator
+        if integrator.scheme == "exact" or not integrator.step:
+            return cls(sys.float_info.max if steps else 0.0, engine.model.time.unit)
+        return cls(max(steps - 2, 0) * integrator.step, engine.model.time.unit)
 
 
 def check_times(
-    feed: Feed, chains: Chains, bank: Bank, runner_of: Callable[[int], Runner], safe: float, refusals: Refusals
+    feed: Feed, chains: Chains, bank: Bank, runner_of: Callable[[int], Runner], bounds: Bounds, refusals: Refusals
 ) -> None:
-    """Raises for the first row that its member cannot go on to. `safe` is the least `safe_gap` of any member."""
+    """Raises for the first row that its member cannot go on to."""
     if not len(feed):
         return
-    before, unit = np.full(len(feed), FINISHED), runner_of(-1).engine.model.time.unit
+    before = np.full(len(feed), FINISHED)
     linked = np.flatnonzero(chains.following >= 0)
     before[chains.following[linked]] = linked
     firsts, errors = dict[int, int](), list[ObservationError]()
-    for row in _suspects(feed, chains, bank, before, safe, unit).tolist():
+    for row in _suspects(feed, chains, bank, before, *bounds).tolist():
         firsts = firsts or dict(zip(chains.members[chains.firsts].tolist(), chains.firsts.tolist(), strict=True))
         member, time, key = chains.members.item(row), feed.time(row), feed.keys[row] if feed.keys else ""
         runner = runner_of(member)
@@ -71,10 +79,11 @@ def check_times(
 
 
 def _suspects(feed: Feed, chains: Chains, bank: Bank, before: Indices, safe: float, unit: str) -> Indices:
-    ticks, firsts, members = feed.ticks, chains.firsts, chains.members[chains.firsts]
-    kinds, earlier = bank.heads[members, KIND], ticks[before]
+    ticks, firsts, heads = feed.ticks.copy(), chains.firsts, chains.members.take(chains.firsts) * bank.heads.shape[1]
+    kinds, earlier = bank.heads.take(heads + KIND), ticks.take(before)
     unset = kinds == UNSET
-    earlier[firsts] = np.where(unset, ticks[firsts], bank.heads[members, TIME])
+    earlier[firsts], new = bank.heads.take(heads + TIME), firsts[unset]
+    earlier[new] = ticks[new]
     gaps = ticks - earlier
     longest = safe * SECONDS_PER_UNIT[unit] * 1e6 if feed.dated else safe
     suspect = (gaps < 0) | (gaps > longest)
@@ -82,7 +91,7 @@ def _suspects(feed: Feed, chains: Chains, bank: Bank, before: Indices, safe: flo
     if feed.dated:
         suspect |= abs(ticks) >= MOST_TICKS
     else:
-        large = firsts[unset & (ticks[firsts] >= UNIX_LOW)]
+        large = new[ticks[new] >= UNIX_LOW]
         suspect[large] |= np.array([unix_unit(time) not in (None, unit) for time in ticks[large].tolist()], bool)
     return np.flatnonzero(suspect)
 
