@@ -63,4 +63,7 @@ def methods(problem: str) -> Iterator[Method]:
     def bootstrap(count: int) -> Filtering:
         return lambda readings, seed: run(draw_start(system, count, rng := fastest_generator(seed)), readings, rng)
 
-    yield Method("bootstrap", bootstrap, bootstrap_sizes(problem))
+    # On `growth` it must reach the error of Tacita's default.
+    yield Method(
+        "bootstrap", bootstrap, [*bootstrap_sizes(problem), *((16_384, 65_536) if problem == "growth" else ())]
+    )
