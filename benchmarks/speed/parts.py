@@ -70,10 +70,10 @@ def _check_equal(ours: dict[str, Any], theirs: dict[str, Any]) -> None:
 
 
 def _check_close(ours: dict[str, Any], theirs: dict[str, Any]) -> None:
-    """An extended Kalman filter is off on some settled batteries, but far from all if it has the same model."""
+    """An extended Kalman filter is off on some settled batteries, but not on most if it has the same model."""
     reference = Reference(battery.NAMES, ours["mean"][-1], ours["std"][-1], {})
     differing = wrong_estimates(reference, theirs["mean"][-1], theirs["std"][-1]).mean()
-    if differing > 0.75:
+    if differing > 0.5 + 1 / len(reference.mean):
         raise SystemExit(
             f"Tacita and its peer differ on {differing:.0%} of the last estimates; check the peer's model."
         )

@@ -95,6 +95,15 @@ def test_the_note_says_what_makes_a_long_table_read_back(model, time):
     assert list(table.truth["x"]) == twin.column("true.x")
 
 
+def test_run_follows_each_simulated_member(model):
+    model.write_text(WALK.replace("value: x, std: 1", "value: x, std: 0.01") + "fleet: {key: pack}")
+    twin = members(model, 12)
+    result = tacita("run", model, "-", stdin=twin.out)
+    assert [row["key"] for row in result.rows()] == [row["pack"] for row in twin.rows()]
+    assert result.column("mean.x") == pytest.approx(twin.column("true.x"), abs=0.05)
+    assert result.err == ""
+
+
 def test_a_fleets_model_always_gets_its_key_column(model):
     model.write_text(WALK + "fleet: {key: '=pack'}")
     twin = tacita("simulate", model, "--every", 4, "--count", 3)

@@ -4,8 +4,10 @@ import json
 import random
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
+from tacita import Filter, Fleet
 from tacita.base.errors import ObservationError
 from tacita.data import cells
 from tests.data.samples import gauge, read, said, times, utc, workbook
@@ -104,7 +106,7 @@ def test_elapsed_time_begins_again_with_each_member():
 
 def test_a_date_that_members_share_still_orders_each_ones_rows():
     rows = [[key, f"2024-01-0{day}", f"{24 * day}:00:00", 0] for day in (1, 2) for key in "ab"]
-    table = read(as_csv(["well", "date", "uptime (elapsed)", "level"], rows), gauge(fleet=WELLS))
+    table = read(as_csv(["well", "date", "elapsed", "level"], rows), gauge(fleet=WELLS))
     assert set(times(table)) == {utc(2024, 1, 1), utc(2024, 1, 2)}
 
 
@@ -154,6 +156,20 @@ def test_without_a_fleet_section_a_long_table_is_pointed_out(layout, saved):
     [message] = [message for code, message in table.notices if code == "long_table"]
     assert 'the column "well"' in message
     assert "`fleet: {key: well}`" in message
+
+
+@pytest.mark.parametrize(
+    "keys", [{"a": "a", "b": "b", "c": "c"}, {"a": 1, "b": 2, "c": 3}, {"a": 1.0, "b": 2.0, "c": 3.0}]
+)
+def test_frames_and_mappings_are_long_tables_too(keys):
+    frame = pd.DataFrame([[keys[key], *rest] for key, *rest in BY_MEMBER if rest[1] % 10 != 2], columns=HEADER)
+    for rows in (frame, frame.sort_values("time")):
+        assert "long_table" in Filter(gauge()).run(rows)["warnings"].iloc[0]
+    assert "long_table" in dict(Filter(gauge()).run(iter(frame.to_dict("records")))[0].warnings)
+    forwards, backwards = (Fleet(gauge(fleet=WELLS)).run(rows).sort_index() for rows in (frame, frame[::-1]))
+    assert forwards.equals(backwards)
+    assert set(forwards["key"]) in ({"a", "b", "c"}, {"1", "2", "3"})
+    assert not forwards["warnings"].str.contains("unsorted").any()
 
 
 def warning(heading, rows):

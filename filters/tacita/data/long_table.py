@@ -66,18 +66,17 @@ def _clashes(rows: Rows) -> list[list[int]]:
     repeats = sum(map(operator.eq, times, islice(times, 1, None)))
     if repeats < _LEAST_REPEATS * len(times):
         return []
-    clashes, sampled, clashing_times = [], 0, 0
+    clashes, sampled = [], 0
     for count, positions in enumerate(_sharing_a_time(rows), 1):
         by_sensors: dict[frozenset[str], list[int]] = {}
         for position in positions:
             by_sensors.setdefault(frozenset(rows.sensors_at(position)), []).append(rows.numbers[position])
-        found = [numbers for sensors, numbers in by_sensors.items() if sensors and len(numbers) > 1]
-        clashes += found
-        sampled, clashing_times = sampled + len(positions) - 1, clashing_times + bool(found)
+        clashes += [numbers for sensors, numbers in by_sensors.items() if sensors and len(numbers) > 1]
+        sampled += len(positions) - 1
         if sampled >= _SAMPLE_ROWS and count >= _SAMPLE_TIMES:
             break
     clashing = sum(len(clash) - 1 for clash in clashes)
-    return clashes if clashing_times > 1 and repeats * clashing >= _LEAST_REPEATS * len(times) * sampled else []
+    return clashes if repeats * clashing >= _LEAST_REPEATS * len(times) * sampled else []
 
 
 def _sharing_a_time(rows: Rows) -> Iterator[list[int]]:
