@@ -155,6 +155,22 @@ def not_converged(what: str, share: float) -> Notice:
     )
 
 
+def nothing_counted(sensors: Sequence[str]) -> Notice:
+    return Notice(
+        "impossible_reading",
+        f"The reading of {quoted_names(sensors)} counts what happened in the period before it, but the model starts "
+        "at this row, so it was left out. Set `time.start` to when that first period began.",
+    )
+
+
+def too_wide_for_ensemble(states: Sequence[str]) -> Notice:
+    return Notice(
+        "imprecise",
+        f"`enkf` cannot take so wide an angle as that of {quoted_names(states)}: it moves its members along a line, "
+        "not round the circle. Do not rely on this estimate. Use the default method, or a narrower `initial`.",
+    )
+
+
 def impossible(sensors: Sequence[str]) -> Notice:
     return Notice(
         "impossible_reading",

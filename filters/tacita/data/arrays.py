@@ -75,7 +75,12 @@ class ArrayReader:
 
     def fill(self, table: Array, part: str, name: str, numbers: Array) -> Mask:
         """Writes one column, after the readings if it is of stds. Gives the rows that the parser must judge."""
+        words = {} if part == "std" else self._model.sources.words.get(name, {})
+        listed = {word: meaning for word, meaning in words.items() if isinstance(word, float)}
         doubtful: Mask = np.isinf(numbers)
+        if listed:
+            doubtful |= np.isin(numbers, [word for word, meaning in listed.items() if meaning is not None])
+            numbers = np.where(np.isin(numbers, list(listed)), math.nan, numbers)
         if part == "std":
             numbers = np.where(np.isnan(table[:, self.layout.values[name]]), math.nan, numbers)
             doubtful |= ~np.isnan(numbers) if self._kinds[name] in COUNTS else numbers <= 0

@@ -9,13 +9,16 @@ from itertools import filterfalse, pairwise
 
 from tacita.base.errors import ObservationError
 from tacita.base.estimate import Notice
-from tacita.base.times import Moment
+from tacita.data.account import Account
 from tacita.data.clock import Clock
 from tacita.data.keys import similar_pair
 from tacita.data.long_table import IgnoredCells, note_long_table
+from tacita.data.mending import Mender
 from tacita.data.notices import Notices
 from tacita.data.numbers import quote
 from tacita.data.observation import Observation
+from tacita.data.ordering import first_late, interleaved, is_newest_first
+from tacita.data.packing import TooLarge
 from tacita.data.parse import ObservationParser, listed
 from tacita.data.rows import Rows
 from tacita.data.times import format_time, repeated_hour
@@ -24,7 +27,7 @@ from tacita.model.spec import Model
 MOST_SKIPPED_ROWS = 50_000
 
 
-class TooManyRows(ObservationError):
+class TooManyRows(TooLarge):
     """A table with more rows, good and bad, than its reader was allowed."""
 
 
@@ -38,6 +41,7 @@ class Table:
     name: str | None = None
     truth: dict[str, Sequence[float]] = field(default_factory=dict)
     """A twin experiment's `true.NAME` columns, in the order of `rows`."""
+    account: Account = field(default_factory=Account)
 
     def placed(self, error: ObservationError, number: int) -> ObservationError:
         """The error, as one about a row of this table."""
@@ -73,6 +77,11 @@ class Batch:
         self.rows = Rows()
         self.truth: dict[str, array[float]] = {}
         self.ignored: IgnoredCells | None = None
+        self.account = Account()
+        self.mender = Mender(self.rows, model.time.unit, self.notices)
+        self.zone = self.parser.times.zone
+        self.series: list[str] = []
+        """In a tidy table, each row's. Order matters only within a series."""
         self._name, self._skip_errors = name, skip_errors
         self._most_rows = math.inf if most_rows is None else most_rows
         self._errors: list[ObservationError] = []
@@ -112,10 +121,13 @@ class Batch:
         if len(self.rows.times) + len(self._errors) > self._most_rows:
             raise TooManyRows(f"there are more than {self._most_rows:,} rows; send them in several parts")
 
-    def finish(self, *, may_be_reversed: bool) -> Table:
+    def finish(self, *, may_be_reversed: bool, logged: bool = False) -> Table:
+        """Rows that were `logged` stand in the order in which they were taken, or that reversed."""
         self.check_size()
         self._refuse_several_members()
-        self.rows.order = order = self._in_time_order(may_be_reversed)
+        self.rows.order = order = self._in_time_order(may_be_reversed, logged or may_be_reversed)
+        if self.series and not self.truth:
+            self.rows = self.rows.merged()
         if self.ignored and not self.rows.keys:
             note_long_table(self.rows, self.ignored, self.notices)
         if pair := similar_pair(self.rows.keys):
@@ -126,28 +138,45 @@ class Batch:
             name: array("d", map(column.__getitem__, order)) for name, column in self.truth.items()
         }
         errors = sorted(self._errors, key=lambda error: error.row or 0)
-        return Table(self.rows, self.notices.all(), errors, self._name, truth)
+        return Table(self.rows, self.notices.all(), errors, self._name, truth, self.account)
 
-    def _in_time_order(self, may_be_reversed: bool) -> Sequence[int]:
+    def _in_time_order(self, may_be_reversed: bool, logged: bool) -> Sequence[int]:
         """Which way the rows run, and whether one is out of place, is judged within each member."""
-        times, slots = self.rows.times, self.rows.by_member()
+        times, slots = self.rows.times, self._by_series() if self.series else self.rows.by_member()
         series = self._oldest_first(slots) if may_be_reversed else slots
-        order = series[0] if len(series) == 1 else _interleaved(series, slots, len(times))
+        if logged:
+            series = self._mended(series, slots)
+        order = series[0] if len(series) == 1 else interleaved(series, slots, len(times))
         if self._second_instants:
             unsettled = {position for positions in series for position in self._settle_repeated_hours(positions)}
             order, *series = (array("q", filterfalse(unsettled.__contains__, each)) for each in (order, *series))
-        late = [b for each in series if (b := _first_late(each, times)) is not None]
+        late = [b for each in series if (b := first_late(each, times)) is not None]
         if late and may_be_reversed:
             whose = f" for {quote(self.rows.keys[self.rows.members[min(late)]])}" if self.rows.keys else ""
+            advice = self.mender.advice(next(each for each in series if min(late) in each), min(late))
             self.notices.add(
-                "unsorted", f"out of time order{whose}, so the rows were sorted", self.rows.numbers[min(late)]
+                "unsorted", f"out of time order{whose}, so the rows were sorted{advice}", self.rows.numbers[min(late)]
             )
         return array("q", sorted(order, key=times.__getitem__)) if late or len(series) > 1 else order
+
+    def _by_series(self) -> list[Sequence[int]]:
+        slots: dict[str, array[int]] = {}
+        for position, series in enumerate(self.series):
+            slots.setdefault(series, array("q")).append(position)
+        return list(slots.values())
+
+    def _mended(self, series: Sequence[Sequence[int]], slots: Sequence[Sequence[int]]) -> list[Sequence[int]]:
+        self.mender.ignored, times = self.ignored, self.rows.times
+        doubtful = self._second_instants.keys()
+        return [
+            self.mender.mend(slot) if first_late(each, times) is not None and doubtful.isdisjoint(each) else each
+            for each, slot in zip(series, slots, strict=True)
+        ]
 
     def _oldest_first(self, series: Sequence[Sequence[int]]) -> list[Sequence[int]]:
         """A member with too few times to show its direction runs as all the others do."""
         times, doubtful = self.rows.times, self._second_instants
-        backwards = [_is_newest_first([times[at] for at in each if at not in doubtful]) for each in series]
+        backwards = [is_newest_first([times[at] for at in each if at not in doubtful]) for each in series]
         usually = True in backwards and False not in backwards
         return [each[::-1] if back or usually else each for each, back in zip(series, backwards, strict=True)]
 
@@ -162,7 +191,7 @@ class Batch:
 
     def _settle_repeated_hours(self, order: Sequence[int]) -> Iterator[int]:
         """Rows after the one place where the wall clock steps back get their second instant. Yields the rest."""
-        times, zone = self.rows.times, self.parser.times.zone
+        times, zone = self.rows.times, self.zone
         for run in list(self._repeated_hours(order)):
             steps = list(enumerate(pairwise(self._second_instants[position] for position in run), 1))
             backwards = [at for at, (earlier, later) in steps if later < earlier]
@@ -186,24 +215,3 @@ class Batch:
                 run = []
             run.append(position)
         yield run
-
-
-def _is_newest_first(times: list[Moment]) -> bool | None:
-    """None if they are all one time."""
-    if not times or times.count(times[0]) == len(times):
-        return None
-    return all(b <= a for a, b in pairwise(times))  # type: ignore[operator]
-
-
-def _first_late(positions: Sequence[int], times: list[Moment]) -> int | None:
-    return next((b for a, b in pairwise(positions) if times[b] < times[a]), None)  # type: ignore[operator]
-
-
-def _interleaved(series: Sequence[Sequence[int]], slots: Sequence[Sequence[int]], count: int) -> Sequence[int]:
-    """Each member's rows, in their new order, in the places that its rows have in the file."""
-    order = array("q", range(count))
-    for positions, places in zip(series, slots, strict=True):
-        if positions is not places:
-            for position, place in zip(positions, places, strict=True):
-                order[place] = position
-    return order

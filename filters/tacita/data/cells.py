@@ -3,6 +3,7 @@
 import math
 import re
 from array import array
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 from datetime import datetime
@@ -12,25 +13,31 @@ from typing import TypeAlias
 
 from tacita.base.errors import ObservationError
 from tacita.data.batch import Batch
+from tacita.data.candidates import TimeColumns
+from tacita.data.cell_words import is_marker, without_units
+from tacita.data.cut_line import without_cut_line
 from tacita.data.dates import looks_like_date
 from tacita.data.decimals import DecimalMark, find_marks, looks_numeric, plain_number
 from tacita.data.formulas import Formulas, UnsavedFormula
 from tacita.data.grid import MOST_COLUMNS, Grid, Line
-from tacita.data.headings import Headings, Meaning
+from tacita.data.headings import Headings, Meaning, names_time
 from tacita.data.long_table import MOST_CANDIDATES, could_be_key, could_name_members
 from tacita.data.member_columns import MemberColumns
 from tacita.data.numbers import is_missing, quote
 from tacita.data.parse import likely_meant, listed, unknown_names
+from tacita.data.tidy import untidied
 from tacita.data.time_cells import TimeReader
-from tacita.data.time_column import TimeColumns, find_time_columns, is_unnamed
-from tacita.data.times import instants
+from tacita.data.time_column import find_time_columns, is_unnamed
 from tacita.data.totals import Totals, is_summary
+from tacita.data.units import split_unit
+from tacita.model.sources import word_of
 
 _BadRow: TypeAlias = tuple[int, ObservationError]
 
 _SAMPLE_ROWS = 12
 _MOST_FOOTER_ROWS = 20
 _MOST_UNIT_ROWS = 3
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _RULE = re.compile(r"[\s\-=:+\0\x1a]*")
 
 
@@ -40,12 +47,18 @@ class GridReader:
     def __init__(self, grid: Grid, headings: Headings, batch: Batch, decimal: DecimalMark | None) -> None:
         if len(grid.header) > MOST_COLUMNS:
             raise ObservationError(f"a table may have {MOST_COLUMNS:,} columns", row=grid.header_row)
+        if grid.open_ended:
+            used = [i for i, heading in enumerate(grid.header) if headings.match(heading) or names_time(heading)]
+            grid = without_cut_line(grid, {*used, *headings.tidy_columns(grid.header)[1]}, batch.notices)
+        grid = untidied(grid, headings, batch.model, batch.notices)
         self._grid, self._batch, self._notices = grid, batch, batch.notices
         matched, fleet = self._match_columns(headings), batch.model.fleet
         self._meanings = {index: each for index, each in matched.items() if each.part not in ("key", "labels")}
         self._member = MemberColumns(grid, matched, fleet, needs_key=not batch.one_series) if fleet else None
-        self._grid = grid = replace(grid, key_column=self._member.key) if self._member else grid
-        taken = {*self._meanings, *(self._member.indices if self._member else ())}
+        grid = replace(grid, key_column=self._member.key) if self._member else grid
+        grid, self._units = without_units(grid, {i: grid.header[i].strip() for i in self._meanings}, self._notices)
+        self._grid, self._words = grid, batch.model.sources.words
+        taken = {*self._meanings, *(self._member.indices if self._member else ()), grid.series_column}
         sample = list(islice((line for line in grid.rows() if not _is_blank(line[1])), _SAMPLE_ROWS))
         free = [index for index in range(len(grid.header)) if index not in taken]
         self._formulas = formulas = Formulas(grid)
@@ -60,6 +73,26 @@ class GridReader:
         self._totals = Totals(grid, columns, sample)
         batch.ignored = partial(_ignored_cells, grid, ignored) if ignored else None
         batch.truth = {name: array("d") for part, name in self._meanings.values() if part == "truth"}
+        if self._time and columns:
+            batch.zone, batch.mender.split, batch.mender.undated = self._time.zone, columns.split, self._time.undated
+        self._give_account(matched, ignored)
+
+    def _give_account(self, matched: dict[int, Meaning], ignored: list[int]) -> None:
+        grid, account = self._grid, self._batch.account
+        if grid.header_row:
+            between = f", with {_SEPARATORS[grid.separator]} between cells" if grid.separator else ""
+            account.form += f"{between}; the header is row {grid.header_row}"
+        if self._time and self._time_columns:
+            how, account.zone = self._time.described()
+            account.time = f"{listed([grid.header[i].strip() for i in self._time_columns.indices])}: {how}"
+        marks = {index: mark for index, *_, mark in self._plan}
+        for index, (part, name) in matched.items():
+            source = quote(grid.header[index].strip())
+            if grid.series_column is not None and part not in ("key", "labels"):
+                source += f", by the column {quote(grid.header[grid.series_column].strip())}"
+            target = {"std": f"std.{name}", "truth": f"true.{name}", "key": "key"}.get(part, name)
+            account.feeds[target] = source + ", with a decimal comma" * (marks.get(index) == "comma")
+        account.ignored = [grid.header[index].strip() or f"column {grid.place(index)}" for index in ignored]
 
     @property
     def columns(self) -> tuple[dict[int, Meaning], TimeColumns | None, MemberColumns | None]:
@@ -124,27 +157,45 @@ class GridReader:
                     )
                 except ValueError:
                     parts[part][name] = _number(cell, mark, name)
+                if type(parts[part][name]) is str and part != "truth" and self._is_no_reading(number, cell, index):
+                    del parts[part][name]
         observation = batch.parser.build(time, parts["values"], parts["std"] or None, parts["inputs"] or None)
         if self._member:
             if self._grid.unsaved_in:
                 self._formulas.check(number, cells, self._member.indices)
             self._member.read(cells, observation)
         batch.add(number, observation, second_instant)
+        if self._grid.series_column is not None:
+            batch.series.append(self._grid.member(cells))
         for name, column in batch.truth.items():
             column.append(true if isinstance(true := parts["truth"].get(name), float) else math.nan)
         if given < len(cells) and any(given <= index for index in self._meanings):
             self._notices.add("short_row", "has fewer cells than the header; the last are taken as missing", number)
 
+    def _is_no_reading(self, number: int, cell: str, index: int) -> bool:
+        """For a cell that is no number. Refuses one in another unit than its column's."""
+        name = self._meanings[index].name
+        if word_of(cell) in self._words.get(name, ()) or is_missing(cell):
+            return False
+        if is_marker(cell):
+            self._notices.add("missing_marker", f"{name}: {quote(cell.strip())} is taken as no reading", number)
+            return True
+        digits, unit = split_unit(cell)
+        if unit and looks_numeric(digits):
+            above = f"are in {self._units[index]}" if index in self._units else "have no unit"
+            raise ObservationError(
+                f"expected a number, got {quote(cell)}, but the numbers above {above}; values are never converted, "
+                "so export them all in one unit",
+                field=name,
+            )
+        return False
+
     def _read_time(self, cells: list[str]) -> tuple[float | datetime, datetime | None]:
-        times, now = self._batch.parser.times, self._batch.now
         try:
-            time = self._time.read(cells) if self._time else None
+            time, second_instant = self._time.read(cells) if self._time else (None, None)
         except ObservationError as error:
             raise ObservationError(error.message, field="time") from None
-        if not isinstance(time, datetime) or time.tzinfo is not None:
-            return times.parse(time, now), None
-        first, last = instants(time, times.zone)
-        return times.parse(first, now), last if last != first else None
+        return self._batch.parser.times.parse(time, self._batch.now), second_instant
 
     def _fitted(self, cells: list[str]) -> list[str]:
         """The cells, cut or padded to the header's width."""
@@ -170,6 +221,7 @@ class GridReader:
         if _is_blank(cells) or all(map(is_missing, cells)):
             return True
         if [cell.strip("\ufeff ") for cell in cells] == [cell.strip("\ufeff ") for cell in self._grid.header]:
+            self._batch.mender.headers.append(number)
             return True
         used = self._used_cells(cells)
         if len(cells) == len(self._grid.header) and not any(used):
@@ -187,10 +239,16 @@ class GridReader:
 
     def _match_columns(self, headings: Headings) -> dict[int, Meaning]:
         header = self._grid.header
-        matches = sorted((match, index) for index, heading in enumerate(header) if (match := headings.match(heading)))
+        matches = [(match, index) for index, heading in enumerate(header) if (match := headings.match(heading))]
+        named = {match[1] for match, index in matches if headings.is_from(header[index])}
+        matches = sorted((match, i) for match, i in matches if match[1] not in named or headings.is_from(header[i]))
+        # temp_C beside temp_F: neither is plainly the sensor's.
+        loose = Counter(meaning for (distance, meaning), _ in matches if distance == 3)
         best: dict[Meaning, tuple[int, int]] = {}
         for (distance, meaning), index in matches:
-            if header[index].strip() == headings.time_column and distance:
+            if (header[index].strip() in headings.time_columns and distance) or index == self._grid.series_column:
+                continue
+            if distance == 3 and (loose[meaning] > 1 or meaning.part not in ("values", "inputs")):
                 continue
             closest, column = best.setdefault(meaning, (distance, index))
             if column != index and closest == distance:
@@ -199,7 +257,7 @@ class GridReader:
                     f"{quote(meaning.name)}; rename or remove one",
                     row=self._grid.header_row,
                 )
-            if column == index and distance == 2:
+            if column == index and distance >= 2:
                 self._notices.add("column_name", f"the column {quote(header[index])} is read as {quote(meaning.name)}")
         return dict(sorted((index, meaning) for meaning, (_, index) in best.items()))
 

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta, tzinfo
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache, lru_cache
 from zoneinfo import available_timezones
 
-from tacita.base.errors import ObservationError
+from tacita.base.errors import ObservationError, TacitaError
+from tacita.data.abbreviations import zone_abbreviated
 from tacita.data.notices import Notices
 from tacita.data.numbers import quote
 from tacita.model.timing import zone_named
@@ -41,6 +43,17 @@ def looks_like_date(cell: str) -> bool:
 
 def is_time_of_day(cell: str) -> bool:
     return len(cell) <= _LONGEST_DATE and bool(_CLOCK.fullmatch(cell.strip()))
+
+
+def is_day(cell: str) -> bool:
+    # A workbook keeps a date as its midnight.
+    return ":" not in (day := cell.removesuffix("T00:00:00")) and looks_like_date(day)
+
+
+def full_year(short: int, notices: Notices) -> int:
+    latest = datetime.now(UTC).year + 5
+    notices.add("date_format", f"two-digit years are read as {latest - 99} to {latest}")
+    return latest - (latest - short) % 100
 
 
 def find_order(cells: Iterable[tuple[int, str]], field: str, notices: Notices) -> str:
@@ -101,6 +114,9 @@ class DateReader:
         try:
             return datetime.strptime(cell, self._spelling)
         except ValueError:
+            if "%H" in self._spelling and "24" in cell:
+                with suppress(ValueError):
+                    return datetime.strptime(cell, self._spelling.replace("%H", "24")) + timedelta(days=1)
             # Tacita's own files are in ISO 8601 whatever the model says.
             if not re.match(r"\d{4}-\d\d-\d\dT.*Z$", cell):
                 raise
@@ -116,24 +132,28 @@ class DateReader:
             raise ValueError
         day, short_year = found
         if short_year:
-            latest = datetime.now(UTC).year + 5
-            day = day.replace(year=latest - (latest - day.year) % 100)
-            self._notices.add("date_format", f"two-digit years are read as {latest - 99} to {latest}")
+            day = day.replace(year=full_year(day.year, self._notices))
         if clock is None:
             return day
         wall = day + _since_midnight(clock)
-        return self._placed(wall, clock["zone"]) if clock["zone"] else wall
+        return self.placed(wall, clock["zone"]) if clock["zone"] else wall
 
-    def _placed(self, wall: datetime, zone: str) -> datetime:
+    def placed(self, wall: datetime, zone: str) -> datetime:
         if not zone.isalpha() or zone.upper() in ("Z", "UTC", "GMT"):
             if "/" in zone and zone not in _zone_names():
                 raise ObservationError(f"{quote(zone)} is not a zone such as Europe/Paris")
-            named = zone_named(zone if "/" in zone else zone.upper())
+            try:
+                named = zone_named(zone if "/" in zone else zone.upper())
+            except TacitaError:
+                raise ObservationError(f"{quote(zone)} is not a zone such as Europe/Paris or +01:00") from None
             return wall if named is self._zone and named is not UTC else _only_instant(wall, named)
-        # An abbreviation means different offsets in different countries, so only time.zone's own are taken.
+        # An abbreviation may mean different offsets in different countries, so time.zone's own come first.
         for fold in (0, 1):
             if (placed := wall.replace(tzinfo=self._zone, fold=fold)).tzname() == zone.upper():
                 return placed
+        if fixed := zone_abbreviated(zone.upper()):
+            self._notices.add("time_zone", f"{quote(zone)} is read as {timezone(fixed.utcoffset(wall) or timedelta())}")
+            return wall.replace(tzinfo=fixed)
         raise ObservationError(
             f"{quote(zone)} is not what time.zone, {self._zone}, calls its time then; "
             "set time.zone to the place's zone, such as America/New_York"
@@ -148,9 +168,7 @@ class DateReader:
                 "with hours, minutes and seconds, such as 26:30:00"
             )
         if is_time_of_day(cell):
-            return ObservationError(
-                f'{quote(cell)} has no date; add a date column, or within one day set time.format to "%H:%M:%S"'
-            )
+            return ObservationError(f'{quote(cell)} has no date; add a date column, or set time.format to "%H:%M:%S"')
         if self._spelling in ORDERS and _DAY_AND_MONTH.search(cell[:_LONGEST_DATE]):
             return ObservationError(f"{quote(cell)} is not a date when read {self._spelling}; see time.format")
         return ObservationError(

@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import TextIO
 
@@ -12,6 +13,7 @@ from tacita.data.batch import TooManyRows
 from tacita.data.grid import HEADER_WITHIN_ROWS, MOST_COLUMNS, Grid, Line, no_header, note_title
 from tacita.data.headings import Headings
 from tacita.data.kinds import encoding_of, open_text
+from tacita.data.layouts import with_row_names, without_width_row
 from tacita.data.lines import blocks, runs
 from tacita.data.notices import Notices
 
@@ -21,6 +23,7 @@ _MOST_SEPARATORS = 250_000
 """In one row. It is far above the number of columns, since quoted cells and padding have them too."""
 _SPARE_CELLS = 1_000_000
 _SPARE_LINES = 1000
+_TAIL_BYTES = 4096
 _SEPARATORS = ",;\t| "
 _COMMENT = re.compile(r"[\ufeff ]*+(?:#(?!N/?A\b|[A-Z/0]+[!?])|//|%|```)++")
 
@@ -38,7 +41,18 @@ def text_grid(data: bytes, headings: Headings, notices: Notices, most_rows: int 
         header = _uncommented(next(islice(text, header_row - 1, None)))
         return _not_too_ragged(_records(header, header_row, text, separator, notices, most_rows, marked_keys))
 
-    return Grid(next(records(), (0, []))[1], header_row, lambda: islice(records(), 1, None), separator, padded=True)
+    header, below = next(records(), (0, []))[1], top[header_row : header_row + 1]
+    grid = Grid(header, header_row, lambda: islice(records(), 1, None), separator, padded=True)
+    grid = replace(grid, above=top[: header_row - 1], open_ended=_is_open_ended(data, encoding))
+    quoted_alone = any(line.startswith('"') and line.count('"') < 2 * len(header) + 2 for line in below)
+    return with_row_names(without_width_row(grid), quoted_alone, notices)
+
+
+def _is_open_ended(data: bytes, encoding: str) -> bool:
+    # The first bytes hold the mark of the byte order, and four bytes are whole characters in any wide encoding.
+    start = max(len(data) - _TAIL_BYTES, 4) // 4 * 4
+    last = re.split("[\r\n]", (data[:4] + data[start:]).decode(encoding, errors="replace"))[-1]
+    return bool(last.strip("\0\x1a \t")) and not _COMMENT.match(last)
 
 
 def _find_header(top: list[str], headings: Headings) -> tuple[int, str]:

@@ -1,16 +1,20 @@
-"""Elapsed time as a table spells it: hours, minutes and seconds, such as 26:30:00."""
+"""Elapsed time as a table spells it: hours, minutes and seconds, such as 26:30:00, perhaps after days."""
 
 import re
 from datetime import datetime, timedelta
 
 from tacita.base.errors import ObservationError
 from tacita.data.grid import Grid
+from tacita.data.headings import words_of
 from tacita.data.notices import Notices
 from tacita.data.numbers import quote
 from tacita.data.times import TimeParser
 from tacita.model.spec import SECONDS_PER_UNIT, Model
 
-_DURATION = re.compile(r"(-?)(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d{1,20})?)", re.ASCII)
+_DURATION = re.compile(
+    r"(-?)(?:(\d{1,6})(?: ?d(?:ays?)?,? ?|[-.]))?(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d{1,20})?)", re.ASCII
+)
+_ELAPSED_WORDS = {"total", "elapsed", "test", "run", "runtime", "duration", "relative", "uptime"}
 _DAY = 86_400
 
 
@@ -18,17 +22,17 @@ def is_duration(cell: str) -> bool:
     return bool(_DURATION.fullmatch(cell))
 
 
-def duration_text(seconds: float) -> str:
-    """To the millisecond, which is a spreadsheet's precision. Within a day it is also an ISO 8601 time."""
-    whole, milliseconds = divmod(round(abs(seconds) * 1000), 1000)
-    sign, fraction = "-" if seconds < 0 and (whole or milliseconds) else "", f".{milliseconds:03}000"
-    return f"{sign}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{fraction if milliseconds else ''}"
+def duration_text(seconds: float, digits: int = 3) -> str:
+    """By default to the millisecond, which is a spreadsheet's precision. Within a day it is also an ISO 8601 time."""
+    whole, rest = divmod(round(abs(seconds) * 10**digits), 10**digits)
+    sign, fraction = "-" if seconds < 0 and (whole or rest) else "", f".{rest:0{digits}}".ljust(7, "0")
+    return f"{sign}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{fraction if rest else ''}"
 
 
-def _seconds(cell: str) -> float | None:
+def seconds_in(cell: str) -> float | None:
     if not (match := _DURATION.fullmatch(cell)):
         return None
-    seconds = 3600 * int(match[2]) + 60 * int(match[3]) + float(match[4].replace(",", "."))
+    seconds = _DAY * int(match[2] or 0) + 3600 * int(match[3]) + 60 * int(match[4]) + float(match[5].replace(",", "."))
     return -seconds if match[1] else seconds
 
 
@@ -41,7 +45,7 @@ def is_elapsed(grid: Grid, index: int, model: Model, *, beside_dates: bool) -> b
     rises: dict[str, bool] = {}
     falls, reaches_day, leaves_day = False, False, False
     for _, cells in grid.rows():
-        if index < len(cells) and (seconds := _seconds(cells[index].strip())) is not None:
+        if index < len(cells) and (seconds := seconds_in(cells[index].strip())) is not None:
             member = grid.member(cells)
             if step := seconds - latest.get(member, seconds):
                 falls = falls or step < 0
@@ -49,9 +53,12 @@ def is_elapsed(grid: Grid, index: int, model: Model, *, beside_dates: bool) -> b
                     return False
             latest[member] = seconds
             reaches_day, leaves_day = reaches_day or seconds == _DAY, leaves_day or not 0 <= seconds <= _DAY
+            leaves_day = leaves_day or "d" in cells[index]
     if beside_dates or leaves_day:
         return leaves_day
     if "%" not in spelling and index in grid.durations:
+        return True
+    if "%" not in spelling and not _ELAPSED_WORDS.isdisjoint(words_of(grid.header[index])):
         return True
     return not falls and (reaches_day or TimeParser(model).needs_numbers)
 
@@ -72,7 +79,7 @@ class ElapsedReader:
 
     def read(self, cell: str) -> float | datetime:
         # Zero is zero in any unit, and a sheet's first time is often typed so.
-        seconds = 0.0 if cell == "0" else _seconds(cell)
+        seconds = 0.0 if cell == "0" else seconds_in(cell)
         if seconds is None:
             raise ObservationError(f"{quote(cell)} is not elapsed time such as 26:30:00, as the other rows have")
         if self._start is None:

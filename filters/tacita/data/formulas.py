@@ -5,12 +5,13 @@ from contextlib import contextmanager
 from itertools import chain
 
 from tacita.base.errors import ObservationError
+from tacita.data.candidates import TimeColumns
 from tacita.data.dates import is_time_of_day
 from tacita.data.grid import Grid, Line
 from tacita.data.headings import names_date, names_time
 from tacita.data.notices import Notices
 from tacita.data.numbers import quote
-from tacita.data.time_column import TimeColumns, names_zone
+from tacita.data.zones import names_zone
 
 
 class _Unsaved(str):

@@ -74,10 +74,12 @@ def _plain(named: _Named, model: Model, one_series: bool) -> Feed:
     reader = _reader([(name, column.take(sample)) for name, column in named], batch)
     reader.read()
     meanings, timed, member = reader.columns
+    _require(not batch.series and not batch.mender.split)
     notices = batch.notices.all()
     _require(timed and len(timed.indices) == 1 and {notice.code for notice in notices} <= _OF_THE_HEADER)
     assert timed is not None
     times = columns[timed.indices[0]]
+    _require(not may_be_packed(np.asarray(times)))
     if (plain := arrays.ticks(times)) is None:
         raise _Odd
     ticks, dated = plain
@@ -101,6 +103,11 @@ def _plain(named: _Named, model: Model, one_series: bool) -> Feed:
     in_order = ObservationColumns(read.layout, read.table[order], dated)
     each = np.array(keys, object)[members[order]].tolist()
     return Feed.of_columns(in_order, numbers=order + 1, notices=notices, keys=each, labels=labels)
+
+
+def may_be_packed(times: Any) -> bool:
+    """Whether numbers could all be HHMM or HHMMSS, which only the whole column can settle."""
+    return bool(times.dtype.kind in "fiu" and 100 <= times.max() <= 240_000 and (times % 100 < 60).all())
 
 
 def _distinct(column: Any) -> tuple[Indices, list[Any]]:
@@ -161,7 +168,7 @@ def _index_columns(frame: "pd.DataFrame", names: list[str], headings: Headings) 
     """The index as columns, where it could be the time."""
     import pandas as pd
 
-    index, wanted = frame.index, headings.time_column or "time"
+    index, wanted = frame.index, headings.time_columns[0] if len(headings.time_columns) == 1 else "time"
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
@@ -170,5 +177,7 @@ def _index_columns(frame: "pd.DataFrame", names: list[str], headings: Headings) 
         levels = [(str(name), index.get_level_values(level)) for level, name in enumerate(index.names)]
         return [(name, values) for name, values in levels if name not in names]
     counts_rows = index.equals(pd.RangeIndex(len(index)))
-    timed = any(name == wanted or (names_time(name) and not headings.match(name)) for name in names)
+    timed = any(
+        name in (wanted, *headings.time_columns) or (names_time(name) and not headings.match(name)) for name in names
+    )
     return [] if timed else [("" if counts_rows else wanted, index)]

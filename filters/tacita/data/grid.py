@@ -36,11 +36,18 @@ class Grid:
     """Whether spaces round a cell are only layout, as in a text file."""
     key_column: int | None = None
     """In a long table, the one that names each row's member."""
+    series_column: int | None = None
+    """In a tidy table, the one that names each row's sensor."""
+    above: Sequence[str] = ()
+    """The lines above the header."""
+    open_ended: bool = False
+    """Whether the last row lacks its line's end."""
 
     def member(self, cells: list[str]) -> str:
         """Only rows for which this is equal are neighbours in a series."""
         index = self.key_column
-        return "" if index is None or index >= len(cells) else cells[index].strip()
+        key = "" if index is None or index >= len(cells) else cells[index].strip()
+        return key if self.series_column is None else f"{key}\0{cells[self.series_column]}"
 
     def place(self, index: int) -> int:
         return self.places[index] if self.places else index + 1

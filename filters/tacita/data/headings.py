@@ -3,13 +3,15 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
+from tacita.data.tidy_names import KNOWN_TIDY, NAME_HEADINGS, VALUE_HEADINGS
+from tacita.data.units import without_brackets, without_unit
 from tacita.model.spec import Model
 
 Part: TypeAlias = Literal["values", "inputs", "std", "truth", "key", "labels"]
 
-_BRACKETED = re.compile(r"[(\[][^()\[\]]*[^\d()\[\]][^()\[\]]{0,3}[)\]]$")
 _WORDS = re.compile(r"[^\W_]+")
 _UNIT_WORDS = {
     "ms": "ms msec millis millisecond milliseconds",
@@ -26,6 +28,9 @@ _UNIT_WORDS = {
 _UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
 _DATE_WORDS = {"date", "dates", "datetime", "datum", "fecha"}
 _TIME_WORDS = _DATE_WORDS | {"time", "times", "timestamp", "ts", "epoch", "unix", "elapsed", "zeit", "uhrzeit"}
+_OF_A_READING = {"utc", "gmt", "local", "iso", "stamp", "sample", "measurement", "reading", "record", "observation"}
+_OF_A_READING |= {"event", "device", "sensor", "gps", "log", "data", "t", "at"}
+_STAMPED = {"measured", "observed", "sampled", "recorded", "collected", "captured", "taken"}
 
 
 class Meaning(NamedTuple):
@@ -37,7 +42,8 @@ class Headings:
     """The headings that a model gives meaning to."""
 
     def __init__(self, model: Model) -> None:
-        self.time_column = model.time.column
+        self.time_columns = model.time.columns
+        self.tidy = model.sources.tidy
         self.sensors = [sensor.name for sensor in model.sensors]
         self.inputs = [given.name for given in model.inputs]
         self.vectors = model.sensor_vectors
@@ -49,18 +55,36 @@ class Headings:
         if model.fleet:
             self._exact |= {name: Meaning("key", name) for name in ("key", model.fleet.key)}
             self._exact |= {name: Meaning("labels", name) for name in model.fleet.labels}
-        spellings = Counter(map(fold, self._exact))
+        self._from: dict[str, Meaning] = {}
+        for name, path in model.sources.paths.items():
+            self._from[path] = meaning = Meaning("inputs" if name in self.inputs else "values", name)
+            for index in range(self.vectors.get(name, 0)):
+                entry = meaning._replace(name=f"{name}[{index}]")
+                self._from |= {f"{path}[{index}]": entry, f"{path}.{index}": entry}
+        self._exact |= self._from
+        spellings = Counter(fold(name) for name, _ in {(fold(name), each) for name, each in self._exact.items()})
         self._folded = {fold(name): meaning for name, meaning in self._exact.items() if spellings[fold(name)] == 1}
+        self._folded_from = set(map(fold, self._from))
 
     def match(self, heading: str) -> tuple[int, Meaning] | None:
-        """How far off the spelling is (0 exact, 1 case or spacing, 2 a unit added), and the meaning."""
+        """How far off the spelling is (0 exact, 1 case or spacing, 2 and 3 a unit added), and the meaning."""
         # An apostrophe in front is how a name such as -x is kept from being a spreadsheet's formula.
         if meaning := self._exact.get(heading.strip()) or self._exact.get(heading.removeprefix("'")):
             return 0, meaning
-        for distance, spelling in enumerate((heading, without_unit(heading)), 1):
+        for distance, spelling in enumerate(_spellings(heading), 1):
             if meaning := self._folded.get(fold(spelling)):
                 return distance, meaning
         return None
+
+    def is_from(self, heading: str) -> bool:
+        """Whether a `from` names it. Such a column goes before one that has the sensor's own name."""
+        return bool(self._from) and not self._folded_from.isdisjoint(map(fold, _spellings(heading)))
+
+    def tidy_columns(self, cells: list[str]) -> tuple[list[int], list[int]]:
+        """Those that could hold a tidy table's names, and its values."""
+        names, values = ({fold(name)} for name in self.tidy) if self.tidy else (NAME_HEADINGS, VALUE_HEADINGS)
+        folded = [fold(cell) if len(cell) < 1000 and not cell.isdigit() else "" for cell in cells]
+        return [i for i, cell in enumerate(folded) if cell in names], [i for i, c in enumerate(folded) if c in values]
 
     def score(self, cells: list[str]) -> tuple[int, bool]:
         """How many cells name a sensor or an input, and whether another could name the time."""
@@ -70,8 +94,17 @@ class Headings:
                 if (match := self.match(cell)) and match[1].part in ("values", "inputs"):
                     known += 1
                 elif not timed:
-                    timed = names_time(cell) or fold(cell) == fold(self.time_column or "time")
+                    timed = names_time(cell) or fold(cell) in map(fold, self.time_columns)
+        if len(cells) > 2 and all(self.tidy_columns(cells)):
+            # The rows below name sensors too, and must not pass for the header.
+            return known or 1, timed or bool(self.tidy) or any({*each} <= {*cells} for each in KNOWN_TIDY)
         return known, timed
+
+
+def _spellings(heading: str) -> Iterator[str]:
+    yield heading
+    yield without_brackets(heading)
+    yield without_unit(heading)
 
 
 def fold(heading: str) -> str:
@@ -79,30 +112,35 @@ def fold(heading: str) -> str:
     return re.sub(r"[\s_\-\ufeff\u200b]+", "", unicodedata.normalize("NFKC", heading).casefold())
 
 
-def without_unit(heading: str) -> str:
-    """`level` for `level (m)`. The index in `y[3]` is not a unit."""
-    return _BRACKETED.sub("", heading.strip()[:200])
-
-
-def _words(heading: str) -> list[str]:
+def words_of(heading: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:200])
     return _WORDS.findall(unicodedata.normalize("NFKC", spaced).casefold())
 
 
 def names_time(heading: str) -> bool:
-    words = _words(without_unit(heading))
+    words = words_of(without_brackets(heading))
     if not words or "zone" in words:
         return False
+    if words[-1] == "at" and not _STAMPED.isdisjoint(words):
+        return True
     if len(words) == 1 and len(words[0]) > 1 and words[0] in _UNITS:
         return True
     return not _TIME_WORDS.isdisjoint(words) or (words[0] == "t" and all(word in _UNITS for word in words[1:]))
 
 
+def is_plainly_time(heading: str, unit: str) -> bool:
+    """Whether it says when a reading was taken, unlike `boot_time`, `time_left` or `hours` in a model of seconds."""
+    words = words_of(without_brackets(heading))
+    if len(words) == 1 and words[0] in _UNITS:
+        return _UNITS[words[0]] == unit
+    return all(word in _UNITS or word in _TIME_WORDS | _OF_A_READING | _STAMPED for word in words)
+
+
 def names_date(heading: str) -> bool:
-    return not _DATE_WORDS.isdisjoint(_words(heading))
+    return not _DATE_WORDS.isdisjoint(words_of(heading))
 
 
 def stated_unit(heading: str) -> str | None:
     """The unit of time in a heading such as `time_ms`, `Time (h)` or `year`."""
-    words = _words(heading)
+    words = words_of(heading)
     return _UNITS.get(words[-1]) if words else None

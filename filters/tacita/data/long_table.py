@@ -54,7 +54,7 @@ def note_long_table(rows: Rows, ignored: IgnoredCells, notices: Notices) -> None
 
 
 def _cure(heading: str) -> str:
-    if not heading or (heading in (*OBSERVATION_FIELDS, "labels") and heading != "key"):
+    if not heading or (heading in (*OBSERVATION_FIELDS, "labels") and heading not in ("key", "id")):
         return 'rename it "key", add `fleet: {key: key}` to the model'
     plain = re.fullmatch(r"[^\W\d][\w .-]*", heading) and heading.lower() not in ("null", "true", "false")
     return f"add `fleet: {{key: {heading if plain else quote(heading)}}}` to the model"

@@ -17,7 +17,7 @@ class MemberColumns:
 
     def __init__(self, grid: Grid, meanings: Mapping[int, Meaning], fleet: FleetSection, *, needs_key: bool) -> None:
         keys = {name: index for index, (part, name) in meanings.items() if part == "key"}
-        self.key = keys.get(fleet.key, keys.get("key"))
+        self.key = keys.get("key", keys.get("id")) if fleet.key == "id" else keys.get(fleet.key, keys.get("key"))
         self.labels = {name: index for index, (part, name) in meanings.items() if part == "labels"}
         self.indices = [*([] if self.key is None else [self.key]), *self.labels.values()]
         self._headings = [heading.strip() for heading in grid.header]

@@ -1,6 +1,7 @@
 """One reading as it arrives: a number, a censored number, or a way of saying that there is none."""
 
 import math
+import re
 import reprlib
 
 from tacita.base.errors import ObservationError
@@ -12,6 +13,7 @@ MISSING_WORDS = frozenset(
     | {"null", "none", "nil", "\\n", "missing", "unavailable", "unknown", "undefined"}
 )
 _SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+_WORD = re.compile(r"(?!inf)[^\W\d][\w ]{0,30}", re.IGNORECASE)
 _CENSOR_SIGNS = {"<": True, "≤": True, ">": False, "≥": False}
 
 
@@ -59,7 +61,7 @@ def to_reading(given: object, field: str) -> float | Censored | None:
         return None
     if isinstance(given, str) and (text := given.strip())[0] in _CENSOR_SIGNS:
         return Censored(to_number(text[1:].removeprefix("="), field), _CENSOR_SIGNS[text[0]])
-    number = to_number(given, field, finite=False)
+    number = _number_or_cure(given, field, reading=True)
     return None if math.isnan(number) else number
 
 
@@ -71,4 +73,18 @@ def to_input(given: object, field: str) -> float | None:
         word = str(given).strip().lower()
         if word in _SWITCH_WORDS:
             return _SWITCH_WORDS[word]
-    return to_number(given, field)
+    return _number_or_cure(given, field, reading=False)
+
+
+def _number_or_cure(given: object, field: str, *, reading: bool) -> float:
+    try:
+        return to_number(given, field, finite=not reading)
+    except ObservationError as error:
+        if not isinstance(given, str) or not _WORD.fullmatch(word := given.strip()):
+            raise
+        meaning = "1" if not reading else '">400"' if word.lower() in ("high", "hi", "over", "ol") else '"<40"'
+        cure = (
+            f"if it means no value, give the {'sensor' if reading else 'input'} `missing: [{word}]`; if it stands for "
+            f"a number{' or a limit' * reading}, give that, as in `words: {{{word}: {meaning}}}`"
+        )
+        raise ObservationError(f"{error.message}; {cure}", field=field) from None

@@ -11,18 +11,26 @@ import orjson
 from tacita.base.errors import ObservationError
 from tacita.base.estimate import Notice
 from tacita.base.times import stored_time
+from tacita.data.dates import looks_like_date
+from tacita.data.headings import names_time
 from tacita.data.json_text import MOST_VALUES, TooManyValues
 from tacita.data.keys import checked_key, checked_label, is_absent
+from tacita.data.messages import Message, MessageReader, path_hint
 from tacita.data.numbers import is_missing, quote, to_input, to_number, to_reading
 from tacita.data.observation import Censored, Observation
 from tacita.data.times import TimeParser, format_time
 from tacita.model.hints import did_you_mean
+from tacita.model.sources import word_of
 from tacita.model.spec import Model, Sensor
 
 __all__ = ["ObservationParser", "format_time", "from_fields", "to_fields"]
 
 LONGEST_ID = 256
 COUNTS = ("poisson", "negative-binomial")
+SERIAL_AS_ID = (
+    "if `id` is the device's serial number, set `fleet.key: id` to filter each device by itself, or give the sensors "
+    "a `from`, which marks the messages as the device's own"
+)
 _RESERVED = frozenset({"time", "values", "std", "inputs", "id"})
 
 
@@ -36,18 +44,26 @@ class ObservationParser:
             labels = model.fleet.labels
             self._reserved = _RESERVED | {"key", model.fleet.key, *labels, *(["labels"] if labels else [])}
         self.times = TimeParser(model)
-        self._time_column = model.time.column
+        self._time_columns, self._words = model.time.columns, model.sources.words
         self._sensors = {sensor.name: sensor for sensor in model.sensors}
         self._vectors = model.sensor_vectors
         self._inputs = {given.name for given in model.inputs}
         stds = (f"std.{name}" for name in (*self._sensors, *self._vectors))
         self.known = frozenset(
-            {*self._reserved, *self._sensors, *self._vectors, *self._inputs, *stds, self._time_column}
+            {*self._reserved, *self._sensors, *self._vectors, *self._inputs, *stds, *self._time_columns}
         )
         """The fields that `parse` does not ignore."""
+        self.messages = MessageReader(model, self.known)
+        self._own_form = frozenset() if self._may_be_foreign(model) else self._reserved
         self._unrestricted = {name for name, sensor in self._sensors.items() if _takes_any_number(sensor)}
+        self._unrestricted -= self._words.keys()
         # Below this a float is a time as it stands; Unix times and the calendar take the long way.
         self._plain_time = -1.0 if self.times.needs_dates else 1e9
+
+    def _may_be_foreign(self, model: Model) -> bool:
+        """Whether a message that has only an observation's own fields may still be a device's."""
+        paths = (*model.sources.paths.values(), *model.time.columns)
+        return bool(model.time.format) or any(path.partition(".")[0] in self._reserved for path in paths)
 
     def build(self, time: object, values: object = None, std: object = None, inputs: object = None) -> Observation:
         """An observation from its parts."""
@@ -64,29 +80,53 @@ class ObservationParser:
         )
 
     def parse(self, fields: Mapping[str, Any], *, now: datetime | None = None) -> tuple[Observation, list[Notice]]:
-        """An observation from its nested or flat form, whose fields may all be text.
+        """An observation from its nested or flat form, whose fields may all be text, or from a device's message.
 
         With `now` passed, a date more than a day after it is refused.
         """
+        return self.parse_message(self.message(fields, live=now is not None), now)
+
+    def message(self, fields: Mapping[str, Any], *, live: bool) -> Message:
         if type(fields) is not dict and not isinstance(fields, Mapping):
             raise ObservationError(f'expected an object such as {{"time": 1, "values": {{}}}}, got {quote(fields)}')
+        return Message(fields) if fields.keys() <= self._own_form else self.messages.read(fields, live=live)
+
+    def parse_message(self, message: Message, now: datetime | None) -> tuple[Observation, list[Notice]]:
+        fields, time_field, foreign = message
         time, values, std, inputs = fields.get("time"), fields.get("values"), fields.get("std"), fields.get("inputs")
         notices: list[Notice] = []
         if not fields.keys() <= self._reserved:
-            if time is None and self._time_column is not None:
-                time = fields.get(self._time_column)
             values, std, inputs, notices = self._gather_flat(fields)
-        observation = self.build(self.times.parse(time, now), values, std, inputs)
-        observation.id = _checked_id(fields.get("id"))
-        if self._fleet:
-            observation.key = self._key(fields, self._fleet.key)
+        try:
+            moment = self.times.parse(time, now)
+        except ObservationError as error:
+            raise ObservationError(error.message, field=time_field or "time") from None
+        observation = self.build(moment, values, std, inputs)
+        key_field = self._key_field(fields) if self._fleet else None
+        if key_field != "id" and not (foreign and time is None):
+            observation.id = _checked_id(fields.get("id"))
+        if foreign and observation.id:
+            observation.id = f"{observation.id[: LONGEST_ID - 40]}@{format_time(moment)}"
+        if self._fleet and key_field:
+            given = fields.get(key_field)
+            observation.key = checked_key(given, key_field) if self._needs_key or not is_absent(given) else None
             observation.labels = _labels(fields, self._fleet.labels) if self._fleet.labels else {}
         return observation, notices
 
-    def _key(self, fields: Mapping[str, Any], name: str) -> str | None:
-        name = "key" if "key" in fields and is_absent(fields.get(name)) else name
-        given = fields.get(name)
-        return checked_key(given, name) if self._needs_key or not is_absent(given) else None
+    def _key_field(self, fields: Mapping[str, Any]) -> str:
+        """Beside `key`, an `id` is always the observation's."""
+        assert self._fleet is not None
+        name = self._fleet.key
+        if name == "id":
+            return name if is_absent(fields.get("key")) else "key"
+        return "key" if "key" in fields and is_absent(fields.get(name)) else name
+
+    def _meant(self, name: str, given: object) -> object:
+        """By the `words` and `missing` of a sensor or an input."""
+        words = self._words.get(name)
+        if words is None or isinstance(given, list | dict) or (type(given) is int and abs(given) > 1e300):
+            return given
+        return words.get(word_of(given), given)
 
     def _gather_flat(self, fields: Mapping[str, Any]) -> tuple[object, object, object, list[Notice]]:
         parts: dict[str, dict[str, object]] = {"values": {}, "std": {}, "inputs": {}}
@@ -100,7 +140,7 @@ class ObservationParser:
                 parts["values"][name] = given
             elif str(name).startswith("std.") and (name[4:] in self._sensors or name[4:] in self._vectors):
                 parts["std"][name[4:]] = given
-            elif name != self._time_column:
+            elif name not in self._time_columns:
                 unknown.append(name)
         for part, flat in parts.items():
             if fields.get(part) is not None:
@@ -112,9 +152,13 @@ class ObservationParser:
         if unknown:
             known = [*self._vectors, *self._sensors, *sorted(self._inputs)]
             if not parts["values"] and not parts["inputs"]:
-                raise ObservationError(f"no field is a sensor or an input: {unknown_names(unknown, known)}")
+                hint = path_hint({name: fields[name] for name in unknown[:100]}, known)
+                raise ObservationError(f"no field is a sensor or an input: {unknown_names(unknown, known)}{hint}")
             absent = [name for name in known if name not in parts["values"] and name not in parts["inputs"]]
-            notices.append(Notice("unknown_field", f"ignored {listed(unknown)}{likely_meant(unknown, absent)}"))
+            hint = likely_meant(unknown, absent)
+            if fields.get("time") is None and (stamps := [name for name in unknown if _is_stamp(name, fields[name])]):
+                hint = f"; the reading is taken as of now, so if {quote(stamps[0])} is its time, set time.column"
+            notices.append(Notice("unknown_field", f"ignored {listed(unknown)}{hint}"))
         return parts["values"], parts["std"] or None, parts["inputs"] or None, notices
 
     def _readings(self, values: object) -> dict[str, float | Censored]:
@@ -128,6 +172,7 @@ class ObservationParser:
                 return values.copy()
         readings: dict[str, float | Censored] = {}
         for sensor, given in self._by_sensor(values, "values"):
+            given = self._meant(sensor.name, given) if self._words else given
             reading = float(given) if type(given) is int and abs(given) < 1e300 else to_reading(given, sensor.name)
             if reading is not None and _is_usable(reading, sensor):
                 readings[sensor.name] = reading
@@ -151,6 +196,7 @@ class ObservationParser:
         for name, given in _mapping(inputs, "inputs").items():
             if name not in self._inputs:
                 raise ObservationError(f"unknown input {unknown_names([name], sorted(self._inputs))}", field="inputs")
+            given = self._meant(name, given) if self._words else given
             number = given if type(given) is float and not given - given else to_input(given, name)
             if number is not None:
                 numbers[name] = number
@@ -191,6 +237,10 @@ def _hint(names: tuple[str, ...], known: tuple[str, ...]) -> str:
 
 def listed(names: list[Any], most: int = 8) -> str:
     return ", ".join(map(quote, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _is_stamp(name: object, given: object) -> bool:
+    return names_time(str(name)) or (isinstance(given, str) and looks_like_date(given))
 
 
 def _takes_any_number(sensor: Sensor) -> bool:

@@ -4,25 +4,34 @@ import re
 from array import array
 from collections.abc import Collection, Iterator, Mapping
 from datetime import UTC, datetime
+from itertools import chain, islice
 from typing import Any
 
 from tacita.base.errors import ObservationError
 from tacita.data.batch import Batch
-from tacita.data.headings import Headings, names_time
 from tacita.data.json_text import parse_json, parse_json_array
 from tacita.data.kinds import JSON_COMMENT, encoding_of, open_text
 from tacita.data.lines import blocks, runs
 from tacita.data.long_table import MOST_CANDIDATES, could_be_key, could_name_members
+from tacita.data.messages import Message, NotForModel, is_telegraf, metrics_in
 from tacita.data.numbers import quote
+from tacita.data.observation import Observation
 
+_ACCOUNTED = 32
 _EMPTY_LINES = r"\s*\n|\s+\Z"
 
 
 def read_json(data: bytes, batch: Batch) -> None:
-    reader = RecordReader(batch)
+    reader, count = RecordReader(batch), 0
     for number, record in _records(data, batch):
-        reader.add(number, record)
-        batch.check_size()
+        metrics = metrics_in(record)
+        # Telegraf's metrics are counted through, whatever lines their batches take.
+        for each in [record] if metrics is None else metrics:
+            count += 1
+            reader.add(number if metrics is None else count, each)
+            batch.check_size()
+    if reader.passed_over and not batch.rows.times and batch.now is None:
+        raise reader.passed_over
 
 
 class RecordReader:
@@ -31,7 +40,9 @@ class RecordReader:
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
         self._now = batch.now or datetime.now(UTC)
-        self._headings: Headings | None = None
+        self.passed_over: ObservationError | None = None
+        """Why the first message of another series was ignored."""
+        self._measurements: dict[str, object] = {}
         self._ignored: dict[str, tuple[array[int], array[int]] | None] = {}
         """Rows' numbers and their values' hashes, for each field that may name members. Records come only once."""
         batch.ignored = self._ignored_cells
@@ -39,17 +50,23 @@ class RecordReader:
     def add(self, number: int, record: Any) -> None:
         batch = self._batch
         try:
-            if isinstance(record, dict) and record.get("time") is None:
-                record = self._with_time(number, record)
-            observation, notices = batch.parser.parse(record, now=batch.now)
+            message = self._timed(number, batch.parser.message(record, live=batch.now is not None))
+            observation, notices = batch.parser.parse_message(message, batch.now)
+            if "fields" in record and is_telegraf(record):
+                self._check_measurement(record, observation)
             batch.add(number, observation)
+        except NotForModel as error:
+            batch.notices.add("unknown_series", f"ignored, since {error.message}", number)
+            self.passed_over = self.passed_over or ObservationError(error.message, row=number, field=error.field)
         except ObservationError as error:
             batch.refuse(number, error)
         else:
             for notice in notices:
                 batch.notices.add(*notice, number)
             if notices and batch.model.fleet is None:
-                self._keep_ignored(number, record)
+                self._keep_ignored(number, message.fields)
+            if len(batch.rows.times) <= _ACCOUNTED or not batch.account.feeds.keys() >= observation.values.keys():
+                self._give_account(message, observation)
 
     def _keep_ignored(self, number: int, record: Mapping[Any, Any]) -> None:
         known, ignored = self._batch.parser.known, self._ignored
@@ -68,21 +85,42 @@ class RecordReader:
             if column
         }
 
-    def _with_time(self, number: int, record: dict[Any, Any]) -> dict[Any, Any]:
-        """Rows without a time share one now. In a file, a field named like a time is the likelier meaning."""
+    def _timed(self, number: int, message: Message) -> Message:
+        """Rows without a time share one now."""
         batch = self._batch
-        if record.get(batch.model.time.column) is not None or batch.now is not None:
-            return record
-        headings = self._headings = self._headings or Headings(batch.model)
-        names = [name for name in record if name != "time" and names_time(str(name)) and not headings.match(str(name))]
-        if len(names) > 1:
-            raise ObservationError(f"{quote(names[0])} or {quote(names[1])} could be the time; set time.column")
-        if names and record[names[0]] is not None:
-            return {name: given for name, given in record.items() if name != names[0]} | {"time": record[names[0]]}
-        if batch.parser.times.needs_numbers:
-            return record
+        if message.fields.get("time") is not None or batch.now is not None or batch.parser.times.needs_numbers:
+            return message
         batch.notices.add("no_time", "has no time, which means now", number)
-        return record | {"time": self._now}
+        fields = {name: given for name, given in message.fields.items() if name != "id" or not self._is_serial(message)}
+        return message._replace(fields=fields | {"time": self._now}, time_field="")
+
+    def _is_serial(self, message: Message) -> bool:
+        fleet = self._batch.model.fleet
+        return message.foreign and not (fleet and fleet.key == "id")
+
+    def _check_measurement(self, record: Mapping[str, Any], observation: Observation) -> None:
+        """An agent's measurements often share a field's name, as `used` is both the disk's and the memory's."""
+        for name in (*observation.values, *observation.inputs):
+            if (first := self._measurements.setdefault(name, record.get("name"))) != record.get("name"):
+                both = f"the measurements {quote(first)} and {quote(record.get('name'))} both have this field"
+                raise ObservationError(f"{both}; set influx.measurement to the right one", field=name)
+
+    def _give_account(self, message: Message, observation: Observation) -> None:
+        model, account = self._batch.model, self._batch.account
+        dated = isinstance(observation.time, datetime)
+        account.time = account.time or (
+            f"{quote(message.time_field)}: {'dates' if dated else f'numbers, in {model.time.unit}'}"
+            if message.time_field
+            else "none, which means now"
+        )
+        account.zone = f"{model.time.zone} (time.zone), for times without an offset" if dated else ""
+        for name in (*observation.values, *observation.inputs):
+            paths = model.sources.paths
+            account.feeds.setdefault(name, quote(paths.get(name) or paths.get(name.partition("[")[0], name)))
+        if model.fleet and observation.key is not None:
+            account.feeds.setdefault("key", quote(model.fleet.key if model.fleet.key in message.fields else "key"))
+        unknown = (str(name) for name in message.fields if name not in self._batch.parser.known)
+        account.ignored = list(islice(dict.fromkeys(chain(account.ignored, unknown)), _ACCOUNTED))
 
 
 def _records(data: bytes, batch: Batch) -> Iterator[tuple[int, Any]]:

@@ -2,12 +2,14 @@
 
 from array import array
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple, TypeAlias, overload
 
 from tacita.base.errors import ObservationError
 from tacita.base.times import Moment
 from tacita.data.numbers import quote
 from tacita.data.observation import Censored, Observation
+from tacita.data.parse import SERIAL_AS_ID
 
 _Layout: TypeAlias = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...], tuple[tuple[str, bool], ...]]
 """The names of an observation's values, stds and inputs, and the side of each censored value."""
@@ -77,6 +79,25 @@ class Rows(Sequence[Row]):
             series[member].append(position)
         return series
 
+    def merged(self) -> "Rows":
+        """With a member's rows at one time as one, unless they read a sensor twice. It has its first row's number."""
+        merged = Rows()
+        for _, rows in groupby(self, lambda row: row.observation.time):
+            whole: list[Row] = []
+            latest: dict[str | None, Observation] = {}
+            for row in rows:
+                new, old = row.observation, latest.get(row.observation.key)
+                if old is None or not {*old.values, *old.inputs}.isdisjoint({*new.values, *new.inputs}):
+                    latest[new.key] = new
+                    whole.append(row)
+                else:
+                    old.values, old.std = {**old.values, **new.values}, {**old.std, **new.std}
+                    old.inputs, old.labels = {**old.inputs, **new.inputs}, {**old.labels, **new.labels}
+            for row in whole:
+                merged.add(*row)
+        merged.order = range(len(merged.times))
+        return merged
+
     def names(self) -> set[str]:
         """The sensors and inputs that any row has a value for."""
         return {name for values, _, inputs, _ in self._known_layouts for name in (*values, *inputs)}
@@ -89,10 +110,10 @@ class Rows(Sequence[Row]):
         for position, identity in self._ids.items():
             member = self.members[position] if self.keys else 0
             if position in shown and (earlier := first.setdefault((member, identity), position)) != position:
-                if self._row(earlier).observation != self._row(position).observation:
+                if self.at(earlier).observation != self.at(position).observation:
                     raise ObservationError(
                         f"{quote(identity)} is also the id of row {self.numbers[earlier]}, which has another time or "
-                        "other contents; remove one of them, or give each its own id",
+                        f"other contents; remove one of them, or give each its own id; {SERIAL_AS_ID}",
                         row=self.numbers[position],
                         field="id",
                     )
@@ -105,16 +126,16 @@ class Rows(Sequence[Row]):
         return len(self.order)
 
     def __iter__(self) -> Iterator[Row]:
-        return map(self._row, self.order)
+        return map(self.at, self.order)
 
     @overload
     def __getitem__(self, index: int) -> Row: ...
     @overload
     def __getitem__(self, index: slice) -> list[Row]: ...
     def __getitem__(self, index: int | slice) -> Row | list[Row]:
-        return list(map(self._row, self.order[index])) if isinstance(index, slice) else self._row(self.order[index])
+        return list(map(self.at, self.order[index])) if isinstance(index, slice) else self.at(self.order[index])
 
-    def _row(self, position: int) -> Row:
+    def at(self, position: int) -> Row:
         names, std_names, input_names, sides = self._layouts[position]
         start = self._starts[position]
         floats = iter(self._floats[start : start + len(names) + len(std_names) + len(input_names)])

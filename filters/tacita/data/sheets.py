@@ -22,8 +22,11 @@ from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
 from tacita.data.durations import duration_text
 from tacita.data.formulas import UNSAVED
 from tacita.data.grid import cell_text
+from tacita.data.packing import TooLarge
 
 LARGEST_WORKBOOK_BYTES = 1_000_000_000
+_MARKUP = 4
+"""A sheet takes at least this many times the bytes of its CSV."""
 _LONGEST_CLOCK_DAYS = 10_000
 """Above this, a cell that shows only a time of day is a date, in 1927 or later."""
 _LITERALS = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_].')
@@ -55,10 +58,11 @@ class Sheet:
 
 
 class Workbook:
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, most_bytes: int | None = None) -> None:
         archive = zipfile.ZipFile(io.BytesIO(data))
-        if sum(member.file_size for member in archive.infolist()) > LARGEST_WORKBOOK_BYTES:
-            raise ValueError(f"it unpacks to more than {LARGEST_WORKBOOK_BYTES:,} bytes")
+        most = LARGEST_WORKBOOK_BYTES if most_bytes is None else _MARKUP * most_bytes
+        if sum(member.file_size for member in archive.infolist()) > most:
+            raise TooLarge(f"the workbook unpacks to more than {most:,} bytes; give it in parts, or as CSV")
         self._book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         # openpyxl reports this flag as set where the file does not have it.
         settings = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""

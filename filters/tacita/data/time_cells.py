@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 
 from tacita.base.errors import ObservationError
+from tacita.data.candidates import TimeColumns
 from tacita.data.dates import SPREADSHEET_ORIGIN, DateReader, find_order, is_time_of_day, looks_like_date
 from tacita.data.decimals import DecimalMark, looks_numeric, plain_number
 from tacita.data.durations import ElapsedReader
@@ -12,8 +13,8 @@ from tacita.data.grid import Grid
 from tacita.data.headings import names_date, stated_unit
 from tacita.data.notices import Notices
 from tacita.data.numbers import is_missing, quote, to_number
-from tacita.data.time_column import TimeColumns
-from tacita.data.times import TimeParser
+from tacita.data.times import TimeParser, instants
+from tacita.data.zones import stated_zone
 from tacita.model.spec import Model
 
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")
@@ -27,14 +28,14 @@ class TimeReader:
         self._grid, self._columns, self._notices = grid, columns, notices
         self._settings, self._times = model.time, TimeParser(model)
         self.mark: DecimalMark = "point"
-        self.numeric = False
+        self.numeric = self._serial = self._compact = False
+        self.zone, self._spelling = self._times.zone, ""
         self._elapsed = ElapsedReader(columns.heading, model, notices) if columns.elapsed else None
         if self._elapsed:
             return
         first = next((text for _, text in self._cells() if looks_numeric(text) or _is_dated(text)), "")
         spelling = model.time.format or ""
         self._serial = spelling == "spreadsheet"
-        self._compact = False
         self.numeric = looks_numeric(first) and "%" not in spelling and not looks_like_date(first)
         if self.numeric and not self._serial and not self._times.needs_numbers and model.time.epoch is None:
             self._look_for_disguised_dates()
@@ -42,9 +43,48 @@ class TimeReader:
             self._note_other_unit()
         if not self.numeric and not spelling and not re.match(r"\d{4}", first):
             spelling = find_order(self._cells(), columns.heading, notices)
+        self._spelling = spelling
         self._dates = DateReader(spelling, self._times.zone, notices)
+        if self._has_wall_times(first):
+            headings = [grid.header[index].strip() for index in columns.indices]
+            self.zone = stated_zone(headings, grid.above, model.time, notices) or self.zone
 
-    def read(self, cells: list[str]) -> float | str | datetime:
+    @property
+    def undated(self) -> bool:
+        """Whether the times are times of day alone."""
+        if self._elapsed:
+            return self._columns.split
+        return "%" in self._spelling and not re.search("%[djmbBcxUWVyYG]", self._spelling)
+
+    def described(self) -> tuple[str, str]:
+        """How the times are read, and in which zone."""
+        settings, columns = self._settings, self._columns
+        if self._elapsed:
+            return f"elapsed time, in {settings.unit}", ""
+        if self.numeric and not (self._serial or self._compact):
+            return f"Unix time in {settings.epoch}" if settings.epoch else f"numbers, in {settings.unit}", ""
+        how = f"{'times of day' if self.undated else 'dates'}{f', {self._spelling}' if self._spelling else ''}"
+        if columns.zone:
+            return how, f"each row's, in {quote(self._grid.header[columns.indices[-1]].strip())}"
+        source = "time.zone" if self.zone is self._times.zone else "the file says so"
+        return how, f"{self.zone} ({source}), for times without an offset"
+
+    def _has_wall_times(self, first: str) -> bool:
+        if self._columns.zone or (self.numeric and not (self._serial or self._compact)):
+            return False
+        return not re.search(r"(?:Z|:\d\d[.,\d]* ?[-+]\d\d:?\d\d)$", first)
+
+    def read(self, cells: list[str]) -> tuple[float | str | datetime, datetime | None]:
+        """The time, and in the hour that daylight saving repeats also the later instant that it may mean."""
+        time = self._as_written(cells)
+        if isinstance(time, datetime) and time.tzinfo is None and self._columns.zone:
+            time = self._dates.placed(time, self._columns.zone(cells) or "?")
+        if not isinstance(time, datetime) or time.tzinfo is not None:
+            return time, None
+        first, last = instants(time, self.zone)
+        return first, last if last != first else None
+
+    def _as_written(self, cells: list[str]) -> float | str | datetime:
         """A number, perhaps still as text, or a date, perhaps without its zone."""
         text = self._columns.text(cells)
         if not self.numeric:

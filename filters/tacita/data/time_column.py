@@ -1,108 +1,72 @@
 """Finding a table's time, which may be spread over several columns."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from array import array
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
+from statistics import median
 
 from tacita.base.errors import ObservationError
-from tacita.data.dates import is_time_of_day, looks_like_date
+from tacita.data.candidates import Candidates, TimeColumns
+from tacita.data.dates import is_day, is_time_of_day, looks_like_date
 from tacita.data.decimals import looks_numeric
-from tacita.data.durations import is_duration, is_elapsed
+from tacita.data.durations import is_duration, is_elapsed, seconds_in
 from tacita.data.grid import Grid, Line
-from tacita.data.headings import fold, names_time, without_unit
+from tacita.data.headings import fold, names_time
 from tacita.data.notices import Notices
-from tacita.data.numbers import is_missing, quote
+from tacita.data.numbers import quote
 from tacita.data.parse import listed
+from tacita.data.time_parts import listed_time, split_time
 from tacita.data.times import TimeParser
+from tacita.data.zones import names_zone, zone_cells, zone_in
 from tacita.model.spec import Model
 
 _MOST_CANDIDATES = 100
-_SAMPLE_MEMBERS = 12
-_CALENDAR_PARTS = ("year", "month", "day", "hour", "minute", "second")
-_ZONE_HEADINGS = {"offset", "utcoffset", "gmtoffset", "tzoffset", "timezone", "tz", "zone"}
-_ZONE = re.compile(r"[-+]\d\d:?\d\d|Z|(UTC|GMT)([-+][\d:]+)?|[A-Z][a-z]+(/[\w+-]+)+|[A-Z]{2,3}T")
-
-
-@dataclass(frozen=True, slots=True)
-class TimeColumns:
-    indices: tuple[int, ...]
-    heading: str
-    text: Callable[[list[str]], str]
-    """The time in a row's cells, as one text."""
-    elapsed: bool = False
-    """Whether that is a duration, such as 26:30:00."""
-
-
-class _Candidates:
-    """The columns that are not sensors or inputs, with the first few cells of each."""
-
-    def __init__(self, grid: Grid, free: list[int], sample: list[Line]) -> None:
-        self.grid, self._sample = grid, sample
-        self.headings = {index: grid.header[index].strip() for index in free}
-        self.cells = {index: _filled(sample, index) for index in free}
-
-    @cached_property
-    def _series(self) -> list[list[Line]]:
-        """The first rows of the first members. At the top of a long table, no two may be of one member."""
-        if self.grid.key_column is None:
-            return [self._sample]
-        series: dict[str, list[Line]] = {}
-        for line in self.grid.rows():
-            if (member := self.grid.member(line[1])) in series or (member and len(series) < _SAMPLE_MEMBERS):
-                series.setdefault(member, []).append(line)
-                if len(series[member]) == len(self._sample):
-                    break
-        return list(series.values())
-
-    def named(self, name: str) -> list[int]:
-        """The columns that match most closely."""
-        for spell in (str, fold, lambda heading: fold(without_unit(heading))):
-            if found := [index for index, heading in self.headings.items() if spell(heading) == spell(name)]:
-                return found
-        return []
-
-    def mostly(self, index: int, test: Callable[[str], object]) -> bool:
-        return 2 * sum(bool(test(cell)) for cell in self.cells[index]) >= len(self.cells[index]) > 0
-
-    def holding(self, test: Callable[[str], object]) -> list[int]:
-        return [index for index in self.headings if self.mostly(index, test)]
-
-    def is_monotonic(self, index: int) -> bool:
-        try:
-            steps = [[b - a for a, b in pairwise(map(float, _filled(lines, index)))] for lines in self._series]
-        except ValueError:
-            return False
-        return any(map(any, steps)) and all(min(each) >= 0 or max(each) <= 0 for each in steps if each)
-
-    def repeats(self, index: int) -> bool:
-        return any(len(set(cells := _filled(lines, index))) < len(cells) for lines in self._series)
-
-
-def _filled(lines: list[Line], index: int) -> list[str]:
-    return [cells[index].strip() for _, cells in lines if index < len(cells) and not is_missing(cells[index])]
+_ENDS_IN_CLOCK = re.compile(r":\d\d(\.\d+)?( ?[AaPp][Mm])?$(?<![-+]\d\d:\d\d)")
 
 
 def find_time_columns(
     grid: Grid, free: list[int], sample: list[Line], model: Model, notices: Notices
 ) -> TimeColumns | None:
     """The column that `time.column` names, or `time`, or the only plausible one. None for a lone row without."""
-    wanted = model.time.column
     if len(free) > _MOST_CANDIDATES:
-        likely = sorted(
-            free, key=lambda i: (fold(grid.header[i]) != fold(wanted or "time"), not names_time(grid.header[i]))
-        )
+        wanted = set(map(fold, model.time.columns or ["time"]))
+        likely = sorted(free, key=lambda i: (fold(grid.header[i]) not in wanted, not names_time(grid.header[i])))
         free = sorted(likely[:_MOST_CANDIDATES])
-    candidates = _Candidates(grid, free, sample)
+    candidates = Candidates(grid, free, sample)
+    columns = _listed(candidates, model) or _found(candidates, len(sample), model, notices)
+    return columns and _with_zone(columns, candidates, model)
+
+
+def _listed(candidates: Candidates, model: Model) -> TimeColumns | None:
+    found = {name: candidates.named(name) for name in model.time.joined}
+    if found and all(len(each) == 1 for each in found.values()):
+        return listed_time(candidates, [each[0] for each in found.values()], model.time.format)
+    # Tacita's own files have just `time`, whatever the model says.
+    if found and (any(each for name, each in found.items() if name != "time") or not candidates.named("time")):
+        name = next(name for name, each in found.items() if len(each) != 1)
+        among = listed([heading.strip() for heading in candidates.grid.header])
+        problem = (
+            f"time.column lists {quote(name)}, but {len(found[name]) or 'none'} of the columns {among} have that name"
+        )
+        raise ObservationError(problem, row=candidates.grid.header_row)
+    return None
+
+
+def _found(candidates: Candidates, rows: int, model: Model, notices: Notices) -> TimeColumns | None:
+    grid, wanted, times = candidates.grid, model.time.column, TimeParser(model)
     found = (candidates.named(wanted) if wanted else []) or candidates.named("time")
-    if not found and not wanted:
-        if parts := _calendar_parts(candidates):
+    if len(found) == 1 or not (found or wanted):
+        if parts := split_time(candidates, found[0] if found else None, model, notices):
             return parts
-        found = _plausible(candidates, TimeParser(model), notices)
+        found = found or _one_clock(_plausible(candidates, times, notices), candidates)
     if len(found) == 1:
-        return _with_companions(found[0], candidates, model)
-    if not found and len(sample) < 2 and not any(candidates.headings.values()):
+        columns = _with_companions(found[0], candidates, model)
+        if not wanted and not columns.split and (better := _better_clock(columns, candidates, model, notices)):
+            return _with_companions(better[0], candidates, model)
+        return columns
+    if not found and rows < 2 and not any(candidates.headings.values()):
         return None
     names = listed([grid.header[index].strip() for index in found or range(len(grid.header))])
     if found:
@@ -113,9 +77,13 @@ def find_time_columns(
     raise ObservationError(f"{problem}; set time.column to the right one's name", row=grid.header_row)
 
 
-def _plausible(candidates: _Candidates, times: TimeParser, notices: Notices) -> list[int]:
+def _timelike(candidates: Candidates) -> list[int]:
+    return [index for index, heading in candidates.headings.items() if names_time(heading) and not names_zone(heading)]
+
+
+def _plausible(candidates: Candidates, times: TimeParser, notices: Notices) -> list[int]:
     dated = [] if times.needs_numbers else candidates.holding(looks_like_date)
-    named = [index for index, heading in candidates.headings.items() if names_time(heading)]
+    named = _timelike(candidates)
     numeric = [index for index in named if candidates.mostly(index, looks_numeric)]
     if found := (dated if dated and times.needs_dates else sorted(dated + numeric)) or named:
         return found
@@ -128,8 +96,68 @@ def _plausible(candidates: _Candidates, times: TimeParser, notices: Notices) -> 
     return found
 
 
-def names_zone(heading: str) -> bool:
-    return fold(heading) in _ZONE_HEADINGS
+def _one_clock(found: list[int], candidates: Candidates) -> list[int]:
+    """Without those that begin again. Of one time that is given both locally and in UTC, the latter."""
+    if len(found) < 2:
+        return found
+    found = [index for index in found if not _begins_again(candidates, index)] or found
+    stems = {re.sub(r"utc|gmt|local|lst|\W", "", fold(candidates.headings[index])) for index in found}
+    universal = [index for index in found if (zone_in(candidates.headings[index]) or "").upper() in ("UTC", "GMT")]
+    return universal if len(stems) == len(universal) == 1 else found
+
+
+def _better_clock(columns: TimeColumns, candidates: Candidates, model: Model, notices: Notices) -> list[int]:
+    """Another column, if this one is a cycler's time within each step, or only a time of day beside whole dates."""
+    index, patterned = columns.indices[0], "%" in (model.time.format or "")
+    if len(columns.indices) > 1 or candidates.mostly(index, looks_like_date):
+        return []
+    dated = [] if TimeParser(model).needs_numbers else candidates.holding(_is_instant)
+    counters = [i for i in _timelike(candidates) if i != index and candidates.mostly(i, _is_count)]
+    undated = not columns.elapsed and not patterned and candidates.mostly(index, is_time_of_day)
+    if not (dated or counters) or not (undated or _begins_again(candidates, index)):
+        return []
+    better = dated or [each for each in counters if _only_rises(candidates, each)]
+    if len(better) != 1:
+        return []
+    fault = "begins again" if _begins_again(candidates, index) else "has no date"
+    names = quote(candidates.headings[better[0]]), quote(columns.heading)
+    notices.add("time_column", f"{names[0]} is taken as the time, since {names[1]} {fault}; time.column settles it")
+    return better
+
+
+def _is_instant(cell: str) -> bool:
+    return looks_like_date(cell) and not is_day(cell)
+
+
+def _is_count(cell: str) -> bool:
+    return looks_numeric(cell) or is_duration(cell)
+
+
+def _counts(candidates: Candidates, index: int) -> list["array[float]"]:
+    """Each member's numbers, or its durations in seconds."""
+    series: dict[str, array[float]] = {}
+    for cell, cells in candidates.whole(index) if candidates.mostly(index, _is_count) else ():
+        try:
+            count = float(cell.replace(",", ".")) if (seconds := seconds_in(cell)) is None else seconds
+        except ValueError:
+            continue
+        series.setdefault(candidates.grid.member(cells), array("d")).append(count)
+    return list(series.values())
+
+
+def _only_rises(candidates: Candidates, index: int) -> bool:
+    series = _counts(candidates, index)
+    return any(each[-1] > each[0] for each in series) and all(a <= b for each in series for a, b in pairwise(each))
+
+
+def _begins_again(candidates: Candidates, index: int) -> bool:
+    """Whether it rises for the most part, but falls to less than a step from where it began."""
+    for counts in _counts(candidates, index):
+        rises = [b - a for a, b in pairwise(counts) if b > a]
+        falls = [b for a, b in pairwise(counts) if b < a]
+        if 0 < len(falls) < len(rises) and min(falls) < counts[0] + median(rises):
+            return True
+    return False
 
 
 def is_unnamed(heading: str) -> bool:
@@ -137,27 +165,9 @@ def is_unnamed(heading: str) -> bool:
     return not heading.strip() or heading.startswith("Unnamed: ")
 
 
-def _calendar_parts(candidates: _Candidates) -> TimeColumns | None:
-    """Columns year, month and perhaps day, hour, minute and second."""
-    indices: list[int] = []
-    for part in _CALENDAR_PARTS:
-        if len(found := candidates.named(part)) != 1:
-            break
-        indices += found
-    if len(indices) < 2 or candidates.holding(looks_like_date):
-        return None
-
-    def text(cells: list[str]) -> str:
-        parts = [cells[index].strip().removesuffix(".0") for index in indices]
-        clock = [part.zfill(2) if part else "?" for part in parts[3:]]
-        return f"{'-'.join(part or '?' for part in parts[:3])} {':'.join(clock + ['00'] * (len(clock) == 1))}".strip()
-
-    return TimeColumns(tuple(indices), ", ".join(candidates.headings[index] for index in indices), text)
-
-
-def _with_companions(index: int, candidates: _Candidates, model: Model) -> TimeColumns:
-    """Joins a date, a time of day and a zone that stand in separate columns."""
-    days = candidates.holding(_is_day)
+def _with_companions(index: int, candidates: Candidates, model: Model) -> TimeColumns:
+    """Joins a date and a time of day that stand in separate columns."""
+    days = candidates.holding(is_day)
     clocks = candidates.holding(is_time_of_day)
     if len(clocks) > 1 or index not in clocks:
         clocks = [each for each in clocks if each == index or names_time(candidates.headings[each])]
@@ -169,23 +179,25 @@ def _with_companions(index: int, candidates: _Candidates, model: Model) -> TimeC
         # Elapsed time is no time of day, so it is one column or the other. Dates that repeat cannot order the rows.
         elapsed = last == index or (candidates.repeats(index) and not model.time.column)
         indices = [last if elapsed else index]
-    elif paired or candidates.mostly(index, re.compile(r":\d\d(\.\d+)?( ?[AaPp][Mm])?$(?<![-+]\d\d:\d\d)").search):
-        zones = [each for each, heading in candidates.headings.items() if names_zone(heading)]
-        indices += [each for each in zones if candidates.mostly(each, _ZONE.fullmatch)][:1]
-    heading = ", ".join(candidates.headings[each] or f"column {candidates.grid.place(each)}" for each in indices)
-    if len(indices) == 1:
-        only = indices[0]
-        return TimeColumns((only,), heading, lambda cells: cells[only].strip(), elapsed)
-
-    def text(cells: list[str]) -> str:
-        first, *rest = (cells[each].strip() for each in indices)
-        # An empty time of day must not pass for midnight.
-        rest = [part or "?" for part in rest]
-        return " ".join([first.removesuffix("T00:00:00") if paired else first, *rest]) if first else ""
-
-    return TimeColumns(tuple(indices), heading, text)
+    if len(indices) > 1 or ("%" in (model.time.format or "") and not elapsed):
+        return listed_time(candidates, indices, model.time.format)
+    only = indices[0]
+    return TimeColumns((only,), candidates.heading_of(indices), lambda cells: cells[only].strip(), elapsed)
 
 
-def _is_day(cell: str) -> bool:
-    # A workbook keeps a date as its midnight.
-    return ":" not in (day := cell.removesuffix("T00:00:00")) and looks_like_date(day)
+def _with_zone(columns: TimeColumns, candidates: Candidates, model: Model) -> TimeColumns:
+    """Adds the column that has each row's zone, unless the time's own heading states one."""
+    last, spelling = columns.indices[-1], model.time.format or ""
+    clocked = columns.split or "%H" in spelling or candidates.mostly(last, _ENDS_IN_CLOCK.search)
+    if columns.elapsed or not clocked or any(zone_in(candidates.headings[each]) for each in columns.indices):
+        return columns
+    for index, heading in candidates.headings.items():
+        if index not in columns.indices and (spell := zone_cells(heading, partial(candidates.mostly, index))):
+            break
+    else:
+        return columns
+    indices, text = (*columns.indices, index), columns.text
+    columns = replace(columns, indices=indices, heading=candidates.heading_of(list(indices)))
+    if "%z" in spelling.lower():
+        return replace(columns, text=lambda cells: f"{text(cells)} {cells[index].strip()}".strip())
+    return replace(columns, zone=lambda cells: spell(cells[index].strip()))

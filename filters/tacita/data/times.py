@@ -147,7 +147,7 @@ class TimeParser:
         number = to_number(given, "time")
         settings = self._settings
         if settings.epoch is not None:
-            return _from_unix(given if isinstance(given, int) else number, settings.epoch)
+            return from_unix_time(given if isinstance(given, int) else number, settings.epoch)
         if self.needs_dates:
             raise ObservationError(NUMBER_ON_CALENDAR.format(given), field="time")
         if abs(number) > 1e150:
@@ -159,7 +159,7 @@ class TimeParser:
         return number
 
 
-def _from_unix(number: float, epoch: str) -> datetime:
+def from_unix_time(number: float, epoch: str) -> datetime:
     if (likely := unix_unit(number)) not in (None, epoch):
         raise ObservationError(
             f"{number:.0f} looks like Unix time in {likely}, but time.epoch is {epoch}; "

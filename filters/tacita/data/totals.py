@@ -3,8 +3,8 @@
 from collections import Counter
 from functools import cached_property
 
+from tacita.data.candidates import TimeColumns
 from tacita.data.grid import Grid, Line
-from tacita.data.time_column import TimeColumns
 
 _SUMMARY = frozenset({"total", "totals", "subtotal", "grand total", "sum", "summe", "gesamt", "mean", "average"})
 

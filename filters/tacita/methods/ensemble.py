@@ -22,9 +22,12 @@ from tacita.methods.method import Outcome, Setup
 from tacita.methods.options import number
 from tacita.methods.reference.bootstrap import independent_cloud
 from tacita.system.gap import Gap, Readings
+from tacita.system.structure import PERIODS
 from tacita.system.system import RESIDUAL, VARIANCE
 
 _MANY_BROKEN = 0.1
+_WIDE = 0.9
+"""The share of a turn beyond which an angle's members go all round the circle."""
 
 
 class EnsembleKalman:
@@ -35,6 +38,9 @@ class EnsembleKalman:
         setup.check_options(("inflation",))
         self._system, self._count, self._sensors = setup.system, setup.settings.particles, len(setup.model.sensors)
         self._inflation = number(setup, "inflation", 1.0, 1, 2)
+        states, self._names = setup.model.states, [state.name for state in setup.model.states]
+        self._angles = [(row, period) for row, state in enumerate(states) if (period := PERIODS[state.angle])]
+        self._compasses = {index for index, sensor in enumerate(setup.model.sensors) if sensor.angle}
         if self._count < 2:
             raise setup.model.error("filter.method", "`enkf` takes covariances from its members, so it needs 2 or more")
         if self._count * self._sensors > setup.model.limits.ensemble_values:
@@ -53,19 +59,23 @@ class EnsembleKalman:
         if members.count != count or np.ptp(members.weights):
             starts = starts.take(systematic(members.weights, count, next(keys)), axis=1)
         x = system.run(gap, starts, next(keys))
-        sound = np.isfinite(x.sum(axis=0))
+        sound, warnings = np.isfinite(x.sum(axis=0)), []
         if readings.present:
             x = self._inflated(_mended(x, sound), gap)
             sensed = system.sense(gap, readings, x)[[RESIDUAL, VARIANCE]][:, readings.present]
             readable = np.isfinite(sensed.sum(axis=(0, 1)))
             x, sensed, sound = _mended(x, readable), _mended(sensed, readable), sound & readable
             innovations = innovations_of(system, gap, readings, x, weights)
+            if wide := [(row, period) for row, period in self._angles if np.ptp(x[row]) > _WIDE * period]:
+                x = _cut_opposite_readings(x, wide, sensed[0] / np.sqrt(sensed[1].mean(axis=1, keepdims=True)))
+                if not self._compasses.intersection(readings.present):
+                    warnings.append(notices.too_wide_for_ensemble([self._names[row] for row, _ in wide]))
             x, log_likelihood = _analysed(x, sensed[0], sensed[1], readings.values[2, readings.present], keys)
             x = system.run(gap.at_end(), x, 0)
         else:
             x, log_likelihood, innovations = _mended(x, sound), 0.0, []
         broken = float(np.mean(~sound))
-        warnings = [notices.broken_particles(broken)] if broken > _MANY_BROKEN else []
+        warnings += [notices.broken_particles(broken)] if broken > _MANY_BROKEN else []
         return Outcome(Cloud(x, weights), log_likelihood, count, int(sound.sum()), innovations, warnings)
 
     def _inflated(self, x: Array, gap: Gap) -> Array:
@@ -82,6 +92,17 @@ def _mended(values: Array, sound: np.ndarray) -> Array:
     if not sound.any():
         raise FloatingPointError("no member is finite")
     return values.take(np.where(sound, np.arange(len(sound)), np.resize(np.flatnonzero(sound), len(sound))), axis=-1)
+
+
+def _cut_opposite_readings(x: Array, angles: list[tuple[int, float]], residuals: Array) -> Array:
+    """Angles moved by whole turns, so that they wrap where the residuals do and a line through both exists."""
+    x, best = x.copy(), np.argmin((residuals**2).sum(axis=0))
+    design = np.vstack([np.ones(x.shape[1]), residuals]).T
+    for row, period in angles:
+        x[row] -= period * np.round((x[row] - x[row, best]) / period)
+        fitted = design @ np.linalg.lstsq(design, x[row])[0]
+        x[row] -= period * np.round((x[row] - fitted) / period)
+    return x
 
 
 def _analysed(x: Array, residuals: Array, variances: Array, sides: Array, keys: Keys) -> tuple[Array, float]:

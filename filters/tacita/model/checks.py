@@ -60,8 +60,8 @@ def _check_field_names(model: Model) -> None:
     fields += [("inputs", given.name) for given in model.inputs]
     seen: set[str] = set()
     for group, name in fields:
-        if name in OBSERVATION_FIELDS or name == model.time.column:
-            what = "the time column" if name == model.time.column else "a field of every observation"
+        if name in OBSERVATION_FIELDS or name in model.time.columns:
+            what = "the time column" if name in model.time.columns else "a field of every observation"
             raise model.error(f"{group}.{name}", f"{quoted(name)} is {what}; choose another name")
         if name in seen:
             raise model.error(f"{group}.{name}", "a sensor already has this name, so a column of it would be ambiguous")

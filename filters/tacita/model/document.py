@@ -27,7 +27,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "map", "seq"))}
 _MERGE = "<<"
 # Read as numbers, the zone +0100 and the column 01 would lose their spelling.
-_ALWAYS_TEXT = ("time.zone", "time.column")
+_ALWAYS_TEXT = re.compile(r"time\.(zone|column)|(sensors|inputs)\..+\.from|table\.(name|value)|influx\.measurement")
 
 
 @dataclass(frozen=True, slots=True)
@@ -143,7 +143,7 @@ class _Reader:
         if mistake := mistake_in_value(text, key, in_braces):
             raise self._error(event, key, mistake)
         value = _plain_value(text)
-        return text if key in _ALWAYS_TEXT and value is not None else value
+        return text if value is not None and value is not text and _ALWAYS_TEXT.fullmatch(key) else value
 
     def _list(self, key: str, depth: int, *, in_braces: bool) -> list[Any]:
         items: list[Any] = []

@@ -29,13 +29,16 @@ def _check_columns(model: Model, fleet: FleetSection) -> None:
         **{f"std.{name}": "the column of a sensor's std" for name in sensors},
         **dict.fromkeys(sensors, "a sensor"),
         **{given.name: "an input" for given in model.inputs},
-        **({model.time.column: "the time column"} if model.time.column else {}),
+        **dict.fromkeys(model.time.columns, "the time column"),
     }
     for name in ("key", "labels") if fleet.labels else ("key",):
         if name in taken:
             raise model.error("fleet", f"{quoted(name)} is {taken[name]}, but a fleet needs that field; rename it")
     taken |= dict.fromkeys((*OBSERVATION_FIELDS, "labels"), "a field of every observation")
     del taken["key"]
+    if fleet.key == "id":
+        # It is what many devices call their serial number.
+        del taken["id"]
     for place, name in (("fleet.key", fleet.key), *(("fleet.labels", label) for label in fleet.labels)):
         if not name:
             raise model.error(place, "expected the name of a column, got empty text")

@@ -19,13 +19,15 @@ from tacita.model.hints import did_you_mean, quoted
 from tacita.model.places import Places
 from tacita.model.schema import ModelFile
 from tacita.model.schema_parts import validate
+from tacita.model.sources import build_sources
 from tacita.model.spec import Integrator, Model, Parameter, Prior, Settings
 from tacita.model.timing import build_time
 from tacita.model.tree import Name, Number
 
 _EQUATIONS = ("states", "sensors", "parameters", "inputs", "tables", "definitions", "outputs", "events", "integrator")
 _INCIDENTAL: dict[str, Any] = {
-    **dict.fromkeys(("description", "events", "filter", "fleet", "history"), True),
+    **dict.fromkeys(("description", "events", "filter", "fleet", "history", "table", "influx", "mqtt"), True),
+    **{section: {"__all__": {"from_", "missing", "words"}} for section in ("sensors", "inputs")},
     "time": {"column", "format", "epoch"},
 }
 
@@ -102,7 +104,7 @@ def build_model(document: Document, name: str, limits: Limits) -> Model:
         **(_equations(file, places, limits) if file.system is None else _system(file, places)),
     )
     check_model(model)
-    return model
+    return replace(model, sources=build_sources(file, model))
 
 
 def _equations(file: ModelFile, places: Places, limits: Limits) -> dict[str, Any]:

@@ -11,7 +11,9 @@ from tacita.model.schema_parts import (
     SCALAR,
     Formula,
     Formulas,
+    Markers,
     Names,
+    Paths,
     Scalar,
     Section,
     Share,
@@ -53,6 +55,12 @@ class InputSection(Section):
     """hold: from its time on. linear: interpolated. total: an amount spread over the gap that it closes."""
     adds_to: Text | None = None
     """A state to which each value is added once, as a dose is."""
+    from_: Paths | None = Field(None, alias="from")
+    """The heading, or the dotted path in a JSON message, where it differs from the name."""
+    missing: Markers = Field(default_factory=list)
+    """More markers of a missing value, such as [Ice, -999]."""
+    words: dict[str, Scalar] = Field(default_factory=dict)
+    """What values that are sent as words stand for, such as {open: 1, shut: 0}."""
 
 
 class TableSection(Section):
@@ -114,6 +122,12 @@ class SensorSection(Section):
     """Makes a vector, whose expressions use i."""
     angle: Angle | None = None
     """Differences wrap around the circle."""
+    from_: Paths | None = Field(None, alias="from")
+    """The heading, or the dotted path in a JSON message, where it differs from the name."""
+    missing: Markers = Field(default_factory=list)
+    """More markers of a missing value, such as [Ice, -999]."""
+    words: dict[str, Scalar] = Field(default_factory=dict)
+    """What values that are sent as words stand for, such as {Low: "<40"}."""
 
 
 class EventSection(Section):
@@ -132,8 +146,8 @@ class TimeSection(Section):
     """The unit of rates, steps and horizons. A year is 365.25 days."""
     start: Formula | None = None
     """When the initial values hold: a number or an ISO 8601 date. Default: the first observation's time."""
-    column: Text | None = None
-    """The time column of a table."""
+    column: Paths | None = None
+    """The time's column, or its dotted path in a message. Those in a list are joined by spaces."""
     zone: Text = "UTC"
     """The zone of dates that carry no offset, such as Europe/Paris."""
     epoch: Literal["s", "ms", "us", "ns"] | None = None
@@ -178,11 +192,38 @@ class FleetSection(Section):
     """One model for many like things, each with a filter of its own."""
 
     key: Text = "key"
-    """The column or field that names the member. One called key always works."""
+    """The column, field, dotted path or tag that names the member. One called key always works."""
     labels: Names = Field(default_factory=list)
     """Columns or fields of text that describes a member, such as its site."""
     watch: dict[str, Literal["low", "high"]] = Field(default_factory=dict)
     """What to rank members by, and which end is bad."""
+
+
+class TidySection(Section):
+    """A tidy table has one reading a row."""
+
+    name: Text
+    """The column that says which sensor or input a row is of."""
+    value: Text
+    """The column that holds the reading."""
+
+
+class InfluxSection(Section):
+    """Points that are written in InfluxDB's protocol."""
+
+    measurement: Text | None = None
+    """The measurement that feeds this model. Default: the model's name."""
+
+
+class MqttSection(Section):
+    """Topics on the broker that the service has joined."""
+
+    subscribe: Paths | None = None
+    """A topic or a list. {key} and {name} each stand for one level: the member, and the sensor of a bare value."""
+    publish: Text | None = None
+    """The topic for estimates. In a fleet it may hold {key}."""
+    home_assistant: bool = False
+    """Whether each reported name is announced by Home Assistant's MQTT discovery."""
 
 
 class HistorySection(Section):
@@ -223,6 +264,12 @@ class ModelFile(Section):
     """How the posterior is computed."""
     fleet: FleetSection | None = None
     """Makes this a model of many members, told apart by a key."""
+    table: TidySection | None = None
+    """The columns of a tidy table, which has one reading a row."""
+    influx: InfluxSection = Field(default_factory=InfluxSection)
+    """Which points in InfluxDB's protocol feed this model."""
+    mqtt: MqttSection | None = None
+    """The topics that feed this model, and that of its estimates."""
     history: HistorySection = Field(default_factory=HistorySection)
     """How much the service stores."""
     system: Text | None = None

@@ -38,6 +38,9 @@ _OTHER_WORDS = {
     "method": ("scheme",),
     "name": ("description",),
     "timezone": ("zone",),
+    **dict.fromkeys(("column", "field", "path", "source", "heading"), ("from",)),
+    **dict.fromkeys(("topic", "topics"), ("subscribe",)),
+    **dict.fromkeys(("na", "na_values", "nodata"), ("missing",)),
 }
 _PLAIN_WORDS = {
     **dict.fromkeys(("int_type", "int_parsing", "int_from_float", "finite_number"), "a whole number"),
@@ -91,6 +94,23 @@ def _names(value: object) -> object:
     return value
 
 
+def _paths(value: object) -> str | list[str]:
+    if isinstance(text := _text(value), str):
+        return text
+    if not isinstance(value, list) or not value or not all(isinstance(_text(entry), str) for entry in value):
+        raise ValueError(f"expected text, or a list of such, got {_describe(value)}")
+    return [str(entry) for entry in value]
+
+
+def as_list(paths: str | list[str] | None) -> list[str]:
+    return [paths] if isinstance(paths, str) else paths or []
+
+
+def _markers(value: object) -> list[object]:
+    # The reader takes null for missing in any case.
+    return [_scalar(entry) for entry in (value if isinstance(value, list) else [value]) if entry is not None]
+
+
 def _not_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"expected a whole number, got {_describe(value)}")
@@ -120,6 +140,10 @@ Formulas: TypeAlias = Annotated[
 """In a vector: one formula for all entries, or a list with one for each."""
 Text: TypeAlias = Annotated[str, BeforeValidator(_text)]
 Names: TypeAlias = Annotated[list[Text], BeforeValidator(_names)]
+Paths: TypeAlias = Annotated[str | list[str], PlainValidator(_paths, json_schema_input_type=str | list[str])]
+Markers: TypeAlias = Annotated[
+    list[Any], PlainValidator(_markers, json_schema_input_type=list[float | str | bool] | float | str)
+]
 Scalar: TypeAlias = Annotated[Any, PlainValidator(_scalar, json_schema_input_type=float | str | bool)]
 Share: TypeAlias = Annotated[float, Field(gt=0, le=1), BeforeValidator(_share)]
 NOT_BOOLEAN = BeforeValidator(_not_boolean)
@@ -157,6 +181,8 @@ def _unknown(key: str, known: list[str]) -> str:
         return 'unknown key; give "std", the square root of the variance'
     if key in ("mean", "std") and "drift" in known:
         return 'unknown key; a prior is written "initial: {mean: 0, std: 1}", and process noise "noise: 1"'
+    if key.lower() in ("host", "url", "broker", "server", "port") and {"subscribe", "measurement"} & {*known}:
+        return "unknown key; a model never names a host: give it to `tacita serve` as --mqtt or --influx"
     meant = next((word for word in _OTHER_WORDS.get(key.lower(), ()) if word in known), key)
     return "unknown key" + (did_you_mean(meant, known) or f"; the keys here are {listed(known, 'and')}")
 

@@ -102,6 +102,12 @@ class Time:
     epoch: Literal["s", "ms", "us", "ns"] | None = None
     format: str | None = None
     """How a table spells its dates: `day-first`, `month-first`, `spreadsheet` or a `strptime` pattern."""
+    joined: tuple[str, ...] = ()
+    """In place of `column`: several, whose cells are joined by spaces."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.column,) if self.column else self.joined
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,6 +143,31 @@ class FleetSection:
     key: str = "key"
     labels: tuple[str, ...] = ()
     watch: Mapping[str, Literal["low", "high"]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Mqtt:
+    subscribe: tuple[str, ...] = ()
+    publish: str | None = None
+    home_assistant: bool = False
+
+
+Word: TypeAlias = str | float
+"""A number, or text without its case and padding."""
+
+
+@dataclass(frozen=True, slots=True)
+class Sources:
+    """Where a model's readings are found, and how they are spelt."""
+
+    paths: Mapping[str, str] = field(default_factory=dict)
+    """The `from` of sensors and inputs. A vector has one of its own, or one for each entry."""
+    words: Mapping[str, Mapping[Word, float | str | None]] = field(default_factory=dict)
+    """For scalar sensors and inputs, what each word stands for: a number, a censored reading, or None for missing."""
+    tidy: tuple[str, str] | None = None
+    """The columns of a tidy table's names and values."""
+    measurement: str | None = None
+    mqtt: Mqtt | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -179,6 +210,7 @@ class Model:
     lines: Mapping[str, int] = field(default_factory=dict)
     """The line of each dotted key, such as `states.omega.drift`."""
     fleet: FleetSection | None = None
+    sources: Sources = field(default_factory=Sources)
 
     def error(self, key: str, message: str) -> ModelError:
         """An error at `key`, or at the line of the nearest enclosing key that the file has."""

@@ -37,7 +37,7 @@ def build_input(scope: Scope, name: str, given: schema.InputSection | str | floa
         return Input(name, scope.number(key, given))
     if given.adds_to is None:
         return Input(name, scope.number(f"{key}.initial", given.initial), given.between)
-    if given.model_fields_set != {"adds_to"}:
+    if given.model_fields_set & {"initial", "between"}:
         raise scope.error(key, '"adds_to" stands alone: a dose is added once, when it is sent')
     known = [state.name for state in states]
     if given.adds_to not in known:

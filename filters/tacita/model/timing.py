@@ -11,6 +11,7 @@ from tacita.base.errors import TacitaError
 from tacita.model.hints import did_you_mean, listed, quoted
 from tacita.model.places import Places
 from tacita.model.schema import TimeSection
+from tacita.model.schema_parts import as_list
 from tacita.model.spec import Time
 
 TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -28,7 +29,11 @@ def build_time(section: TimeSection, places: Places) -> Time:
     if section.format is not None and section.format not in _FORMATS and "%" not in section.format:
         choices = listed([*_FORMATS, 'a pattern such as "%d/%m/%Y %H:%M"'])
         raise places.error("time.format", f"expected {choices}, got {quoted(section.format)}")
-    return Time(section.unit, start, section.column, section.zone, section.epoch, section.format)
+    columns = as_list(section.column)
+    if len(set(columns)) < len(columns):
+        raise places.error("time.column", "a column is listed twice")
+    column, joined = (columns[0], ()) if len(columns) == 1 else (None, tuple(columns))
+    return Time(section.unit, start, column, section.zone, section.epoch, section.format, joined)
 
 
 @lru_cache(maxsize=256)

@@ -279,10 +279,14 @@ class Engine:
         cloud = predicted.belief.cloud(self.settings.particles, next(keys))
         possible = (self.system.sense(gap, readings, cloud.particles)[LOG_DENSITY] > LEAST_LOG_LIKELIHOOD).any(axis=1)
         if culprits := [sensor for sensor in readings.present if not possible[sensor]]:
-            warnings.append(notices.impossible(self._names(culprits)))
+            names, counting = self._names(culprits), {state.reset for state in self.model.states}
+            at_start = gap.from_prior and not gap.steps and counting.issuperset(names)
+            warnings.append((notices.nothing_counted if at_start else notices.impossible)(names))
             rest = readings.without(culprits)
             if rest.present and (outcome := self._attempt(belief, gap, rest, keys)):
                 return outcome, rest
+            if at_start and not rest.present:
+                return predicted, nothing
         warnings.append(notices.skipped())
         return predicted, nothing
 

@@ -1,4 +1,4 @@
-"""`tacita check`: validates a model and says how it was understood."""
+"""`tacita check`: validates a model, and says how it and a file of data are understood."""
 
 import json
 from collections import Counter
@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tacita_service.cli.console import BadInput, printable
+from tacita_service.cli.console import BadInput, show_facts
 from tacita_service.cli.files import load_model
+from tacita_service.cli.options import Decimal
 
 if TYPE_CHECKING:
     from tacita.model.spec import Model, Time
@@ -19,9 +20,14 @@ def check(
     model_file: Annotated[
         Path | None, typer.Argument(metavar="MODEL", help="A model file, or the name of a packaged example.")
     ] = None,
+    data: Annotated[
+        Path | None,
+        typer.Argument(metavar="DATA", help="A file to read with it, without filtering; - is standard input."),
+    ] = None,
+    decimal: Decimal = None,
     schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema of model files instead.")] = False,
 ) -> None:
-    """Validate and describe a model."""
+    """Validate and describe a model, and show how a file will be read."""
     if schema == (model_file is not None):
         raise BadInput("give either a MODEL or --schema")
     if model_file is None:
@@ -33,11 +39,14 @@ def check(
     from tacita.filter import Filter
 
     model = load_model(model_file)
-    facts = {label: text for label, text in _facts(model) if text} | Filter(model).describe()
-    width = max(map(len, facts))
-    lines = [f"{model.name} is valid.", " ".join(model.description.split())]
-    lines += [f"  {label:<{width}}  {text}" for label, text in facts.items()]
-    print(printable("\n".join(filter(None, lines))))
+    show_facts(
+        [f"{model.name} is valid.", " ".join(model.description.split())],
+        [*_facts(model), *Filter(model).describe().items()],
+    )
+    if data is not None:
+        from tacita_service.cli.check_data import check_data
+
+        check_data(model, data, decimal)
 
 
 def _facts(model: "Model") -> Iterator[tuple[str, str]]:
@@ -57,6 +66,19 @@ def _facts(model: "Model") -> Iterator[tuple[str, str]]:
         labels, watch = ", ".join(fleet.labels), _names(fleet.watch.items())
         parts = f'key "{fleet.key}"', labels and f"labels {labels}", watch and f"watch {watch}"
         yield "fleet", "; ".join(filter(None, parts))
+    sources = model.sources
+    yield "from", ", ".join(f'{name} from "{path}"' for name, path in sources.paths.items())
+    yield "table", 'names in "{}", values in "{}"'.format(*sources.tidy) if sources.tidy else ""
+    yield "influx", f'measurement "{sources.measurement}"' if sources.measurement else ""
+    if mqtt := sources.mqtt:
+        topics = (
+            mqtt.subscribe and f"subscribes to {', '.join(mqtt.subscribe)}",
+            mqtt.publish and f"publishes to {mqtt.publish}",
+        )
+        yield (
+            "mqtt",
+            "; ".join(map(str, filter(None, (*topics, mqtt.home_assistant and "announced to Home Assistant")))),
+        )
 
 
 def _time(time: "Time", uses_calendar: bool) -> str:
@@ -68,8 +90,8 @@ def _time(time: "Time", uses_calendar: bool) -> str:
         parts.append(f"numbers are Unix time in {time.epoch}")
     if time.zone != "UTC" or uses_calendar:
         parts.append(f"zone {time.zone}")
-    if time.column:
-        parts.append(f'column "{time.column}"')
+    if time.columns:
+        parts.append("column " + " + ".join(f'"{column}"' for column in time.columns))
     return "; ".join(parts)
 
 

@@ -22,6 +22,14 @@ def notify(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
+def show_facts(titles: list[str], facts: Iterable[tuple[str, str]]) -> None:
+    """On standard output, since these are a command's result. Empty ones are left out."""
+    shown = [(label, text) for label, text in facts if text]
+    width = max((len(label) for label, _ in shown), default=0)
+    lines = [*filter(None, titles), *(f"  {label:<{width}}  {text}" for label, text in shown)]
+    print(printable("\n".join(lines)), flush=True)
+
+
 def with_progress(items: Iterable[Item], total: int, doing: str, results: IO[bytes] | None = None) -> Iterator[Item]:
     """The items, with a bar on a terminal once they have taken a while, unless `results` are scrolling there."""
     if not sys.stderr.isatty() or (results is not None and results.isatty()):

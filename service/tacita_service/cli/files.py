@@ -1,6 +1,7 @@
 """The files that commands read and write."""
 
 import errno
+import gzip
 import io
 import os
 import shutil
@@ -8,7 +9,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, TextIO
+from typing import TYPE_CHECKING, BinaryIO, Literal, TextIO, cast
 
 from tacita_service.cli.console import BadInput, notify
 
@@ -42,7 +43,13 @@ def load_model(path: Path) -> "Model":
 
 
 def read_data(
-    path: Path, model: "Model", *, skip_errors: bool = False, decimal: "DecimalMark | None" = None, fleet: bool = False
+    path: Path,
+    model: "Model",
+    *,
+    skip_errors: bool = False,
+    decimal: "DecimalMark | None" = None,
+    fleet: bool = False,
+    bad_rows: str = "warning: skipped",
 ) -> "Table":
     """The observations in a file, or for `-` on standard input. Prints what the reader has to say.
 
@@ -55,9 +62,9 @@ def read_data(
     for notice in table.notices:
         notify(f"warning: {notice.message}")
     for error in table.errors[:10]:
-        notify(f"warning: skipped {error}")
+        notify(f"{bad_rows} {error}")
     if len(table.errors) > 10:
-        notify(f"warning: skipped {len(table.errors) - 10} more rows")
+        notify(f"{bad_rows} {len(table.errors) - 10} more rows")
     return table
 
 
@@ -73,6 +80,25 @@ def replacing(path: Path | None) -> Iterator[BinaryIO]:
             yield stream
     else:
         yield from _through_draft(path)
+
+
+@contextmanager
+def replacing_packed(path: Path | None) -> Iterator[BinaryIO]:
+    """The same, through gzip if the name ends in .gz."""
+    with replacing(path) as stream:
+        if path is None or path.suffix.lower() != ".gz":
+            yield stream
+            return
+        # Without a name or a time in it, so that equal runs give equal files.
+        with gzip.GzipFile("", "wb", compresslevel=6, fileobj=stream, mtime=0) as packed:
+            yield cast("BinaryIO", packed)
+
+
+def format_named(path: Path | None) -> Literal["csv", "jsonl", "parquet"]:
+    name = "" if path is None else path.name.lower().removesuffix(".gz")
+    if name.endswith((".jsonl", ".ndjson", ".json")):
+        return "jsonl"
+    return "parquet" if name.endswith(".parquet") else "csv"
 
 
 def _through_draft(path: Path) -> Iterator[BinaryIO]:

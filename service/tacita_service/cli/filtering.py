@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from itertools import chain
@@ -12,6 +13,7 @@ from tacita.base.estimate import Estimate, Notice
 from tacita.data.batch import Table
 from tacita.data.feed import Feed, about
 from tacita.data.numbers import quote
+from tacita.data.parquet import ParquetWriter
 from tacita.data.parse import likely_meant, listed
 from tacita.data.rows import Row
 from tacita.data.writer import EstimateWriter
@@ -73,24 +75,33 @@ class Output:
     """Writes the estimates, and at the end each kind of warning once, with how often it came and where first."""
 
     def __init__(self, fed: Filter | Fleet, stream: BinaryIO, output_format: str) -> None:
-        self._fed, self._stream, self._as_csv = fed, stream, output_format == "csv"
+        self._fed, self._stream, self._format = fed, stream, output_format
+        self._as_table = output_format != "jsonl"
         self._first: dict[str, tuple[int, str]] = {}
         self._codes: Counter[str] = Counter()
         self._health: Counter[str] = Counter()
 
+    @contextmanager
+    def _writer(self) -> Iterator[EstimateWriter | ParquetWriter]:
+        if self._format == "parquet":
+            with ParquetWriter(self._stream, self._fed.model) as writer:
+                yield writer
+        else:
+            with as_text(self._stream) as text:
+                yield EstimateWriter(text, self._fed.model)
+
     def filter(self, feed: Feed) -> None:
-        with as_text(self._stream) as text:
-            writer = EstimateWriter(text, self._fed.model)
+        with self._writer() as writer:
             for _ in with_progress(self._parts(feed, writer), len(feed), "Filtering", self._stream):
                 pass
         self._show(len(feed))
 
-    def _parts(self, feed: Feed, writer: EstimateWriter) -> Iterator[int]:
+    def _parts(self, feed: Feed, writer: EstimateWriter | ParquetWriter) -> Iterator[int]:
         """Yields each row once it is written."""
         start = 0
-        for part in self._fed.take(feed, covariance=not self._as_csv):
+        for part in self._fed.take(feed, covariance=not self._as_table):
             warnings = {row: note.warnings for row, note in sorted(part.notes.items()) if note.warnings}
-            if self._as_csv:
+            if self._as_table:
                 writer.write_all(part, warnings, keyed=bool(feed.keys))
             else:
                 self._stream.writelines(estimate.to_json() + b"\n" for estimate in part)
@@ -118,11 +129,10 @@ class Output:
         return trace
 
     def _write(self, pairs: Iterable[tuple[Row, Estimate]], total: int, doing: str) -> None:
-        with as_text(self._stream) as text:
-            writer = EstimateWriter(text, self._fed.model)
+        with self._writer() as writer:
             for row, estimate in with_progress(pairs, total, doing, self._stream):
                 estimate.key = row.observation.key
-                if self._as_csv:
+                if self._as_table:
                     writer.write(estimate.to_dict(covariance=False))
                 else:
                     self._stream.write(estimate.to_json() + b"\n")

@@ -10,7 +10,9 @@ ModelFile = Annotated[
 ]
 DataFile = Annotated[
     Path,
-    typer.Argument(metavar="DATA", help="CSV, JSON, JSON Lines or xlsx; - is standard input.", show_default=False),
+    typer.Argument(
+        metavar="DATA", help="CSV, JSON, xlsx or Parquet, also in gzip; - is standard input.", show_default=False
+    ),
 ]
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here instead of standard output.")

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from tacita_service.cli.console import BadInput
-from tacita_service.cli.files import load_model, read_data, replacing
+from tacita_service.cli.files import format_named, load_model, read_data, replacing, replacing_packed
 from tacita_service.cli.options import (
     DataFile,
     Decimal,
@@ -29,7 +29,8 @@ def run(
     model_file: ModelFile,
     data: DataFile,
     output_format: Annotated[
-        Literal["csv", "jsonl"] | None, typer.Option("--format", help="By default csv, or as the output's name ends.")
+        Literal["csv", "jsonl", "parquet"] | None,
+        typer.Option("--format", help="By default csv, or as the output's name ends."),
     ] = None,
     output: Output = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the run as .png, .svg or .pdf.")] = None,
@@ -52,8 +53,11 @@ def run(
     _check_targets([model_file, data], output, plot)
     if horizon is not None and (plot is None or not math.isfinite(horizon)):
         raise BadInput("--horizon takes a finite number of time units, and needs --plot")
-    if output_format is None:
-        output_format = "jsonl" if output and output.suffix.lower() in (".jsonl", ".ndjson", ".json") else "csv"
+    output_format = output_format or format_named(output)
+    if output_format == "parquet":
+        from tacita.data.parquet import arrow
+
+        arrow()
 
     from tacita.filter import Filter
     from tacita.fleet import Fleet
@@ -69,7 +73,7 @@ def run(
     table = filtering.only_member(table, key, plotted=plot is not None)
     feed = filtering.prepare(fed, table)
     if plot is None:
-        with replacing(output) as stream:
+        with replacing_packed(output) as stream:
             results = filtering.Output(fed, stream, output_format)
             if smooth:
                 results.smooth(table)
@@ -79,7 +83,7 @@ def run(
     flt = filtering.filter_of(fed, table.rows[0].observation.key)
     # Opened first, so that a folder that is not there is known before the work is done.
     with replacing(plot) as image:
-        with replacing(output) as stream:
+        with replacing_packed(output) as stream:
             trace = filtering.Output(fed, stream, output_format).trace(flt, table, smooth=smooth)
         filtering.draw(trace, flt, horizon, image, plot.suffix[1:].lower())
 
@@ -87,8 +91,8 @@ def run(
 def _check_targets(sources: list[Path], output: Path | None, plot: Path | None) -> None:
     if plot is not None and plot.suffix[1:].lower() not in IMAGE_FORMATS:
         raise BadInput(f"--plot {plot}: the name must end in one of .{', .'.join(IMAGE_FORMATS)}")
-    if output is not None and output.suffix.lower() in (".xlsx", ".xls", ".parquet", ".gz"):
-        raise BadInput(f"--output {output}: estimates are written as .csv or .jsonl")
+    if output is not None and output.suffix.lower() in (".xlsx", ".xls"):
+        raise BadInput(f"--output {output}: estimates are written as .csv, .jsonl or .parquet")
     for target in filter(None, (output, plot)):
         if target.is_file() and any(source.exists() and source.samefile(target) for source in sources):
             raise BadInput(f"{target} is also read by this command; write to another file")
