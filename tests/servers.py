@@ -146,6 +146,37 @@ class Redis(Process):
         super().close()
 
 
+class Listener(Process):
+    """A server that is ready once its port takes connections."""
+
+    def answers(self):
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port), 1):
+            return True
+        return False
+
+
+class Influxd(Listener):
+    """InfluxDB 1.x, which reports to nobody."""
+
+    def __init__(self, folder):
+        port, folder = free_port(), Path(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        (settings := folder / "influxdb.conf").write_text(
+            f'reporting-enabled = false\nreporting-disabled = true\nbind-address = "127.0.0.1:{free_port()}"\n'
+            f'[meta]\ndir = "{folder}/meta"\n[data]\ndir = "{folder}/data"\nwal-dir = "{folder}/wal"\n'
+            f'[monitor]\nstore-enabled = false\n[http]\nbind-address = "127.0.0.1:{port}"\nlog-enabled = false\n'
+        )
+        super().__init__([require("influxd", "apt-get install influxdb"), "-config", settings], port)
+        self.url = f"http://127.0.0.1:{port}"
+
+    def query(self, text, database=""):
+        """Each series as InfluxDB gives it, with times in nanoseconds."""
+        fields = {"q": text, "db": database, "epoch": "ns"}
+        results = httpx.post(f"{self.url}/query", data=fields, trust_env=False, timeout=PATIENCE).json()["results"]
+        assert not [result for result in results if "error" in result]
+        return [series for result in results for series in result.get("series", [])]
+
+
 class Pair(ExitStack):
     """A primary and its standby, outside any cluster."""
 

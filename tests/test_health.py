@@ -187,3 +187,10 @@ def test_every_warning_code_is_documented():
     documented = set(re.findall(r"^\| `(\w+)`", (ROOT / "docs" / "health.md").read_text(), re.MULTILINE))
     assert len(used) > 10
     assert used <= documented
+
+
+def test_a_count_in_the_first_row_is_told_to_set_the_start():
+    text = "states: {total: {drift: 10, reset: cases}}\nsensors: {cases: {value: total, distribution: poisson}}\n"
+    [(code, message)] = tacita.Filter(tacita.loads(text)).update(7, {"cases": 70}).warnings
+    assert (code, "Set `time.start`" in message) == ("impossible_reading", True)
+    assert tacita.Filter(tacita.loads(text + "time: {start: 0}")).update(7, {"cases": 70}).health == "ok"

@@ -51,6 +51,19 @@ def gauge(sensors=None, fleet=None, **time):
     return loads(json.dumps(sections))
 
 
+def sensing(**changes):
+    """The same gauge, with more keys for a sensor or the input, further sensors, or whole sections."""
+    document = json.loads(gauge().source)
+    for name, keys in changes.items():
+        if name in ("time", "fleet", "table", "influx", "mqtt"):
+            document[name] = keys
+        elif name == "rain":
+            document["inputs"][name] = keys
+        else:
+            document["sensors"].setdefault(name, {"value": "x", "std": 1}).update(keys)
+    return loads(json.dumps(document))
+
+
 def with_every_sensor(**time):
     sensors = {
         "level": {"value": "x", "std": 1},

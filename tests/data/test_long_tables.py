@@ -195,7 +195,8 @@ def test_a_long_table_is_noticed_through_gaps_and_a_repeated_row():
 def test_the_cure_can_be_followed_as_it_is_printed():
     rows = [[time, 1, 1, key] for time in range(3) for key in "ab"]
     assert '`fleet: {key: "no. [a]"}`' in warning("no. [a]", rows)
-    assert 'rename it "key"' in said(read(as_csv(["time", "level", "flow", "id"], rows)))
+    assert "`fleet: {key: id}`" in said(read(as_csv(["time", "level", "flow", "id"], rows)))
+    assert 'rename it "key"' in said(read(as_csv(["time", "level", "flow", "std"], rows)))
 
 
 def ordinary_tables():

@@ -1,4 +1,3 @@
-import gzip
 import io
 from datetime import datetime, time
 
@@ -203,7 +202,6 @@ def test_a_mark_that_nothing_settles_needs_the_option(text):
         ('[{"time": 1}, 5]', "row 2: expected an object"),
         pytest.param("[" * 100_000, "nested more than 64 deep", id="deep"),
         pytest.param("time," * 20_000 + "level\n", "header|columns", id="wide"),
-        (gzip.compress(CLEAN.encode(), mtime=0), "gzip"),
         (b"PK\x03\x04 cut short", "xlsx"),
         (bytes(range(256)), "binary"),
     ],

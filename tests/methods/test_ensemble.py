@@ -39,3 +39,25 @@ def test_members_stay_within_bounds_and_undefined_ones_are_replaced():
 def test_one_member_is_refused():
     with pytest.raises(ModelError, match="2 or more"):
         walk(method="enkf", particles=1)
+
+
+def heading(sensor):
+    state = "{noise: 1, angle: degrees, initial: {low: 0, high: 360}}"
+    return tacita.Filter(tacita.loads(f"states: {{a: {state}}}\nsensors: {{y: {sensor}}}\nfilter: {{method: enkf}}"))
+
+
+@pytest.mark.parametrize("first", [350, 90, 180])
+def test_a_compass_settles_an_angle_that_could_be_anywhere(first):
+    flt = heading("{value: a, std: 5, angle: degrees}")
+    flt.update(0, {"y": first})
+    estimate = flt.update(1, {"y": (first + 20) % 360})
+    # The Kalman filter from a flat prior: the second reading has the weight 26 / 51.
+    assert (estimate.mean["a"] - first) % 360 == pytest.approx(20 * 26 / 51, abs=1)
+    assert (estimate.std["a"], estimate.health) == (pytest.approx(3.57, rel=0.15), "ok")
+
+
+def test_without_a_compass_so_wide_an_angle_is_warned_of():
+    assert (
+        "so wide an angle"
+        in dict(heading("{value: sin(radians(a)), std: 0.1}").update(0, {"y": 0.5}).warnings)["imprecise"]
+    )

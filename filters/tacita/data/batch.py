@@ -169,7 +169,11 @@ class Batch:
         self.mender.ignored, times = self.ignored, self.rows.times
         doubtful = self._second_instants.keys()
         return [
-            self.mender.mend(slot) if first_late(each, times) is not None and doubtful.isdisjoint(each) else each
+            self.mender.mend(slot)
+            if len(slot) > 1
+            and (self.mender.undated or first_late(each, times) is not None)
+            and doubtful.isdisjoint(each)
+            else each
             for each, slot in zip(series, slots, strict=True)
         ]
 

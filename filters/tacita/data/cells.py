@@ -138,6 +138,8 @@ class GridReader:
 
     def _read_row(self, number: int, cells: list[str]) -> None:
         batch = self._batch
+        if number in self._grid.faults:
+            raise ObservationError(self._grid.faults[number])
         given = len(cells)
         if given != len(self._grid.header) or self._time is None:
             cells = self._fitted(cells)

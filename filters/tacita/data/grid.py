@@ -1,7 +1,7 @@
 """A table as a header and rows of text cells, whatever it was stored as."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date, time
 from typing import TypeAlias
 
@@ -38,6 +38,8 @@ class Grid:
     """In a long table, the one that names each row's member."""
     series_column: int | None = None
     """In a tidy table, the one that names each row's sensor."""
+    faults: Mapping[int, str] = field(default_factory=dict)
+    """What is wrong with some rows, by their numbers, that their cells no longer show. It fills as they are read."""
     above: Sequence[str] = ()
     """The lines above the header."""
     open_ended: bool = False

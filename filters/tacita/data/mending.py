@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
 
+import numpy as np
+
 from tacita.base.errors import ObservationError
 from tacita.data.long_table import IgnoredCells
 from tacita.data.notices import Notices
 from tacita.data.rows import Rows
-from tacita.data.steps_back import DAY, Clockwork, Mend, as_numbers, find_mends, shifted, usual_step
+from tacita.data.steps_back import DAY, Clockwork, Mend, as_numbers, day_in, find_mends, shifted, usual_step
 from tacita.data.times import format_time
 
 _RESET_YEARS = (1970, 1980, 2000)
@@ -35,13 +37,16 @@ class Mender:
         """One series, in the file's order. It comes back reversed if it ran newest first."""
         times = self.rows.times
         values = as_numbers([times[position] for position in positions])
-        backwards = (values[1:] < values[:-1]).sum() > max((values[1:] > values[:-1]).sum(), 1)
+        steps, dated = np.diff(values), isinstance(times[positions[0]], datetime)
+        if self.undated:
+            steps = (steps + (day := day_in(self.unit, dated)) / 2) % day - day / 2
+        backwards = (steps < 0).sum() > (steps > 0).sum()
         if backwards:
             values = values[::-1]
         ordered = positions[::-1] if backwards else positions
         clock = Clockwork(self.unit, self.split, self.undated, partial(self._may_restart, ordered))
-        if not (mends := find_mends(values, isinstance(times[positions[0]], datetime), clock)):
-            return positions
+        if not (mends := find_mends(values, dated, clock)):
+            return ordered if self.undated else positions
         for mend in mends:
             self._note(mend, ordered[mend.at - 1], ordered[mend.at])
         shift = 0.0

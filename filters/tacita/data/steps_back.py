@@ -53,6 +53,10 @@ def shifted(time: Moment, shift: float) -> Moment:
     return time + timedelta(seconds=shift) if isinstance(time, datetime) else time + shift
 
 
+def day_in(unit: str, dated: bool) -> float:
+    return DAY if dated else DAY / SECONDS_PER_UNIT[unit]
+
+
 def usual_step(values: Array) -> float:
     steps = np.diff(values)
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
@@ -61,10 +65,10 @@ def usual_step(values: Array) -> float:
 def find_mends(values: Array, dated: bool, clock: Clockwork) -> list[Mend]:
     """None at all, unless they explain every long step back."""
     steps, usual = np.diff(values), usual_step(values)
-    day = DAY if dated else DAY / SECONDS_PER_UNIT[clock.unit]
+    day = day_in(clock.unit, dated)
     if clock.undated:
         return [Mend(at + 1, "midnight", day) for at in np.flatnonzero(steps < -day / 2).tolist()]
-    backs = (np.flatnonzero(steps < -usual * (1 if dated else 0.99)) + 1).tolist()
+    backs = (np.flatnonzero(steps < -usual * dated) + 1).tolist()
     if not backs or not usual or 2 * len(backs) >= len(values):
         return []
     if dated:
@@ -91,7 +95,7 @@ def _midnights(steps: Array, backs: list[int], usual: float) -> list[Mend]:
         return []
     for at in sorted([*backs, *forwards]):
         step = float(steps[at - 1])
-        if step > 0 and (behind or (at < len(steps) + 1 and _comes_back(steps, at))):
+        if step > 0 and (behind > 0 or _comes_back(steps, at)):
             mends.append(Mend(at, "midnight", -DAY))
             behind -= 1
         elif step < 0 < step + DAY <= _NEAR * usual:
@@ -114,7 +118,7 @@ def _restarts(values: Array, before: int, at: int, end: int, usual: float, clock
     if not 0 <= again < last / 2 or (shown := clock.may_restart(before, at, end)) is False:
         return False
     # Two parts of one series in the wrong order meet without a hole.
-    if ended < began <= ended + _NEAR**2 * usual or again > max(began, last / _NEAR**2) + _NEAR * usual:
+    if ended < began <= ended + _NEAR**2 * usual or again > max(2 * began, last / _NEAR**2) + _NEAR * usual:
         return False
     # Two series that take turns are half a step apart.
     return bool(shown) or (at - before > 2 and end - at > 1 and not usual / 4 < abs(again - began) <= usual)

@@ -106,6 +106,7 @@ def _spread(
     kept = [
         i for i in range(width) if i != value and (i not in spare or fold(header[i]) in needed or _is_time(header, i))
     ]
+    faults: dict[int, str] = {}
     places = {series: index for index, series in enumerate(wanted, len(kept))}
     if known and header[name] == "_field":
         _note_tags(grid, name, [i for i in kept if i != name and header[i] != "_time"], wanted, headings, notices)
@@ -113,15 +114,14 @@ def _spread(
     def rows() -> Iterator[Line]:
         for number, cells in grid.rows():
             series = cells[name].strip() if name < len(cells) else ""
-            if len(cells) < width or any(cells[width:]):
-                if series in places or not series:
-                    notices.add("skipped_row", f"has {len(cells)} cells, but the header has {width}", number)
-            elif series in places:
+            if series in places:
+                if len(cells) < width or any(cells[width:]):
+                    faults[number], cells = f"has {len(cells)} cells, but the header has {width}", cells + [""] * width
                 row = [cells[index] for index in kept] + [""] * len(places)
                 row[places[series]] = cells[value]
                 yield number, row
-            elif not series and cells[value].strip():
-                notices.add("skipped_row", f"has a value, but no name in {quote(header[name])}", number)
+            elif not series and any(map(str.strip, cells)):
+                notices.add("skipped_row", f"has no name in {quote(header[name])}, so it was skipped", number)
 
     return replace(
         grid,
@@ -129,6 +129,7 @@ def _spread(
         rows=rows,
         places=[grid.place(index) for index in (*kept, *[value] * len(places))],
         durations={new for new, old in enumerate(kept) if old in grid.durations},
+        faults=faults,
         series_column=kept.index(name),
     )
 

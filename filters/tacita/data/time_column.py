@@ -146,8 +146,8 @@ def _counts(candidates: Candidates, index: int) -> list["array[float]"]:
 
 
 def _only_rises(candidates: Candidates, index: int) -> bool:
-    series = _counts(candidates, index)
-    return any(each[-1] > each[0] for each in series) and all(a <= b for each in series for a, b in pairwise(each))
+    steps = [b - a for each in _counts(candidates, index) for a, b in pairwise(each)]
+    return bool(steps) and min(steps) >= 0 and median(steps) > 0
 
 
 def _begins_again(candidates: Candidates, index: int) -> bool:

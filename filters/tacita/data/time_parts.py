@@ -249,7 +249,9 @@ class _Survey:
 
     def __init__(self, candidates: Candidates, index: int, day: _Part | None) -> None:
         self.widths, self.fitting = set[int](), {4, 6}
-        self.fractions = self.padded = self.turns_with_day = False
+        self.fractions = self.padded = False
+        self._directions: set[tuple[bool, bool]] = set()
+        """Whether a step is within a day, and whether it rises."""
         self._steps: dict[int, Counter[float]] = {width: Counter() for width in (0, 4, 6)}
         latest: dict[str, tuple[float, list[str]]] = {}
         for cell, cells in candidates.whole(index):
@@ -263,15 +265,19 @@ class _Survey:
             self.widths.add(len(digits))
             self.fractions |= bool(number % 1)
             self.padded |= len(digits) > 2 and digits[0] == "0"
-            member, days = (
-                candidates.grid.member(cells),
-                [cells[i] for i in day.indices if i < len(cells)] if day else [],
-            )
+            member = candidates.grid.member(cells)
+            days = [cells[each] for each in day.indices if each < len(cells)] if day else []
             before, days_before = latest.get(member, (number, days))
-            self.turns_with_day |= days != days_before and (number < before) == (days > days_before)
+            if number != before:
+                self._directions.add((days == days_before, number > before))
             for width, steps in self._steps.items() if number != before else ():
                 steps[round(_count(number, width) - _count(before, width), 3)] += 1
             latest[member] = number, days
+
+    @property
+    def turns_with_day(self) -> bool:
+        """Whether it runs one way within each day, and the other way as the date changes."""
+        return self._directions in ({(True, True), (False, False)}, {(True, False), (False, True)})
 
     def skips(self, width: int) -> bool:
         """Whether its steps are even only as a clock's, which goes from 59 to 100."""

@@ -126,6 +126,6 @@ def _table(settings: Settings, body: bytes, definition: Definition, reading: Rea
 def kind_in(body: bytes) -> Literal["csv", "json"]:
     """By the contents, since curl labels everything as a form unless it is told otherwise."""
     kind = kind_of(body)
-    if kind == "xlsx":
+    if kind != "csv" and kind != "json":
         raise ObservationError("this is a workbook or an archive; save it as CSV, or use `tacita send`")
     return kind
