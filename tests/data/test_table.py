@@ -126,6 +126,7 @@ def test_rows_at_one_time_keep_their_order_whichever_way_the_file_runs():
         ('time,level,note\n1,2,"a\n2,3,b\n3,4,c"\n', "row 3 and 1 more: read as part of a quoted cell"),
         ("time,level\n2,1\n1,1\n3,1\n", "row 3: out of time order"),
         ("time,level (cm)\n1,2\n", '"level (cm)" is read as "level"'),
+        ("date,time,level\n2024w05,730,2\n", 'if "date" is part of it, list both in time.column'),
         ("time_ms,level\n1,2\n", "read in s (time.unit), not in ms"),
         ("sample,level\n1,2\n2,2\n", '"sample", is taken as the time'),
         ("label,time,level\na,1,2\nb,2,2\nTotal,3,4\n", "row 4: skipped as a row of totals"),

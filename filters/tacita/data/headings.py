@@ -12,6 +12,7 @@ from tacita.model.spec import Model
 
 Part: TypeAlias = Literal["values", "inputs", "std", "truth", "key", "labels"]
 
+_LAYOUT = re.compile(r"[\s_\-\ufeff\u200b]+")
 _WORDS = re.compile(r"[^\W_]+")
 _UNIT_WORDS = {
     "ms": "ms msec millis millisecond milliseconds",
@@ -95,7 +96,7 @@ class Headings:
                     known += 1
                 elif not timed:
                     timed = names_time(cell) or fold(cell) in map(fold, self.time_columns)
-        if len(cells) > 2 and all(self.tidy_columns(cells)):
+        if len(cells) > 2 and not any(map(str.isdigit, cells)) and all(self.tidy_columns(cells)):
             # The rows below name sensors too, and must not pass for the header.
             return known or 1, timed or bool(self.tidy) or any({*each} <= {*cells} for each in KNOWN_TIDY)
         return known, timed
@@ -103,13 +104,14 @@ class Headings:
 
 def _spellings(heading: str) -> Iterator[str]:
     yield heading
-    yield without_brackets(heading)
-    yield without_unit(heading)
+    if not heading.isalnum():
+        yield without_brackets(heading)
+        yield without_unit(heading)
 
 
 def fold(heading: str) -> str:
     """A heading without its case, spacing and invisible marks."""
-    return re.sub(r"[\s_\-\ufeff\u200b]+", "", unicodedata.normalize("NFKC", heading).casefold())
+    return _LAYOUT.sub("", unicodedata.normalize("NFKC", heading).casefold())
 
 
 def words_of(heading: str) -> list[str]:

@@ -277,7 +277,8 @@ class _Survey:
     @property
     def turns_with_day(self) -> bool:
         """Whether it runs one way within each day, and the other way as the date changes."""
-        return self._directions in ({(True, True), (False, False)}, {(True, False), (False, True)})
+        within, across = ({rises for same, rises in self._directions if same is each} for each in (True, False))
+        return len(within) < 2 and bool(across - (within or {True}))
 
     def skips(self, width: int) -> bool:
         """Whether its steps are even only as a clock's, which goes from 59 to 100."""

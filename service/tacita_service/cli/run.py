@@ -92,7 +92,7 @@ def _check_targets(sources: list[Path], output: Path | None, plot: Path | None) 
     if plot is not None and plot.suffix[1:].lower() not in IMAGE_FORMATS:
         raise BadInput(f"--plot {plot}: the name must end in one of .{', .'.join(IMAGE_FORMATS)}")
     if output is not None and output.suffix.lower() in (".xlsx", ".xls"):
-        raise BadInput(f"--output {output}: estimates are written as .csv, .jsonl or .parquet")
+        raise BadInput(f"--output {output}: estimates are written as .parquet, .csv or .jsonl")
     for target in filter(None, (output, plot)):
         if target.is_file() and any(source.exists() and source.samefile(target) for source in sources):
             raise BadInput(f"{target} is also read by this command; write to another file")
