@@ -40,6 +40,8 @@ TIME_SECTIONS = [
     {"start": "2024-01-01", "format": "month-first", "zone": "America/New_York"},
     {"format": "%d.%m.%Y %H:%M"},
     {"format": "spreadsheet"},
+    {"column": ["date", "time"], "format": "%Y%m%d %H%M"},
+    {"format": "%H:%M"},
 ]
 
 

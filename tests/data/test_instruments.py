@@ -245,6 +245,8 @@ def test_a_clock_that_lost_its_date_is_refused():
         ("datetime,tz_cd", "2024-04-09 18:00,CDT", {"zone": "America/Chicago"}),
         ("datetime,tz_cd", "09.04.2024 19.00,EDT", {"format": "%d.%m.%Y %H.%M"}),
         ("datetime,offset", "09.04.2024 19.00,-04:00", {"format": "%d.%m.%Y %H.%M %z"}),
+        ("datetime,tz", "45392.0,+01:00", {"format": "spreadsheet"}),
+        ("timestamp,tz", "202404100000,+01:00", {}),
         ("LocalDateTime,UTCOffset", "2024-04-09 15:00,-8", {}),
         ("datetime,UTC offset (min)", "2024-04-10 04:45,345", {}),
         ("datetime,Time Zone", "2024-04-10 04:30,UTC+05:30", {}),

@@ -238,8 +238,8 @@ class PointReader:
 
 def merged(earlier: Observation, later: Observation) -> Observation:
     """One point that was written twice."""
-    parts = ({**getattr(earlier, part), **getattr(later, part)} for part in ("values", "std", "inputs"))
-    return Observation(later.time, *parts, id=later.id)
+    values, std = {**earlier.values, **later.values}, {**earlier.std, **later.std}
+    return replace(later, values=values, std=std, inputs={**earlier.inputs, **later.inputs})
 
 
 def _text(cell: Any) -> str:

@@ -23,7 +23,7 @@ from tacita.data.zones import names_zone, zone_cells, zone_in
 from tacita.model.spec import Model
 
 _MOST_CANDIDATES = 100
-_ENDS_IN_CLOCK = re.compile(r":\d\d(\.\d+)?( ?[AaPp][Mm])?$(?<![-+]\d\d:\d\d)")
+_ENDS_IN_CLOCK = re.compile(r":\d\d(\.\d+)?( ?[AaPp][Mm])?$(?<![-+]\d\d:\d\d)|^(19|20)\d{10}(\d\d)?$")
 
 
 def find_time_columns(
@@ -188,7 +188,9 @@ def _with_companions(index: int, candidates: Candidates, model: Model) -> TimeCo
 def _with_zone(columns: TimeColumns, candidates: Candidates, model: Model) -> TimeColumns:
     """Adds the column that has each row's zone, unless the time's own heading states one."""
     last, spelling = columns.indices[-1], model.time.format or ""
-    clocked = columns.split or "%H" in spelling or candidates.mostly(last, _ENDS_IN_CLOCK.search)
+    clocked = (
+        columns.split or re.search("%H|%I|spreadsheet", spelling) or candidates.mostly(last, _ENDS_IN_CLOCK.search)
+    )
     if columns.elapsed or not clocked or any(zone_in(candidates.headings[each]) for each in columns.indices):
         return columns
     for index, heading in candidates.headings.items():
