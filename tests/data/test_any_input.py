@@ -18,6 +18,7 @@ def test_any_jumble_is_read_soundly_or_refused(time):
     for _ in range(120):
         rows = [",".join("".join(rng.choices(WORDS, k=rng.choice([1, 1, 2]))) for _ in "ab") for _ in range(6)]
         rows.insert(rng.randint(0, 6), rng.choice(["45000,1", "2024-02-01,1", "01.02.2024 10:00,1"]))
+        rows.append(rng.choice(["", "20240201,1000,+01:00,1", "10:00,1"]))
         read_some += check_reading((rng.choice(HEADERS) + "\n".join(rows)).encode(), model)
     assert read_some
 
