@@ -1,0 +1,1 @@
+"""InfluxDB's protocol, in and out."""

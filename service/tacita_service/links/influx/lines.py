@@ -1,0 +1,76 @@
+"""Estimates as points: the measurement `tacita`, the tags `model` and `key`, and a table's columns as fields."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import orjson
+
+from tacita.base import row as columns
+from tacita.base.row import HEALTHS, LEVELS, RowLayout
+from tacita.data.line_protocol import escaped
+from tacita_service.links.follower import Piece
+from tacita_service.shards.results import DATED, HEALTH, ROW, SEQ, TIME
+
+MEASUREMENT = "tacita"
+_LATEST = 2**63 - 2
+_PARTS = {"mean": "mean", "std": "std", "innovations": "innovation", "events": "event", "error": "error"}
+_SCALARS = {"ess": columns.ESS, "log_likelihood": columns.LOG_LIKELIHOOD}
+
+
+def _quantile(level: Any) -> str:
+    return f"q{round(100 * float(level)):02}"
+
+
+@lru_cache(maxsize=256)
+def _fields(heading: Any) -> tuple[list[str], list[int]]:
+    """Their names with the sign after each, and their columns in a block of results."""
+    layout = RowLayout("", *heading)
+    names = {
+        **_SCALARS,
+        **{
+            f"{prefix}.{name}": place
+            for part, prefix in _PARTS.items()
+            for place, name in enumerate(layout.names_in(part), layout.parts[part].start)
+        },
+        **{
+            f"{_quantile(level)}.{name}": layout.parts["quantiles"].start + len(LEVELS) * index + step
+            for index, name in enumerate(layout.names)
+            for step, level in enumerate(LEVELS)
+        },
+    }
+    return [f",{escaped(name)}=" for name in names], [ROW + place for place in names.values()]
+
+
+def lines_of(piece: Piece, ticks_per_second: float) -> Iterator[str | None]:
+    """A time that is a number counts from 1970, at this rate. None for one that InfluxDB cannot hold."""
+    numbers, (names, places) = piece.block.numbers, _fields(piece.block.heading)
+    start, template = f"{MEASUREMENT},model={escaped(piece.model)}", "%r".join([*(n.replace("%", "%%") for n in names), ""])
+    values = numbers[:, places]
+    rows = zip(piece.keys, numbers[:, [TIME, DATED, SEQ, HEALTH]].tolist(), values.tolist(), strict=True)
+    for row, ((key, (ticks, dated, seq, health), own), whole) in enumerate(
+        zip(rows, np.isfinite(values).all(axis=1).tolist(), strict=True)
+    ):
+        if isinstance(note := piece.block.note(row), str):
+            fields = "".join(f",{escaped(name)}={float(value)!r}" for name, value in _of_json(note) if value is not None)
+        elif whole:
+            fields = template % tuple(own)
+        else:
+            fields = "".join([f"{name}{value!r}" for name, value in zip(names, own, strict=True) if math.isfinite(value)])
+        whole_ticks, fraction = divmod(ticks, 1)
+        scale = 1000 if dated else round(1e9 / ticks_per_second)
+        stamp = int(whole_ticks) * scale + round(fraction * scale)
+        tags = f"{start},key={escaped(key)}" if key else start
+        yield f'{tags} seq={seq:.0f}i,health="{HEALTHS[int(health)]}"{fields} {stamp}' if abs(stamp) <= _LATEST else None
+
+
+def _of_json(text: str) -> Iterator[tuple[str, float | None]]:
+    """An estimate that was imported has whatever fields its release gave it."""
+    estimate = orjson.loads(text)
+    yield from ((name, estimate.get(name)) for name in _SCALARS)
+    for part, prefix in _PARTS.items():
+        yield from ((f"{prefix}.{name}", value) for name, value in estimate.get(part, {}).items())
+    for name, levels in estimate.get("quantiles", {}).items():
+        yield from ((f"{_quantile(level)}.{name}", value) for level, value in levels.items())
