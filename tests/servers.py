@@ -1,6 +1,8 @@
-"""Real servers on loopback, for tests and benchmarks: `tacita serve`, Redis and a Redis Cluster."""
+"""Real servers on loopback, for tests and benchmarks: `tacita serve`, Redis, InfluxDB and Mosquitto."""
 
+import getpass
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -175,6 +177,20 @@ class Influxd(Listener):
         results = httpx.post(f"{self.url}/query", data=fields, trust_env=False, timeout=PATIENCE).json()["results"]
         assert not [result for result in results if "error" in result]
         return [series for result in results for series in result.get("series", [])]
+
+
+class Mosquitto(Listener):
+    """A broker that keeps its sessions over a restart. `settings` are further lines of its file."""
+
+    def __init__(self, folder, *settings):
+        port, folder = free_port(), Path(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        lines = [f"user {getpass.getuser()}", f"listener {port} 127.0.0.1", "set_tcp_nodelay true", "max_queued_messages 0"]
+        lines += ["persistence true", f"persistence_location {folder}/", *(settings or ["allow_anonymous true"])]
+        (path := folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
+        program = shutil.which("mosquitto", path="/usr/sbin") or require("mosquitto", "apt-get install mosquitto")
+        super().__init__([program, "-c", path], port)
+        self.url = f"mqtt://127.0.0.1:{port}"
 
 
 class Pair(ExitStack):
