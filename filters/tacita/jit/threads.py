@@ -4,16 +4,8 @@ import os
 from collections.abc import Callable
 
 from tacita.jit.code import Memory
-from tacita.jit.engine import Arguments, Kernel, _pool
+from tacita.jit.engine import _pool
 from tacita.jit.values import Operand, Value
-
-
-class Releasing(Kernel):
-    def released(self, arrays: Arguments, *integers: int) -> int:
-        result = (self._call or self._loaded())(True, arrays, *integers)
-        if result < 0:
-            raise self._refusal(result)
-        return result
 
 
 def together(work: Callable[[], object], threads: int) -> None:

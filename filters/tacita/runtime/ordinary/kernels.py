@@ -1,8 +1,9 @@
 """The two ways in: one row for a filter, and many rows for the members of a bank. Both call the same machine code."""
 
 from tacita.jit.code import Code, Memory
+from tacita.jit.engine import Kernel
 from tacita.jit.native import address_of, call
-from tacita.jit.threads import Releasing, claim, prefetch
+from tacita.jit.threads import claim, prefetch
 from tacita.jit.values import LANES, Operand, Value
 from tacita.methods import stepping
 from tacita.methods.stepping import JOB
@@ -209,4 +210,4 @@ def _many(code: Code) -> None:
     _Many(code)
 
 
-one, many, compact = (Releasing(f"{__name__}.{build.__name__}", build) for build in (_one, _many, _compact))
+one, many, compact = (Kernel(f"{__name__}.{build.__name__}", build) for build in (_one, _many, _compact))

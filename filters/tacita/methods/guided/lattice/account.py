@@ -7,7 +7,7 @@ from tacita.jit.native import address_of
 from tacita.jit.values import Value
 from tacita.jit.vectors import total, unit
 from tacita.methods.guided.lattice import desk as at
-from tacita.methods.guided.lattice import noise
+from tacita.methods.guided.lattice import dials, noise
 from tacita.methods.guided.lattice.desk import Desk
 from tacita.methods.guided.lattice.refine import enlist, normalise, unwrap, weighty
 
@@ -33,16 +33,16 @@ def prepare(desk: Desk) -> None:
     precisions, noiseless = (variances > 1e-290).where(1.0 / variances, 0.0), desk.noiseless.vector(0) > 0.0
     memory = abs(desk.memory.diagonal(size)) * precisions
     # A steady unknown's errors are all alike, and will count in updates that have not come yet.
-    steady = (noiseless | (memory > desk.lineages)).where(desk.dials[12], 0.0)
-    desk.lasting[0] = ((memory - 1.0).larger(0.0) * desk.dials[13] + steady) * precisions
+    steady = (noiseless | (memory > desk.lineages)).where(dials.STEADY, 0.0)
+    desk.lasting[0] = ((memory - 1.0).larger(0.0) * dials.REMEMBERED + steady) * precisions
     share = desk.steps.larger(1).to_float() / steps.larger(1).to_float()
-    desk.leeway[0] = noiseless.where(desk.dials[14], 1.0) * share / (memory * desk.dials[15] + desk.dials[16])
+    desk.leeway[0] = noiseless.where(desk.steady_bend * desk.steady_bend, 1.0) * share / (memory + dials.STATE_BEND)
     # What earlier updates left of the tolerance.
     spent, whole = (
-        (abs(desk.carried.diagonal(size)) * precisions * (memory * desk.dials[36]).smaller(1.0)).max(),
+        (abs(desk.carried.diagonal(size)) * precisions * (memory * (1 / dials.SLOW)).smaller(1.0)).max(),
         desk.bend * desk.bend,
     )
-    desk.allowance = (whole - spent * desk.dials[34]).larger(whole * desk.dials[35])
+    desk.allowance = (whole - spent * dials.SPENDING).larger(whole * dials.RESERVE)
 
 
 def conclude(desk: Desk) -> None:
@@ -60,13 +60,10 @@ def conclude(desk: Desk) -> None:
         code.finish(at.DECLINED)
     desk.moments(0, count, size)
     _carry(desk, count)
-    lasting = (abs(desk.memory.diagonal(size)) / (desk.covariance.diagonal(size) + 1e-290)).smaller(1e3) * desk.dials[
-        37
-    ] + 1.0
     with code.loop(size) as i:
-        desk.carried[i] += doubts.value * lasting * unit(code, i) * desk.dials[17]
+        desk.carried[i] += doubts.value * unit(code, i) * desk.bend_error
         desk.memory[i] += desk.covariance[i]
-    code.finish(desk.merge(count, ((desk.born > desk.count) | (desk.dials[38] > 0.0)).to_integer()))
+    code.finish(desk.merge(count))
 
 
 def _carry(desk: Desk, count: Value) -> None:

@@ -87,9 +87,8 @@ class Desk:
     drive, deviates, sense, outputs, slopes, solve = (_function() for _ in range(6))
 
     # The method: its dials, and what it has room for.
-    tolerance, bend, steady_bend, slight, lineages, bend_error, budget = (_number() for _ in range(7))
-    dials = _given()
-    longest, most_nodes, most_held, node_length, table_length = (_integer() for _ in range(5))
+    tolerance, bend, steady_bend, slight, lineages, bend_error = (_number() for _ in range(6))
+    longest, node_length, table_length = (_integer() for _ in range(3))
     stencils, rests = _given("i64"), _given()
     fit, split, refine, moments, factor, merge, prepare, conclude, report, take = (_routine() for _ in range(10))
 

@@ -13,6 +13,7 @@ from tacita.jit.code import Memory
 from tacita.jit.values import Operand, Value
 from tacita.jit.vectors import Vectors, total, unit
 from tacita.methods.guided.lattice import desk as at
+from tacita.methods.guided.lattice import dials
 from tacita.methods.guided.lattice.desk import Desk, Node
 from tacita.methods.guided.lattice.stencil import PAIRS, Stencil
 from tacita.system import system
@@ -100,10 +101,10 @@ class _Fit(Quantities):
         with self.code.loop(axes) as a:
             twice[a] = twice[axes + a] = (node.widths[a] * node.widths[a] * desk.lasting[0]).sum() * 0.5 + 0.5
         own = (desk.lanes < axes).where(twice.vector(0), 0.0)
-        out[1], out[2], out[3] = own, own * desk.dials[0], own * desk.dials[0]
+        out[1], out[2], out[3] = own, own * dials.HIGH_ORDERS, own * dials.HIGH_ORDERS
         with self.code.loop(axes >> 1) as k:
             out[k + PAIRS] = (desk.lanes < axes).where((own + twice.vector(k + 1)) * 0.5, 0.0)
-        out[tail] = self.stencil.in_rest.where(0.5, own.max() * desk.dials[0] * 2.0)
+        out[tail] = self.stencil.in_rest.where(0.5, own.max() * dials.HIGH_ORDERS * 2.0)
 
     def _row(self, row: Operand) -> Memory:
         return self.desk.table.after(self._width * row)
@@ -152,7 +153,7 @@ class _Fit(Quantities):
         with code.when(inspect):
             code.finish(0)
         # A surprising reading lies where the line was not fitted.
-        beyond = (surprise * desk.dials[24]).larger(1.0)
+        beyond = (surprise * (1 / dials.EXPECTED_SURPRISE)).larger(1.0)
         sound = (self._strains(node, beyond * beyond) + log_mass).is_finite()
         self._conclude(node)
         own, outlook = node.numbers[at.LOG_WEIGHT], sound.where(log_mass.larger(in_tail), -math.inf)
@@ -211,7 +212,7 @@ class _Fit(Quantities):
         """
         desk, stencil, e, means = self.desk, self.stencil, self[row], self.desk.means
         square = pull * pull / precision
-        trust = desk.dials[39] / ((square * square + 1.0) * bent * desk.dials[40] + 1.0)
+        trust = 1.0 / ((square * square + 1.0) * bent * dials.SKEW_DAMPING + 1.0)
         along, second = stencil.bend_times(e, e.memory), (pull * pull - precision) * trust
         with self.code.loop(row) as above:
             other = self[above]

@@ -2,14 +2,12 @@
 
 import functools
 import itertools
-import os
 from collections.abc import Callable
 
 import numpy as np
 
 from tacita.belief.forms import Gaussian
 from tacita.belief.mixture import Mixture, Record
-from tacita.belief.moments import triangular
 from tacita.belief.product import Held
 from tacita.jit.buffers import aligned
 from tacita.jit.code import Code
@@ -18,7 +16,7 @@ from tacita.jit.native import address_of, call, place_of
 from tacita.jit.values import LANES
 from tacita.methods import stepping
 from tacita.methods.guided.ground import Ground
-from tacita.methods.guided.lattice import account, fit, merge, moments, refine, report, split, step
+from tacita.methods.guided.lattice import account, dials, fit, merge, moments, refine, report, split, step
 from tacita.methods.guided.lattice import desk as at
 from tacita.methods.guided.lattice.desk import Desk, Entry, Node, Note, compiled
 from tacita.methods.guided.lattice.stencil import PAIRS, stencils_for
@@ -40,51 +38,8 @@ _MOST_OPERATIONS = 1200
 """A longer model would be slow to compile as straight-line code."""
 _IN_CACHE = 4096
 """Numbers."""
+_TUNED = ("tolerance", "bend", "steady_bend", "slight", "lineages", "bend_error")
 _PROGRAMS = "tacita.system.programs"
-_D = dict(
-    far=3,
-    _=0,
-    hmin=0.15,
-    hmax=0.6,
-    space=2.3,
-    eps=1e-4,
-    aim=0.5,
-    prune=1e-6,
-    gs=0.5,
-    b2=2,
-    merge=0.45,
-    merr=1,
-    steady=10,
-    mem=0.03,
-    noiseless=0.09,
-    smem=1,
-    s3=6,
-    berr=0.25,
-    rep=0.25,
-    budget=1.6e8,
-    nodes=4096,
-    held=1024,
-    cmul=40,
-    cadd=60,
-    beyond=0.25,
-    mlift=0.5,
-    lcap=100,
-    bar=0.25,
-    rest=0.5,
-    stay=0.1,
-    short=0.7,
-    least=1.5,
-    apart=1,
-    gr=0.001,
-    room=2,
-    rfloor=0.1,
-    rmem=0.1,
-    bmem=0.001,
-    always=1,
-    edge=1,
-    damp=2,
-)
-NAMES, DIALS = list(_D), np.array(list(_D.values()), float)
 
 
 def lattice_for(ground: Ground) -> "Lattice | None":
@@ -119,9 +74,8 @@ class Lattice:
         self.summarises = reported <= _MOST_LANES
         self._reported = reported if self.summarises else system.size
         self._lanes = padded(max(_axes(system.program), self._reported))
-        self._most_held, self._most_nodes = int(DIALS[21]), int(DIALS[20])
         self._head, self._each = 2 * self._size**2 + 1, self._size * (self._size + 1) + 1
-        self.longest = self._head + self._most_held * self._each
+        self.longest = self._head + dials.MOST_HELD * self._each
         self._setups: dict[tuple[bool, bool], Indices] = {}
 
     @property
@@ -140,7 +94,7 @@ class Lattice:
         """Draws stay with the method that knows their sampling error."""
         if isinstance(belief, Gaussian):
             belief = Mixture.of(belief)
-        if not isinstance(belief, Mixture) or belief.count > self._most_held or belief.record.lineages.any():
+        if not isinstance(belief, Mixture) or belief.count > dials.MOST_HELD or belief.record.lineages.any():
             return None
         size, (_, axes, count) = self._size, belief.roots.shape
         if count > 1 and not belief.roots.any():
@@ -202,7 +156,7 @@ class Lattice:
         """Where each area of the scratch begins, with those that every update uses close together."""
         system, size, lanes, sizes = self._system, self._size, self._lanes, self._sizes
         quantities, features = self._reported + 4 * system.sensors + 1, PAIRS + lanes // 2 + 1 + _MOST_SENSORS // LANES
-        draws, nodes = sizes["longest"] * system.noises, self._most_nodes + lanes
+        draws, nodes = sizes["longest"] * system.noises, dials.MOST_NODES + lanes
         vectors = dict.fromkeys(("start_mean", "lasting", "leeway", "scales", "lows", "highs", "mean"), 1)
         vectors |= dict.fromkeys(("carried", "memory", "start_whitening", "root", "whitening"), size)
         vectors |= {"covariance": self._reported, "innovations": system.sensors, "emphases": features + 2}
@@ -214,7 +168,7 @@ class Lattice:
         numbers |= dict.fromkeys(("masses", "outlooks", "shares", "members"), nodes)
         numbers |= dict.fromkeys(("costs", "ranges"), 2 * nodes) | {"path": max(nodes, draws) * lanes}
         numbers |= {
-            "held": self._most_held * (size + 2) * lanes + lanes**2,
+            "held": dials.MOST_HELD * (size + 2) * lanes + lanes**2,
             "nodes": nodes * sizes["node_length"] * lanes,
         }
         starts = itertools.accumulate(map(padded, numbers.values()), initial=padded(Note.count))
@@ -230,7 +184,6 @@ class Lattice:
             "noisy_rows": np.flatnonzero(~ground.noiseless),
             "periods": periods,
             "noiseless": noiseless,
-            "dials": DIALS,
             "stencils": stencils_for(self._lanes, ground.has_flats).addresses,
             "rests": _rests(ground.tuning.longest * _MOST_LANES),
         }
@@ -246,13 +199,7 @@ class Lattice:
 
     def _facts(self, summarises: bool, censored: bool) -> dict[str, int]:
         ground, system, tuning, program = self._ground, self._system, self._ground.tuning, self._system.program
-        dials = {
-            name: float(getattr(tuning, name))
-            for name in ("tolerance", "bend", "steady_bend", "slight", "lineages", "bend_error")
-        }
-        return {
-            name: int(np.array(dial).view(np.int64)) for name, dial in (dials | {"budget": float(DIALS[19])}).items()
-        } | {
+        return {name: int(np.float64(getattr(tuning, name)).view(np.int64)) for name in _TUNED} | {
             "size": system.size,
             "noises": system.noises,
             "motions": program.structure.noises,
@@ -269,8 +216,6 @@ class Lattice:
             "plain_readings": not (ground.peak_varies or censored),
             "plain_report": program.reports_itself and not program.bounded,
             "summarises": summarises,
-            "most_nodes": self._most_nodes,
-            "most_held": self._most_held,
         }
 
     def _functions(self, facts: dict[str, int], censored: bool) -> dict[str, int]:

@@ -6,6 +6,7 @@ Otherwise it is halved where its centres spread most, and each half is tried. A 
 from tacita.jit import elementary
 from tacita.jit.values import Value
 from tacita.jit.vectors import Vectors, strongest, total, unit
+from tacita.methods.guided.lattice import dials
 from tacita.methods.guided.lattice.desk import DECLINED, PROJECTION, WEIGHT, Component, Desk
 
 _LOOKS = [(k - 7.4) * 0.233 for k in range(16)]
@@ -13,8 +14,8 @@ _LOOKS = [(k - 7.4) * 0.233 for k in range(16)]
 
 
 def merge(desk: Desk) -> None:
-    """From `count` members, whose moments are on the desk, to the held belief. Unless `thorough`, all or none."""
-    code, (count, thorough), size, ranges = desk.code, desk.code.integers(2), desk.size, desk.ranges
+    """From `count` members, whose moments are on the desk, to the held belief."""
+    code, (count,), size, ranges = desk.code, desk.code.integers(1), desk.size, desk.ranges
     waiting, desk.count = code.scalar(1), 0
     ranges[0], ranges[1] = 0, count
     whole = desk.path
@@ -30,27 +31,17 @@ def merge(desk: Desk) -> None:
                 desk.moments(first, stop, size)
             desk.factor(desk.whitening.memory, 0)
             group = _Group(desk, first, stop)
-            departure, allowed = (
-                code.scalar(group.cumulants()),
-                desk.allowance
-                * desk.dials[10]
-                / elementary.power(desk.mass, desk.dials[25])
-                * (desk.reads > 0).where(1.0, desk.dials[32]),
-            )
-            with code.when((departure.value <= allowed) | (thorough > 0)):
-                parted = group.project()
-                with code.when((departure.value <= allowed) & (parted > 0.5)):
-                    departure.value = departure.value.larger(group.holes())
+            departure, allowed = code.scalar(group.cumulants()), desk.allowance * dials.DEPARTURE / desk.mass.sqrt()
+            with code.when((group.project() > 0.5) & (departure.value <= allowed)):
+                departure.value = departure.value.larger(group.holes())
             with code.when(departure.value <= allowed):
                 _hold(desk, desk.mass, desk.mean, desk.root)
                 group.account(departure.value)
-            with code.when(~(departure.value <= allowed) & (thorough > 0)):
+            with code.when(~(departure.value <= allowed)):
                 middle = group.partition()
                 for k, bound in enumerate((middle, stop, first, middle)):
                     ranges[waiting.value * 2 + k] = bound
                 waiting.value += 2
-            with code.when(~(departure.value <= allowed) & thorough.equals(0)), code.loop(stop, first) as j:
-                _keep(desk, desk.member(j))
     desk.covariance.fill(size, whole.__getitem__)
 
 
@@ -59,7 +50,7 @@ def _keep(desk: Desk, member: Component) -> None:
 
 
 def _hold(desk: Desk, weight: Value, mean: Vectors, root: Vectors) -> None:
-    with desk.code.when(desk.count >= desk.most_held):
+    with desk.code.when(desk.count >= dials.MOST_HELD):
         desk.code.finish(DECLINED)
     held = desk.component(desk.count)
     held.numbers[WEIGHT], held.mean[0] = weight, mean[0]
@@ -149,7 +140,7 @@ class _Group:
         def carry(whitened: Vectors, share: Value) -> None:
             self.apart[0] = error = desk.root.times(whitened.memory, size)
             with code.loop(size) as i:
-                desk.carried[i] += error * (self.apart.memory[i] * share * desk.mass * desk.mass * desk.dials[11])
+                desk.carried[i] += error * (self.apart.memory[i] * share * desk.mass * desk.mass)
 
         with code.loop(size) as a, code.loop(a + 1) as b:
             skew, share = self.third.after(place.value), a.equals(b).where(1 / 6, 2 / 6)

@@ -10,6 +10,7 @@ from tacita.jit.native import address_of
 from tacita.jit.values import Value
 from tacita.jit.vectors import Vectors, total, unit
 from tacita.methods.guided.lattice import desk as at
+from tacita.methods.guided.lattice import dials
 from tacita.methods.guided.lattice.desk import Desk, Node
 
 _ROUNDS = 24
@@ -40,7 +41,7 @@ def refine(desk: Desk) -> None:
         cost, of_rest, bar = _costs(desk)
         with code.when(cost <= 1.0):
             code.finish(at.DONE)
-        with code.when(of_rest > desk.dials[28]):
+        with code.when(of_rest > 0.5):
             code.finish(at.TOO_LONG)
         with code.loop(desk.born) as j, code.when((desk.shares[j] > 0.0) & (desk.costs[j * 2] > bar)):
             with code.when(desk.born > desk.crowd):
@@ -81,7 +82,7 @@ def weighty(desk: Desk) -> Iterator[tuple[Value, Node, Value]]:
 def enlist(desk: Desk) -> Value:
     """List as `members` the nodes that are not too faint, with weights that sum to 1, and return how many they are."""
     code, count, mass = desk.code, desk.code.scalar(0), desk.code.scalar(0.0)
-    with weighty(desk) as (_, node, share), code.when(share > desk.dials[7]):
+    with weighty(desk) as (_, node, share), code.when(share > dials.FAINT):
         desk.members[count.value], node.numbers[at.WEIGHT] = address_of(node.numbers), share
         count.value, mass.value = count.value + 1, mass.value + share
     with code.loop(count.value) as j:
@@ -119,21 +120,20 @@ def _costs(desk: Desk) -> tuple[Value, Value, Value]:
         apart = node.mean[0] - mean.value
         variances.value += (apart * apart + node.variances[0]) * share
     # Neighbours' bends largely cancel in the moments of a state that many of them share.
-    crowding = elementary.power(squares.value, desk.dials[8])
+    crowding = squares.value.sqrt()
     least = mean.value * mean.value * _ROUNDING**2 + 1e-200
-    desk.reading_scale = 1.0 / (desk.allowance * desk.dials[9])
+    desk.reading_scale = 1.0 / (desk.allowance * dials.READING_BEND)
     desk.scales[0] = scales = crowding * desk.reading_scale / (variances.value * desk.leeway[0] + least)
-    desk.reading_scale *= elementary.power(squares.value, desk.dials[33])
     cost, of_rest, highest, spread = (code.scalar(0.0) for _ in range(4))
     with weighty(desk) as (j, node, share):
         excess, rest = (
             ((ends[0] * scales).max() + node.numbers[readings] * desk.reading_scale).smaller(_MOST_EXCESS)
             for ends, readings in ((node.strains, at.READING_STRAIN), (node.rests, at.READING_REST))
         )
-        lifted = (share > desk.dials[7]).where(
-            ((share.sqrt() / roots.value + share) * 0.5).smaller(share * desk.dials[26]), 0.0
+        lifted = (share > dials.FAINT).where(
+            ((share.sqrt() / roots.value + share) * 0.5).smaller(share * dials.MOST_LIFT), 0.0
         )
         desk.costs[j * 2], desk.costs[j * 2 + 1] = lifted * excess, excess
         cost.value, of_rest.value = cost.value + lifted * excess, of_rest.value + lifted * rest
         highest.value, spread.value = highest.value.larger(lifted * excess), spread.value + lifted * lifted
-    return cost.value, of_rest.value, (spread.value * desk.dials[27]).smaller(highest.value * 0.3)
+    return cost.value, of_rest.value, (spread.value * 0.25).smaller(highest.value * 0.3)

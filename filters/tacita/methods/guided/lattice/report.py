@@ -8,13 +8,12 @@ from tacita.jit import elementary
 from tacita.jit.values import Value
 from tacita.jit.vectors import Vectors, store, total
 from tacita.methods.guided.lattice import desk as at
+from tacita.methods.guided.lattice import dials
 from tacita.methods.guided.lattice.account import hold_moments
 from tacita.methods.guided.lattice.desk import Desk
 from tacita.methods.guided.lattice.refine import enlist, normalise, unwrap
 from tacita.methods.stepping import OutcomeLayout
 
-_BEND_SHARE = 0.25
-"""Of a reading's allowed squared bend. A bend moves a quantile by about its own size."""
 _EFFORT = 0.1
 """Of the budget."""
 _WIDEST_ANGLE = 1 / 6
@@ -33,10 +32,10 @@ def report(desk: Desk) -> None:
     with code.when(desk.plain_report > 0):
         hold_moments(desk)
     with code.when(desk.plain_report.equals(0)):
-        desk.reporting, desk.ends, desk.effort = 1, rows, desk.budget * -_EFFORT
-        desk.crowd, desk.allowance = desk.most_nodes, desk.bend * desk.bend
+        desk.reporting, desk.ends, desk.effort = 1, rows, dials.EFFORT * -_EFFORT
+        desk.crowd, desk.allowance = dials.MOST_NODES, desk.bend * desk.bend
         desk.steps = desk.reads = desk.solved = desk.tests_rest = 0
-        desk.lasting[0], desk.leeway[0] = 0.0, desk.dials[18] / desk.dials[9]
+        desk.lasting[0], desk.leeway[0] = 0.0, dials.REPORT_BEND / dials.READING_BEND
         with code.when(desk.refine() > 0):
             code.finish(at.DECLINED)
         normalise(desk, desk.masses)

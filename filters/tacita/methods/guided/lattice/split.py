@@ -10,6 +10,7 @@ from tacita.jit import elementary
 from tacita.jit.values import Value
 from tacita.jit.vectors import Vectors, strongest, unit
 from tacita.methods.guided.lattice import desk as at
+from tacita.methods.guided.lattice import dials
 from tacita.methods.guided.lattice.desk import Desk, Node
 from tacita.methods.guided.lattice.fit import Quantities
 from tacita.methods.guided.lattice.stencil import PAIRS
@@ -24,11 +25,11 @@ def split(desk: Desk) -> None:
     desk.fit(number, 1, 1)
     h = _width(desk, *_direction(Quantities(desk), v))
     # The lattice ends where a child would weigh next to nothing, even if the readings pull that way.
-    reach = (elementary.log(desk.shares[number] / desk.dials[5]) * 2.0).larger(0.0).sqrt() - desk.dials[30]
-    reach = reach.larger(desk.dials[31]) + abs((parent.shift[0] * v[0]).sum()).smaller(4.0) * 0.7
-    spacing, first = h * desk.dials[4], desk.born
+    reach = (elementary.log(desk.shares[number] / dials.REACH) * 2.0).larger(0.0).sqrt() - 0.7
+    reach = reach.larger(1.5) + abs((parent.shift[0] * v[0]).sum()).smaller(4.0) * 0.7
+    spacing, first = h * dials.SPACING, desk.born
     half = (reach / spacing + 0.5).to_integer().larger(1)
-    with code.when(first + half * 2 >= desk.most_nodes):
+    with code.when(first + half * 2 >= dials.MOST_NODES):
         code.finish(at.DECLINED)
     mass, variance = code.scalar(1.0), code.scalar(0.0)
     with code.loop(half + 1, 1) as k:
@@ -56,9 +57,9 @@ def retire(desk: Desk, number: Value, node: Node) -> None:
 def _width(desk: Desk, curved: Value, mixed: Value) -> Value:
     """h, from the shares of the bend that fall as h⁴ and as h². It is no use to go far below what stays."""
     curved, mixed = curved * desk.excess, mixed * desk.excess
-    aim = (desk.allowed * desk.dials[6]).larger((desk.excess - curved - mixed) * desk.dials[29])
+    aim = (desk.allowed * 0.5).larger((desk.excess - curved - mixed) * 0.1)
     h = (aim * 2.0 / (mixed + (mixed * mixed + curved * aim * 4.0).sqrt() + 1e-300)).sqrt()
-    return (h < desk.dials[3]).where(h.larger(desk.dials[2]), desk.dials[3])
+    return (h < dials.MOST_WIDTH).where(h.larger(dials.LEAST_WIDTH), dials.MOST_WIDTH)
 
 
 def _direction(quantities: Quantities, v: Vectors) -> tuple[Value, Value]:
@@ -73,7 +74,7 @@ def _direction(quantities: Quantities, v: Vectors) -> tuple[Value, Value]:
         _bend_matrix(quantities, quantities[o], square.sqrt(), bend)
         with code.loop(axes) as a:
             bent[a] += bend.times(bend.numbers(a), axes)
-        slanted.value += tail * tail * square * desk.dials[0]
+        slanted.value += tail * tail * square * dials.HIGH_ORDERS
     trace, strength = bent.diagonal(axes).sum() + 1e-300, strongest(bent, axes, v)
     curved = code.scalar(0.0)
     with code.loop(quantities.count) as o:
@@ -92,7 +93,7 @@ def _direction(quantities: Quantities, v: Vectors) -> tuple[Value, Value]:
 def _bend_matrix(quantities: Quantities, row: Vectors, scale: Value, out: Vectors) -> None:
     """B in zᵀ B z. What a parabola misses along an axis counts as more bend there."""
     code, stencil, axes = quantities.code, quantities.stencil, quantities.stencil.axes
-    squares = row[1] * row[1] + (row[2] * row[2] + row[3] * row[3]) * quantities.desk.dials[0]
+    squares = row[1] * row[1] + (row[2] * row[2] + row[3] * row[3]) * dials.HIGH_ORDERS
     diagonal = ((squares * 0.5).sqrt() * scale).smaller(_LARGEST).intrinsic("copysign", row[1])
     out.fill(axes, lambda a: diagonal * unit(code, a))
     with code.loop(axes >> 1) as k, code.loop(stencil.paired(k)) as a:

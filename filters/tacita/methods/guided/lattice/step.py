@@ -11,6 +11,7 @@ from tacita.jit.values import LANES, Operand, Value
 from tacita.jit.vectors import load, store
 from tacita.methods import stepping
 from tacita.methods.guided.lattice import desk as at
+from tacita.methods.guided.lattice import dials
 from tacita.methods.guided.lattice.desk import Desk
 from tacita.methods.stepping import JOB, OutcomeLayout
 from tacita.system.tangents import STEP, padded
@@ -55,7 +56,7 @@ class _Job:
         desk, code, steps = self.desk, self.code, self.job[stepping.STEPS]
         desk.constants, desk.readings = self.job[stepping.CONSTANTS], self.job[stepping.READINGS]
         desk.reporting, desk.ends, desk.log_likelihood = 0, self.size, 0.0
-        desk.effort = -desk.budget - (steps * desk.step_work).to_float() * _PATHS
+        desk.effort = -dials.EFFORT - (steps * desk.step_work).to_float() * _PATHS
         reads = code.scalar(0)
         with code.loop(desk.sensors) as s, code.when(self._given(stepping.READINGS)[s].is_finite()):
             desk.present[reads.value], reads.value = s, reads.value + 1
@@ -142,9 +143,7 @@ class _Job:
             last = ~alone & (first + desk.steps).equals(steps) & (desk.steps.equals(0) | ~readings_apart.value)
             desk.reads = last.where(reads, 0)
             stages = from_prior.to_integer() + desk.steps + (desk.reads > 0).to_integer()
-            desk.crowd = (stages > 1).where(
-                (desk.count.to_float() * desk.dials[22] + desk.dials[23]).to_integer(), desk.most_nodes
-            )
+            desk.crowd = (stages > 1).where(desk.count * dials.CHILDREN + dials.SPARE, dials.MOST_NODES)
             self._start_at(first)
             desk.gap[0] = from_prior.to_float()
             found = code.scalar(desk.prepare(steps))
