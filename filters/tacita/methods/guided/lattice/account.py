@@ -24,7 +24,7 @@ def hold_moments(desk: Desk) -> None:
 
 def prepare(desk: Desk) -> None:
     """For a stretch that is so many of the gap's `steps`."""
-    code, (steps,), size = desk.code, desk.code.integers(1), desk.size
+    (steps,), size = desk.code.integers(1), desk.size
     noise.choose_basis(desk)
     hold_moments(desk)
     desk.start_mean[0], variances = desk.mean[0], desk.covariance.diagonal(size)

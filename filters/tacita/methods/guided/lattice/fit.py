@@ -210,7 +210,7 @@ class _Fit(Quantities):
 
         Without it, errors of the size of the bend itself would add up over many readings.
         """
-        desk, stencil, e, means = self.desk, self.stencil, self[row], self.desk.means
+        stencil, e, means = self.stencil, self[row], self.desk.means
         square = pull * pull / precision
         trust = 1.0 / ((square * square + 1.0) * bent * dials.SKEW_DAMPING + 1.0)
         along, second = stencil.bend_times(e, e.memory), (pull * pull - precision) * trust
