@@ -38,11 +38,10 @@ def prepare(desk: Desk) -> None:
     share = desk.steps.larger(1).to_float() / steps.larger(1).to_float()
     desk.leeway[0] = noiseless.where(desk.steady_bend * desk.steady_bend, 1.0) * share / (memory + dials.STATE_BEND)
     # What earlier updates left of the tolerance.
-    spent, whole = (
-        (abs(desk.carried.diagonal(size)) * precisions * (memory * (1 / dials.SLOW)).smaller(1.0)).max(),
-        desk.bend * desk.bend,
-    )
-    desk.allowance = (whole - spent * dials.SPENDING).larger(whole * dials.RESERVE)
+    errors, whole = abs(desk.carried.diagonal(size)) * precisions, desk.bend * desk.bend
+    spent = (errors * (memory * (1 / dials.SLOW)).smaller(1.0)).max()
+    desk.inherited = (desk.inherited < 0.0).where(errors.max().sqrt(), desk.inherited)
+    desk.allowance = (whole - spent * dials.SPENDING).larger(whole * dials.RESERVE) / desk.strictness
 
 
 def conclude(desk: Desk) -> None:

@@ -15,8 +15,8 @@ from tacita.jit.vectors import Vectors, lane_numbers
 
 T = TypeVar("T")
 Call: TypeAlias = Callable[..., Value]
-DONE, DECLINED, TOO_LONG, TOO_MANY = range(4)
-"""What a routine may answer. The last two ask for a shorter stretch: for the sake of its noise, and of its nodes."""
+DONE, DECLINED, TOO_LONG, TOO_MANY, TOO_ROUGH = range(5)
+"""What a routine may answer. A stretch is too long for its noise, or has too many nodes. A result is too rough."""
 
 
 class Entry(Generic[T]):
@@ -99,7 +99,7 @@ class Desk:
 
     # The job, and its present stretch.
     constants, readings, steps, reads, ends, solved, tests_rest, reporting = (Note() for _ in range(8))
-    effort, log_likelihood, allowance = Note("double"), Note("double"), Note("double")
+    effort, log_likelihood, allowance, strictness, inherited = (Note("double") for _ in range(5))
     gap, transition, basis, present = _area(), _area(), _area(), _area("i64")
     lasting, leeway, innovations = _vectors(), _vectors(), _area()
 

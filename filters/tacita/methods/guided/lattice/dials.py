@@ -24,6 +24,10 @@ REPORT_BEND = 0.25
 """In allowances. A bend moves a quantile by about its own size."""
 SPENDING, RESERVE, SLOW = 2.0, 0.1, 10.0
 """Carried error takes so many times itself from the allowance, down to this share, if it lasts for so many updates."""
+ROUGH, GROWTH = 0.5, 1.1
+"""An update is done again if its error is over this share of `Tuning.bend`, and so many times what it inherited."""
+STRICTER, STRICTEST = 4.0, 16.0
+"""Each attempt divides the allowance by so much, up to this."""
 MOST_LIFT = 100.0
 """A light node counts for at most so many times its share."""
 

@@ -28,15 +28,29 @@ def step_for(lanes: int) -> Native:
         setup, (jobs, count), scratch = code.array(0, "i64"), code.integers(2), code.array(0)
         with code.loop(count) as number:
             job = memory_at(jobs, "i64").after(number * JOB)
-            memory_at(job[stepping.OUTCOME])[stepping.DONE] = (
-                Desk(code, setup, scratch).take(job).equals(at.DONE).to_float()
-            )
+            memory_at(job[stepping.OUTCOME])[stepping.DONE] = _attempts(Desk(code, setup, scratch), job).to_float()
 
     return Native(f"{__name__} {lanes}", write)
 
 
+def _attempts(desk: Desk, job: Memory) -> Value:
+    """Again with less bend while the error is too great. If that is too dear, a rougher attempt must do.
+
+    A prior that is not Gaussian gets the second attempt at once, since sharp readings pick out the details of its shape.
+    """
+    code, answer, final = desk.code, desk.code.scalar(at.DONE), desk.code.scalar(False)
+    desk.strictness = (memory_at(job[stepping.GAP])[0] > 0.0).where(dials.STRICTER, 1.0)
+    with code.repeat() as attempting:
+        answer.value = desk.take(job, (final.value | (desk.strictness >= dials.STRICTEST)).to_integer())
+        again, back = answer.value.equals(at.TOO_ROUGH), answer.value.equals(at.DECLINED) & (desk.strictness > 1.0)
+        code.leave(attempting, final.value | ~(again | back))
+        desk.strictness, final.value = desk.strictness * again.where(dials.STRICTER, 1 / dials.STRICTER), back
+    return answer.value.equals(at.DONE)
+
+
 def take(desk: Desk) -> None:
-    _Job(desk, desk.code.array(0, "i64")).write()
+    job, (final,) = desk.code.array(0, "i64"), desk.code.integers(1)
+    _Job(desk, job).write(final > 0)
 
 
 class _Job:
@@ -52,10 +66,10 @@ class _Job:
         with self.code.when(answer > 0):
             self.code.finish(at.DECLINED)
 
-    def write(self) -> None:
+    def write(self, final: Value) -> None:
         desk, code, steps = self.desk, self.code, self.job[stepping.STEPS]
         desk.constants, desk.readings = self.job[stepping.CONSTANTS], self.job[stepping.READINGS]
-        desk.reporting, desk.ends, desk.log_likelihood = 0, self.size, 0.0
+        desk.reporting, desk.ends, desk.log_likelihood, desk.inherited = 0, self.size, 0.0, -1.0
         desk.effort = -dials.EFFORT - (steps * desk.step_work).to_float() * _PATHS
         reads = code.scalar(0)
         with code.loop(desk.sensors) as s, code.when(self._given(stepping.READINGS)[s].is_finite()):
@@ -64,7 +78,11 @@ class _Job:
         with code.when((desk.exact > 0) & (steps > 0)):
             self._solve()
         self._cross(steps, reads.value)
-        self._account(reads.value)
+        worst = self._account(reads.value)
+        with code.when(~final & (worst > desk.bend * dials.ROUGH) & (worst > desk.inherited * dials.GROWTH)):
+            code.finish(at.TOO_ROUGH)
+        # Python words the warning.
+        self._insist(((worst > desk.tolerance) & (desk.summarises > 0)).to_integer())
         changes = self._given(stepping.CHANGES)
         with code.loop(desk.count) as j:
             desk.component(j).mean[0] += load(code, changes, self.size)
@@ -164,7 +182,8 @@ class _Job:
                 code.leave(crossing, last)
                 stage.value = first + desk.steps
 
-    def _account(self, reads: Value) -> None:
+    def _account(self, reads: Value) -> Value:
+        """Returns the greatest share of a std that is error."""
         desk, code, outcome, place = self.desk, self.code, self.outcome, self.place
         outcome[stepping.LOG_LIKELIHOOD], outcome[stepping.DISTINCT] = (reads > 0).where(desk.log_likelihood, 0.0), 0.0
         with code.loop(reads) as r:
@@ -176,4 +195,5 @@ class _Job:
         shares = (variances > 1e-290).where(abs(desk.carried.diagonal(self.size)) / variances, 0.0).sqrt()
         store(code, outcome.after(place.shares), self.size, shares)
         sound = (shares + variances + desk.memory.diagonal(self.size) + desk.log_likelihood).is_finite()
-        self._insist((~sound | ((shares > desk.tolerance) & (desk.summarises > 0))).any().to_integer())
+        self._insist((~sound).any().to_integer())
+        return shares.max()
