@@ -60,7 +60,7 @@ def test_a_damaged_cache_file_is_replaced(empty_cache):
     (file,) = empty_cache.iterdir()
     file.write_bytes(file.read_bytes()[:-40])
     assert doubled(Kernel("cached", doubling)) == expected
-    assert cache.read("cached") is not None
+    assert doubled(Kernel("cached", lambda code: pytest.fail("built again"))) == expected
 
 
 def test_another_cpu_does_not_get_this_ones_machine_code(empty_cache, monkeypatch):

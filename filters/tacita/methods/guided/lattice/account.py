@@ -55,14 +55,26 @@ def conclude(desk: Desk) -> None:
         member = desk.member(j)
         surprise.value += member.numbers[at.SURPRISE] * member.numbers[at.WEIGHT]
         doubts.value += member.doubts[0] * member.numbers[at.WEIGHT]
+        desk.smear[0] += member.smears[0] * member.numbers[at.WEIGHT]
     with code.when(~(surprise.value < desk.reads.to_float() * 2.0 + _MOST_SURPRISE) | count.equals(0)):
         code.finish(at.DECLINED)
     desk.moments(0, count, size)
     _carry(desk, count)
+    with code.when((desk.born > desk.count) & (desk.reads > 0)):
+        _doubt_weights(desk, count)
     with code.loop(size) as i:
         desk.carried[i] += doubts.value * unit(code, i) * desk.bend_error
         desk.memory[i] += desk.covariance[i]
     code.finish(desk.merge(count))
+
+
+def _doubt_weights(desk: Desk, count: Value) -> None:
+    """A sharp reading may have met a crest or a trough of a new lattice, and so may any of its other modes."""
+    with desk.code.loop(count) as j:
+        member, apart = desk.member(j), desk.work
+        apart[0] = (member.mean[0] - desk.mean[0]) * (member.numbers[at.WEIGHT] * desk.ripple)
+        with desk.code.loop(desk.size) as i:
+            desk.carried[i] += apart[0] * apart.memory[i]
 
 
 def _carry(desk: Desk, count: Value) -> None:

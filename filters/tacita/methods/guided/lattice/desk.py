@@ -15,8 +15,9 @@ from tacita.jit.vectors import Vectors, lane_numbers
 
 T = TypeVar("T")
 Call: TypeAlias = Callable[..., Value]
-DONE, DECLINED, TOO_LONG, TOO_MANY, TOO_ROUGH = range(5)
-"""What a routine may answer. A stretch is too long for its noise, or has too many nodes. A result is too rough."""
+DONE, DECLINED, TOO_LONG, TOO_MANY, TOO_ROUGH, SMEARED = range(6)
+"""What a routine may answer. A stretch is too long for its noise, or has too many nodes. A result is too rough.
+Readings saw the bend that an earlier stretch left."""
 
 
 class Entry(Generic[T]):
@@ -87,7 +88,7 @@ class Desk:
     drive, deviates, sense, outputs, slopes, solve = (_function() for _ in range(6))
 
     # The method: its dials, and what it has room for.
-    tolerance, bend, steady_bend, slight, lineages, bend_error = (_number() for _ in range(6))
+    tolerance, bend, steady_bend, slight, lineages, bend_error, ripple, spacing = (_number() for _ in range(8))
     longest, node_length, table_length = (_integer() for _ in range(3))
     stencils, rests = _given("i64"), _given()
     fit, split, refine, moments, factor, merge, prepare, conclude, report, take = (_routine() for _ in range(10))
@@ -98,10 +99,10 @@ class Desk:
     start_mean, start_whitening = _vectors(), _vectors()
 
     # The job, and its present stretch.
-    constants, readings, steps, reads, ends, solved, tests_rest, reporting = (Note() for _ in range(8))
+    constants, readings, steps, reads, ends, solved, tests_rest, reporting, may_cut = (Note() for _ in range(9))
     effort, log_likelihood, allowance, strictness, inherited = (Note("double") for _ in range(5))
     gap, transition, basis, present = _area(), _area(), _area(), _area("i64")
-    lasting, leeway, innovations = _vectors(), _vectors(), _area()
+    lasting, leeway, smear, innovations = _vectors(), _vectors(), _vectors(), _area()
 
     # The components under refinement, each with its log mass, its outlook, its share by that, and its cost.
     born, crowd, nodes = Note(), Note(), _vectors()
@@ -149,14 +150,13 @@ class Component:
 class Node(Component):
     """u = centre + widths z over the stretch's start and noise, and as a `Component` its end given the readings."""
 
-    FIXED = 9
+    FIXED = 10
 
     def __init__(self, desk: Desk, vectors: Vectors) -> None:
         super().__init__(vectors)
         rest = self.root.after(desk.reported)
-        self.centre, self.start, self.shift, self.variances, self.doubts, self.strains, self.rests = map(
-            rest.after, range(self.FIXED - 2)
-        )
+        self.centre, self.start, self.shift, self.variances = map(rest.after, range(4))
+        self.doubts, self.strains, self.rests, self.smears = map(rest.after, range(4, self.FIXED - 2))
         self.crosses = rest.after(self.FIXED - 2)
         """For each end, its covariance with the start."""
         self.widths = self.crosses.after(desk.size)

@@ -32,8 +32,8 @@ MOST_LIFT = 100.0
 """A light node counts for at most so many times its share."""
 
 # Splitting.
-SPACING = 2.3
-"""Of a lattice, in its children's widths. Their sum then ripples by 5%, which averages out in any smooth function."""
+RIPPLE, MOST_RIPPLE = 0.25, 0.1
+"""How far a lattice's density may ripple, in units of `Tuning.bend` and outright. Only a sharp reading can see it."""
 LEAST_WIDTH, MOST_WIDTH = 0.15, 0.6
 """Of a child, over its parent's. A fit is too vague for a greater cut, and a lesser one is not worth its children."""
 FAINT = 1e-6
@@ -50,4 +50,4 @@ DEPARTURE = 0.45
 # The budget.
 EFFORT = 1.6e8
 """Rough operations in an update: a few milliseconds, after which draws are cheaper."""
-MOST_NODES, MOST_HELD = 4096, 1024
+MOST_NODES, MOST_HELD = 8192, 1024

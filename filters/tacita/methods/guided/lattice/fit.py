@@ -206,20 +206,27 @@ class _Fit(Quantities):
         return log_mass.value, in_tail.value, worst.value
 
     def _unskew(self, row: Value, pull: Value, precision: Value, bent: Value) -> Value:
-        """Edgeworth's first correction, from the third cumulants that quadratic bends give. Returns the log mass's.
+        """Edgeworth's corrections, from the cumulants that the bends give. Returns the log mass's.
 
-        Without it, errors of the size of the bend itself would add up over many readings.
+        Without them, errors of the size of the bend itself would add up over many readings. The ends get the first,
+        from third cumulants. The log mass also gets the next ones, since a whole series sums its errors.
         """
         stencil, e, means = self.stencil, self[row], self.desk.means
         square = pull * pull / precision
         trust = 1.0 / ((square * square + 1.0) * bent * dials.SKEW_DAMPING + 1.0)
-        along, second = stencil.bend_times(e, e.memory), (pull * pull - precision) * trust
+        hermite = [self.code.value(1.0), pull]
+        for order in range(1, 6):
+            hermite.append(pull * hermite[-1] - hermite[-2] * precision * float(order))
+        along, slopes = stencil.bend_times(e, e.memory), e[0]
         with self.code.loop(row) as above:
             other = self[above]
             own = stencil.bend_times(other, e.memory)
-            means[above] += (other[0] * along * 2.0 + own * e[0]).sum() * second
+            means[above] += (other[0] * along * 2.0 + own * slopes).sum() * (hermite[2] * trust)
             other[0] += (stencil.bend_times(e, other.memory) + own * 2.0) * (pull * trust)
-        return (along * e[0]).sum() * pull * (pull * pull - precision * 3.0) * trust
+        skew, cubes = (along * slopes).sum(), slopes * slopes * slopes
+        fourth, fifth = along * along * 2.0 + e[2] * cubes * 6**-0.5, e[3] * cubes * slopes * 24**-0.5
+        further = (fourth * hermite[4] + fifth * hermite[5]).sum()
+        return (skew * (hermite[3] + skew * (hermite[6] - hermite[3] * hermite[3]) * 0.5) + further) * trust
 
     def _strains(self, node: Node, beyond: Value) -> Value:
         """Store what is bent of each quantity. Returns a number that is finite if they all are."""
@@ -250,9 +257,14 @@ class _Fit(Quantities):
             starts = desk.lanes < desk.size
             node.start[0] = starts.where(node.centre[0] + node.widths.times(node.shift.memory, axes), 0.0)
             node.crosses.fill(self.ends, lambda i: starts.where(node.widths.times(self[i].memory, axes), 0.0))
+        node.smears[0] = 0.0
         with code.loop(self.ends) as i:
             left = self[i].dot(self[i], self.length)
             precision = (left > node.variances.memory[i] * 1e-26 + 1e-300).where(1.0 / left, 0.0)
+            with code.when((self.reads + desk.reporting).equals(0)):
+                # A bend that is most of what the others leave of an end has thickened a thin surface.
+                bent = self[i].dot(self[i], self.bends, 1)
+                node.smears[0] += unit(code, i) * (bent * bent * precision)
             column = code.wide(unit(code, i))
             with code.loop(self.ends, i + 1) as j:
                 gain = self[j].dot(self[i], self.length) * precision

@@ -157,7 +157,7 @@ class Lattice:
         system, size, lanes, sizes = self._system, self._size, self._lanes, self._sizes
         quantities, features = self._reported + 4 * system.sensors + 1, PAIRS + lanes // 2 + 1 + _MOST_SENSORS // LANES
         draws, nodes = sizes["longest"] * system.noises, dials.MOST_NODES + lanes
-        vectors = dict.fromkeys(("start_mean", "lasting", "leeway", "scales", "lows", "highs", "mean"), 1)
+        vectors = dict.fromkeys(("start_mean", "lasting", "leeway", "smear", "scales", "lows", "highs", "mean"), 1)
         vectors |= dict.fromkeys(("carried", "memory", "start_whitening", "root", "whitening"), size)
         vectors |= {"covariance": self._reported, "innovations": system.sensors, "emphases": features + 2}
         vectors |= {"features": quantities * features, "work": (quantities + size + 6) * lanes}
@@ -199,7 +199,12 @@ class Lattice:
 
     def _facts(self, summarises: bool, censored: bool) -> dict[str, int]:
         ground, system, tuning, program = self._ground, self._system, self._ground.tuning, self._system.program
-        return {name: int(np.float64(getattr(tuning, name)).view(np.int64)) for name in _TUNED} | {
+        ripple = min(tuning.bend * dials.RIPPLE, dials.MOST_RIPPLE)
+        numbers = {name: getattr(tuning, name) for name in _TUNED} | {
+            "ripple": ripple,
+            "spacing": split.spacing(ripple),
+        }
+        return {name: int(np.float64(number).view(np.int64)) for name, number in numbers.items()} | {
             "size": system.size,
             "noises": system.noises,
             "motions": program.structure.noises,

@@ -6,6 +6,8 @@ as in `draw`. Here ξ takes evenly spaced values, with the normal density for we
 whose error on a smooth integrand falls faster than any power of the spacing, so a few children do for hundreds.
 """
 
+import math
+
 from tacita.jit import elementary
 from tacita.jit.values import Value
 from tacita.jit.vectors import Vectors, strongest, unit
@@ -18,6 +20,11 @@ from tacita.methods.guided.lattice.stencil import PAIRS
 _LARGEST = 1e35
 
 
+def spacing(ripple: float) -> float:
+    """In the children's widths. By Poisson's summation formula, their sum then ripples by this share."""
+    return math.pi * math.sqrt(2 / math.log(2 / ripple))
+
+
 def split(desk: Desk) -> None:
     """Replace a node by its children, fitted. Its `excess` is to come down to what is `allowed`."""
     code, (number,) = desk.code, desk.code.integers(1)
@@ -27,7 +34,7 @@ def split(desk: Desk) -> None:
     # The lattice ends where a child would weigh next to nothing, even if the readings pull that way.
     reach = (elementary.log(desk.shares[number] / dials.REACH) * 2.0).larger(0.0).sqrt() - 0.7
     reach = reach.larger(1.5) + abs((parent.shift[0] * v[0]).sum()).smaller(4.0) * 0.7
-    spacing, first = h * dials.SPACING, desk.born
+    spacing, first = h * desk.spacing, desk.born
     half = (reach / spacing + 0.5).to_integer().larger(1)
     with code.when(first + half * 2 >= dials.MOST_NODES):
         code.finish(at.DECLINED)

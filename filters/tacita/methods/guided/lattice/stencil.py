@@ -17,7 +17,7 @@ from tacita.jit.values import Value
 from tacita.jit.vectors import Vectors, lane_numbers, total, unit
 from tacita.methods.guided.lattice.desk import Desk
 
-NEAR, FAR, OUTER = math.sqrt(5 - 10**0.5), math.sqrt(5 + 10**0.5), 4.5
+INNER, NEAR, FAR, OUTER = 0.55, math.sqrt(5 - 10**0.5), math.sqrt(5 + 10**0.5), 4.5
 _CHANCES = [120 / (5 * (node**4 - 6 * node**2 + 3)) ** 2 for node in (NEAR, FAR)]
 _HERMITE = [
     [chance * polynomial(node) for node, chance in zip((NEAR, FAR), _CHANCES, strict=True)]
@@ -28,6 +28,14 @@ _HERMITE = [
         lambda z: (z**4 - 6 * z**2 + 3) / 24**0.5,
     )
 ]
+_AT_INNER = [
+    [
+        (INNER / own) ** power * (INNER**2 - other**2) / (own**2 - other**2) / 2
+        for own, other in ((NEAR, FAR), (FAR, NEAR))
+    ]
+    for power in (1, 2)
+]
+"""Lagrange's weights of the odd and the even parts."""
 _BEYOND_FAR = 0.06
 """The root of the chance that lies beyond an edge which only an outer point sees."""
 _SLANT = 1 / 18
@@ -51,7 +59,7 @@ def stencils_for(lanes: int, has_flats: bool) -> Stencils:
 def _table(axes: int, tests_rest: bool, has_flats: bool, lanes: int) -> Array:
     """A vector of places, the two slants, and then a row for each axis, for each draw of the rest, and for |z|²."""
     each = np.eye(axes + 2)[:axes]
-    runs = [NEAR * each, NEAR * each[: axes // 2], *(length * each for length in (-NEAR, FAR, -FAR))]
+    runs = [NEAR * each, NEAR * each[: axes // 2], *(length * each for length in (-NEAR, FAR, -FAR, INNER))]
     runs += [OUTER * each, -OUTER * each] * has_flats
     pairs = sum(map(len, runs))
     runs += [NEAR * (each + np.roll(each, -k, 0))[: k if 2 * k == axes else axes] for k in range(1, axes // 2 + 1)]
@@ -120,9 +128,14 @@ class Stencil:
         for order, (near, far) in enumerate(_HERMITE):
             parts = even if order % 2 else odd
             out[order] = parts[0] * near + parts[1] * far
+        # Waves can pass through all five nodes as a smooth curve would, but seldom through one more.
+        missed = run(4)
+        for parts, (near, far) in zip((odd, even), _AT_INNER, strict=True):
+            missed -= parts[0] * near + parts[1] * far
+        out[3] = (abs(missed) > abs(out[3])).where(missed, out[3])
         # Where a function is flat, as on a bound, nothing hints at the side on which that ends.
         with code.when(self._has_flats), code.when(~(abs(up) + abs(down) + abs(far_up) + abs(far_down) > 0.0).any()):
-            out[3] = (abs(run(4)) + abs(run(5))) * _BEYOND_FAR
+            out[3] = (abs(run(5)) + abs(run(6))) * _BEYOND_FAR
         with code.loop(axes >> 1) as k:
             mixed = values.vector(self._pairs + k * axes) - values.vector(k + 1) - up
             out[k + PAIRS] = (lanes < self.paired(k)).where(mixed * NEAR**-2, 0.0)

@@ -40,8 +40,12 @@ def _attempts(desk: Desk, job: Memory) -> Value:
     """
     code, answer, final = desk.code, desk.code.scalar(at.DONE), desk.code.scalar(False)
     desk.strictness = (memory_at(job[stepping.GAP])[0] > 0.0).where(dials.STRICTER, 1.0)
+    desk.may_cut = 1
     with code.repeat() as attempting:
-        answer.value = desk.take(job, (final.value | (desk.strictness >= dials.STRICTEST)).to_integer())
+        with code.repeat() as cutting:
+            answer.value = desk.take(job, (final.value | (desk.strictness >= dials.STRICTEST)).to_integer())
+            code.leave(cutting, ~answer.value.equals(at.SMEARED))
+            desk.may_cut = 0
         again, back = answer.value.equals(at.TOO_ROUGH), answer.value.equals(at.DECLINED) & (desk.strictness > 1.0)
         code.leave(attempting, final.value | ~(again | back))
         desk.strictness, final.value = desk.strictness * again.where(dials.STRICTER, 1 / dials.STRICTER), back
@@ -71,13 +75,16 @@ class _Job:
         desk.constants, desk.readings = self.job[stepping.CONSTANTS], self.job[stepping.READINGS]
         desk.reporting, desk.ends, desk.log_likelihood, desk.inherited = 0, self.size, 0.0, -1.0
         desk.effort = -dials.EFFORT - (steps * desk.step_work).to_float() * _PATHS
-        reads = code.scalar(0)
+        reads, desk.smear[0] = code.scalar(0), 0.0
         with code.loop(desk.sensors) as s, code.when(self._given(stepping.READINGS)[s].is_finite()):
             desk.present[reads.value], reads.value = s, reads.value + 1
         self._load(self._given(stepping.BELIEF_IN))
         with code.when((desk.exact > 0) & (steps > 0)):
             self._solve()
         self._cross(steps, reads.value)
+        with code.when((desk.may_cut > 0) & (reads.value > 0)):
+            with code.when((desk.smear[0] > desk.covariance.diagonal(self.size) * desk.bend + 1e-290).any()):
+                code.finish(at.SMEARED)
         worst = self._account(reads.value)
         with code.when(~final & (worst > desk.bend * dials.ROUGH) & (worst > desk.inherited * dials.GROWTH)):
             code.finish(at.TOO_ROUGH)
@@ -161,7 +168,9 @@ class _Job:
             last = ~alone & (first + desk.steps).equals(steps) & (desk.steps.equals(0) | ~readings_apart.value)
             desk.reads = last.where(reads, 0)
             stages = from_prior.to_integer() + desk.steps + (desk.reads > 0).to_integer()
-            desk.crowd = (stages > 1).where(desk.count * dials.CHILDREN + dials.SPARE, dials.MOST_NODES)
+            desk.crowd = ((stages > 1) & (desk.may_cut > 0)).where(
+                desk.count * dials.CHILDREN + dials.SPARE, dials.MOST_NODES
+            )
             self._start_at(first)
             desk.gap[0] = from_prior.to_float()
             found = code.scalar(desk.prepare(steps))
