@@ -24,6 +24,7 @@ from tacita.runtime.estimates import Estimates
 from tacita.runtime.runner import Carried, Runner
 from tacita.runtime.settings import overridden
 from tacita.runtime.sweep import Chains, bank_of, swept
+from tacita.runtime.variants import Variants
 from tacita.tasks.forecast.events import Events
 from tacita.tasks.forecast.forecast import forecast
 from tacita.tasks.particles import Ensemble as Ensemble
@@ -280,6 +281,11 @@ class Filter:
         other._runner, other._carried = runner, carried
         other._overrides = self._overrides | {"seed": runner.engine.settings.seed}
         return other
+
+    def variants(self) -> Variants:
+        """For members of a fleet that are like this filter, but for their parameters."""
+        clock, settings = self._state.clock, self.settings
+        return Variants(self._runner, lambda own: runner_for(own, settings), clock.start if clock else None)
 
     def save(self) -> bytes:
         """A checkpoint, from which `restore` continues bit for bit."""

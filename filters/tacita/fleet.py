@@ -13,14 +13,14 @@ from tacita.data.arrays import ArrayReader, is_one
 from tacita.data.feed import Feed, about
 from tacita.data.keys import checked_key, checked_label, with_fleet
 from tacita.data.numbers import quote, to_number
-from tacita.filter import Filter, runner_for
+from tacita.filter import Filter
 from tacita.jit.engine import Indices
 from tacita.model.spec import Model
 from tacita.runtime import fleet_file
 from tacita.runtime.estimates import Estimates
 from tacita.runtime.members import UNKNOWN, Members
 from tacita.runtime.sweep import Chains
-from tacita.runtime.variants import Variants, merged
+from tacita.runtime.variants import merged
 
 
 class Fleet:
@@ -51,9 +51,7 @@ class Fleet:
             tolerance=tolerance,
             exact=exact,
         )
-        clock, settings = first._state.clock, first.settings
-        variants = Variants(first._runner, lambda own: runner_for(own, settings), clock.start if clock else None)
-        self._members, self._reader = Members(variants), ArrayReader(model)
+        self._members, self._reader = Members(first.variants()), ArrayReader(model)
 
     @property
     def model(self) -> Model:

@@ -1,11 +1,13 @@
 """The ways in which the service says no, apart from a bad model or observation."""
 
 from tacita.base.errors import TacitaError
+from tacita.data.numbers import quote
 
 STATUSES = {
     "unauthorized": 401,
     "forbidden": 403,
     "no_model": 404,
+    "no_member": 404,
     "no_estimate": 404,
     "no_observation": 404,
     "too_slow": 408,
@@ -13,6 +15,7 @@ STATUSES = {
     "id_conflict": 409,
     "model_differs": 409,
     "too_many_models": 409,
+    "too_many_members": 409,
     "too_large": 413,
     "invalid_request": 422,
     "backlog_full": 429,
@@ -40,5 +43,10 @@ def no_model(name: str) -> Refusal:
     return Refusal("no_model", f'there is no model "{name}"; register it with PUT /v1/models/{name}')
 
 
-def no_estimate(name: str) -> Refusal:
-    return Refusal("no_estimate", f'"{name}" has no estimate yet; POST to /v1/models/{name}/observations first')
+def replaced(name: str) -> Refusal:
+    return Refusal("no_model", f'"{name}" was deleted or replaced meanwhile')
+
+
+def no_estimate(name: str, key: str = "") -> Refusal:
+    who = f'the member {quote(key)} of "{name}"' if key else f'"{name}"'
+    return Refusal("no_estimate", f"{who} has no estimate yet; POST to /v1/models/{name}/observations first")

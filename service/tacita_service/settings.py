@@ -12,6 +12,7 @@ from tacita.base.errors import TacitaError
 from tacita.base.limits import Limits
 
 T = TypeVar("T")
+MOST_SHARDS = 256
 
 
 def _split(given: Any) -> Any:
@@ -33,6 +34,7 @@ class Settings(BaseSettings):
     port: int = Field(8000, ge=0, le=65535)
     store: str = Field("tacita.db", repr=False)
     redis_standbys: int = Field(0, ge=0)
+    shards: int = Field(16, ge=1, le=MOST_SHARDS)
     model: Listed[Path] = []
 
     admin_token: Listed[str] = Field([], repr=False)
@@ -45,6 +47,7 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
     metrics_models: int = Field(1000, ge=0)
+    metrics_members: int = Field(100, ge=0)
     metrics_names: int = Field(256, ge=0)
 
     wait_seconds: PositiveFloat = 30.0
@@ -55,6 +58,7 @@ class Settings(BaseSettings):
     max_body_bytes: PositiveInt = 16_000_000
     max_backlog: PositiveInt = 100_000
     max_models: PositiveInt = 100_000
+    max_members: PositiveInt = 1_000_000
     max_subscribers: PositiveInt = 5_000
     limit: Listed[str] = []
 

@@ -5,9 +5,10 @@ A task that is cancelled only once, as by a TaskGroup, may therefore run on for 
 """
 
 import asyncio
-from collections.abc import Collection, Coroutine
-from typing import Any
+from collections.abc import Awaitable, Collection, Coroutine, Sequence
+from typing import Any, TypeVar, cast
 
+T = TypeVar("T")
 _AGAIN_SECONDS = 0.25
 
 
@@ -25,6 +26,17 @@ async def race(*works: Coroutine[Any, Any, None]) -> None:
         done.pop().result()
     finally:
         await stop(tasks)
+
+
+async def together(works: Sequence[Awaitable[T]]) -> list[T]:
+    """Their results. All have ended before a failure is raised."""
+    if len(works) == 1:
+        return [await works[0]]
+    outcomes = await asyncio.gather(*works, return_exceptions=True)
+    for outcome in outcomes:
+        if isinstance(outcome, BaseException):
+            raise outcome
+    return cast("list[T]", outcomes)
 
 
 def _cancel(task: asyncio.Task[None]) -> None:

@@ -22,13 +22,16 @@ def _folder() -> Path:
 
 
 @functools.cache
+def source_digest() -> bytes:
+    """Of this package's own source, which decides how kernels lay out their numbers."""
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sorted(_PACKAGE.rglob("*.py")))).digest()
+
+
+@functools.cache
 def _circumstances() -> bytes:
     """Everything but the model that decides a kernel's machine code, this package's own source included."""
     machine = (llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
-    digest = hashlib.sha256(repr((machine, sys.version, llvmlite.__version__)).encode())
-    for source in sorted(_PACKAGE.rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.digest()
+    return hashlib.sha256(repr((machine, sys.version, llvmlite.__version__)).encode() + source_digest()).digest()
 
 
 def _path(name: str) -> Path:

@@ -93,6 +93,7 @@ def build_model(document: Document, name: str, limits: Limits) -> Model:
         filter=Settings(**dict(file.filter)),
         fleet=build_fleet(file.fleet),
         keep=file.history.keep,
+        estimates_every=file.history.estimates_every,
         limits=limits,
         source=document.text,
         fingerprint=_digest(file.model_dump_json(exclude_defaults=True)),

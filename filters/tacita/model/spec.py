@@ -179,6 +179,7 @@ class Model:
     lines: Mapping[str, int] = field(default_factory=dict)
     """The line of each dotted key, such as `states.omega.drift`."""
     fleet: FleetSection | None = None
+    estimates_every: float = 0.0
 
     def error(self, key: str, message: str) -> ModelError:
         """An error at `key`, or at the line of the nearest enclosing key that the file has."""

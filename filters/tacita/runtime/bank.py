@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tacita.base.times import Moment, from_ticks
+from tacita.base.times import Moment
 from tacita.jit.engine import Array, Indices
 from tacita.runtime.advance import State
 from tacita.runtime.ordinary import kernels
+from tacita.runtime.ordinary.heads import Heads
 from tacita.runtime.ordinary.kernels import FULL, IN_PYTHON, LIVE, TOP
-from tacita.runtime.ordinary.layout import DATES, KIND, TAKEN, TIME
 from tacita.runtime.runner import Carried, Runner
 
 _GROWTH, _SLACK = 1.25, 1.5
@@ -58,8 +58,7 @@ class Bank:
         """Of its last observation."""
         if member in self.in_python:
             return self.in_python[member].time
-        head = self.heads[member]
-        return from_ticks(head.item(TIME), head.item(KIND) == DATES) if head.item(TAKEN) else None
+        return Heads.time(self.heads[member])
 
     def record(self, member: int) -> Array | None:
         """Its belief's, in the arena."""

@@ -68,6 +68,7 @@ class Checkpoint:
         """The overrides that the filter was made with."""
         self.taken: int = self._header["taken"]
         self.time = moment(self._header["time"])
+        self.has_names = "model" in header
 
     def state_for(self, engine: Engine) -> State:
         """Inputs and sensors are matched by name, and new ones start afresh. The unknowns must be the same."""

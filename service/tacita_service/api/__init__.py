@@ -14,15 +14,16 @@ from starlette.types import ASGIApp
 
 from tacita.base.errors import TacitaError
 from tacita_service import web
-from tacita_service.api import ensemble, estimates, models, observations, probes, problems, schemas
+from tacita_service.api import ensemble, estimates, members, models, observations, probes, problems, schemas
 from tacita_service.api.bodies import Bodies
 from tacita_service.api.gate import Gate
 from tacita_service.errors import Unavailable
-from tacita_service.folding.registry import NAME_PATTERN, register
+from tacita_service.folding.registry import register
 from tacita_service.folding.service import Service
 from tacita_service.logs import log, model_name
 from tacita_service.settings import Settings
 from tacita_service.store.damage import Damaged
+from tacita_service.store.naming import NAME_PATTERN
 
 __all__ = ["app_for", "create_app", "started"]
 
@@ -65,7 +66,7 @@ def _routed(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.bodies = service, Bodies(service.settings)
-    for module in (models, observations, estimates, ensemble, probes):
+    for module in (models, members, observations, estimates, ensemble, probes):
         app.include_router(module.router)
     web.mount(app)
     app.add_middleware(_guarded, service.settings)

@@ -16,10 +16,12 @@ from tacita.data.decimals import DecimalMark
 from tacita.data.kinds import kind_of
 from tacita.data.table import read_table
 from tacita_service.errors import Refusal
-from tacita_service.folding.admission import Batch
+from tacita_service.folding import columnar
+from tacita_service.folding.batch import Batch
 from tacita_service.folding.definitions import Definition
 from tacita_service.folding.service import Service
 from tacita_service.settings import Settings
+from tacita_service.shards.rows import with_id
 
 _INLINE_BYTES = 8_000
 _BODIES_AT_ONCE = 8
@@ -95,12 +97,22 @@ def _single(body: bytes, definition: Definition, reading: Reading) -> Batch | No
     observation, notices = definition.parser.parse(fields, now=now)
     if reading.key and not observation.id:
         observation.id = f"{reading.key}:1"
-    untimed = (None,) if observation.time == now else ()
-    return Batch([(None, observation)], definition, untimed, correct=reading.correct, notices=notices)
+    return Batch.of(definition, [(None, observation)], now, correct=reading.correct, notices=notices)
 
 
 def _table(settings: Settings, body: bytes, definition: Definition, reading: Reading) -> Batch:
     now = datetime.now(UTC)
+    plain = columnar.of_json if kind_in(body) == "json" else columnar.of_csv
+    batch = None if reading.decimal == "comma" else plain(body, definition, now, settings.max_backlog)
+    batch = batch or _any_table(settings, body, definition, reading, now)
+    batch.skip, batch.correct = reading.skip, reading.correct
+    if reading.key:
+        notes = zip(batch.rows.notes or [None] * len(batch.rows), batch.places, strict=True)
+        batch.rows.notes = [with_id(note, f"{reading.key}:{place}") for note, place in notes]
+    return batch
+
+
+def _any_table(settings: Settings, body: bytes, definition: Definition, reading: Reading, now: datetime) -> Batch:
     try:
         table = read_table(
             body,
@@ -113,14 +125,9 @@ def _table(settings: Settings, body: bytes, definition: Definition, reading: Rea
         )
     except TooManyRows as error:
         raise Refusal("too_large", f"{error.message} (max_backlog)") from None
-    rows = list(table.rows)
-    if not rows and not table.errors and kind_in(body) == "csv":
+    if not table.rows and not table.errors and kind_in(body) == "csv":
         raise ObservationError('this reads as a table with no rows; expected CSV, or JSON such as {"time": 1, "y": 2}')
-    if reading.key:
-        for number, observation in rows:
-            observation.id = observation.id or f"{reading.key}:{number}"
-    untimed: set[int | None] = {number for number, observation in rows if observation.time == now}
-    return Batch(rows, definition, untimed, reading.skip, reading.correct, table.errors, table.notices)
+    return Batch.of(definition, table.rows, now, errors=table.errors, notices=table.notices)
 
 
 def kind_in(body: bytes) -> Literal["csv", "json"]:

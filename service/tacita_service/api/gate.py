@@ -111,7 +111,8 @@ def _role_needed(method: str, parts: list[str]) -> Role:
         return Role.ANYONE
     if method in ("GET", "HEAD") or parts[4:5] == ["forecast"]:
         return Role.READ
-    return Role.WRITE if parts[4:5] == ["observations"] else Role.ADMIN
+    writes = parts[4:5] == ["observations"] or (parts[4:5] == ["members"] and method == "POST")
+    return Role.WRITE if writes else Role.ADMIN
 
 
 def _digest(token: bytes) -> bytes:

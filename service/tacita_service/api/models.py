@@ -1,35 +1,54 @@
 """Routes that register, list, show and delete models."""
 
+from collections.abc import AsyncIterator, Sequence
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
+from tacita.base.times import Moment, from_ticks
 from tacita.data.clock import format_time
 from tacita.model.spec import Model
 from tacita.model.tree import Name
-from tacita_service.api import schemas
-from tacita_service.api.common import TheService, TheWorker, Wait, json_response
+from tacita_service.api import schemas, tables
+from tacita_service.api.common import Format, TheService, TheWorker, Wait, json_response
 from tacita_service.folding import registry
-from tacita_service.folding.definitions import Definition
-from tacita_service.folding.writes import settled
-from tacita_service.store.head import Head
-from tacita_service.store.positions import time_of
+from tacita_service.folding.overview import Overview, overviews
+from tacita_service.folding.service import Service
+from tacita_service.folding.worker import Worker
+from tacita_service.folding.writes import caught_up
+from tacita_service.shards import roster
 
 router = APIRouter(prefix="/v1/models", tags=["Models"], responses=schemas.PROBLEMS)
+_MOST_LISTED = 1000
 
 
-@router.get("", response_model=schemas.ModelPage)
+@router.get("", response_model=schemas.ModelPage, responses=tables.ALSO_CSV)
 async def list_models(
     service: TheService,
     after: Annotated[str, Query(max_length=128, description="The `next` of the page before.")] = "",
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    limit: Annotated[int | None, Query(ge=1, le=_MOST_LISTED, description="By default 100, or all as CSV.")] = None,
+    form: Format = "json",
 ) -> Response:
     """The models, by name, each with its health."""
+    if form == "csv":
+        return await tables.streamed(_pages(service, after, limit))
+    summaries, following = await _page(service, after, limit or 100)
+    return json_response({"models": summaries, "next": following})
+
+
+async def _page(service: Service, after: str, limit: int) -> tuple[Sequence[dict[str, Any]], str | None]:
     names = await service.store.names(after, limit + 1)
-    heads = await service.store.heads(names[:limit])
-    summaries = [_summary(name, head) for name, head in zip(names, heads, strict=False) if head]
-    return json_response({"models": summaries, "next": names[limit - 1] if len(names) > limit else None})
+    summaries = list(map(_summary, await overviews(service.store, names[:limit])))
+    return summaries, names[limit - 1] if len(names) > limit else None
+
+
+async def _pages(service: Service, after: str | None, limit: int | None) -> AsyncIterator[str]:
+    header: list[Sequence[Any]] = [columns := list(schemas.Summary.model_fields)]
+    while after is not None:
+        summaries, after = await _page(service, after, limit or _MOST_LISTED)
+        yield tables.csv_text([*header, *([*map(summary.get, columns)] for summary in summaries)])
+        header, after = [], None if limit else after
 
 
 @router.put(
@@ -52,17 +71,17 @@ async def register_model(
     text = await bodies.read(request.scope, request.receive)
     with bodies.holding(text):
         definition = await worker.shared.definitions.parse(text, worker.name)
-    head, created, notices = await registry.register(worker, definition, history)
+    created, notices = await registry.register(worker, definition, history)
     if wait and history == "refilter":
-        head = await settled(worker, head) or head
+        await caught_up(worker)
     warnings = [notice._asdict() for notice in notices]
-    return json_response(_details(worker.name, head, definition) | {"warnings": warnings}, 201 if created else 200)
+    return json_response(await _details(worker) | {"warnings": warnings}, 201 if created else 200)
 
 
 @router.get("/{name}", response_model=schemas.Model)
 async def show_model(worker: TheWorker) -> Response:
     """A model's text, its names and where it stands."""
-    return json_response(_details(worker.name, *await worker.refresh()))
+    return json_response(await _details(worker))
 
 
 @router.delete("/{name}", status_code=204)
@@ -71,33 +90,43 @@ async def delete_model(worker: TheWorker) -> None:
     await registry.delete(worker)
 
 
-def _summary(name: str, head: Head) -> dict[str, Any]:
+def _summary(model: Overview) -> dict[str, Any]:
     return {
-        "name": name,
-        "description": head.description,
-        "health": head.health,
-        "seq": head.seq,
-        "time": format_time(time_of(head.time)) if head.time else None,
-        "ess_ratio": head.ess_ratio,
-        "observations": head.kept,
-        "backlog": head.pending,
-        "updated": format_time(datetime.fromtimestamp(head.updated, UTC)),
+        "name": model.name,
+        "description": model.first.description,
+        "health": model.health,
+        "seq": model.total("seq"),
+        "time": None if model.time is None else format_time(model.time),
+        "ess_ratio": model.first.ess_ratio,
+        "observations": model.total("kept"),
+        "backlog": model.total("pending"),
+        "updated": format_time(datetime.fromtimestamp(max(head.updated for head in model.heads), UTC)),
+        **({"members": model.total("members")} if model.first.fleet else {}),
     }
 
 
-def _details(name: str, head: Head, definition: Definition) -> dict[str, Any]:
-    model = definition.model
-    start = time_of(head.first) if model.time.start is None and head.first else model.time.start
-    return _summary(name, head) | {
+async def _details(worker: Worker) -> dict[str, Any]:
+    head, definition = await worker.current()
+    model, table = definition.model, worker.root.roster.numbers
+    start: Moment | None = model.time.start
+    if start is None and not head.fleet and head.size and table.item(0, roster.FIRST_NUMBER):
+        start = from_ticks(table.item(0, roster.FIRST_TIME), table.item(0, roster.DATED) > 0)
+    others = await worker.store.heads([shard.name for shard in worker.shards(head)[1:]])
+    overview = Overview.of(worker.name, head, others)
+    known = overview.time if start is None and head.fleet else start
+    fleet = model.fleet and {"key": model.fleet.key, "labels": model.fleet.labels, "watch": dict(model.fleet.watch)}
+    return _summary(overview) | {
         "description": model.description,
         "source": model.source,
         **_names(model),
         "time_unit": model.time.unit,
-        "calendar": (definition.parser.times.needs_dates or None) if start is None else isinstance(start, datetime),
+        "calendar": (definition.parser.times.needs_dates or None) if known is None else isinstance(known, datetime),
         "start": None if start is None else format_time(start),
         "method": model.filter.method,
         "particles": model.filter.particles,
         "keep": model.keep,
+        "estimates_every": model.estimates_every,
+        **({"fleet": fleet | {"shards": head.shards, "health": overview.healths}} if fleet else {}),
     }
 
 

@@ -1,40 +1,45 @@
 """Routes that send, list and retract observations."""
 
+import math
 import re
+from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
 from typing import Annotated, Any, Literal
 
-import orjson
 from fastapi import APIRouter, Header, Path, Query, Request, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from tacita.base.errors import TacitaError
 from tacita.data.decimals import DecimalMark
-from tacita_service.api import schemas
+from tacita.data.parse import to_fields
+from tacita_service.api import schemas, tables
 from tacita_service.api.bodies import Bodies, Reading, batch_in
 from tacita_service.api.common import (
     LARGEST_NUMBER,
+    PER_PAGE,
     Covariance,
+    Format,
+    Key,
     Last,
     Limit,
     TheService,
     TheWorker,
     Wait,
     json_response,
+    key_of,
     latest_estimate,
-    stored_head,
+    located,
 )
 from tacita_service.api.problems import problem_for
 from tacita_service.errors import Refusal
-from tacita_service.folding.admission import Receipt
-from tacita_service.folding.registry import NAME_PATTERN
+from tacita_service.folding.batch import Receipt
 from tacita_service.folding.service import Service
 from tacita_service.folding.worker import Worker
 from tacita_service.folding.writes import observe, retract, settled
-from tacita_service.store.damage import Damaged, is_sound
-from tacita_service.store.head import Head
-from tacita_service.store.positions import number_of
-from tacita_service.store.protocol import Entry
+from tacita_service.shards import log
+from tacita_service.shards.blocks import Block
+from tacita_service.shards.rows import NUMBER, observation_at
+from tacita_service.store.naming import NAME_PATTERN, shard_of
 
 router = APIRouter(prefix="/v1/models/{name}/observations", tags=["Observations"], responses=schemas.PROBLEMS)
 _ERRORS_SHOWN = 100
@@ -69,32 +74,57 @@ async def send_observations(
     return await _send(service, worker, bodies, request.scope, request.receive, reading, wait, covariance)
 
 
-@router.get("", response_model=schemas.ObservationPage)
+@router.get("", response_model=schemas.ObservationPage, responses=tables.ALSO_CSV)
 async def list_observations(
     worker: TheWorker,
+    key: Key = None,
     after: Annotated[int, Query(ge=0, le=LARGEST_NUMBER, description="Start after this number.")] = 0,
-    limit: Limit = 1000,
+    limit: Limit = None,
     last: Last = None,
+    form: Format = "json",
 ) -> Response:
     """The kept observations, in the order of their arrival."""
-    head = await stored_head(worker)
-    limit = min(last or limit, _PAGE_VALUES // (len(head.heard) + 1))
-    if last:
-        entries = await worker.store.newest(worker.name, limit)
-    else:
-        entries = await worker.store.numbered(worker.name, after, limit + 1)
-    following = number_of(entries[limit - 1].position) if len(entries) > limit else None
-    return json_response({"observations": [_logged(entry, head) for entry in entries[:limit]], "next": following})
+    shard, member, key = await located(worker, key)
+    most = _PAGE_VALUES // (len(shard.current.heard) + 1)
+
+    async def page(after: int, limit: int) -> tuple[list[dict[str, Any]], int | None]:
+        if member is None:
+            return [], None
+        async with shard.lock:
+            rows = await (log.newest(shard, member, limit) if last else log.numbered(shard, member, after, limit + 1))
+            # A page also ends early before damage, which the next one then names.
+            more = not last and len(rows) and (len(rows) > limit or await log.goes_on(shard, member, rows))
+        found = _logged(rows.part(0, limit), key, shard.progress.skipped.get(member, ()))
+        return found, found[-1]["number"] if more else None
+
+    async def pages(following: int | None, left: float) -> AsyncIterator[str]:
+        model = (await worker.current())[1].model
+        sensors, inputs = [sensor.name for sensor in model.sensors], [given.name for given in model.inputs]
+        parts = [(part, name) for part in ("values", "std") for name in sensors] + [("inputs", n) for n in inputs]
+        names = [*["key"] * bool(key), "number", "time"]
+        rows: list[Sequence[Any]] = [[*names, *sensors, *(f"std.{name}" for name in sensors), *inputs, "id", "skipped"]]
+        while following is not None and left:
+            found, following = await page(following, int(min(left, last or PER_PAGE, most)))
+            for each in found:
+                cells = (each.get(part, {}).get(name) for part, name in parts)
+                rows.append([*map(each.get, names), *cells, each.get("id"), "true" if "skipped" in each else None])
+            yield tables.csv_text(rows)
+            rows, left = [], left - len(found)
+
+    if form == "csv":
+        return await tables.streamed(pages(after, last or limit or math.inf))
+    found, following = await page(after, min(last or limit or PER_PAGE, most))
+    return json_response({"observations": found, "next": following})
 
 
 @router.delete(
     "/{number}", response_model=schemas.Revision, responses={202: {"model": schemas.Revision, "description": _STORED}}
 )
 async def retract_observation(
-    worker: TheWorker, number: Annotated[int, Path(ge=1, le=LARGEST_NUMBER)], wait: Wait = True
+    worker: TheWorker, number: Annotated[int, Path(ge=1, le=LARGEST_NUMBER)], key: Key = None, wait: Wait = True
 ) -> Response:
     """Take an observation back, and publish the estimate without it."""
-    return await _answer(worker, await retract(worker, number), {}, wait, False)
+    return await _answer(worker, await retract(worker, await key_of(worker, key), number), {}, wait, False)
 
 
 class Shortcut:
@@ -144,17 +174,25 @@ async def _send(
 ) -> Response:
     body = await bodies.read(scope, receive)
     with bodies.holding(body):
-        receipt, head = await observe(worker, lambda definition: batch_in(service, body, definition, reading))
+        receipt = await observe(worker, lambda definition: batch_in(service, body, definition, reading))
     body = b""  # The wait may be long.
-    return await _answer(worker, head, _described(receipt), wait, covariance)
+    return await _answer(worker, receipt, _described(receipt), wait, covariance)
 
 
-async def _answer(worker: Worker, stored: Head, fields: dict[str, Any], wait: bool, covariance: bool) -> Response:
-    if wait and (head := await settled(worker, stored)) is not None:
+async def _answer(worker: Worker, stored: Receipt, fields: dict[str, Any], wait: bool, covariance: bool) -> Response:
+    """Only a plain model or a single member has an estimate to show."""
+    alone = stored.members == 1 or "members" not in fields
+    if wait and await settled(worker, stored.born, stored.offsets):
+        if not alone:
+            return json_response(fields)
         # The write is stored, so failing now would only make its sender repeat it.
         with suppress(Refusal):
-            return json_response(fields | {"estimate": await latest_estimate(worker, head, covariance)})
-    return json_response(fields | {"estimate": None}, 202)
+            shard = worker.shards(head := worker.root.current)[shard_of(stored.key, head.shards)]
+            estimate = await latest_estimate(
+                worker, shard, shard.roster.members.get(stored.key), stored.key, covariance
+            )
+            return json_response(fields | {"estimate": estimate})
+    return json_response(fields | {"estimate": None} if alone else fields, 202)
 
 
 def _described(receipt: Receipt) -> dict[str, Any]:
@@ -163,14 +201,16 @@ def _described(receipt: Receipt) -> dict[str, Any]:
         "accepted": receipt.accepted,
         "duplicates": receipt.duplicates,
         "rejected": len(receipt.rejections),
+        **({"members": receipt.members, "new_members": receipt.new} if receipt.fleet else {}),
         "errors": [{"row": error.row, "field": error.field, "detail": str(error)} for error in shown],
-        "warnings": [notice._asdict() for notice in receipt.notices],
+        "warnings": [notice._asdict() for notice in receipt.notices[:_ERRORS_SHOWN]],
     }
 
 
-def _logged(entry: Entry, head: Head) -> orjson.Fragment:
-    number = number_of(entry.position)
-    if not is_sound(entry):
-        raise Damaged(f"observation {number} is damaged in the store; retract it, or read on with after={number}")
-    mark = b'"skipped":true,' if number in head.skipped else b""
-    return orjson.Fragment(b'{"number":%d,%b%b' % (number, mark, entry.body[1:]))
+def _logged(rows: Block, key: str, skipped: Sequence[int]) -> list[dict[str, Any]]:
+    found = []
+    for row, number in enumerate(map(int, rows.numbers[:, NUMBER].tolist())):
+        observation = observation_at(rows, row)
+        observation.key = key or None
+        found.append({"number": number, **({"skipped": True} if number in skipped else {}), **to_fields(observation)})
+    return found

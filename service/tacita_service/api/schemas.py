@@ -69,6 +69,8 @@ class Estimate(Shape):
     """In a forecast, what each sensor would read."""
     revises_from: Time | None = None
     """On an estimate that follows a change to the past, the earliest time affected."""
+    key: str | None = None
+    """In a fleet, its member."""
 
 
 class Estimates(Shape):
@@ -90,11 +92,22 @@ class Summary(Shape):
     observations: int
     backlog: int
     updated: str
+    members: int | None = None
+    """Only of a fleet. Its `health` is that of its worst member, its `time` the latest, and the counts are sums."""
 
 
 class ModelPage(Shape):
     models: list[Summary]
     next: str | None
+
+
+class Fleet(Shape):
+    key: str
+    labels: list[str]
+    watch: dict[str, Literal["low", "high"]]
+    shards: int
+    health: dict[Health, int]
+    """How many members have each."""
 
 
 class Model(Summary):
@@ -116,6 +129,8 @@ class Model(Summary):
     method: str
     particles: int
     keep: int
+    estimates_every: float
+    fleet: Fleet | None = None
 
 
 class RegisteredModel(Model):
@@ -133,10 +148,16 @@ class Revision(Shape):
     estimate: Estimate | None
 
 
-class Receipt(Revision):
+class Receipt(Shape):
+    estimate: Estimate | None = None
+    """Absent unless the batch was for a plain model or a single member."""
     accepted: int
     duplicates: int
     rejected: int
+    members: int | None = None
+    """In a fleet, how many members the accepted and the duplicate rows were for."""
+    new_members: int | None = None
+    """How many of those the batch has made."""
     errors: list[RowError]
     """Why the first 100 rejected rows were."""
     warnings: list[Notice]
@@ -149,6 +170,7 @@ class LoggedObservation(Shape):
     std: dict[str, float] = Field(default_factory=dict)
     inputs: dict[str, float] = Field(default_factory=dict)
     id: str | None = None
+    key: str | None = None
     skipped: bool = False
 
 
@@ -163,6 +185,36 @@ class Ensemble(Shape):
     names: list[str]
     particles: list[list[float]]
     weights: list[float]
+    key: str | None = None
+
+
+class Member(Shape):
+    """Until its first estimate, its `time` and `health` are null."""
+
+    key: str
+    labels: dict[str, str]
+    parameters: dict[str, float]
+    """Its own values of fixed parameters."""
+    time: Time | None
+    seq: int
+    mean: dict[str, float]
+    std: dict[str, float]
+    health: Health | None
+    warnings: list[Notice]
+    events: dict[str, float]
+
+
+class MemberPage(Shape):
+    members: list[Member]
+    total: int
+    """How many are selected, on all pages."""
+    next: str | None
+    """Pass it as `after` for the next page."""
+
+
+class MemberReceipt(Shape):
+    members: int
+    new_members: int
 
 
 class Status(Shape):
@@ -182,6 +234,8 @@ _OBSERVATION = {
         "time": {"type": ["number", "string", "null"]},
         **dict.fromkeys(("values", "std", "inputs"), _NUMBERS),
         "id": {"type": "string"},
+        "key": {"type": "string", "description": "In a fleet, the member."},
+        "labels": {"type": "object", "additionalProperties": {"type": "string"}},
     },
 }
 
@@ -202,6 +256,24 @@ OBSERVATIONS_BODY = _body(
         "application/json": (_ONE_OR_MANY, {"time": 1871, "values": {"volume": 1120}}),
         "text/csv": (_TEXT, "time,volume\n1872,1160\n1873,963\n"),
         "application/x-ndjson": (_TEXT, '{"time": 1874, "volume": 1210}\n{"time": 1875, "volume": 1160}\n'),
+    }
+)
+_MEMBER = {
+    "type": "object",
+    "description": "Labels and parameters may also stand flat beside `key`. Null takes one away.",
+    "properties": {
+        "key": {"type": "string"},
+        "labels": {"type": "object", "additionalProperties": {"type": ["string", "null"]}},
+        "parameters": {"type": "object", "additionalProperties": {"type": ["number", "null"]}},
+    },
+}
+MEMBERS_BODY = _body(
+    {
+        "application/json": (
+            {"anyOf": [_MEMBER, {"type": "array", "items": _MEMBER}]},
+            {"key": "pack-7", "labels": {"site": "north"}, "parameters": {"slow_resistance": 0.03}},
+        ),
+        "text/csv": (_TEXT, "key,site,slow_resistance\npack-7,north,0.03\n"),
     }
 )
 PLAN_BODY = _body({"application/json": (_ONE_OR_MANY, [{"time": 1980, "inputs": {}}])}, required=False)

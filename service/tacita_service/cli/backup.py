@@ -16,7 +16,7 @@ from tacita_service.cli.console import BadInput, notify
 from tacita_service.cli.files import replacing
 
 if TYPE_CHECKING:
-    from tacita_service.backup import Report
+    from tacita_service.backups.exporting import Report
     from tacita_service.store.protocol import Store
 
 StoreOption = Annotated[
@@ -39,7 +39,7 @@ def export(
 
     From a damaged store it saves what is sound, names the rest, and exits with status 1.
     """
-    from tacita_service.backup import export_models
+    from tacita_service.backups.exporting import export_models
     from tacita_service.store import store_at
 
     file = file or output
@@ -67,16 +67,19 @@ def import_(
         int,
         typer.Option(envvar="TACITA_REDIS_STANDBYS", min=0, metavar="N", help="Standbys that must have each model."),
     ] = 0,
+    shards: Annotated[
+        int, typer.Option(envvar="TACITA_SHARDS", min=1, max=256, metavar="N", help="Parts of each fleet.")
+    ] = 16,
 ) -> None:
     """Restore a backup, or move its models to another store."""
-    from tacita_service.backup import HINT, import_models, salvage_models
+    from tacita_service.backups.importing import HINT, import_models
     from tacita_service.store import store_at
 
     target = store_at(store, redis_standbys)
 
     async def restore() -> "Report":
         await target.open()
-        return await (salvage_models if salvage else import_models)(target, stream, replace=replace)
+        return await import_models(target, stream, shards, replace=replace, salvage=salvage)
 
     with ExitStack() as stack:
         stream: IO[bytes] = sys.stdin.buffer if str(file) == "-" else stack.enter_context(file.open("rb"))
@@ -116,8 +119,7 @@ def _using(store: "Store", work: Callable[[], Awaitable["Report"]]) -> "Report":
 
 
 def _tell(done: str, report: "Report") -> None:
-    models = report.models
-    observations, estimates = sum(model.observations for model in models), sum(model.estimates for model in models)
+    models, observations, estimates = report.models, report.observations, report.estimates
     count = "1 model" if len(models) == 1 else f"{len(models):,} models"
     for trouble in report.troubles:
         notify(f"damage: {trouble}")

@@ -24,6 +24,9 @@ def serve(
     redis_standbys: Annotated[
         int | None, _option("redis-standbys", "Standbys that must have a write before it is acknowledged.", 0, "N")
     ] = None,
+    shards: Annotated[
+        int | None, _option("shards", "Parts into which a new fleet is divided, among nodes and replicas.", 16, "N")
+    ] = None,
     model: Annotated[
         list[Path] | None, _option("model", "A model file to register at the start; may be repeated.", metavar="FILE")
     ] = None,
@@ -42,6 +45,9 @@ def serve(
     metrics_models: Annotated[
         int | None, _option("metrics-models", "Models with series in /metrics, the least healthy first.", 1000)
     ] = None,
+    metrics_members: Annotated[
+        int | None, _option("metrics-members", "Members of each fleet with series, the worst first.", 100)
+    ] = None,
     metrics_names: Annotated[
         int | None, _option("metrics-names", "Names and sensors with series, per model.", 256)
     ] = None,
@@ -58,6 +64,7 @@ def serve(
         int | None, _option("max-backlog", "Observations of one model that may wait to be filtered.", 100_000)
     ] = None,
     max_models: Annotated[int | None, _option("max-models", "Models in the store.", 100_000)] = None,
+    max_members: Annotated[int | None, _option("max-members", "Members of one fleet.", 1_000_000)] = None,
     max_subscribers: Annotated[int | None, _option("max-subscribers", "Open event streams, per replica.", 5000)] = None,
     limit: Annotated[
         list[str] | None, _option("limit", "A limit on models, such as particles=5000000.", metavar="NAME=NUMBER")

@@ -1,76 +1,142 @@
-"""Questions for the ensemble itself. They work on copies, on any replica, and change nothing."""
+"""Questions for a member's belief itself. They work on copies, on any replica, and change nothing."""
 
 import asyncio
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import TypeVar
 
-from tacita.base.estimate import LARGEST_SENT_COVARIANCE, Estimate
+import numpy as np
+
+from tacita.base.estimate import Estimate
 from tacita.base.interruption import interruptible
+from tacita.base.times import Moment, from_ticks
 from tacita.data.observation import Observation
+from tacita.filter import Filter
+from tacita.runtime.detached import Held
 from tacita_service.errors import Refusal, no_estimate
 from tacita_service.folding.definitions import Definition
-from tacita_service.folding.fold import Fold, entries_between, recover
+from tacita_service.folding.recovery import Past, PastReader, position_in, published_states
+from tacita_service.folding.run import Run
 from tacita_service.folding.worker import Worker
 from tacita_service.folding.writes import settled
-from tacita_service.store.head import Head
-from tacita_service.store.positions import number_of
-from tacita_service.store.protocol import Entry
+from tacita_service.shards import marks, progress
+from tacita_service.shards.blocks import Block
+from tacita_service.shards.marks import Mark
+from tacita_service.shards.roster import values_at
+from tacita_service.shards.rows import BEGINNING, END, MEMBER, WAS, after, position_at
+from tacita_service.shards.shard import Shard
+from tacita_service.store.protocol import Span
 
 T = TypeVar("T")
 _ATTEMPTS = 8
+_ROWS_PER_PASS = 1000
 
 
-async def ask(worker: Worker, question: Callable[[Fold, Head], T]) -> T:
-    """Put a question, in a thread, to the ensemble behind the latest estimate."""
-    head, fold, entries = await _materials(worker, 0)
+@dataclass(frozen=True)
+class Standing:
+    """A member as of its latest estimate."""
+
+    filter: Filter
+    definition: Definition
+    seq: int
+    time: Moment
+
+
+@dataclass(frozen=True)
+class _Member:
+    worker: Worker
+    shard: Shard
+    definition: Definition
+    key: str
+    number: int
+
+    @property
+    def facts(self) -> list[float]:
+        return list(self.shard.progress.numbers[self.number].tolist())
+
+    def replayed(self, past: Past, rows: Block) -> Held:
+        starts = past.starts(self.shard, self.definition.model.keep)
+        starts.dues[:] = np.inf
+        run = Run(self.definition, starts, rows, every=False)
+        while run.left:
+            run.advance(run.plan(_ROWS_PER_PASS))
+        return starts.states[0]
+
+    def filter(self, state: Held, position: tuple[float, float], then: tuple[float, float]) -> Filter:
+        """With the state after one position, and the parameters that hold at another."""
+        old, new = (values_at(self.shard.roster.settings.get(self.number, ()), each) for each in (position, then))
+        return self.definition.filter_for(self.key, new, self.definition.members.moved(state, old, new))
+
+
+async def ask(worker: Worker, key: str, question: Callable[[Standing], T]) -> T:
+    """Put a question, in a thread, to the belief behind the latest estimate."""
+    member = await _member(worker, key)
+    shard, number, past = member.shard, member.number, None
+    if (state := shard.states.get(number)) is None:
+        async with shard.lock:
+            state = (await published_states(shard, member.definition, [number])).get(number)
+    facts, fold = member.facts, shard.current.fold
+    if state is None:
+        member, past = await _past(worker, key, 0)
+        facts = past.facts[member.number]
 
     def answer() -> T:
-        fold.replay(entries)
-        return question(fold.copy(), head)
+        nonlocal state
+        state = member.replayed(past, past.rows()) if past else state
+        flt = member.filter(state or b"", position_in(facts, progress.FRONT_TIME), END)
+        moment = from_ticks(facts[progress.TIME], facts[progress.DATED] > 0)
+        return question(Standing(flt, member.definition, int(facts[progress.SEQ]), moment))
 
     result = await _in_thread(worker, answer)
-    known = worker.feed.head
-    if known is not None and known.fold == head.fold:
-        worker.folds.adopt(fold, known)
-        worker.remember()
+    sound = past and not past.notices and facts[progress.STALE_TIME] == np.inf
+    if sound and state and shard.head and shard.head.fold == fold:
+        shard.keep_states({number: state})
+        shard.changed(shard.name)
     return result
 
 
-async def smoothed(worker: Worker, last: int) -> list[Estimate]:
-    _, fold, entries = await _materials(worker, last)
+async def smoothed(worker: Worker, key: str, last: int) -> list[Estimate]:
+    """It reaches back no further than the last change of the member's own parameters."""
+    member, past = await _past(worker, key, last)
     budget = worker.shared.settings.wait_seconds
 
-    def within_budget(window: list[Entry]) -> Iterator[Observation]:
+    def within_budget(window: Block) -> Iterator[Observation]:
         """Each update is within the model's limits, but thousands of them need not be."""
         began = time.thread_time()
-        for count, entry in enumerate(window):
+        for row in range(len(window)):
             if time.thread_time() - began > budget:
-                message = f"smoothing {count:,} observations took {budget:g} s (wait_seconds); ask for fewer than that"
+                message = f"smoothing {row:,} observations took {budget:g} s (wait_seconds); ask for fewer than that"
                 raise Refusal("invalid_request", message, field="last")
-            if (observation := fold.read(entry)) is not None:
-                yield observation
+            yield member.definition.observation(window, row)
 
     def answer() -> list[Estimate]:
-        fold.replay(entries[:-last])
-        return fold.filter.smooth_checked(within_budget(entries[-last:]))
+        flt, window = _before_window(member, past, last)
+        return flt.smooth_checked(within_budget(window))
 
     return await _in_thread(worker, answer)
 
 
-async def latest_covariance(worker: Worker, seq: int) -> Estimate | None:
-    """The estimate of this seq in full, if it is still the latest and was stored without its covariance."""
-    head, definition = await worker.refresh()
-    model = definition.model
-    if head.seq != seq or len(model.states) + len(model.parameters) <= LARGEST_SENT_COVARIANCE:
-        return None
-    fold = worker.folds.at_frontier(head)
-    if fold is not None and fold.estimate is not None:
-        return fold.estimate
-    head, fold, entries = await _materials(worker, 1)
-    await _in_thread(worker, lambda: fold.replay(entries))
-    return fold.estimate if head.seq == seq else None
+async def latest_covariance(worker: Worker, key: str, seq: int) -> Estimate | None:
+    """That of the estimate with this seq, which was stored without it, if it is still the latest."""
+    member, past = await _past(worker, key, 1)
+
+    def answer() -> Estimate | None:
+        flt, window = _before_window(member, past, 1)
+        return flt.assimilate(member.definition.observation(window, 0)) if len(window) else None
+
+    return await _in_thread(worker, answer) if past.facts[member.number][progress.SEQ] == seq else None
+
+
+def _before_window(member: _Member, past: Past, count: int) -> tuple[Filter, Block]:
+    """The filter before its last so many observations, and those."""
+    rows = past.rows()
+    end = position_at(rows, len(rows) - 1) if len(rows) else BEGINNING
+    switches = [setting.after for setting in member.shard.roster.settings.get(member.number, ()) if setting.after < end]
+    start = max(len(rows) - count, int(np.count_nonzero(~after(rows.numbers, *max(switches, default=BEGINNING)))))
+    position = position_at(rows, start - 1) if start else past.bases[member.number].position
+    return member.filter(member.replayed(past, rows.part(0, start)), position, end), rows.part(start, len(rows))
 
 
 async def _in_thread(worker: Worker, work: Callable[[], T]) -> T:
@@ -83,36 +149,48 @@ async def _in_thread(worker: Worker, work: Callable[[], T]) -> T:
     raise Refusal("busy", f'"{worker.name}" is still answering earlier questions; try again shortly')
 
 
-async def _materials(worker: Worker, back: int) -> tuple[Head, Fold, list[Entry]]:
-    """A private fold at least `back` observations before the frontier, if so many are kept, and the way there.
-
-    It reflects the changes to the past that were made before the question. Later ones may never stop coming.
-    """
-    head, definition = await worker.refresh()
-    if not head.seq:
-        raise no_estimate(worker.name)
-    if head.revises_from:
-        if await settled(worker, head) is None:
+async def _member(worker: Worker, key: str) -> _Member:
+    """It reflects the changes to its past that were made before the question. Later ones may never stop coming."""
+    waited = False
+    while True:
+        (root, definition), shard = await worker.current(), await worker.shard_for(key)
+        if shard.current.generation != root.generation:
+            continue
+        number, head = shard.member(key) if key else shard.roster.members.get(key), shard.current
+        if number is None or not shard.progress.numbers.item(number, progress.SEQ):
+            raise no_estimate(worker.name, key)
+        member = _Member(worker, shard, definition, key, number)
+        if waited or not head.pending or not _is_changing(member):
+            return member
+        if not (waited := await settled(worker, head.born, {shard.name: head.logged})):
             raise _being_revised(worker)
-        head, definition = await worker.refresh()
-    for _ in range(_ATTEMPTS):
-        if not back and (fold := worker.folds.at_frontier(head)) is not None:
-            return head, fold.copy(), []
-        fold, entries = await _read(worker, head, definition, back)
-        now, definition = await worker.refresh()
-        if (now.born, now.edition) == (head.born, head.edition) and now.floor <= fold.position:
-            return head, fold, entries
-        head = now
-    raise _being_revised(worker)
+
+
+def _is_changing(member: _Member) -> bool:
+    facts, head = member.facts, member.shard.current
+    backlog = member.shard.journal.rows(head.folded, head.logged).numbers
+    own = backlog[backlog[:, MEMBER] == member.number]
+    ordinary = after(own, *position_in(facts, progress.FRONT_TIME)) & np.isnan(own[:, WAS])
+    return facts[progress.STALE_TIME] < np.inf or not ordinary.all()
 
 
 def _being_revised(worker: Worker) -> Refusal:
     return Refusal("busy", f'the past of "{worker.name}" is being revised; try again shortly')
 
 
-async def _read(worker: Worker, head: Head, definition: Definition, back: int) -> tuple[Fold, list[Entry]]:
-    rank = max(head.trimmed + head.kept - head.backlog - back, head.trimmed)
-    fold = await recover(worker.store, worker.shared.compute.queries, worker.name, head, definition, rank)
-    entries = await entries_between(worker.store, worker.name, fold.position, head.frontier)
-    # A correction may have moved an entry from one page to a later one while they were read.
-    return fold, sorted({number_of(entry.position): entry for entry in entries}.values())
+async def _past(worker: Worker, key: str, back: int) -> tuple[_Member, Past]:
+    """A belief at least `back` observations before the front, if so many are kept, and the way there."""
+    for _ in range(_ATTEMPTS):
+        member = await _member(worker, key)
+        shard, number, generation = member.shard, member.number, member.shard.current.generation
+        async with shard.lock:
+            (items,) = await shard.read([Span(*marks.all_of(number), values=False)])
+        facts = member.facts
+        early = (
+            mark.position for mark in (Mark.of(key) for key, _ in items) if mark.rank <= facts[progress.RANK] - back
+        )
+        before = marks.just_after(max(early, default=position_in(facts, progress.FLOOR_TIME)))
+        past = await PastReader(shard, member.definition, worker.shared.compute.queries).read({number: before})
+        if shard.current.generation == generation:
+            return member, past
+    raise _being_revised(worker)

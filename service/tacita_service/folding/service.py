@@ -7,11 +7,13 @@ from contextlib import asynccontextmanager
 from weakref import WeakValueDictionary
 
 from tacita_service.errors import Unavailable
+from tacita_service.folding import duties
 from tacita_service.folding.shared import Shared
 from tacita_service.folding.worker import Worker
 from tacita_service.logs import log
 from tacita_service.settings import Settings
 from tacita_service.store import store_at
+from tacita_service.store.naming import parts_of
 from tacita_service.store.protocol import Store
 
 _SWEEP_SECONDS = 2.0
@@ -54,12 +56,19 @@ class Service(Shared):
             worker = self._workers[name] = Worker(self, name)
         return worker
 
-    def changed(self, name: str) -> None:
+    def changed(self, shard: str, *, mail: bool = False) -> None:
+        name, index = parts_of(shard)
         worker = self._workers.get(name)
-        if self.store.owns(name):
-            (worker or self.worker(name)).wake(mail=True)
-        elif worker is not None and worker.feed.watched:
-            worker.wake()
+        if self.store.owns(shard):
+            worker = worker or self.worker(name)
+            if mail:
+                duties.wake(worker, mail=True)
+            else:
+                worker.folder(shard).wake(look=True)
+                if not index:
+                    duties.wake(worker, mail=False)
+        elif worker is not None and worker.feed.watched and not mail:
+            worker.folder(shard).wake(look=True)
 
     def rescan(self) -> None:
         self._rescan.set()
@@ -82,7 +91,7 @@ class Service(Shared):
             else:
                 if away:
                     log.info("the store is back")
-                polling = self.store.has_inbox and not self.store.hints_inbox
+                polling = self.store.has_streams and not self.store.hints_inbox
                 share, least = (0.1, _POLL_SECONDS) if polling else (_SWEEP_SHARE, _SWEEP_SECONDS)
                 away, pause = False, min(max((time.monotonic() - began) / share, least), _LONGEST_PAUSE)
             timer = asyncio.get_running_loop().call_later(pause, self._rescan.set)
@@ -93,10 +102,11 @@ class Service(Shared):
 
     async def _sweep(self) -> None:
         self.memory.evict_idle()
-        for name in await self.store.with_work(self.store.owns):
-            self.worker(name).wake(mail=True)
-        watched = [worker for worker in self._workers.values() if worker.feed.watched]
-        for worker, head in zip(watched, await self.store.heads([worker.name for worker in watched]), strict=True):
-            known = worker.feed.head
-            if head is None or known is None or head.token != known.token:
-                worker.wake()
+        for shard in await self.store.with_work(self.store.owns):
+            self.changed(shard)
+            if self.store.has_streams and "/" not in shard:
+                self.changed(shard, mail=True)
+        watched = [folder for worker in self._workers.values() if worker.feed.watched for folder in worker.folders]
+        for folder, token in zip(watched, await self.store.tokens([each.shard.name for each in watched]), strict=True):
+            if token != (folder.shard.head.token if folder.shard.head else ""):
+                folder.wake(look=True)

@@ -1,249 +1,237 @@
-"""A short run of updates on a copy of the ensemble, to be committed as one."""
+"""A stretch of a shard's log on its way through the fold, to be committed as one.
 
-import time
-from collections.abc import Callable, Sequence
+The log only grows, so what a slice works out holds whatever is admitted meanwhile. Only another fold undoes it.
+"""
 
-from tacita.base.cpu import working_seconds
-from tacita.base.estimate import Estimate, Notice
-from tacita.data.clock import format_time
-from tacita.data.observation import Observation
-from tacita.jit import NotCompiled, no_compiling
-from tacita_service.folding import checkpoints, notices
-from tacita_service.folding.draft import Draft
-from tacita_service.folding.fold import Cover, Fold, entries_between, warned
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from tacita.base.estimate import Notice
+from tacita.jit.engine import Array, Indices
+from tacita.runtime.detached import PRIOR, Held
+from tacita_service.folding import notices
+from tacita_service.folding.definitions import Definition
+from tacita_service.folding.publishing import Publication
+from tacita_service.folding.recovery import first_dues
+from tacita_service.folding.refold import Refold
+from tacita_service.folding.run import Run, Starts, warn
+from tacita_service.folding.saving import Saving
+from tacita_service.shards import marks, roster
+from tacita_service.shards.blocks import Block
+from tacita_service.shards.draft import Draft
+from tacita_service.shards.progress import (
+    DUE,
+    FRONT_NUMBER,
+    FRONT_TIME,
+    RANK,
+    STALE_NUMBER,
+    STALE_SINCE,
+    STALE_TIME,
+    UNSAVED,
+)
+from tacita_service.shards.rows import DATED, END, MEMBER, NUMBER, TIME, WAS, Position, after, in_fold_order, netted
+from tacita_service.shards.shard import Shard
 from tacita_service.store.head import Head, new_token
-from tacita_service.store.positions import BEGINNING, number_of, time_key, time_of
-from tacita_service.store.protocol import Entry, Published
 
-SECONDS = 0.05
-"""How long a slice runs before it is committed."""
-_MOST_BYTES = 4_000_000
-_INLINE_COST = 1e6
-_INLINE_PACE = 0.002
+_FRONT, _STALE = slice(FRONT_TIME, FRONT_NUMBER + 1), slice(STALE_TIME, STALE_NUMBER + 1)
 _SKIPS_REMEMBERED = 100
+_MOST_LOOKED_AT = 2**17
+
+
+def slice_end(shard: Shard, head: Head, wanted: int) -> int:
+    """After about so many updates. Late rows cost none yet, and rows that would be late if left are taken too."""
+    if head.logged - head.folded <= wanted:
+        return head.logged
+    rows = shard.journal.rows(head.folded, min(head.logged, head.folded + _MOST_LOOKED_AT)).numbers
+    members = rows[:, MEMBER].astype(np.int64)
+    ahead = after(rows, *(shard.progress.numbers[members, column] for column in (FRONT_TIME, FRONT_NUMBER)))
+    end = int(ahead.cumsum().searchsorted(wanted, "right"))
+    while end < len(rows):
+        reached = np.full(head.size, -math.inf)
+        np.fmax.at(reached, members[:end], rows[:end, TIME])
+        overtaken = np.flatnonzero(ahead[end:] & (rows[end:, TIME] < reached[members[end:]]))
+        if not len(overtaken) or end > 4 * wanted + 1000:
+            break
+        end += overtaken.item(-1) + 1
+    return head.folded + end
 
 
 class Slice:
-    """Up to the frontier it folds in silence; there it publishes a pending revision, and beyond it every estimate.
+    """It works on copies of its members' rows of progress. Their indices in those are their slots."""
 
-    With `meanwhile` it only publishes new readings ahead of a refold, and leaves the cursor to that.
-    """
+    def __init__(self, shard: Shard, head: Head, definition: Definition, end: int, others: Iterable[int] = ()) -> None:
+        """The caller holds the lock. `others` are members without rows whose refolds it may install."""
+        self.shard, self.head, self.definition, self.end = shard, head, definition, end
+        rows = shard.journal.rows(head.folded, end)
+        rows = netted(Block(rows.heading, rows.numbers.copy(), rows.notes))
+        members = rows.numbers[:, MEMBER].astype(np.int64)
+        if head.members < head.size:
+            rows = rows.where(alive := shard.roster.numbers[members, roster.ALIVE] > 0)
+            members = members[alive]
+        self.members: Indices = members
+        if len(members) != 1 or others:
+            self.members = np.union1d(members, np.fromiter(others, np.int64))
+        shard.progress.widen(definition.summary[0])
+        self.table = shard.progress.block(self.members)
+        self.facts: Array = self.table.numbers
+        self._keys, self._ahead = shard.roster.keys[self.members].tolist(), dict(shard.roster.ahead)
+        self._settings = shard.roster.settings
+        self.changes: dict[int, Position] = {}
+        """By member, the earliest position that it changes behind the front."""
+        self.rows = in_fold_order(self._without_changes(rows, self.members.searchsorted(members)))
+        """Those that lie beyond their members' fronts."""
+        self.states: dict[int, Held] = {}
+        self.publication, self.saving = Publication(shard, head, definition, self.table), Saving(shard, definition)
+        self.skipped = 0
+        self._notices: dict[int, list[Notice]] = {}
+        self._skips: dict[int, list[int]] = {}
+        self._installed = False
 
-    def __init__(
-        self, fold: Fold, head: Head, entries: Sequence[Entry], timed: Callable[[float], None], meanwhile: bool = False
-    ) -> None:
-        self.fold, self.start, self.meanwhile = fold.copy(), fold.position, meanwhile
-        self.length, self.taken, self.newly_skipped = len(entries), 0, 0
-        self.seconds = 0.0
-        self._head, self._entries, self._timed = head, entries, timed
-        self._passed: list[Entry] | None = None
-        """The stretch of the log that it has taken, if that has been read again."""
-        self._bytes = 0
-        self._complete = not meanwhile and not self._has_missed(head)
-        """Only a fold that has missed nothing is worth a checkpoint."""
-        if self._complete:
-            self.fold.cover = Cover.of(head)
-        self._revision = BEGINNING if meanwhile else self.fold.cover.revises_from
-        """Empty once it is published."""
-        self._estimates: list[Published] = []
-        self._latest: Estimate | None = None
-        self._time, self._sorted_from = head.time, head.sorted_from
-        self._skipped: list[int] = []
-        # Checkpoints beyond the start are those that recovery passed over.
-        self._marks = [mark for mark in head.checkpoints if mark[0] <= fold.position]
-        self._snapshots: dict[str, Callable[[], bytes]] = {}
-        self._saved: dict[str, bytes] = {}
-        self._floor: checkpoints.Mark | None = None
-        self._keep = fold.definition.model.keep
-        self._due = (self._marks[-1][1] if self._marks else 0) + checkpoints.interval(self._keep)
-        self._recovered = self._complete and not fold.token and bool(head.frontier)
+    def slot(self, member: int) -> int:
+        return int(self.members.searchsorted(member))
+
+    def span(self, member: int) -> tuple[Position, Position]:
+        """From where it is stale, and its front."""
+        facts = self.facts[self.slot(member)].tolist()
+        return tuple(facts[_STALE]), tuple(facts[_FRONT])
+
+    def _without_changes(self, rows: Block, slots: Indices) -> Block:
+        facts, numbers = self.facts, rows.numbers
+        edited = ~np.isnan(numbers[:, WAS])
+        for row in np.flatnonzero(edited).tolist() if edited.any() else ():
+            member, number, time, was = numbers[row, [MEMBER, NUMBER, TIME, WAS]].tolist()
+            self._change(int(member), (was, number))
+            # A correction that moves past the front is covered by the one revision too.
+            if (time, number) > tuple(facts[slots[row], _FRONT].tolist()):
+                facts[slots[row], _FRONT] = time, number
+        ahead = after(numbers, facts[slots, FRONT_TIME], facts[slots, FRONT_NUMBER])
+        if not ahead.all():
+            for member, number, time in numbers[~ahead][:, [MEMBER, NUMBER, TIME]].tolist():
+                if not math.isnan(time):
+                    self._change(int(member), (time, number))
+        for member, position in self.changes.items():
+            own = facts[self.slot(member)]
+            if own[STALE_TIME] == math.inf:
+                own[STALE_SINCE] = self.head.folded
+            own[_STALE] = min(position, tuple(own[_STALE].tolist()))
+        return rows.where(ahead)
+
+    def _change(self, member: int, position: Position) -> None:
+        self.changes[member] = min(self.changes.get(member, END), position)
+
+    def stale(self) -> list[int]:
+        return list(self.members[self.facts[:, STALE_TIME] < math.inf].tolist())
+
+    def lacking(self) -> list[int]:
+        """The members that have rows to take, but no belief in memory to take them with."""
+        members = np.unique(self.rows.numbers[:, MEMBER].astype(np.int64))
+        begun = members[self.facts[self.members.searchsorted(members), FRONT_NUMBER] > 0].tolist()
+        return sorted({*begun} - self.shard.states.keys() - self.states.keys()) if begun else []
+
+    def install(self, refold: Refold) -> None:
+        """Its beliefs take the place of the old ones, and those that were stale publish their revisions."""
+        run, at, revised, self._installed = refold.run, refold.run.at, [], True
+        for place, member in enumerate(at.members.tolist()):
+            own, base = self.facts[slot := self.slot(member)], refold.past.bases[member]
+            self.states[member] = at.states[place]
+            if member not in refold.revises:
+                self._notices[member] = refold.notices_for(member)
+                own[DUE] = own[RANK] + 1 if own[RANK] - base.rank >= marks.AFTER_RECOVERY else own[DUE]
+                continue
+            missed, since = refold.missed.get(member, (END, 0))
+            own[_STALE], own[STALE_SINCE] = missed, since
+            own[RANK], own[DUE], own[UNSAVED] = at.ranks[place], at.dues[place], at.unsaved[place]
+            if missed == END:
+                own[_FRONT] = at.positions[place]
+            saved = [each for each in run.saved.get(place, ()) if each.mark.position < missed]
+            self.saving.replace(member, base.position, saved)
+            self._note_skips(member, run.skipped.get(place, ()), refold)
+            ahead = self._ahead_notices(member, slot, tuple(at.positions[place].tolist()), run.results.table[place, 1])
+            warn(run.results, place, [*refold.notices_for(member), *ahead])
+            revised.append((place, slot, refold.revises[member][0]))
+        if revised:
+            places, slots, times = map(np.array, zip(*revised, strict=True))
+            self.publication.add(slots, run.results, places, times)
+
+    def new_run(self) -> Run:
+        """Of its rows, once no belief is lacking."""
+        slots = self.members.searchsorted(self.rows.numbers[:, MEMBER])
+        slots = np.unique(slots) if len(slots) > 1 else slots
+        facts, members, held, own = self.facts[slots], self.members[slots], self.shard.states, self.states
+        listed, keep = members.tolist(), self.definition.model.keep
+        states = [own[member] if member in own else held.get(member, PRIOR) for member in listed]
+        dues = (
+            facts[:, DUE]
+            if facts[:, DUE].all()
+            else np.where(facts[:, DUE], facts[:, DUE], first_dues(self.shard, members, keep))
+        )
+        dues[facts[:, STALE_TIME] < math.inf] = math.inf
+        keys = list(map(self._keys.__getitem__, slots.tolist()))
+        settings = {k: self._settings[m] for k, m in enumerate(listed) if m in self._settings} if self._settings else {}
+        starts = Starts(members, keys, settings, states, facts[:, _FRONT], facts[:, RANK], dues, facts[:, UNSAVED])
+        return Run(self.definition, starts, self.rows, every=True)
+
+    def take(self, run: Run) -> None:
+        """Once it is done."""
+        at, facts = run.at, self.facts
+        slots, members = self.members.searchsorted(at.members), at.members.tolist()
+        facts[slots, _FRONT], facts[slots, RANK], facts[slots, UNSAVED] = at.positions, at.ranks, at.unsaved
+        facts[slots, DUE] = np.where(at.dues < math.inf, at.dues, 0.0)
+        self.states.update(zip(members, at.states, strict=True))
+        for place, saved in run.saved.items():
+            self.saving.add(members[place], saved)
+        for place, numbers in run.skipped.items():
+            self._note_skips(members[place], numbers)
+        self._warn(run)
+        self.publication.add(self.members.searchsorted(self.rows.numbers[:, MEMBER]), run.results)
+
+    def _warn(self, run: Run) -> None:
+        rows, definition = self.rows, self.definition
+        for member in self._notices.keys() | self._ahead.keys():
+            first, last = rows.numbers[:, MEMBER].searchsorted([member, member + 1]).tolist()
+            for row in range(first, last):
+                numbers, waiting = rows.numbers[row].tolist(), self._notices.get(member, ()) if row == first else ()
+                ahead = self._ahead_notices(member, self.slot(member), (numbers[TIME], numbers[NUMBER]), numbers[DATED])
+                warn(run.results, row, [*waiting, *ahead])
+        if definition.has_unknown_names(rows) and (counts := definition.unknown_names(rows)):
+            for row in range(len(rows)):
+                if definition.unknown_names(rows.part(row, row + 1)):
+                    warn(run.results, row, [notices.left_out(counts)])
+
+    def _ahead_notices(self, member: int, slot: int, position: Position, dated: float) -> list[Notice]:
+        ahead = self._ahead.get(member)
+        if not ahead or position < ahead[0]:
+            return []
+        return [notices.reading_ahead(self.shard.model, self._keys[slot], ahead, dated > 0)]
+
+    def _note_skips(self, member: int, numbers: Sequence[int], refold: Refold | None = None) -> None:
+        known = self._skips.get(member, self.shard.progress.skipped.get(member, ()))
+        if numbers or (known and refold):
+            again = refold.numbers_of(member) if refold else ()
+            self.skipped += len({*numbers} - {*known})
+            self._skips[member] = [*(number for number in known if number not in again), *numbers][-_SKIPS_REMEMBERED:]
 
     @property
-    def done(self) -> bool:
-        if self._owes_revision():
-            return False
-        return self.taken == self.length or self.seconds >= SECONDS or self._bytes >= _MOST_BYTES
-
-    def expected_seconds(self) -> float:
-        """For the next update."""
-        if self.taken == self.length:
-            return self.fold.pace
-        flt, time = self.fold.filter, time_of(self._entries[self.taken].position)
-        return max(self.fold.pace, 1e-9 * flt.cost(flt.present(time), time))
-
-    def advance_inline(self, seconds: float) -> bool:
-        """Go on for about this long. False if the next update is too slow for the event loop."""
-        try:
-            with no_compiling():
-                return self._advance(seconds, None)
-        except NotCompiled:
-            return False
-
-    def advance_in_thread(self, slowest: float) -> None:
-        """To the end, or to an update that is expected to take longer than this."""
-        self._advance(SECONDS, slowest)
-        self._save()
-
-    def _advance(self, seconds: float, slowest: float | None) -> bool:
-        fold, first, cpu = self.fold, self.taken, working_seconds()
-        until, inline = self.seconds + seconds, slowest is None
-        try:
-            while not self.done and self.seconds < until:
-                if self._owes_revision():
-                    if inline:
-                        return False
-                    self._publish_revision(fold.standing(time_of(self._revision)))
-                    continue
-                entry = self._entries[self.taken]
-                observation = fold.read(entry)
-                if not (self._is_quick(observation) if slowest is None else self.expected_seconds() <= slowest):
-                    return False
-                self._take(entry.position, observation)
-            return True
-        finally:
-            if self.taken > first:
-                fold.pace = (working_seconds() - cpu) / (self.taken - first)
-
-    def _owes_revision(self) -> bool:
-        """True only when everything kept before the frontier was retracted, so that no update leads there."""
-        return bool(self._revision) and self.fold.position >= self._head.frontier
-
-    def _is_quick(self, observation: Observation | None) -> bool:
-        flt = self.fold.filter
-        return (
-            observation is not None
-            and flt.time is not None
-            and self.fold.pace < _INLINE_PACE
-            and flt.cost(flt.time, observation.time) < _INLINE_COST
-        )
-
-    def _take(self, position: str, observation: Observation | None) -> None:
-        fold, began = self.fold, time.perf_counter()
-        estimate = fold.take(position, observation)
-        seconds = time.perf_counter() - began
-        self._timed(seconds)
-        self.taken += 1
-        self.seconds += seconds
-        fold.unsaved_seconds += seconds
-        if estimate is None or (estimate.warnings and any(notice.code == "skipped" for notice in estimate.warnings)):
-            self._skipped.append(number_of(position))
-            self.newly_skipped += self._skipped[-1] not in self._head.skipped
-        if position > self._head.frontier:
-            self._publish(estimate, position)
-        elif position == self._head.frontier and self._revision:
-            self._publish_revision(estimate)
-        if self._complete and (fold.rank >= self._due or fold.unsaved_seconds >= checkpoints.SECONDS_BETWEEN):
-            self._mark()
-
-    def _publish_revision(self, estimate: Estimate | None) -> None:
-        self._publish(estimate, self._revision, revises_from=format_time(time_of(self._revision)))
-        self._revision = BEGINNING
-
-    def _publish(self, estimate: Estimate | None, since: str, **fields: object) -> None:
-        """`since` is the earliest position that is new in it."""
-        if estimate is None:
-            return
-        if more := self._notices(since):
-            estimate, self.fold.notices = warned(estimate, more), ()
-        seq = self._head.seq + len(self._estimates) + 1
-        json = estimate.to_json(covariance=None, seq=seq, **fields)
-        self._estimates.append(Published(seq, json))
-        self._bytes += len(json)
-        self._latest = estimate
-        if fields:
-            # Only a revision can go back in time.
-            self._sorted_from = seq if time_key(estimate.time) < self._time else self._sorted_from
-
-    def _notices(self, since: str) -> list[Notice]:
-        head, fold = self._head, self.fold
-        found = [*fold.notices, *(Notice(code, message) for code, message, last in head.caveats if since <= last)]
-        if head.ahead and fold.position >= head.ahead[0]:
-            found.append(notices.reading_ahead(fold.filter.model.name, head.ahead))
-        return found
-
-    def _mark(self) -> None:
-        fold, key = self.fold, new_token()
-        self._marks.append((fold.position, fold.rank, key))
-        self._snapshots[key] = fold.filter.copy().save
-        self._due, fold.unsaved_seconds = fold.rank + checkpoints.interval(self._keep), 0.0
-
-    def _save(self) -> None:
-        """Encode the checkpoints that survive thinning."""
-        last = self._marks[-1][1] if self._marks else self._head.trimmed
-        if self._recovered and self.fold.rank - last >= checkpoints.AFTER_RECOVERY:
-            self._mark()
-        if self._snapshots:
-            self._marks, self._floor = checkpoints.thinned(
-                self._marks, self.fold.rank, self._keep, self._head.continued
-            )
-            self._saved |= {key: self._snapshots[key]() for _, _, key in self._marks if key in self._snapshots}
-            self._snapshots = {}
-
-    async def holds_for(self, draft: Draft) -> bool:
-        """Whether it can follow the commits made while it ran. What they changed behind it is left to a revision."""
-        then, now, end = self._head, draft.base, self.fold.position
-        if now.token == then.token:
-            return True
-        if (now.born, now.fold) != (then.born, then.fold):
-            return False
-        if (now.frontier, now.seq) != (then.frontier, then.seq) and end >= min(now.frontier, then.frontier):
-            return False
-        self._passed = await entries_between(draft.store, draft.name, self.start, end, max(self.taken, 1))
-        return end <= now.frontier or (bool(self._passed) and self._passed[-1].position == end)
+    def is_empty(self) -> bool:
+        return self.end == self.head.folded and not self._installed
 
     def write_to(self, draft: Draft) -> None:
-        head, fold, taken = draft.head, self.fold, self._entries[: self.taken]
-        passed = taken if self._passed is None else self._passed
-        missed = BEGINNING if passed == taken else min({*passed} ^ {*taken}).position
-        head.backlog -= sum(entry.position > head.frontier for entry in passed)
-        if not self.meanwhile:
-            missed = head.missed_from if self._has_missed(head) else missed
-            if not missed and fold.position >= head.frontier and head.revises_from != fold.cover.revises_from:
-                # It read a change that came after its head, so it has not published the revision for that.
-                missed = head.revises_from
-            self._move_cursor(draft, missed)
-        head.frontier = max(head.frontier, fold.position)
-        if missed:
-            draft.revise(missed)
-        if self._skipped or head.skipped:
-            again = {number_of(entry.position) for entry in taken}
-            head.skipped = [*(number for number in head.skipped if number not in again), *self._skipped]
-            head.skipped = head.skipped[-_SKIPS_REMEMBERED:]
-        if self._latest is not None:
-            self._write_estimates(draft, self._latest)
-
-    def _has_missed(self, head: Head) -> bool:
-        """A change after its start is one that it has read, or it would not have started there."""
-        return BEGINNING < head.missed_from <= self.start
-
-    def _move_cursor(self, draft: Draft, missed: str) -> None:
-        head, fold = draft.head, self.fold
-        if not missed:
-            fold.cover = Cover.of(head)
-        if fold.position >= head.frontier:
-            head.revisions += bool(fold.cover.revises_from)
-            head.revises_from, head.late, head.reflected = BEGINNING, head.late - fold.cover.late, fold.cover.changes
-        head.cursor, head.missed_from = fold.position, BEGINNING
-        head.fold = fold.token = new_token()
-        self._save()
-        if not (missed and self._floor and self._floor[0] >= missed):
-            self._write_checkpoints(draft)
-
-    def _write_checkpoints(self, draft: Draft) -> None:
-        head, change = draft.head, draft.change
-        if self._marks != head.checkpoints:
-            kept = {key for _, _, key in self._marks}
-            change.dropped_checkpoints += [key for _, _, key in head.checkpoints if key not in kept]
-            head.checkpoints, change.checkpoints = self._marks, dict(self._saved)
-        if self._floor is not None and self._floor[0] > head.floor:
-            position, rank, _ = self._floor
-            head.kept -= rank - head.trimmed
-            head.floor, head.trimmed, change.trim_log = position, rank, position
-
-    def _write_estimates(self, draft: Draft, latest: Estimate) -> None:
-        head, last = draft.head, self._estimates[-1]
-        draft.change.estimates, draft.change.trim_estimates = self._estimates, max(last.seq - self._keep, 0)
-        head.seq, head.estimate_bytes = last.seq, len(last.json)
-        head.time, head.sorted_from = time_key(latest.time), self._sorted_from
-        head.health, head.ess_ratio = latest.health, latest.ess / max(latest.particles, 1)
-        head.innovations = self.fold.filter.running_innovations()
+        """Its publication and its saving must have been prepared."""
+        head, shard, table = draft.head, self.shard, Block(self.table.heading, self.facts.copy())
+        head.folded, head.fold = self.end, new_token()
+        self.saving.write_to(draft, table.numbers)
+        self.publication.write_to(draft)
+        if self._skips:
+            table.notes = [{"skipped": self._skips[m]} if m in self._skips else None for m in self.members.tolist()]
+        if len(table):
+            draft.advance(table)
+        head.reflected = self.end
+        if head.stale or self.changes:
+            others = shard.progress.numbers[: head.size, STALE_TIME] < math.inf
+            others[self.members] = False
+            own = self.facts[self.facts[:, STALE_TIME] < math.inf, STALE_SINCE]
+            since = np.concatenate([shard.progress.numbers[: head.size, STALE_SINCE][others], own])
+            head.stale, head.reflected = len(since), int(since.min(initial=self.end))
+        draft.afterwards.append(lambda: shard.keep_states(self.states))

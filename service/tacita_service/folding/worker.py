@@ -1,274 +1,208 @@
-"""One model on one replica: its writes, one commit at a time, and its fold in the background.
+"""One model on one replica: its shards, each with its folder, and those who wait on it.
 
-All that a worker holds is a cache. Every commit is conditional on the head that it started from,
-so a worker that is out of date, or a second one elsewhere, wastes work and does no harm.
+A plain model is a fleet with one shard and one member, whose key is empty.
 """
 
 import asyncio
-from dataclasses import dataclass
+import time
+import weakref
+from collections.abc import AsyncIterator, Collection, Sequence
+from contextlib import ExitStack, asynccontextmanager, suppress
+from typing import Any
 
-from tacita.base.errors import TacitaError
-from tacita_service.errors import Refusal, Unavailable, no_model
-from tacita_service.folding import inbox
-from tacita_service.folding.admission import Batch, Receipt, admit
-from tacita_service.folding.definitions import Definition, edition_of
-from tacita_service.folding.draft import Draft
+from tacita_service.backups.migration import migrate
+from tacita_service.errors import Refusal, no_model
+from tacita_service.folding import transitions
+from tacita_service.folding.admission import Room, Totals
+from tacita_service.folding.chore import Chore
+from tacita_service.folding.definitions import Definition
 from tacita_service.folding.feed import Feed
-from tacita_service.folding.folder import FEW, PAGE, TURN_SECONDS, Folder
-from tacita_service.folding.folds import Folds
+from tacita_service.folding.folder import Folder
 from tacita_service.folding.shared import Shared
-from tacita_service.folding.slice import Slice
-from tacita_service.logs import log, model_name
+from tacita_service.shards.draft import Draft
+from tacita_service.shards.shard import Overtaken, Shard
+from tacita_service.store.damage import SALVAGE, Damaged
 from tacita_service.store.head import Head
+from tacita_service.store.naming import shard_names, shard_of
+from tacita_service.tasks import together
 
-_WORKER_BYTES = 12_000
+_WORKER_BYTES, _SHARD_BYTES = 8_000, 6_000
 _PARSED_BYTES_PER_CHARACTER = 20
-
-
-class Redefined(Exception):
-    """The model's text has changed since the batch was parsed."""
-
-
-@dataclass(slots=True)
-class _Request:
-    batch: Batch
-    outcome: tuple[Receipt, Head] | Exception | None = None
+_HOLD_SECONDS = 0.05
 
 
 class Worker:
-    """`lock` is held from reading a head to committing on it, but never during a slow update."""
+    """`lock` is held to add to the logs and to register, and is taken before any shard's."""
 
     def __init__(self, shared: Shared, name: str) -> None:
         self.shared, self.store, self.name = shared, shared.store, name
         self.lock = asyncio.Lock()
         self.questions = asyncio.Semaphore(2)
         """So that one model's forecasts leave threads for those of the others."""
-        self.feed = Feed(shared.store, name)
+        self.feed, self.chore = Feed(), Chore(shared, name)
         self.definition: Definition | None = None
-        self.folds = Folds()
-        self._folder = Folder(shared, name)
-        self._failure = ""
-        self._requests: list[_Request] = []
-        self._running = self._woken = self._has_mail = self._warned = False
+        self.requests: list[Any] = []
+        self.has_mail = self.has_warned = False
+        self._folders: dict[str, Folder] = {}
+        self._sizes: dict[str, int] = {}
+        self._upkeep = asyncio.Lock()
+        self.root = self.folder(name).shard
+
+    def folder(self, shard: str) -> Folder:
+        if (folder := self._folders.get(shard)) is None:
+            # Without a circle, a fleet that leaves memory does so at once.
+            me = weakref.ref(self)
+
+            def changed(name: str) -> None:
+                if (worker := me()) is not None:
+                    worker._changed(name)
+
+            folder = self._folders[shard] = Folder(self.shared, Shard(self.store, shard, changed), me)
+        return folder
+
+    @property
+    def folders(self) -> Collection[Folder]:
+        """Those that it has needed so far."""
+        return self._folders.values()
+
+    def shards(self, head: Head) -> list[Shard]:
+        """`head` is that of the first."""
+        return [self.folder(name).shard for name in shard_names(self.name, head.shards)]
+
+    def _changed(self, name: str) -> None:
+        folder = self._folders[name]
+        self.feed.wake()
+        if self.root.head is None and folder.shard is self.root:
+            self.definition = None
+            self.shared.memory.forget(self)
+        elif folder.shard.head is None:
+            self._sizes.pop(name, None)
+        else:
+            self._sizes[name] = _SHARD_BYTES + folder.shard.table_bytes() + folder.shard.state_bytes()
+            self.remember()
+            folder.after_commit()
+
+    @property
+    def is_fleet(self) -> bool:
+        return len(self._sizes) > 1 or bool(self.root.head and self.root.head.fleet)
+
+    def _size(self) -> int:
+        text = len(self.definition.model.source) if self.definition else 0
+        return _WORKER_BYTES + _PARSED_BYTES_PER_CHARACTER * text + sum(self._sizes.values())
+
+    def remember(self) -> None:
+        self.shared.memory.touch(self, self._size())
+
+    def shed(self, excess: int) -> int:
+        if held := sum(folder.shard.state_bytes() for folder in self.folders):
+            for name, folder in self._folders.items():
+                folder.shard.shed(excess / held)
+                self._sizes[name] = _SHARD_BYTES + folder.shard.table_bytes() + folder.shard.state_bytes()
+        return self._size()
 
     def evict(self) -> None:
-        """A refold that has missed a change has no checkpoints to come back from."""
-        if not (self._running and self.feed.head and self.feed.head.missed_from):
-            self.folds = Folds()
+        for folder in self.folders:
+            folder.shard.forget_states()
 
-    async def look(self) -> Head | None:
-        """Read the head. The caller holds the lock."""
-        head = await self.store.head(self.name, self.feed.head)
-        self.feed.update(head)
-        if head is None:
-            self.folds, self.definition = Folds(), None
-            self.shared.memory.forget(self)
-        return head
-
-    async def current(self) -> tuple[Head, Definition]:
-        """The head of a model that can be used, with its definition. The caller holds the lock."""
+    async def settled_head(self) -> Head:
+        """That of the first shard, once any migration or change of the model is complete."""
         while True:
-            head = await self.look()
+            head = await self.root.look()
             if head is None:
                 raise no_model(self.name)
             if head.importing:
                 raise Refusal("conflict", f'the import of "{self.name}" has not finished; if it failed, run it again')
-            if self.definition is not None and self.definition.edition == head.edition:
+            if head.legacy is None and not head.transition:
+                return head
+            async with self._upkeep:
+                if self.root.head is head and head.legacy is not None:
+                    await migrate(self.store, self.name)
+                elif self.root.head is head:
+                    await transitions.complete(self.shared, self.shards(head))
+
+    async def current(self) -> tuple[Head, Definition]:
+        """The head of a model that can be used, with its definition."""
+        while True:
+            head = await self.settled_head()
+            if self.definition is None or self.definition.edition != head.edition:
+                self.definition = await self.shared.definitions.stored(self.store, self.name, head)
+                self.remember()
+            if self.definition is not None:
                 return head, self.definition
-            await self._load(head)
 
-    async def refresh(self) -> tuple[Head, Definition]:
-        async with self.lock:
-            return await self.current()
+    async def writable(self) -> tuple[Head, Definition]:
+        while (found := await self.current())[0].held_until > time.time():
+            await asyncio.sleep(_HOLD_SECONDS)
+        return found
 
-    async def _load(self, head: Head) -> None:
-        definition = self.shared.definitions.known(head.edition)
-        if definition is None and (source := await self.store.source(self.name)) is not None:
-            sound = edition_of(source.encode()) == head.edition
-            definition = await self.shared.definitions.parse(source.encode(), self.name) if sound else None
-        # The text may have been replaced since the head was read.
-        if (definition is None or definition.edition != head.edition) and await self.look() is head:
-            raise Refusal("conflict", f'the stored text of "{self.name}" is damaged; PUT it with ?history=refilter')
-        self.definition = definition
-        self.remember()
-
-    def remember(self) -> None:
-        size = _WORKER_BYTES
-        if self.definition is not None:
-            size += _PARSED_BYTES_PER_CHARACTER * len(self.definition.model.source)
-        self.shared.memory.touch(self, size + self.folds.held_bytes())
-
-    async def commit(self, draft: Draft, folded: Slice | None = None) -> bool:
-        """False if another commit came first. The caller holds the lock."""
-        if folded is not None:
-            folded.write_to(draft)
-        if not await self.store.commit(self.name, draft.base.token, draft.finish()):
-            return False
-        if folded is not None:
-            self.folds.keep(folded, draft.head)
-            if folded.newly_skipped:
-                self.shared.meters.skipped.inc(folded.newly_skipped)
-        self.feed.update(draft.head, draft.change.estimates)
-        self.remember()
-        if draft.head.pending:
-            self.wake()
-        return True
-
-    async def submit(self, batch: Batch) -> tuple[Receipt, Head]:
-        """Store a batch. Whoever gets the lock also commits those that are waiting for it."""
-        request = _Request(batch)
-        self._requests.append(request)
-        async with self.lock:
-            while request.outcome is None:
-                await self._commit_group(self._next_group())
-        if isinstance(request.outcome, Exception):
-            raise request.outcome
-        return request.outcome
-
-    def _next_group(self) -> list[_Request]:
-        """A batch of corrections goes alone, because it can fail after it has touched the draft."""
-        size = rows = 0
-        for request in self._requests:
-            if size and (request.batch.correct or self._requests[0].batch.correct or rows > PAGE):
-                break
-            size, rows = size + 1, rows + len(request.batch.rows)
-        group, self._requests = self._requests[:size], self._requests[size:]
-        return group
-
-    async def _commit_group(self, group: list[_Request]) -> None:
-        failure: Exception | None = None
-        try:
-            done = (known := self._likely()) is not None and await self._try_group(group, *known)
-            while not done:
-                done = await self._try_group(group, *await self.current())
-        except Exception as error:
-            failure = error
-        finally:
-            for request in group:
-                request.outcome = request.outcome or failure or Unavailable("the service is stopping")
-
-    def _likely(self) -> tuple[Head, Definition] | None:
-        """The owner's last head is nearly always current, and the commit will tell if it is not."""
-        head, definition = self.feed.head, self.definition
-        if head is None or definition is None or head.edition != definition.edition or head.importing:
+    def likely(self) -> tuple[Head, Definition] | None:
+        """The same without a look at the store. It is nearly always right, and a commit will tell if it is not."""
+        head, definition = self.root.head, self.definition
+        if head is None or definition is None or head.edition != definition.edition:
             return None
-        return (head, definition) if self.store.owns(self.name) else None
+        waiting = head.importing or head.transition or head.legacy or head.held_until > time.time()
+        return None if waiting else (head, definition)
 
-    async def _try_group(self, group: list[_Request], head: Head, definition: Definition) -> bool:
-        draft = Draft(self.store, self.name, head)
-        outcomes: list[Receipt | Exception] = []
-        for request in group:
-            try:
-                if request.batch.definition.edition != definition.edition:
-                    raise Redefined
-                outcomes.append(await admit(draft, request.batch, self.shared.settings.max_backlog))
-            except Unavailable:
-                raise
-            except (TacitaError, Redefined) as error:
-                outcomes.append(error)
-        # To call something a duplicate is to acknowledge it.
-        repeats = draft.change.confirms = any(isinstance(each, Receipt) and each.duplicates for each in outcomes)
-        if draft.head.refused != head.refused or any(isinstance(each, Receipt) and each.accepted for each in outcomes):
-            # Other models' requests catch up here. Their updates then run back to back, from warm CPU caches.
-            await asyncio.sleep(0)
-            if not await self.commit(draft, self._fold_at_once(draft)):
-                return False
-            head = draft.head
-        elif await self.look() is not head or (repeats and not await self.store.confirm(self.name, head)):
-            return False
-        for request, outcome in zip(group, outcomes, strict=True):
-            request.outcome = (outcome, head) if isinstance(outcome, Receipt) else outcome
-        return True
+    async def fresh(self, head: Head, indices: Collection[int] | None = None) -> list[Shard]:
+        """These shards, or all, as they are now. `Overtaken` if the model has changed since it had this head."""
+        shards = self.shards(head)
+        shards = shards if indices is None else [shards[index] for index in indices]
+        tokens = await self.store.tokens([shard.name for shard in shards])
+        behind = [
+            shard for shard, token in zip(shards, tokens, strict=True) if not shard.head or shard.head.token != token
+        ]
+        await together([shard.look() for shard in behind])
+        await self._check_generation(head, shards)
+        return shards
 
-    def _fold_at_once(self, draft: Draft) -> Slice | None:
-        """Cheap updates of a model that is up to date share the commit that admits them."""
-        head, fold = draft.head, self.folds.at_cursor(draft.head)
-        if fold is None or draft.base.pending or head.edits != draft.base.edits or head.late:
-            return None
-        if fold.position != head.frontier or len(draft.added) > FEW or not self.store.owns(self.name):
-            return None
-        folded = Slice(fold, head, sorted(draft.added.values()), self.shared.meters.updates.observe)
-        try:
-            folded.advance_inline(TURN_SECONDS)
-        except Exception:
-            # The readings are stored all the same. The background fold tries again, and reports the cause.
-            return None
-        return folded if folded.taken else None
+    async def shard_for(self, key: str) -> Shard:
+        """As it is now, whether or not it has such a member."""
+        while True:
+            head = await self.settled_head()
+            with suppress(Overtaken):
+                return self.root if head.shards == 1 else (await self.fresh(head, [shard_of(key, head.shards)]))[0]
 
-    def wake(self, *, mail: bool = False) -> None:
-        """Have the background task look at the store, and with `mail` at the inbox too."""
-        self._woken = True
-        self._has_mail |= mail and self.store.has_inbox
-        if not self._running and not self.shared.closing:
-            self._running = True
-            self.shared.spawn(self._work())
-
-    async def _work(self) -> None:
-        model_name.set(self.name)
-        try:
-            while self._woken:
-                self._woken = False
-                async with self._folder.turn(self.feed.head.pending if self.feed.head else 0):
-                    await self._step()
-                self._failure = ""
-        except Refusal as refusal:
-            # The sweep comes back to whatever is left.
-            log.debug("folding has paused", extra={"cause": str(refusal)})
-        except TacitaError as error:
-            log.error("the stored model cannot be used", extra={"cause": str(error)})
-        except Exception as error:
-            if self._failure != (failure := repr(error)):
-                log.exception("folding has failed, and will be tried again")
-            self._failure = failure
-        finally:
-            self._running = False
-
-    async def _step(self) -> None:
-        async with self.lock:
-            if not self.store.owns(self.name):
-                await self.look()
-                return
+    async def all_shards(self) -> tuple[list[Shard], Definition]:
+        while True:
             head, definition = await self.current()
-            if self._has_mail and head.backlog < PAGE:
-                head = await self._read_inbox(head, definition)
-        if head.pending:
-            await self._fold_slice(head, definition)
-        self._woken |= self._has_mail or bool(head.pending)
+            with suppress(Overtaken):
+                return [self.root] if head.shards == 1 else await self.fresh(head), definition
 
-    async def _read_inbox(self, head: Head, definition: Definition) -> Head:
-        self._has_mail = False
-        mail = await self.store.inbox(self.name, inbox.PAGE, inbox.LARGEST_ENTRY)
-        if not mail.letters and mail.gone == head.inbox_seen:
-            return head
-        draft = Draft(self.store, self.name, head)
-        receipt, lost = await inbox.admit_inbox(draft, mail, definition)
-        committed = await self.commit(draft, self._fold_at_once(draft))
-        self._has_mail |= not committed or mail.length > len(mail.letters)
-        if not committed:
-            return head
-        self.shared.meters.count(receipt)
-        if lost:
-            self.shared.meters.lost.inc(lost)
-            log.warning("inbox entries were trimmed before they were read", extra={"entries": lost})
-        if receipt.notices and not self._warned:
-            self._warned = True
-            log.warning("an inbox entry was taken with a warning", extra={"warning": receipt.notices[0].message})
-        return draft.head
-
-    async def _fold_slice(self, head: Head, definition: Definition) -> None:
-        folded = await self._folder.next_slice(self.folds, head, definition)
-        if folded.done:
-            async with self.lock:
-                if await self.look() is head:
-                    raise TacitaError(
-                        "its log lacks observations; Redis may have evicted them; PUT it with ?history=drop"
+    async def _check_generation(self, head: Head, shards: Sequence[Shard]) -> None:
+        for shard in shards:
+            if shard.head is None or shard.head.generation != head.generation or shard.head.importing:
+                now = await self.root.look()
+                if now is None or now.generation != head.generation or now.transition or now.importing:
+                    raise Overtaken
+                if (own := await shard.look()) is None or own.generation != head.generation or own.importing:
+                    raise Damaged(
+                        f'a part of the fleet "{self.name}" is missing from the store; {SALVAGE} with --replace'
                     )
-            return
-        await self._folder.run(folded)
-        if not (folded.taken or folded.done):
-            return
-        async with self.lock:
-            while (current := await self.look()) is not None:
-                draft = Draft(self.store, self.name, current)
-                if not await folded.holds_for(draft) or await self.commit(draft, folded):
-                    return
+
+    @asynccontextmanager
+    async def drafts(
+        self, head: Head, indices: Collection[int], *, look: bool = True
+    ) -> AsyncIterator[dict[int, Draft]]:
+        """One for each of these shards, whose locks are held meanwhile. The caller holds the worker's."""
+        shards = await self.fresh(head, sorted(indices)) if look else [self.shards(head)[k] for k in sorted(indices)]
+        with ExitStack() as stack:
+            drafts = {}
+            for shard in shards:
+                await shard.lock.acquire()
+                stack.callback(shard.lock.release)
+            for shard in shards:
+                if shard.head is None or shard.head.generation != head.generation:
+                    raise Overtaken
+                drafts[shard.index] = stack.enter_context(Draft(shard))
+            yield drafts
+
+    def room(self, head: Head, drafts: dict[int, Draft], *, backlog: bool = True) -> Room:
+        async def totals(ask: bool) -> Totals:
+            heads: list[Head | None] = [draft.head for draft in drafts.values()]
+            if len(heads) < head.shards:
+                others = [shard for shard in self.shards(head) if shard.index not in drafts]
+                heads += await self.store.heads([s.name for s in others]) if ask else [s.head for s in others]
+            return Totals(sum([each.members for each in heads if each]), sum([each.pending for each in heads if each]))
+
+        settings = self.shared.settings
+        return Room(settings.max_members, settings.max_backlog if backlog else None, totals)

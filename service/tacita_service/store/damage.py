@@ -1,22 +1,20 @@
-"""Stored rows that are not what was written. Each spoils what needs it, and leaves the other models alone."""
+"""What is stored but is not what was written. It spoils what needs it, and leaves the other models alone."""
 
-import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import orjson
 
-from tacita.data.parse import from_fields
 from tacita_service.errors import Refusal
 from tacita_service.logs import log
 from tacita_service.store.head import Head
-from tacita_service.store.positions import time_key
-from tacita_service.store.protocol import Entry, Published
+from tacita_service.store.naming import parts_of
 
 SALVAGE = "save what is left with `tacita export`, and import that or an earlier backup"
-POSITION = re.compile(r"[nd][0-9a-f]{16}[0-9]{16}")
-_MALFORMED = (ValueError, LookupError, TypeError, AttributeError)
+MALFORMED = (ValueError, LookupError, TypeError, AttributeError)
 _ESTIMATE_FIELDS = {"seq", "time", "health", "ess", "particles", "log_likelihood", "mean", "std"}
+_NAMED = 10
 
 
 class Damaged(Refusal):
@@ -31,33 +29,51 @@ class UnreadableHead(Head):
     """Stands in for a head in lists, so that its model shows as lost instead of going missing."""
 
     def __init__(self, cause: Refusal) -> None:
-        super().__init__(0, "", description=str(cause), health="lost")
+        super().__init__(0, "", description=str(cause), healths=(0, 0, 1))
+        self.cause = cause
 
 
-def head_in(name: str, data: bytes) -> Head:
+def refuse_if_newer(head: Head | None) -> None:
+    """A damaged record may be written over or mended. One of a later format may not."""
+    if isinstance(head, UnreadableHead) and not isinstance(head.cause, Damaged):
+        raise head.cause
+
+
+def damaged_record(shard: str) -> Damaged:
+    return Damaged(f'the stored record of "{parts_of(shard)[0]}" is damaged; {SALVAGE} with --replace, or delete it')
+
+
+def head_in(shard: str, data: bytes) -> Head:
     try:
         return Head.decode(data)
     except Refusal:
         raise
-    except _MALFORMED:
-        raise Damaged(f'the stored record of "{name}" is damaged; {SALVAGE} with --replace, or delete it') from None
+    except MALFORMED:
+        raise damaged_record(shard) from None
 
 
-def estimate_in(estimate: Published) -> dict[str, Any] | None:
-    """Its fields, or None if it is damaged."""
+def listed_head(shard: str, data: bytes) -> Head:
     try:
-        fields: dict[str, Any] = orjson.loads(estimate.json)
-        return fields if fields.keys() >= _ESTIMATE_FIELDS and fields["seq"] == estimate.seq else None
-    except _MALFORMED:
+        return head_in(shard, data)
+    except Refusal as refusal:
+        return UnreadableHead(refusal)
+
+
+def estimate_in(seq: int, json: bytes) -> dict[str, Any] | None:
+    """The fields of one that was stored as JSON, or None if it is damaged."""
+    try:
+        fields: dict[str, Any] = orjson.loads(json)
+        return fields if fields.keys() >= _ESTIMATE_FIELDS and fields["seq"] == seq else None
+    except MALFORMED:
         return None
 
 
-def is_sound(entry: Entry) -> bool:
-    try:
-        time = from_fields(orjson.loads(entry.body)).time
-        return bool(POSITION.fullmatch(entry.position)) and entry.position.startswith(time_key(time))
-    except _MALFORMED:
-        return False
+def numbers_listed(noun: str, numbers: Sequence[int]) -> str:
+    """With their verb."""
+    if len(numbers) == 1:
+        return f"{noun} {numbers[0]} is"
+    more = f" and {len(numbers) - _NAMED:,} more" if len(numbers) > _NAMED else ""
+    return f"{noun}s {', '.join(map(str, numbers[:_NAMED]))}{more} are"
 
 
 @lru_cache(maxsize=10_000)

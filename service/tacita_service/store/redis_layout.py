@@ -1,37 +1,26 @@
-"""Where a model lies in Redis. All its keys carry the hash tag `{NAME}`, so one script can change them together:
+"""Where a shard lies in Redis. All its keys carry the hash tag `{SHARD}`, so one script can change them together:
 
-    head          hash: token, pending, head, source, seq, latest, and edited: how many entries were ever removed
-    log           sorted set of `position id newline body`, scored by number
-    order         sorted set of positions
-    ids           hash: id to number
-    checkpoints   hash: key to data
-    estimates     public stream, with ids `born-seq`
-    observations  public stream: the inbox
-    rejected      public stream
-    edited        sorted set of the numbers last corrected or retracted, scored by the head's `edited` at the time
+    head          hash: token, pending, shards, born, head, source, and how far each shard has relayed its estimates
+    keys          sorted set of the items' keys
+    items         hash: key to value, unless that is empty
 
-`tacita:models` lists the names, and `tacita:replicas` the live processes.
+A model's first shard has its name, and also the public streams:
+
+    observations  the inbox
+    estimates     with ids `born-seq` for a plain model
+    rejected
+
+`tacita:models` lists the models' names, and `tacita:replicas` the live processes.
 """
 
-from tacita_service.store.damage import POSITION
-from tacita_service.store.protocol import Entry
-
 MODELS = "tacita:models"
-EDITS_KEPT = 2000
-_PARTS = ("head", "log", "order", "ids", "checkpoints", "estimates", "observations", "rejected", "edited")
-_POSITION_LENGTH = 33
+_PARTS = ("head", "keys", "items", "estimates", "observations", "rejected")
+_LEGACY_PARTS = ("log", "order", "ids", "checkpoints", "edited")
 
 
-def key_of(name: str, part: str) -> str:
-    return f"tacita:{{{name}}}:{part}"
+def key_of(shard: str, part: str) -> str:
+    return f"tacita:{{{shard}}}:{part}"
 
 
-def keys_of(name: str) -> list[str]:
-    return [key_of(name, part) for part in _PARTS]
-
-
-def entry_in(member: bytes) -> Entry:
-    """Its position is empty if the member is damaged there."""
-    label, _, body = member.partition(b"\n")
-    text = label.decode(errors="replace")
-    return Entry(text[:_POSITION_LENGTH] if POSITION.match(text) else "", text[_POSITION_LENGTH:], body)
+def keys_of(shard: str, *, legacy: bool) -> list[str]:
+    return [key_of(shard, part) for part in _PARTS + _LEGACY_PARTS * legacy]

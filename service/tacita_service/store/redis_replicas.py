@@ -1,4 +1,4 @@
-"""Which replicas are alive, which of them should fold a model, and the hints that wake them."""
+"""Which replicas are alive, which of them should fold a shard, and the hints that wake them."""
 
 import asyncio
 import hashlib
@@ -11,6 +11,7 @@ from redis.exceptions import NoPermissionError, ResponseError
 from tacita_service.errors import Unavailable
 from tacita_service.logs import log
 from tacita_service.store.head import new_token
+from tacita_service.store.naming import parts_of
 from tacita_service.store.protocol import Listener
 from tacita_service.store.redis_link import FAILURES, Link, ask
 from tacita_service.tasks import race
@@ -44,11 +45,16 @@ class Replicas:
     def hints_inbox(self) -> bool:
         return bool(self._notifying) and all(self._notifying.values())
 
-    def owns(self, name: str) -> bool:
-        """Rendezvous hashing (Thaler and Ravishankar, 1998): few models move when a replica comes or goes."""
+    def owns(self, shard: str) -> bool:
+        """Rendezvous hashing (Thaler and Ravishankar, 1998): few models move when a replica comes or goes.
+
+        A fleet's shards are dealt out in the order that this gives the replicas, so they fall evenly.
+        """
         if len(self._alive) == 1:
             return True
-        return max(self._alive, key=lambda replica: hashlib.blake2s(f"{replica}{name}".encode()).digest()) == self.me
+        name, index = parts_of(shard)
+        ranked = sorted(self._alive, key=lambda replica: hashlib.blake2s(f"{replica}{name}".encode()).digest())
+        return ranked[-1 - index % len(ranked)] == self.me
 
     async def attend(self, listener: Listener) -> None:
         try:
@@ -112,7 +118,7 @@ class Replicas:
             self._heard[connection] = True
             if message[0] == b"pmessage" and message[3] == b"xadd":
                 self._notifying[connection] = True
-                listener.changed(message[2].partition(b"{")[2].rpartition(b"}")[0].decode(errors="replace"))
+                listener.changed(message[2].partition(b"{")[2].rpartition(b"}")[0].decode(errors="replace"), mail=True)
             elif message[0] == b"message" and not message[2].startswith(me):
                 listener.changed(message[2].partition(b" ")[2].decode(errors="replace"))
 

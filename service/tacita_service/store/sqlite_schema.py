@@ -7,8 +7,10 @@ from tacita.base.errors import TacitaError
 from tacita_service.store.damage import SALVAGE, Damaged
 
 APPLICATION_ID = int.from_bytes(b"Tcta")
-VERSION = 1
+VERSION = 2
 _MAGIC = b"SQLite format 3\0"
+ITEMS = "CREATE TABLE IF NOT EXISTS items (model INTEGER, key BLOB, value BLOB NOT NULL, PRIMARY KEY (model, key))"
+# A row of `models` is a shard. Those of version 1 are marked as pending, which has their other rows migrated.
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS models (
@@ -16,14 +18,8 @@ CREATE TABLE IF NOT EXISTS models (
     pending INTEGER NOT NULL, head BLOB NOT NULL
 );
 CREATE TABLE IF NOT EXISTS sources (model INTEGER PRIMARY KEY, text TEXT NOT NULL);
-CREATE TABLE IF NOT EXISTS observations (
-    model INTEGER, position TEXT, number INTEGER NOT NULL, id TEXT NOT NULL, body BLOB NOT NULL,
-    PRIMARY KEY (model, position)
-) WITHOUT ROWID;
-CREATE UNIQUE INDEX IF NOT EXISTS observations_by_number ON observations (model, number);
-CREATE INDEX IF NOT EXISTS observations_by_id ON observations (model, id) WHERE id != '';
-CREATE TABLE IF NOT EXISTS checkpoints (model INTEGER, key TEXT, data BLOB NOT NULL, PRIMARY KEY (model, key));
-CREATE TABLE IF NOT EXISTS estimates (model INTEGER, seq INTEGER, json BLOB NOT NULL, PRIMARY KEY (model, seq));
+{ITEMS};
+UPDATE models SET pending = 1;
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
 COMMIT;

@@ -15,7 +15,7 @@ from tacita.model.spec import SECONDS_PER_UNIT
 from tacita.model.timing import zone_named
 from tacita.runtime.advance import Engine, State
 from tacita.runtime.monitor import Track
-from tacita.runtime.ordinary.layout import DATES, INPUTS, NUMBERS, UNSET
+from tacita.runtime.ordinary.layout import DATES, INPUTS, KIND, NUMBERS, TAKEN, TIME, UNSET
 from tacita.runtime.silence import Pulse
 
 
@@ -66,6 +66,11 @@ class Heads(HeadLayout):
             *chain(state.inputs, *state.tracks, *state.pulses),
             *shares,
         ]
+
+    @staticmethod
+    def time(head: Array) -> Moment | None:
+        """Of the last observation."""
+        return from_ticks(head.item(TIME), head.item(KIND) == DATES) if head.item(TAKEN) else None
 
     def state(self, head: Array, belief: Held | None) -> State:
         """Before anything is taken, the belief is the prior."""

@@ -1,7 +1,7 @@
 #!lua
 -- Store.commit. Redis does not roll a script back, so nothing after the first write may fail.
 -- Every value stays a string: Lua would round numbers.
-local head, log, order, ids, checkpoints, estimates, inbox, rejected, edited = unpack(KEYS)
+local head, keys, items, estimates, inbox, rejected = unpack(KEYS) -- Any more are of formats 1 and 2, and are to go.
 local REJECTIONS_KEPT = 1000
 local at = 0
 
@@ -16,17 +16,6 @@ local function each(width, act)
     act(unpack(ARGV, at + 1, at + width))
     at = at + width
   end
-end
-
-local function forget(position)
-  local number = position:sub(18)
-  local entry = redis.call('ZRANGEBYSCORE', log, number, number)[1]
-  if entry then
-    local id = entry:sub(34, (entry:find('\n', 34, true) or 0) - 1) -- A damaged entry may lack the newline.
-    if id ~= '' then redis.call('HDEL', ids, id) end
-    redis.call('ZREM', log, entry)
-  end
-  redis.call('ZREM', order, position)
 end
 
 -- Anyone can write to the public keys. What they leave there must not make XADD or XTRIM fail.
@@ -52,40 +41,30 @@ if found ~= expected then return 0 end
 redis.pcall('PUBLISH', take(), take()) -- Only a hint, which an ACL may forbid.
 
 local born = take()
-redis.call('HSET', head, 'token', token, 'pending', take(), 'head', take())
+redis.call('HSET', head, 'born', born, 'token', token, 'pending', take(), 'shards', take(), 'head', take())
 if take() == '1' then
-  redis.call('UNLINK', log, order, ids, checkpoints, estimates, edited)
-  redis.call('HDEL', head, 'seq', 'latest')
+  redis.call('UNLINK', keys, items, estimates)
+  for _, field in ipairs(redis.call('HKEYS', head)) do
+    if field:sub(1, 7) == 'relayed' then redis.call('HDEL', head, field) end
+  end
+end
+if #KEYS > 6 then
+  redis.call('UNLINK', unpack(KEYS, 7))
+  redis.call('HDEL', head, 'seq', 'latest', 'edited')
 end
 each(1, function(source) redis.call('HSET', head, 'source', source) end)
 
-each(1, function(position)
-  forget(position)
-  -- For snapshots in progress. A damaged count must not fail the commit.
-  local count = redis.pcall('HINCRBY', head, 'edited', 1)
-  if type(count) == 'number' then redis.pcall('ZADD', edited, count, position:sub(18)) end
+each(2, function(low, high)
+  local found = redis.call('ZRANGEBYLEX', keys, '[' .. low, '(' .. high)
+  for _, key in ipairs(found) do redis.call('HDEL', items, key) end
+  if #found > 0 then redis.call('ZREMRANGEBYLEX', keys, '[' .. low, '(' .. high) end
 end)
-each(1, function(rank) redis.pcall('ZREMRANGEBYRANK', edited, 0, rank) end)
-each(1, function(entry)
-  local position, id = entry:sub(1, 33), entry:sub(34, entry:find('\n', 34, true) - 1)
-  redis.call('ZADD', log, position:sub(18), entry)
-  redis.call('ZADD', order, '0', position)
-  if id ~= '' then redis.call('HSET', ids, id, position:sub(18)) end
-end)
-each(1, function(floor)
-  for _, position in ipairs(redis.call('ZRANGEBYLEX', order, '-', '[' .. floor)) do forget(position) end
+each(2, function(key, value)
+  local new = redis.call('ZADD', keys, '0', key)
+  if value ~= '' then redis.call('HSET', items, key, value) elseif new == 0 then redis.call('HDEL', items, key) end
 end)
 
-each(1, function(key) redis.call('HDEL', checkpoints, key) end)
-each(2, function(key, data) redis.call('HSET', checkpoints, key, data) end)
-
-local last_seq, last_json
-each(2, function(seq, json)
-  append(estimates, born .. '-' .. seq, born, 'seq', seq, 'json', json)
-  last_seq, last_json = seq, json
-end)
--- Consumers may trim the stream, so the latest estimate is also kept out of their reach.
-if last_seq then redis.call('HSET', head, 'seq', last_seq, 'latest', last_json) end
+each(2, function(seq, json) append(estimates, born .. '-' .. seq, born, 'seq', seq, 'json', json) end)
 each(1, function(oldest) redis.pcall('XTRIM', estimates, 'MINID', born .. '-' .. oldest) end)
 
 each(1, function(last)

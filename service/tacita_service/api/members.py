@@ -1,0 +1,207 @@
+"""Routes that list, describe and remove a fleet's members."""
+
+import asyncio
+import base64
+import math
+from collections.abc import AsyncIterator, Sequence
+from typing import Annotated, Any, get_args
+
+import orjson
+from fastapi import APIRouter, Query, Request, Response
+
+from tacita.base.row import HEALTHS
+from tacita.base.times import from_ticks
+from tacita.data.keys import LONGEST_KEY
+from tacita.data.numbers import quote
+from tacita.data.parse import unknown_names
+from tacita.data.times import format_time
+from tacita_service.api import schemas, tables
+from tacita_service.api.common import (
+    MOST_PER_PAGE,
+    PER_PAGE,
+    Format,
+    Key,
+    TheWorker,
+    json_response,
+    moment_in,
+    no_fleet,
+)
+from tacita_service.api.member_bodies import updates_in
+from tacita_service.errors import Refusal
+from tacita_service.folding import membership
+from tacita_service.folding.definitions import Definition
+from tacita_service.folding.ranking import FIXED_ORDERS, Ranked, Selection, ranked
+from tacita_service.folding.worker import Worker
+from tacita_service.shards import progress
+from tacita_service.shards.results import latest_of
+from tacita_service.shards.shard import Shard
+
+router = APIRouter(prefix="/v1/models/{name}/members", tags=["Members"], responses=schemas.PROBLEMS)
+_INLINE_MEMBERS = 200_000
+_PAGE_VALUES = 500_000
+_PARTS = {"mean": "mean", "std": "std", "event": "events"}
+_OPTIONS = {"sort", "health", "search", "before", "limit", "after", "format", "key", "access_token"}
+_SORT = "`key`, `time`, `seq`, `health`, `mean.NAME`, `std.NAME` or `event.NAME`, with `-` before it for descending."
+
+
+@router.get("", response_model=schemas.MemberPage, responses=tables.ALSO_CSV)
+async def list_members(
+    request: Request,
+    worker: TheWorker,
+    sort: Annotated[str, Query(max_length=300, description=_SORT)] = "key",
+    health: Annotated[list[str] | None, Query(description="Only those with this health; may be repeated.")] = None,
+    search: Annotated[str, Query(max_length=LONGEST_KEY, description="Only those with this in their key.")] = "",
+    before: Annotated[str | None, Query(max_length=100, description="Only those silent since this time.")] = None,
+    limit: Annotated[
+        int | None, Query(ge=1, le=MOST_PER_PAGE, description="The most to return: by default 100, or all as CSV.")
+    ] = None,
+    after: Annotated[str | None, Query(max_length=2000, description="The `next` of the page before.")] = None,
+    form: Format = "json",
+) -> Response:
+    """The members, each with a summary of its latest estimate. `label.NAME=TEXT` selects by a label."""
+    shards, definition = await _fleet(worker)
+    kinds = {shard.current.dated for shard in shards if shard.current.time is not None}
+    since = moment_in(before, "before", kinds.pop() if len(kinds) == 1 else None, definition)
+    selection = Selection(_healths(health or ()), _labels(request, definition), search, since)
+    order, place = _order(sort, definition), None if after is None else _place_in(after, sort)
+    if form == "json":
+        limit = min(limit or 100, _PAGE_VALUES // len(definition.summary[0]) + 1)
+    arguments = shards, selection, order, limit and limit + 1, place
+    if limit and sum(shard.current.size for shard in shards) <= _INLINE_MEMBERS:
+        found, total = ranked(*arguments)
+    else:
+        found, total = await worker.shared.compute.queries.run(ranked, *arguments)
+    if form == "csv":
+        return await tables.streamed(_pages(shards, definition, found[:limit]))
+    following = _place_of(found[-2], sort) if limit and len(found) > limit else None
+    return json_response(
+        {"members": await _summaries(shards, definition, found[:limit]), "total": total, "next": following}
+    )
+
+
+@router.post("", response_model=schemas.MemberReceipt, openapi_extra=schemas.MEMBERS_BODY)
+async def set_members(request: Request, worker: TheWorker) -> Response:
+    """Give members, which may be new, labels and their own values of fixed parameters."""
+    head, definition = await worker.current()
+    if not head.fleet:
+        raise no_fleet(worker.name)
+    bodies, most = request.app.state.bodies, worker.shared.settings.max_backlog
+    body = await bodies.read(request.scope, request.receive)
+    with bodies.holding(body):
+        updates = await worker.shared.compute.tables.run(updates_in, body, definition.model, most)
+        new = await membership.update(worker, updates) if updates else 0
+    return json_response({"members": len({each.key for each in updates}), "new_members": new})
+
+
+@router.delete("", status_code=204)
+async def remove_member(worker: TheWorker, key: Key = None) -> None:
+    """Remove one member with all its observations and estimates, and end its streams."""
+    if not (await worker.settled_head()).fleet:
+        raise no_fleet(worker.name)
+    if not key:
+        raise Refusal("invalid_request", "name the member to remove with ?key=", field="key")
+    await membership.remove(worker, key)
+
+
+async def _fleet(worker: Worker) -> tuple[list[Shard], Definition]:
+    shards, definition = await worker.all_shards()
+    if not shards[0].current.fleet:
+        raise no_fleet(worker.name)
+    return shards, definition
+
+
+def _healths(given: Sequence[str]) -> set[str]:
+    healths = {part.strip() for each in given for part in each.split(",")}
+    if unknown := sorted(healths - {*HEALTHS}):
+        message = f"expected one of {', '.join(get_args(schemas.Health))}, got {quote(unknown[0])}"
+        raise Refusal("invalid_request", message, field="health")
+    return healths
+
+
+def _labels(request: Request, definition: Definition) -> dict[str, list[str]]:
+    """An option that is not known is refused, since ignoring it would pass for a selection of all."""
+    assert definition.model.fleet is not None
+    known, query = [f"label.{name}" for name in definition.model.fleet.labels], request.query_params
+    for name in query.keys() - _OPTIONS - {*known}:
+        advice = f'did you mean "label.{name}"?' if f"label.{name}" in known else None
+        message = (
+            advice or f"unknown {'label' if name.startswith('label.') else 'option'} {unknown_names([name], known)}"
+        )
+        raise Refusal("invalid_request", message, field=name[:100])
+    if "key" in query:
+        raise Refusal("invalid_request", "to find members by their keys, use ?search=", field="key")
+    return {name.removeprefix("label."): query.getlist(name) for name in known if name in query}
+
+
+def _order(sort: str, definition: Definition) -> str:
+    known = ["key", *FIXED_ORDERS, *definition.summary[0]]
+    if (name := sort.strip().removeprefix("-")) not in known:
+        hint = (
+            f'{quote(name)}; did you mean "mean.{name}"?' if f"mean.{name}" in known else unknown_names([name], known)
+        )
+        raise Refusal("invalid_request", f"cannot sort by {hint}", field="sort")
+    return sort.strip()
+
+
+def _place_of(last: Ranked, sort: str) -> str:
+    return base64.urlsafe_b64encode(orjson.dumps([sort, repr(last.value), last.key])).decode().rstrip("=")
+
+
+def _place_in(text: str, sort: str) -> tuple[float, str]:
+    try:
+        order, value, key = orjson.loads(base64.urlsafe_b64decode(f"{text}=="))
+        if order == sort and isinstance(key, str):
+            return float(value), key
+    except (ValueError, TypeError):
+        pass
+    raise Refusal("invalid_request", "expected the `next` of a page with the same `sort`", field="after")
+
+
+async def _summaries(shards: Sequence[Shard], definition: Definition, found: Sequence[Ranked]) -> list[dict[str, Any]]:
+    summaries, noted = [], dict[int, dict[int, dict[str, Any]]]()
+    places = [dict(zip(shard.progress.heading, range(len(progress.BLANK), 10**9), strict=False)) for shard in shards]
+    columns = [(name, _PARTS[name.partition(".")[0]], name.partition(".")[2]) for name in definition.summary[0]]
+    for _, key, index, member in found:
+        names, facts = shards[index].roster, shards[index].progress.numbers[member].tolist()
+        seq, settings = int(facts[progress.SEQ]), names.settings.get(member)
+        summary: dict[str, Any] = {
+            "key": key,
+            "labels": names.labels_of(member),
+            "parameters": dict(settings[-1].values) if settings else {},
+            "time": format_time(from_ticks(facts[progress.TIME], facts[progress.DATED] > 0)) if seq else None,
+            "seq": seq,
+            "mean": {},
+            "std": {},
+            "health": HEALTHS[int(facts[progress.HEALTH])] if seq else None,
+            "warnings": [],
+            "events": {},
+        }
+        for column, part, name in columns:
+            if column in places[index] and not math.isnan(value := facts[places[index][column]]):
+                summary[part][name] = value
+        if facts[progress.NOTED]:
+            noted.setdefault(index, {})[member] = summary
+        summaries.append(summary)
+    for index, own in noted.items():
+        async with shards[index].lock:
+            for member, latest in (await latest_of(shards[index], list(own))).items():
+                own[member]["warnings"] = latest.result.warnings()
+    return summaries
+
+
+async def _pages(shards: Sequence[Shard], definition: Definition, found: Sequence[Ranked]) -> AsyncIterator[str]:
+    assert definition.model.fleet is not None
+    labels, names = definition.model.fleet.labels, definition.summary[0]
+    parts = [(_PARTS[name.partition(".")[0]], name.partition(".")[2]) for name in names]
+    yield tables.csv_text([["key", *labels, "time", "seq", *names, "health", "warnings"]])
+    for start in range(0, len(found), PER_PAGE):
+        yield tables.csv_text(
+            [
+                *(each["key"], *map(each["labels"].get, labels), each["time"], each["seq"]),
+                *(each[part].get(name) for part, name in parts),
+                each["health"],
+                " | ".join(f"{warning['code']}: {warning['message']}" for warning in each["warnings"]),
+            ]
+            for each in await _summaries(shards, definition, found[start : start + PER_PAGE])
+        )
+        await asyncio.sleep(0)

@@ -1,0 +1,87 @@
+"""When a shard's updates get their turn, how many go in one pass, and where they run."""
+
+import math
+import time
+from contextlib import nullcontext, suppress
+
+from tacita.jit import NotCompiled, no_compiling
+from tacita_service.folding.run import Pass, Run
+from tacita_service.folding.shared import Shared
+
+SECONDS = 0.05
+"""How long a pass lasts, and a slice before it is committed."""
+TURN_SECONDS = 0.003
+"""How long the event loop may be kept."""
+FEW = 16
+"""So many cheap updates need not wait for their turn behind other models' backlogs."""
+MOST_ROWS = 8192
+_INLINE_PACE, _DEAR_SECONDS = 0.002, 0.001
+_GROWTH = 8
+
+
+class Pacer:
+    def __init__(self, shared: Shared) -> None:
+        self._compute, self._timed = shared.compute, shared.meters.updates.observe
+        self.pace = 0.0
+        """Seconds of CPU for a row, lately."""
+        self._stride = FEW
+        """The most rows that may be tried at that pace."""
+
+    def rows_for(self, seconds: float) -> int:
+        return max(min(int(seconds / max(self.pace, 1e-7)), self._stride, MOST_ROWS), 1)
+
+    def slice_rows(self) -> int:
+        """Members that share a slice share its costs, so one of a fleet's shards begins with all that it has."""
+        return max(min(int(SECONDS / max(self.pace, 1e-7)), max(self._stride, 512), MOST_ROWS), 1)
+
+    async def run(self, run: Run, seconds: float = math.inf) -> float:
+        """Until it is done, or for about so long. Returns the time that it had."""
+        compute, spent = self._compute, 0.0
+        while run.left and spent < seconds:
+            planned, each, quick = self._planned(run)
+            lane, work = compute.lane_for(each), max(self.pace, 1e-6) * run.left
+            async with lane.turns.turn(work):
+                if quick and (spent or run.left > FEW):
+                    await compute.next_turn()
+                began = time.perf_counter()
+                if not (quick and self._inline(run, planned)):
+                    async with compute.quick_threads.turn(work) if lane is compute.lanes[0] else nullcontext():
+                        began = time.perf_counter()
+                        self._learn(await compute.folds.run(run.advance, planned), planned)
+                spent += time.perf_counter() - began
+        return spent
+
+    def at_once(self, run: Run) -> bool:
+        """Whether a few rows could all be taken without leaving the event loop."""
+        planned, _, quick = self._planned(run)
+        return quick and len(planned.rows) == run.left and self._inline(run, planned)
+
+    def _planned(self, run: Run) -> tuple[Pass, float, bool]:
+        """The next pass, the seconds that its longest update may take, and whether it suits the event loop.
+
+        Kernels give up the GIL, so more than a turn of them goes to a thread. Python would gain nothing there.
+        """
+        members = run.definition.members
+        compiled = members.base.stepper is not None and not members.base.events and self.pace < 1e-4
+        quick = 0 < self.pace < _INLINE_PACE and not (compiled and self.pace * run.left > TURN_SECONDS)
+        planned = run.plan(self.rows_for(TURN_SECONDS if quick else SECONDS))
+        longest, mean = run.gaps(planned)
+        if longest == math.inf:
+            return run.plan(self.rows_for(SECONDS)) if quick else planned, self.pace, False
+        seconds = run.definition.seconds_for(longest, dated := run.is_dated(planned))
+        if seconds < _DEAR_SECONDS:
+            return planned, self.pace, quick and not run.at.settings
+        if (usual := run.definition.seconds_for(mean, dated)) >= _DEAR_SECONDS and seconds > 10 * self.pace:
+            planned = run.plan(min(max(int(SECONDS / usual), 1), len(planned.rows)))
+        return planned, max(seconds, self.pace), False
+
+    def _inline(self, run: Run, planned: Pass) -> bool:
+        with suppress(NotCompiled), no_compiling():
+            self._learn(run.advance(planned), planned)
+            return True
+        return False
+
+    def _learn(self, seconds: float, done: Pass) -> None:
+        count = len(done.rows)
+        self.pace, self._stride = max(seconds / count, 1e-7), max(_GROWTH * count, self._stride // 2, FEW)
+        self._timed(seconds, count)

@@ -1,0 +1,141 @@
+"""Keeping the journals short: what has aged is filed by member, and the table is written whole.
+
+A journal is tidied once it holds enough for each member to make the filing cheap. The shards of a fleet differ a
+little in that, so that they do not all stop to tidy at one moment.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from tacita_service.shards import keys, log, progress, results, roster
+from tacita_service.shards.blocks import Block, BrokenBlock, block_in, joined, runs
+from tacita_service.shards.draft import Draft
+from tacita_service.shards.results import Opened
+from tacita_service.shards.rows import MEMBER, NUMBER, TIME, WAS, after, id_in, netted, without_empty_columns
+from tacita_service.shards.shard import Shard
+from tacita_service.store.protocol import Change, Item, Span
+
+ROWS_PER_MEMBER = 16
+LEAST_ROWS, _MOST_ENTRIES = 512, 2**20
+ITEMS, FLEET_ITEMS = 128, 2048
+_RESULTS_PER_MEMBER = 3
+LEAST_RESULT_BYTES, _MOST_RESULT_BYTES = 4_000_000, 32_000_000
+_FILED_BYTES = 64_000
+
+
+def log_is_due(shard: Shard, share: float = 1.0) -> bool:
+    head = shard.current
+    rows = max(min(ROWS_PER_MEMBER * head.members, _MOST_ENTRIES // shard.journal.numbers.shape[1]), LEAST_ROWS)
+    share *= 1 - shard.index / (2 * head.shards)
+    crowded = head.journal_items >= share * (FLEET_ITEMS if head.fleet else ITEMS)
+    return head.folded - head.archived >= (1 if crowded else share * rows)
+
+
+def results_due(shard: Shard, record_bytes: int, share: float = 1.0) -> int:
+    """The item up to which results should be filed now.
+
+    A fleet keeps two thirds of them. They feed its stream, and a member that reports again soon is never filed.
+    """
+    head = shard.current
+    items = head.published - head.filed
+    most = min(max(_RESULTS_PER_MEMBER * record_bytes * head.members, LEAST_RESULT_BYTES), _MOST_RESULT_BYTES)
+    if items < share * (FLEET_ITEMS if head.fleet else ITEMS) and head.published_bytes < most:
+        return head.filed
+    through = min(head.filed + items // 3 + 1 if head.fleet else head.published, head.published - 1)
+    return min(through, head.unrelayed - 1) if head.unrelayed else through
+
+
+async def archive(draft: Draft) -> None:
+    """File the rows that have been folded."""
+    shard, head = draft.shard, draft.head
+    rows = netted(shard.journal.rows(head.archived, head.folded))
+    members = rows.numbers[:, MEMBER].astype(np.int64)
+    alive, new = shard.roster.numbers[members, roster.ALIVE] > 0, np.isnan(rows.numbers[:, WAS])
+    floors = shard.progress.numbers[members, progress.FLOOR_TIME : progress.FLOOR_NUMBER + 1]
+    if (alive & ~new).any():
+        edits = rows.where(alive & ~new)
+        _edit(draft.change, await log.filed_with(shard, edits), edits)
+    head.has_ids |= file_observations(draft.change, rows.where(alive & new & after(rows.numbers, *floors.T)))
+    draft.change.drops.append((keys.LOG, keys.journal_key(keys.LOG, head.folded + 1)))
+    head.archived, head.journal_items = head.folded, 0
+
+
+def file_observations(change: Change, rows: Block) -> bool:
+    """Each member's must be in the order of their numbers, and follow those that it has filed. Whether any has an id."""
+    rows = without_empty_columns(rows.taken(rows.numbers[:, MEMBER].argsort(kind="stable")))
+    change.puts += _filed(rows, keys.OBSERVATIONS, NUMBER)
+    change.puts += (identities := [(key, b"") for key in id_keys(rows)])
+    return bool(identities)
+
+
+def id_keys(rows: Block) -> list[bytes]:
+    if not rows.notes:
+        return []
+    places = zip(rows.numbers[:, [MEMBER, NUMBER]].astype(np.int64).tolist(), map(id_in, rows.notes), strict=True)
+    return [keys.id_key(member, given) + number.to_bytes(8) for (member, number), given in places if given]
+
+
+def file_estimates(change: Change, block: Block) -> None:
+    """Each member's must be in the order of their seqs."""
+    change.puts += _filed(block.taken(block.numbers[:, MEMBER].argsort(kind="stable")), keys.ESTIMATES, results.SEQ)
+
+
+def _filed(block: Block, part: bytes, counter: int) -> Iterator[Item]:
+    noted = max((len(note) for note in block.notes or () if isinstance(note, str)), default=0)
+    most = max(_FILED_BYTES // (8 * block.numbers.shape[1] + noted), 1)
+    members, counts = (block.numbers[:, column].astype(np.int64).tolist() for column in (MEMBER, counter))
+    for first, last in zip(*(edges.tolist() for edges in runs(block.numbers[:, MEMBER])), strict=True):
+        for start in range(first, last, most):
+            stop = min(start + most, last)
+            yield keys.numbered_key(members[start], part, counts[stop - 1]), block.part(start, stop).encode()
+
+
+def _edit(change: Change, items: dict[bytes, bytes], edits: Block) -> None:
+    """Corrections and retractions go into the items that hold their observations, if those are still there."""
+    places = {(member, number): row for row, (member, number) in enumerate(edits.numbers[:, :2].tolist())}
+    for key, value in items.items():
+        with suppress(BrokenBlock):
+            old = block_in(value)
+            mine = [places[place] for place in map(tuple, old.numbers[:, :2].tolist()) if place in places]
+            rows = netted(joined([old, edits.taken(np.array(mine, np.int64))]))
+            rows = without_empty_columns(rows.where(~np.isnan(rows.numbers[:, TIME])))
+            change.drops += map(keys.only, {*id_keys(old)} - {*id_keys(rows)})
+            change.puts += [(key, rows.encode())] if len(rows) else []
+            change.drops += [] if len(rows) else [keys.only(key)]
+
+
+async def file_results(draft: Draft, through: int, keep: int) -> None:
+    """File the kept estimates of the oldest items, and the latest of each member that has had none since."""
+    shard, head, change = draft.shard, draft.head, draft.change
+    ends = keys.RESULTS, keys.journal_key(keys.RESULTS, through + 1)
+    (items,) = await shard.read([Span(*ends)])
+    table, kept = shard.progress.numbers, list[list[Block]]()
+    for item in _sound(items):
+        block = item.block
+        members, seqs = block.numbers[:, MEMBER].astype(np.int64), block.numbers[:, results.SEQ]
+        # A member that has been removed has no seq.
+        behind = table[members, progress.SEQ] - seqs
+        wanted = (block.numbers[:, results.KEPT] > 0) & (behind >= 0) & (behind < keep)
+        if not kept or kept[-1][0].heading != block.heading:
+            kept.append([])
+        kept[-1].append(block.where(wanted))
+        for row in np.flatnonzero(behind == 0).tolist():
+            latest = results.item_of(block.part(row, row + 1), item.stamp, item.state(row))
+            change.puts.append((keys.member_key(members.item(row), keys.LATEST), latest))
+    for block in map(joined, kept):
+        file_estimates(change, block)
+        members = np.unique(block.numbers[:, MEMBER].astype(np.int64))
+        for member, seq in zip(members.tolist(), table[members, progress.SEQ].astype(np.int64).tolist(), strict=True):
+            if seq > keep:
+                oldest = keys.numbered_key(member, keys.ESTIMATES, seq - keep + 1)
+                change.drops.append((keys.member_key(member, keys.ESTIMATES), oldest))
+    change.drops.append(ends)
+    head.filed, head.published_bytes = through, max(head.published_bytes - sum(len(value) for _, value in items), 0)
+
+
+def _sound(items: Sequence[Item]) -> Iterator[Opened]:
+    for _, value in items:
+        with suppress(BrokenBlock):
+            yield Opened(value)
