@@ -65,8 +65,12 @@ async def opened(url, standbys=0):
         await store.close()
 
 
-def registration():
-    return Change(Head(1, "edition", token=new_token()), source="text")
+def registration(name, expected=""):
+    return Change(name, expected, Head(1, "edition", token=new_token()), source="text", awaited=True)
+
+
+async def register(store, name):
+    return (await store.commit([registration(name)]))[0]
 
 
 def visitors(node):
@@ -113,7 +117,7 @@ async def test_a_refused_write_is_enough_to_find_the_new_primary(pair):
             address.port = pair.primary.port
             with pytest.raises(Unavailable, match=r"(?i)read.?only"):
                 await store.ping()
-            assert all(await asyncio.gather(*(store.commit(name, "", registration()) for name in "abcdefgh")))
+            assert all(await asyncio.gather(*(register(store, name) for name in "abcdefgh")))
 
 
 @pytest.mark.anyio
@@ -146,8 +150,8 @@ async def test_a_cluster_is_followed_when_the_given_address_has_gone(replicated,
             eventually(lambda: standby in replicated.primaries() and len(replicated.primaries()) == 3, seconds=SOON)
             replicated.wait_until_whole()
             wait_for_standby(standby)
-            change = registration()
-            await persistently(lambda: store.commit(name, "", change))
+            change = registration(name)
+            await persistently(lambda: store.commit([change]))
             with lagging(primary), pytest.raises(Unavailable, match=f"standbys of 127.0.0.1:{standby.port}"):
                 await store.confirm(name, change.head)
 
@@ -196,15 +200,13 @@ def test_the_inbox_is_filtered_while_the_standby_is_away(pair):
 async def test_a_write_of_another_replica_is_confirmed_only_once_the_standby_has_it(redis, name):
     url, primary, standby = redis
     async with opened(url) as other, opened(url, 1) as store:
-        first, second = registration(), registration()
-        await store.commit(name, "", first)
+        await store.commit([first := registration(name)])
         with lagging(standby):
-            await other.commit(name, first.head.token, second)
+            await other.commit([second := registration(name, first.head.token)])
             with pytest.raises(Unavailable, match="too few standbys"):
                 await store.confirm(name, second.head)
-            second = Change(Head(1, "edition", token=new_token()), confirms=True)
             with pytest.raises(Unavailable, match="too few standbys"):
-                await store.commit(name, (await store.head(name)).token, second)
+                await store.commit([second := registration(name, second.head.token)])
         wait_for_standby(primary)
         assert [await store.confirm(name, change.head) for change in (first, second)] == [False, True]
         assert primary.client.keys("*:mark") == []
@@ -216,7 +218,7 @@ async def test_a_registration_waits_for_the_list_of_names_too(replicated):
     name = next(name for name in "abcdefgh" if replicated.pair(name)[1] is not standby)
     async with opened(replicated.url, 1) as store:
         with lagging(standby), pytest.raises(Unavailable, match="too few standbys"):
-            await store.commit(name, "", registration())
+            await register(store, name)
 
 
 @pytest.mark.anyio

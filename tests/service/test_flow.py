@@ -5,16 +5,16 @@ import random
 import socket
 import threading
 
-import orjson
 import pytest
 
 from tacita.base.interruption import Interrupted
-from tacita.filter import Filter
+from tacita.runtime.runner import Runner
 from tacita.tasks.forecast import forecast
-from tacita_service.folding.folder import Folder
+from tacita_service.folding.pacer import Pacer
+from tacita_service.folding.recovery import PastReader
+from tacita_service.folding.run import Run
 from tacita_service.folding.turns import Turns
 from tacita_service.folding.writes import retract, settled
-from tacita_service.store.positions import number_of
 from tests.servers import eventually
 from tests.service.helpers import (
     CHEAP_WELL,
@@ -28,28 +28,29 @@ from tests.service.helpers import (
     unbroken,
     walk_posterior,
 )
-from tests.service.test_refolding import history, send, with_replicas
+from tests.service.inside import facts_of, history, latest, newest, send, with_replicas
 
 
 def between_run_and_commit(monkeypatch, act):
     """Have `act()` change the log while each slice is in flight, the worst moment for it."""
-    run = Folder.run
+    run = Pacer.run
 
-    async def disturbed(folder, folded):
-        await run(folder, folded)
+    async def disturbed(pacer, rows, *seconds):
+        spent = await run(pacer, rows, *seconds)
         await act()
+        return spent
 
-    monkeypatch.setattr(Folder, "run", disturbed)
-    monkeypatch.setattr("tacita_service.folding.folder.PAGE", 8)
-    monkeypatch.setattr("tacita_service.folding.folds._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(Pacer, "run", disturbed)
+    monkeypatch.setattr(Pacer, "at_once", lambda pacer, rows: False)
+    monkeypatch.setattr("tacita_service.folding.pacer.MOST_ROWS", 8)
+    monkeypatch.setattr("tacita_service.folding.folder.PATIENCE_SECONDS", 1e-9)
 
 
-@pytest.mark.parametrize("evicting", [False, True])
-def test_estimates_flow_though_a_late_reading_arrives_during_every_slice(address, monkeypatch, evicting):
+def test_estimates_flow_though_a_late_reading_arrives_during_every_slice(address, monkeypatch):
     text, readings = keeping(CHEAP_WELL, 400), series(1400)
     late, punctual = readings[:1000:4], [each for k, each in enumerate(readings) if k % 4 or k >= 1000]
     log, seen = [], []
-    monkeypatch.setattr("tacita_service.folding.slice.SECONDS", 60)
+    monkeypatch.setattr("tacita_service.folding.pacer.SECONDS", 60)
 
     async def scenario(replicas, name):
         service = replicas[0]
@@ -59,11 +60,9 @@ def test_estimates_flow_though_a_late_reading_arrives_during_every_slice(address
 
         async def act():
             if late:
-                head = (await send(service, name, [late.pop(0), *punctual[:3]]))[1]
+                await send(service, name, [late.pop(0), *punctual[:3]])
                 del punctual[:3]
-                seen.append(head)
-                if evicting and head.missed_from:
-                    service.worker(name).evict()
+                seen.append(service.worker(name).root.head)
 
         between_run_and_commit(monkeypatch, act)
         await act()
@@ -75,7 +74,7 @@ def test_estimates_flow_though_a_late_reading_arrives_during_every_slice(address
 
     with_replicas(address, text, scenario, count=1)
     assert max(later - earlier for earlier, later in zip(*(change_points(seen)[k:] for k in (0, 1)), strict=False)) <= 4
-    assert seen[-1].revisions > 0
+    assert any("revises_from" in estimate for estimate in log[:-20])
 
 
 def change_points(heads):
@@ -92,30 +91,26 @@ def test_any_edits_in_flight_end_at_the_estimate_of_what_remains_and_answers_ref
     chance, remaining, steps, waits = random.Random(seed), {}, iter(range(1, 10_000)), []
 
     async def scenario(replicas, name):
-        async def reflected(service, head, bit):
-            await settled(service.worker(name), head)
-            total = (await history_now(service))["mean"]["x"]
-            assert int(total) >> bit & 1
-
-        async def history_now(service):
-            return orjson.loads((await service.store.latest([name]))[0].json)
+        async def reflected(service, receipt, bit):
+            assert await settled(service.worker(name), receipt.born, receipt.offsets)
+            assert int((await latest(service, name))["mean"]["x"]) >> bit & 1
 
         async def act():
             step, service = next(steps), chance.choice(replicas)
             if step > 150:
                 return
-            kept = [entry for entry in await service.store.newest(name, 12) if entry.id.startswith("o")]
+            kept = [entry for entry in await newest(service, name, 12) if entry.id.startswith("o")]
             fields = {
                 "time": max(step - chance.choice((0, 0, 1, 2, 5, 20)), 0),
             }
             if kept and chance.random() < 0.2:
                 victim = chance.choice(kept)
-                await retract(service.worker(name), number_of(victim.position))
+                await retract(service.worker(name), "", victim.number)
                 del remaining[victim.id]
             elif step % 5 == 0:
                 remaining[f"w{step}"] = 2 ** (20 + step // 5)
-                _, head = await send(service, name, [fields | {"dose": remaining[f"w{step}"], "id": f"w{step}"}])
-                waits.append(asyncio.create_task(reflected(service, head, 20 + step // 5)))
+                receipt = await send(service, name, [fields | {"dose": remaining[f"w{step}"], "id": f"w{step}"}])
+                waits.append(asyncio.create_task(reflected(service, receipt, 20 + step // 5)))
             else:
                 identity = chance.choice(kept).id if kept and chance.random() < 0.3 else f"o{step}"
                 remaining[identity] = step
@@ -134,8 +129,8 @@ def test_any_edits_in_flight_end_at_the_estimate_of_what_remains_and_answers_ref
         await asyncio.gather(*waits)
         estimates = await history(replicas[0], name)
         assert estimates[-1]["mean"]["x"] == sum(remaining.values())
-        head, _ = await replicas[0].worker(name).refresh()
-        assert (head.kept, head.trimmed + head.kept) == (len(await replicas[0].store.newest(name, 999)), len(remaining))
+        facts = await facts_of(replicas[0], name)
+        assert (facts.kept, facts.trimmed + facts.kept) == (len(await newest(replicas[0], name, 999)), len(remaining))
 
     with_replicas(address, text, scenario)
 
@@ -144,7 +139,7 @@ def test_any_edits_in_flight_end_at_the_estimate_of_what_remains_and_answers_ref
 def test_a_change_within_a_slice_in_flight_is_not_lost(address, monkeypatch, change):
     text, readings, late, pending = keeping(WALK, 2), series(8), {"time": 0.75, "y": 3}, [change]
     changed = asyncio.Event()
-    monkeypatch.setattr("tacita_service.folding.slice.SECONDS", 60)
+    monkeypatch.setattr("tacita_service.folding.pacer.SECONDS", 60)
 
     async def scenario(replicas, name):
         service = replicas[0]
@@ -152,7 +147,7 @@ def test_a_change_within_a_slice_in_flight_is_not_lost(address, monkeypatch, cha
         async def act():
             if pending:
                 is_late = pending.pop().startswith("late")
-                await (send(service, name, [late]) if is_late else retract(service.worker(name), 8))
+                await (send(service, name, [late]) if is_late else retract(service.worker(name), "", 8))
                 changed.set()
 
         between_run_and_commit(monkeypatch, act)
@@ -185,37 +180,38 @@ def test_a_fold_that_has_published_its_revision_does_not_count_it_again(address)
     with_replicas(address, WELL, scenario, count=1)
 
 
-def test_a_late_reading_that_slips_in_before_a_recovery_reads_the_log_gets_its_revision(address):
+def test_a_late_reading_that_slips_in_before_a_recovery_reads_the_log_gets_its_revision(address, monkeypatch):
     late = {"time": 2.25, "y": 3}
 
     async def scenario(replicas, name):
-        service, following = replicas[0], replicas[0].store.following
+        service, read = replicas[0], PastReader.read
         await send(service, name, series(6))
         await history(service, name)
 
         async def overtaken(*arguments):
-            service.store.following = following
+            monkeypatch.undo()
             await send(service, name, [late])
-            return await following(*arguments)
+            return await read(*arguments)
 
         service.worker(name).evict()
-        service.store.following = overtaken
+        monkeypatch.setattr(PastReader, "read", overtaken)
         await send(service, name, series(1, first=7))
+        await history(service, name)
         assert 2.25 in [each.get("revises_from") for each in await history(service, name)]
 
-    with_replicas(address, WELL, scenario, count=1)
+    with_replicas(address, CHEAP_WELL, scenario, count=1)
 
 
 @pytest.mark.parametrize("failure", [MemoryError(), RuntimeError("can't start new thread"), OSError(24, "files")])
 def test_the_machines_trouble_delays_a_reading_and_skips_none(monkeypatch, failure):
-    assimilate, short = Filter.assimilate, threading.Event()
+    ordinary, short = Runner.ordinary, threading.Event()
 
-    def fragile(flt, observation):
+    def fragile(*arguments):
         if short.is_set():
             raise failure
-        return assimilate(flt, observation)
+        return ordinary(*arguments)
 
-    monkeypatch.setattr(Filter, "assimilate", fragile)
+    monkeypatch.setattr(Runner, "ordinary", fragile)
     with serving(":memory:", wait_seconds=0.1) as api:
         api.register("m", WALK)
         api.observe("m", {"time": 1, "y": 1})
@@ -229,15 +225,16 @@ def test_the_machines_trouble_delays_a_reading_and_skips_none(monkeypatch, failu
 
 
 def test_a_quick_model_passes_more_slow_backlogs_than_there_are_threads(monkeypatch):
-    released, assimilate, running = threading.Event(), Filter.assimilate, []
+    released, advance, running = threading.Event(), Run.advance, []
 
-    def held(flt, observation):
-        if flt.model.name != "quick":
-            running.append(flt.model.name)
+    def held(run, planned):
+        if run.definition.model.name != "quick":
+            running.append(run)
             released.wait(60)
-        return assimilate(flt, observation)
+            raise MemoryError
+        return advance(run, planned)
 
-    monkeypatch.setattr(Filter, "assimilate", held)
+    monkeypatch.setattr(Run, "advance", held)
     with serving(":memory:", wait_seconds=20) as api:
         try:
             for number in range(300):
@@ -247,7 +244,6 @@ def test_a_quick_model_passes_more_slow_backlogs_than_there_are_threads(monkeypa
             assert api.observe("quick", series(50))["estimate"]["seq"] == 50
             assert 0 < len(running) <= 32
         finally:
-            monkeypatch.setattr(Filter, "assimilate", lambda flt, observation: None)
             released.set()
 
 

@@ -8,6 +8,7 @@ import threading
 import pytest
 
 from tacita.filter import Filter
+from tacita_service.folding.run import Run
 from tests.servers import Tacita, eventually
 from tests.service.helpers import WALK, WELL, Api, refused, series, serving, unbroken
 
@@ -15,14 +16,14 @@ from tests.service.helpers import WALK, WELL, Api, refused, series, serving, unb
 @pytest.fixture
 def stuck(monkeypatch):
     """Models named `slow…` look expensive, and their updates last until this event is set."""
-    released, assimilate, cost = threading.Event(), Filter.assimilate, Filter.cost
+    released, advance, cost = threading.Event(), Run.advance, Filter.cost
 
-    def held(flt, observation):
-        if flt.model.name.startswith("slow"):
+    def held(run, planned):
+        if run.definition.model.name.startswith("slow"):
             released.wait(60)
-        return assimilate(flt, observation)
+        return advance(run, planned)
 
-    monkeypatch.setattr(Filter, "assimilate", held)
+    monkeypatch.setattr(Run, "advance", held)
     monkeypatch.setattr(
         Filter, "cost", lambda flt, *gap: 1e12 if flt.model.name.startswith("slow") else cost(flt, *gap)
     )
@@ -33,7 +34,7 @@ def stuck(monkeypatch):
 def test_slow_models_hold_up_no_other_and_fill_only_their_own_backlog(address, stuck):
     with serving(address, max_backlog=10) as api:
         for name in ("slow1", "slow2", "slow3", "quick"):
-            api.register(name, WELL)
+            api.register(name, f"{WELL}# {name}")
         for name in ("slow1", "slow2", "slow3"):
             assert api.try_sending(name, series(8), wait="false").status_code == 202
         full = api.try_sending("slow1", series(3, first=9))

@@ -29,7 +29,7 @@ integrator: {step: 1}
 """
     api.register(name, text)
     shown = api.read(name)
-    assert shown.keys() == schemas.Model.model_validate(shown).model_dump().keys()
+    assert shown.keys() == schemas.Model.model_validate(shown).model_dump().keys() - {"members", "fleet"}
     assert (shown["source"], shown["description"], shown["time_unit"]) == (text, "A heading.", "min")
     assert [shown[part] for part in ("states", "parameters", "outputs", "inputs", "sensors")] == [
         *(["heading"], ["gain"], ["twice"], ["rudder"], ["compass", "other"])
@@ -42,13 +42,6 @@ def test_a_bad_model_names_its_line_and_changes_nothing(api, name):
     problem = refused(api.put(f"/v1/models/{name}", content=WALK.replace("value: x", "value: z")), 422, "invalid_model")
     assert (problem["line"], problem["key"]) == (5, "sensors.y.value")
     refused(api.get(f"/v1/models/{name}"), 404, "no_model")
-
-
-def test_a_fleet_is_refused_and_not_filtered_as_one_thing(sqlite_api):
-    problem = refused(sqlite_api.put("/v1/models/packs", content=WALK + "fleet: {key: pack}"), 422, "invalid_model")
-    assert problem["key"] == "fleet"
-    assert "`tacita run` or `tacita.Fleet`" in problem["detail"]
-    refused(sqlite_api.get("/v1/models/packs"), 404, "no_model")
 
 
 @pytest.mark.parametrize("bad", ["-x", "a b", "a%7Bb%7D", "x" * 129, "x%0A"])

@@ -8,6 +8,7 @@ from tests.service.helpers import WALK, refused, series, serving
 ROUTES = {
     "/v1/models": {"get"},
     "/v1/models/{name}": {"get", "put", "delete"},
+    "/v1/models/{name}/members": {"get", "post", "delete"},
     "/v1/models/{name}/observations": {"get", "post"},
     "/v1/models/{name}/observations/{number}": {"delete"},
     "/v1/models/{name}/estimate": {"get"},

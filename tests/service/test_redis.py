@@ -102,13 +102,13 @@ def test_meddling_with_the_public_streams_does_not_stop_a_model(api, name):
     api.observe(name, series(2))
     api.redis.xadd(key(name, "estimates"), {"time": 5, "y": 1})
     api.observe(name, series(1, first=3))
-    assert [estimate["seq"] for estimate in api.everything(name)] == [1, 2, 3]
+    assert [fields["seq"] for fields in entries(api.redis, name, "estimates")] == ["1", "2", "3"]
     api.redis.delete(key(name, "estimates"))
     with api.subscribe(name, after=0) as events:
-        assert [(kind, seq) for kind, seq, _ in islice(events, 2)] == [("gap", ""), ("message", "3")]
+        assert [(kind, seq) for kind, seq, _ in islice(events, 2)] == [("message", "1"), ("message", "2")]
     for part in ("estimates", "observations"):
         api.redis.set(key(name, part), "not a stream")
-    assert api.everything(name) == []
+    assert [estimate["seq"] for estimate in api.everything(name)] == [1, 2, 3]
     assert api.observe(name, series(1, first=4))["estimate"]["seq"] == 4
     assert api.metrics()["tacita_backlog", name] == 0
 
@@ -117,7 +117,7 @@ def test_deleting_a_model_removes_every_key(api, name):
     api.register(name, WELL)
     append(api.redis, name, [{"time": -1}, *series(120)])
     api.settle(name, 120)
-    assert len(list(api.redis.scan_iter(key(name, "*")))) == 8
+    assert len(list(api.redis.scan_iter(key(name, "*")))) == 6
     api.delete(f"/v1/models/{name}")
     assert list(api.redis.scan_iter(key(name, "*"))) == []
 

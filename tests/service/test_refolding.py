@@ -1,60 +1,25 @@
 """Whatever the order of arrival, the edits and the restarts, the latest estimate is that of the log in time order."""
 
 import asyncio
-import itertools
 import random
-from contextlib import AsyncExitStack
 from itertools import pairwise
 
-import orjson
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tacita.base.errors import ObservationError, TacitaError
-from tacita.filter import Filter
-from tacita_service.folding import checkpoints
-from tacita_service.folding.admission import Batch
-from tacita_service.folding.history import History
-from tacita_service.folding.registry import register
-from tacita_service.folding.service import Service
-from tacita_service.folding.writes import observe, retract, settled
-from tacita_service.settings import Settings
-from tacita_service.store.positions import number_of
+from tacita.runtime.checkpoint import Checkpoint
+from tacita.runtime.detached import Detached
+from tacita.runtime.runner import Runner
+from tacita.runtime.sweep import Sweep
+from tacita_service.folding.writes import retract
+from tacita_service.shards import marks as checkpoints
+from tacita_service.shards.marks import Mark
 from tests.service.helpers import WALK, WELL, keeping, posterior, series, serving, unbroken, walk_posterior
+from tests.service.inside import facts_of, history, newest, send, with_replicas
 
-_names = (f"m{number}" for number in itertools.count())
 SEEDED = settings(max_examples=15, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
-
-
-async def send(service, name, observations, **options):
-    async def parse(definition):
-        return Batch([(None, definition.parser.parse(fields)[0]) for fields in observations], definition, **options)
-
-    return await observe(service.worker(name), parse)
-
-
-async def history(service, name):
-    worker = service.worker(name)
-    head = await settled(worker, (await worker.refresh())[0])
-    assert not head.pending
-    return [orjson.loads(json) for _, json in (await History(service.store, name, head).page(0, 10_000))[0]]
-
-
-def with_replicas(address, text, scenario, count=2):
-    """Run `scenario(replicas, name)`. Each replica takes itself for the owner, so they race for every commit."""
-
-    async def run():
-        async with AsyncExitStack() as stack:
-            services = (Service(Settings(store=address)) for _ in range(count))
-            replicas = [await stack.enter_async_context(service.running()) for service in services]
-            name = next(_names)
-            for replica in replicas:
-                replica.store.owns = name.__eq__
-            await register(replicas[0].worker(name), await replicas[0].definitions.parse(text.encode(), name), None)
-            await scenario(replicas, name)
-
-    asyncio.run(run())
 
 
 @SEEDED
@@ -84,11 +49,10 @@ def test_any_mix_of_edits_trimming_and_eviction_ends_at_the_estimate_of_what_rem
     remaining = {}
 
     async def edit(service, name, step):
-        head, _ = await service.worker(name).refresh()
-        kept = await service.store.newest(name, 6)
+        numbers, kept = (await facts_of(service, name)).numbers, await newest(service, name, 6)
         if kept and chance.random() < 0.15:
             victim = chance.choice(kept)
-            await retract(service.worker(name), number_of(victim.position))
+            await retract(service.worker(name), "", victim.number)
             del remaining[victim.id]
             return
         identity = chance.choice(kept).id if kept and chance.random() < 0.25 else f"o{step}"
@@ -97,11 +61,11 @@ def test_any_mix_of_edits_trimming_and_eviction_ends_at_the_estimate_of_what_rem
             "y": chance.random(),
             "id": identity,
         }
-        _, stored = await send(service, name, [fields], correct=True)
-        if stored.numbers > head.numbers and identity in remaining:
+        await send(service, name, [fields], correct=True)
+        if (await facts_of(service, name)).numbers > numbers and identity in remaining:
             # It was trimmed just now, so its id was free, and this is another observation.
             remaining[f"trimmed at {step}"] = remaining.pop(identity)
-        remaining[identity] = (remaining.get(identity, (head.numbers + 1,))[0], fields)
+        remaining[identity] = (remaining.get(identity, (numbers + 1,))[0], fields)
 
     async def scenario(replicas, name):
         for step in range(120):
@@ -115,9 +79,9 @@ def test_any_mix_of_edits_trimming_and_eviction_ends_at_the_estimate_of_what_rem
             if remaining and step % 20 == 19:
                 log = [fields for _, fields in sorted(remaining.values(), key=lambda kept: (kept[1]["time"], kept[0]))]
                 assert posterior((await history(service, name))[-1]) == posterior(unbroken(text, name, log)[-1])
-        head, _ = await service.worker(name).refresh()
-        assert head.trimmed > 0
-        assert (head.kept, head.trimmed + head.kept) == (len(await service.store.newest(name, 999)), len(remaining))
+        facts = await facts_of(service, name)
+        assert facts.trimmed > 0
+        assert (facts.kept, facts.trimmed + facts.kept) == (len(await newest(service, name, 999)), len(remaining))
 
     with_replicas(address, text, scenario)
 
@@ -126,7 +90,7 @@ def test_any_mix_of_edits_trimming_and_eviction_ends_at_the_estimate_of_what_rem
 def test_checkpoints_are_few_and_never_far_from_a_late_reading(keep):
     marks, step = [], checkpoints.interval(keep)
     for rank in range(step, 3 * keep + 20, step):
-        marks, floor = checkpoints.thinned([*marks, (f"{rank:09}", rank, "")], rank, keep)
+        marks, floor = checkpoints.thinned([*marks, Mark((rank, rank), rank, 0)], rank, keep)
         assert len(marks) <= 32
         assert floor is None or (floor == marks[0] and keep <= rank - floor[1] <= keep + keep // 8 + step)
         assert all(later[1] - earlier[1] <= max(rank - later[1], step) for earlier, later in pairwise(marks))
@@ -134,15 +98,16 @@ def test_checkpoints_are_few_and_never_far_from_a_late_reading(keep):
 
 
 def spoil_checkpoints(monkeypatch, after):
-    restore = Filter.restore
+    """As after an upgrade, the states that were stored with the latest estimates are of no use either."""
+    loads = Detached.loads
 
-    def fussy(model, data):
-        flt = restore(model, data)
-        if flt.count > after:
+    def fussy(members, data, values):
+        if Checkpoint(data).taken > after:
             raise TacitaError("this checkpoint is of another version")
-        return flt
+        return loads(members, data, values)
 
-    monkeypatch.setattr(Filter, "restore", fussy)
+    monkeypatch.setattr(Detached, "loads", fussy)
+    monkeypatch.setattr("tacita_service.folding.definitions.source_digest", lambda: b"another")
 
 
 @pytest.mark.parametrize("usable", [0, 100])
@@ -169,18 +134,27 @@ def test_with_no_usable_checkpoint_a_trimmed_log_restarts_from_the_prior_and_say
 
 
 @pytest.mark.parametrize("failure", [ZeroDivisionError("in a system"), ObservationError("over a new limit")])
-def test_an_observation_that_raises_is_marked_and_never_blocks_the_log(sqlite_api, name, monkeypatch, failure):
-    assimilate = Filter.assimilate
+@pytest.mark.parametrize("before", [0, 20])
+def test_an_observation_that_raises_is_marked_and_blocks_nothing(sqlite_api, name, monkeypatch, failure, before):
+    """Among few rows, and among so many that they go through the kernel together."""
+    ordinary, sweep = Runner.ordinary, Sweep.run
 
-    def fragile(flt, observation):
+    def fragile(runner, carried, observation):
         if observation.values.get("y") == 13:
             raise failure
-        return assimilate(flt, observation)
+        return ordinary(runner, carried, observation)
 
-    monkeypatch.setattr(Filter, "assimilate", fragile)
+    def fragile_sweep(self, *arguments):
+        sweep(self, *arguments)
+        if (self.columns.table == 13).any():
+            raise failure
+
+    monkeypatch.setattr(Runner, "ordinary", fragile)
+    monkeypatch.setattr(Sweep, "run", fragile_sweep)
     sqlite_api.register(name, WALK)
-    sqlite_api.observe(name, [{"time": time, "y": reading} for time, reading in ((1, 1), (2, 13), (3, 3))])
-    _, skipped, last = sqlite_api.everything(name)
+    rows = [{"time": time, "y": reading} for time, reading in ((1, 1), (2, 13), (3, 3))]
+    sqlite_api.observe(name, [{"time": 0}] * before + rows)
+    _, skipped, last = sqlite_api.everything(name)[before:]
     assert [warning["code"] for warning in skipped["warnings"]] == ["skipped"]
     assert last["mean"]["x"] == pytest.approx(walk_posterior([(1, 1), (3, 3)])[0])
-    assert [entry.get("skipped") for entry in sqlite_api.everything(name, "observations")] == [None, True, None]
+    assert [entry.get("skipped") for entry in sqlite_api.everything(name, "observations")][before:] == [None, True, None]

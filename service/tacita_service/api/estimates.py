@@ -67,7 +67,7 @@ async def list_estimates(
     if last and (after or start or end):
         raise Refusal("invalid_request", "cannot be combined with after, from or to", field="last")
     history = None if member is None else History(shard, member, definition.model.keep)
-    dated = shard.progress.numbers.item(member, progress.DATED) > 0 if history and history.seq else None
+    dated = shard.progress.numbers.item(member or 0, progress.DATED) > 0 if history and history.seq else None
     low, high = moment_in(start, "from", dated, definition), moment_in(end, "to", dated, definition)
     span = -math.inf if low is None else ticks_of(low), math.inf if high is None else ticks_of(high)
 
@@ -79,9 +79,14 @@ async def list_estimates(
 
     async def pages(following: int | None, left: float) -> AsyncIterator[str]:
         writer = EstimateWriter(text := io.StringIO(), definition.model, revisions=True)
+
+        def write(documents: list[bytes]) -> None:
+            for document in documents:
+                writer.write(orjson.loads(document))
+
         while following is not None and left:
             documents, following = await page(following, int(min(left, PER_PAGE)))
-            await worker.shared.compute.tables.run(lambda rows=documents: [*map(writer.write, map(orjson.loads, rows))])  # type: ignore[misc,arg-type]
+            await worker.shared.compute.tables.run(write, documents)
             yield text.getvalue()
             left -= len(documents)
             text.truncate(text.seek(0))

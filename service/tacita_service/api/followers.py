@@ -54,7 +54,8 @@ class MemberFollower:
         self, worker: Worker, shard: Shard, member: int | None, key: str, definition: Definition, after: int | None
     ) -> None:
         self._worker, self._shard, self._key, self._model = worker, shard, key, definition.model
-        self._member, self._born, self.shards = member or 0, shard.current.born, [shard]
+        self._member, self._born = member or 0, shard.current.born
+        self.shards: Sequence[Shard] = [shard]
         self._count = _PAGE_BYTES // (8 * definition.width) + 1
         self._after = max(self._seq() - 1, 0) if after is None else after
         self.opening = b"id: %d\n" % self._after if after is None else b""

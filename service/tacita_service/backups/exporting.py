@@ -63,7 +63,7 @@ async def export_models(store: Store, output: IO[bytes], names: Sequence[str] = 
 
 
 async def _export(store: Store, name: str, output: IO[bytes], report: Report) -> None:
-    """Nothing is written before the first member has been read, so a model that is replaced until then is read again."""
+    """Nothing is written until the first member has been read, so a model replaced before that is read again."""
     for _ in range(_ATTEMPTS):
         troubles, model, members = list[str](), None, 0
         try:

@@ -152,15 +152,16 @@ class _Member:
 
     def describe(self, fields: dict[str, Any]) -> None:
         labels, ahead = {name: str(text) for name, text in fields["labels"].items()}, map(_position, fields["ahead"])
+        facts: dict[str, Any] = {name: int(fields[name]) for name in _COUNTS}
+        facts |= {name: _position(fields[name]) for name in _POSITIONS}
         self.record = MemberRecord(
             Description(self.record.description.key, labels, settings_in(fields["parameters"]), list(ahead)),
-            *(int(fields[name]) for name in _COUNTS),
-            bool(fields["dated"]),
-            None if fields["refused"] is None else float(fields["refused"]),
-            list(map(int, fields["skipped"])),
-            *(_position(fields[name]) for name in _POSITIONS),
-            END if fields["stale"] is None else _position(fields["stale"]),
+            dated=bool(fields["dated"]),
+            refused=None if fields["refused"] is None else float(fields["refused"]),
+            skipped=list(map(int, fields["skipped"])),
+            stale=END if fields["stale"] is None else _position(fields["stale"]),
             keeps_latest=bool(fields["keeps_latest"]),
+            **facts,
         )
         self.expected = int(fields["lines"])
 

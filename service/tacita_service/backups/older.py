@@ -27,19 +27,22 @@ def records_of(snapshot: Snapshot) -> tuple[ModelRecord, MemberRecord] | None:
     some_time = head.latest or head.time
     return model, MemberRecord(
         Description("", ahead=list(map(_position, head.ahead))),
-        head.numbers,
+        numbers=head.numbers,
         # What had been trimmed at a refilter was no longer counted, and its floor was forgotten.
-        head.trimmed + head.forgotten,
-        head.forgotten,
-        head.sorted_from,
-        bool(some_time) and isinstance(time_of(some_time), datetime),
-        ticks_of(time_of(head.refused)) if head.refused else None,
-        head.skipped,
-        *map(_position, (head.first, head.floor, head.continued, head.frontier)),
-        _position(head.revises_from) if head.revises_from else END,
-        rows,
-        [(_position(position), snapshot.checkpoint(key)) for position, _, key in head.checkpoints],
-        [json for _, json in snapshot.estimates()],
+        trimmed=head.trimmed + head.forgotten,
+        forgotten=head.forgotten,
+        sorted_from=head.sorted_from,
+        dated=bool(some_time) and isinstance(time_of(some_time), datetime),
+        refused=ticks_of(time_of(head.refused)) if head.refused else None,
+        skipped=head.skipped,
+        first=_position(head.first),
+        floor=_position(head.floor),
+        switch=_position(head.continued),
+        front=_position(head.frontier),
+        stale=_position(head.revises_from) if head.revises_from else END,
+        rows=rows,
+        checkpoints=[(_position(position), snapshot.checkpoint(key)) for position, _, key in head.checkpoints],
+        estimates=[json for _, json in snapshot.estimates()],
     )
 
 

@@ -116,16 +116,20 @@ class ShardReader:
         if self._lost_table:
             return MemberRecord(shard.roster.description(member))
         names, facts = shard.roster.numbers[member].tolist(), shard.progress.numbers[member].tolist()
-        places = progress.FLOOR_TIME, progress.SWITCH_TIME, progress.FRONT_TIME, progress.STALE_TIME
         return MemberRecord(
             shard.roster.description(member),
-            int(names[roster.NUMBERS]),
-            *(int(facts[column]) for column in (progress.TRIMMED, progress.FORGOTTEN, progress.SORTED_FROM)),
-            names[roster.DATED] > 0,
-            None if math.isnan(names[roster.REFUSED]) else names[roster.REFUSED],
-            shard.progress.skipped.get(member, ()),
-            position_in(names, roster.FIRST_TIME),
-            *(position_in(facts, column) for column in places),
+            numbers=int(names[roster.NUMBERS]),
+            trimmed=int(facts[progress.TRIMMED]),
+            forgotten=int(facts[progress.FORGOTTEN]),
+            sorted_from=int(facts[progress.SORTED_FROM]),
+            dated=names[roster.DATED] > 0,
+            refused=None if math.isnan(names[roster.REFUSED]) else names[roster.REFUSED],
+            skipped=shard.progress.skipped.get(member, ()),
+            first=position_in(names, roster.FIRST_TIME),
+            floor=position_in(facts, progress.FLOOR_TIME),
+            switch=position_in(facts, progress.SWITCH_TIME),
+            front=position_in(facts, progress.FRONT_TIME),
+            stale=position_in(facts, progress.STALE_TIME),
         )
 
     def _changes(self, members: np.ndarray) -> dict[int, list[tuple[float, float]]]:

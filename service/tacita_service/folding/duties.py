@@ -1,4 +1,4 @@
-"""What the owner of a model's first shard does for the whole model: migrating it, completing changes, reading its inbox."""
+"""What the owner of a model's first shard does for all of it: migrating, completing changes, reading the inbox."""
 
 from contextlib import suppress
 from functools import partial

@@ -16,7 +16,7 @@ FEW = 16
 """So many cheap updates need not wait for their turn behind other models' backlogs."""
 MOST_ROWS = 8192
 _INLINE_PACE, _DEAR_SECONDS = 0.002, 0.001
-_GROWTH = 8
+_GROWTH, _MOST_NEW = 8, 512
 
 
 class Pacer:
@@ -65,9 +65,10 @@ class Pacer:
         compiled = members.base.stepper is not None and not members.base.events and self.pace < 1e-4
         quick = 0 < self.pace < _INLINE_PACE and not (compiled and self.pace * run.left > TURN_SECONDS)
         planned = run.plan(self.rows_for(TURN_SECONDS if quick else SECONDS))
-        longest, mean = run.gaps(planned)
-        if longest == math.inf:
-            return run.plan(self.rows_for(SECONDS)) if quick else planned, self.pace, False
+        longest, mean, has_prior = run.gaps(planned)
+        if has_prior:
+            # A first update may take a hundred times as long as a later one.
+            planned, quick = run.plan(min(self.rows_for(SECONDS), _MOST_NEW)), False
         seconds = run.definition.seconds_for(longest, dated := run.is_dated(planned))
         if seconds < _DEAR_SECONDS:
             return planned, self.pace, quick and not run.at.settings

@@ -1,4 +1,4 @@
-"""Turning a slice's results into published estimates: their seqs, which of them are kept, and the members' summaries."""
+"""A slice's results as published estimates: their seqs, which of them are kept, and the members' summaries."""
 
 import math
 from collections.abc import Mapping

@@ -160,7 +160,8 @@ async def _judge(
         raise Refusal(
             "model_differs",
             f'"{worker.name}" is registered with other contents; add ?history=refilter to run its kept observations '
-            "through the new model, ?history=continue to go on from its present belief, or ?history=drop to start afresh",
+            "through the new model, ?history=continue to go on from its present belief, or ?history=drop to start "
+            "afresh",
         )
     if head.fleet != (new.model.fleet is not None):
         cause = (

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -123,7 +124,7 @@ def _check_times(shard: Shard, rows: Block, definition: Definition) -> None:
 
 async def refilter(shard: Shard) -> Adoption:
     """Every member starts from the new model's prior, at its oldest kept observation."""
-    trimmed, oldest = shard.progress.numbers[: shard.current.size, progress.TRIMMED].copy(), {}
+    trimmed, oldest = shard.progress.numbers[: shard.current.size, progress.TRIMMED].copy(), dict[int, Any]()
     async for rows in _logs(shard, np.flatnonzero(trimmed)):
         oldest |= {
             int(row[0]): row[1:] for row in rows.numbers[runs(rows.numbers[:, MEMBER])[0]][:, [MEMBER, TIME, NUMBER]]
@@ -154,7 +155,8 @@ async def refilter(shard: Shard) -> Adoption:
 
 def check_unknowns(old: Definition, new: Definition) -> None:
     try:
-        checkpoint.check_unknowns(*(checkpoint.outline(each.model)["unknowns"] for each in (old, new)), new.model)
+        saved, wanted = (checkpoint.outline(each.model)["unknowns"] for each in (old, new))
+        checkpoint.check_unknowns(saved, wanted, new.model)
     except TacitaError as error:
         raise Refusal("conflict", f"{error}; use ?history=refilter or ?history=drop instead") from None
 
@@ -214,7 +216,7 @@ async def _beliefs(
 
 
 async def _named(shared: Shared, shard: Shard, old: Definition) -> list[Item]:
-    """A plain model's checkpoints of format 1, saved again. They hold no names, so only their own model can read them."""
+    """A plain model's checkpoints of format 1, saved again. Without names, only their own model can read them."""
     async with shard.lock:
         (items,) = await shard.read([Span(*marks.all_of(0))])
 

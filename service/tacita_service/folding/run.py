@@ -12,7 +12,7 @@ import numpy as np
 from tacita.base.cpu import working_seconds
 from tacita.base.estimate import Estimate, Notice
 from tacita.base.row import HEALTH, HEALTHS, NOTED, SEQ
-from tacita.base.times import Moment, from_ticks
+from tacita.base.times import Moment, from_ticks, ticks_of
 from tacita.data.observation import Observation
 from tacita.jit.engine import Array, Indices
 from tacita.runtime.detached import Held
@@ -70,7 +70,7 @@ class Pass(NamedTuple):
 
 
 class Run:
-    """Its `Starts` move on with it. `results` has a row for each of the rows with `every`, and otherwise each slot's last.
+    """Its `Starts` move on with it. `results` has each row's with `every`, and otherwise each slot's last.
 
     A row of results whose seq is 0 stands for no estimate at all: its model is beyond use.
     """
@@ -121,15 +121,16 @@ class Run:
         edge = next((after for after, _ in self.at.settings[slot] if after >= begin), (math.inf, 0.0))
         return bisect_right(range(first, first + count), edge, key=lambda row: position_at(self.rows, row))
 
-    def gaps(self, planned: Pass) -> tuple[float, float]:
-        """The longest and the mean, in ticks. The longest is infinite if a member begins at its prior."""
+    def gaps(self, planned: Pass) -> tuple[float, float, bool]:
+        """The longest and the mean, in ticks, and whether any member begins at its prior."""
         times, before = self.rows.numbers[planned.rows, TIME], self.at.positions[planned.slots]
-        if not (begun := before[:, 1] > 0).all():
-            return math.inf, 0.0
-        earlier = np.empty(len(times))
-        earlier[1:], earlier[(planned.counts.cumsum() - planned.counts)[begun]] = times[:-1], before[:, 0]
+        firsts, earlier = planned.counts.cumsum() - planned.counts, np.empty(len(times))
+        earlier[1:], earlier[firsts] = times[:-1], before[:, 0]
+        if has_prior := not before[:, 1].all():
+            new, start = firsts[before[:, 1] == 0], self.definition.model.time.start
+            earlier[new] = times[new] if start is None else ticks_of(start)
         gaps = times - earlier
-        return gaps.max(), gaps.sum() / len(gaps)
+        return gaps.max(), gaps.sum() / len(gaps), has_prior
 
     def is_dated(self, planned: Pass) -> bool:
         return bool(self.rows.numbers.item(planned.rows.item(0), DATED))
@@ -150,9 +151,9 @@ class Run:
         after = self._swept(keys, states, values, planned.counts, rows, results)
         if after is None:
             after, first = [], 0
-            for slot, count, *member in zip(slots, planned.counts.tolist(), keys, states, values, strict=True):
+            for slot, count, key, state, own in zip(slots, planned.counts.tolist(), keys, states, values, strict=True):
                 span, first = range(first, first + count), first + count
-                after.append(self._one_by_one(*member, rows, span, results, skipped.setdefault(slot, [])))
+                after.append(self._one_by_one(key, state, own, rows, span, results, skipped.setdefault(slot, [])))
         cpu = working_seconds() - cpu
         self._move_on(planned, after, values, results, time.perf_counter() - began)
         for slot, numbers in skipped.items():

@@ -23,7 +23,7 @@ from tacita_service.shards import log, roster
 from tacita_service.shards.blocks import Block, runs
 from tacita_service.shards.draft import Draft
 from tacita_service.shards.roster import Description
-from tacita_service.shards.rows import DATED, FIXED, MEMBER, NUMBER, TIME, WAS, id_in, observation_at, time_at
+from tacita_service.shards.rows import DATED, MEMBER, NUMBER, TIME, WAS, has_values, id_in, observation_at, time_at
 
 MOST_MOVED = 200
 _WORTH_ARRAYS = 12
@@ -216,8 +216,8 @@ class Screen:
         if len(rows):
             draft.log(rows)
             head.kept += int(np.count_nonzero(np.isnan(rows.numbers[:, WAS])))
-            given = zip(rows.heading, np.isnan(rows.numbers[:, FIXED:]).all(axis=0).tolist(), strict=True)
-            sensors = [column[7:] for column, absent in given if not absent and column.startswith("values.")]
+            given = zip(rows.heading, has_values(rows).tolist(), strict=True)
+            sensors = [column[7:] for column, present in given if present and column.startswith("values.")]
             head.heard = {**head.heard, **dict.fromkeys(sensors, time.time())}
             named = [own for own in self._logs if own.ahead][:MOST_PER_CODE]
             receipt.notices = [

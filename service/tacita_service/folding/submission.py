@@ -87,9 +87,9 @@ async def _try(worker: Worker, group: list[_Request], head: Head, definition: De
             request.parts, request.receipt.born = divided(request.batch, head.shards), head.born
     indices = {index for request in group for index in request.parts}
     if trusting:
-        # An owner's view is nearly always current. But a view that is not could leave a part stored and the rest refused.
+        # An owner's view is nearly always current. One that is not could leave a part stored and the rest refused.
         shards = [worker.shards(head)[index] for index in indices]
-        trusting = all([shard.head and worker.store.owns(shard.name) for shard in shards])
+        trusting = all(shard.head and worker.store.owns(shard.name) for shard in shards)
         trusting &= len(shards) == 1 or not worker.store.has_streams
     async with worker.drafts(head, indices, look=not trusting) as drafts:
         outcomes: list[dict[int, Receipt] | Exception] = []

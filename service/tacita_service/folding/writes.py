@@ -100,9 +100,10 @@ async def settled(worker: Worker, born: int, offsets: Mapping[str, int]) -> bool
     waiting, deadline = [(worker.folder(name), offset) for name, offset in offsets.items()], 0.0
     while True:
         for folder, _ in waiting:
-            if (head := folder.shard.head) is None or head.born != born:
-                if (head := await folder.shard.look()) is None or head.born != born:
-                    raise Refusal("no_model", f'"{worker.name}" was deleted or replaced before this was filtered')
+            head = folder.shard.head
+            head = head if head is not None and head.born == born else await folder.shard.look()
+            if head is None or head.born != born:
+                raise Refusal("no_model", f'"{worker.name}" was deleted or replaced before this was filtered')
         waiting = [pair for pair in waiting if (head := pair[0].shard.current).pending and head.reflected < pair[1]]
         if not waiting:
             return True

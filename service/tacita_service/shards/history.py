@@ -102,7 +102,7 @@ class History:
                 if self._item <= (head := shard.current).filed:
                     return
                 ahead = _READ_BYTES * (head.published - head.filed) // (head.published_bytes + 1)
-                low = keys.journal_key(keys.RESULTS, self._item - min(ahead, self._reached - after - 2))
+                low = keys.journal_key(keys.RESULTS, max(self._item - min(ahead, self._reached - after - 2), 0))
                 (items,) = await shard.read([Span(low, keys.journal_key(keys.RESULTS, self._item + 1))])
             values, first = {keys.last_number(key): value for key, value in items}, self._item
             while self._item > shard.current.filed and (self._item in values or self._item == first):

@@ -107,7 +107,7 @@ async def identified(shard: Shard, wanted: set[tuple[int, str]]) -> tuple[Block,
     if not rows.notes:
         return no_rows(), {}
     pairs = zip(rows.numbers[:, MEMBER].astype(np.int64).tolist(), map(id_in, rows.notes), strict=True)
-    return rows, {pair: row for row, pair in enumerate(pairs) if pair in wanted}  # type: ignore[misc]
+    return rows, {pair: row for row, pair in enumerate(pairs) if pair in wanted}
 
 
 async def _holding(shard: Shard, places: Sequence[tuple[int, int]]) -> dict[bytes, bytes]:

@@ -89,7 +89,9 @@ def observation_at(block: Block, row: int) -> Observation:
         if number == number:
             part, _, name = column.partition(".")
             parts[part][name] = number
-    return Observation(from_ticks(numbers[TIME], numbers[DATED] > 0), *parts.values(), id=note)
+    return Observation(
+        from_ticks(numbers[TIME], numbers[DATED] > 0), parts["values"], parts["std"], parts["inputs"], note
+    )
 
 
 def after(rows: Array, time: Any, number: Any) -> Any:
@@ -114,8 +116,13 @@ def netted(block: Block) -> Block:
     return last.where(~(np.isnan(last.numbers[:, TIME]) & np.isnan(last.numbers[:, WAS])))
 
 
+def has_values(block: Block) -> Any:
+    """For each named column, whether any row has a value in it."""
+    return ~np.isnan(block.numbers[:, FIXED:]).all(axis=0)
+
+
 def without_empty_columns(block: Block) -> Block:
-    used = ~np.isnan(block.numbers[:, FIXED:]).all(axis=0)
+    used = has_values(block)
     if used.all():
         return block
     heading = tuple(name for name, kept in zip(block.heading, used.tolist(), strict=True) if kept)

@@ -63,7 +63,7 @@ async def archive(draft: Draft) -> None:
 
 
 def file_observations(change: Change, rows: Block) -> bool:
-    """Each member's must be in the order of their numbers, and follow those that it has filed. Whether any has an id."""
+    """Each member's must be in the order of their numbers, after those that it has filed. Whether any has an id."""
     rows = without_empty_columns(rows.taken(rows.numbers[:, MEMBER].argsort(kind="stable")))
     change.puts += _filed(rows, keys.OBSERVATIONS, NUMBER)
     change.puts += (identities := [(key, b"") for key in id_keys(rows)])

@@ -21,7 +21,7 @@ class _Table(NamedTuple):
     rest: dict[str, object]
     """The others, each with what stands for it in a row that is lost."""
     order: str
-    index: str = ""
+    index_name: str = ""
     index_order: str = ""
 
 
@@ -110,7 +110,7 @@ def _copy_table(db: sqlite3.Connection, copy: sqlite3.Connection, name: str, tab
 def _keys(db: sqlite3.Connection, name: str, table: _Table) -> set[Any]:
     ways = [("NOT INDEXED", table.order)]
     if table.index_order:
-        ways.append((f"INDEXED BY {table.index or f'sqlite_autoindex_{name}_1'}", table.index_order))
+        ways.append((f"INDEXED BY {table.index_name or f'sqlite_autoindex_{name}_1'}", table.index_order))
     keys: set[Any] = set()
     for way, order in ways:
         for each in (order, f"{order.replace(',', ' DESC,')} DESC"):

@@ -194,7 +194,7 @@ class Lattice:
             entries |= {name: place_of(array) for name, array in self._lists.items()}
             entries |= {write.__name__: compiled(write, self._lanes).address for write in ROUTINES}
             entries |= self._functions(entries, censored)
-            self._setups[summarises, censored] = np.array([entries[name] for name in Entry.places], np.int64)
+            self._setups.setdefault((summarises, censored), np.array([entries[k] for k in Entry.places], np.int64))
         return self._setups[summarises, censored]
 
     def _facts(self, summarises: bool, censored: bool) -> dict[str, int]:
