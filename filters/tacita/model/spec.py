@@ -211,6 +211,7 @@ class Model:
     """The line of each dotted key, such as `states.omega.drift`."""
     fleet: FleetSection | None = None
     sources: Sources = field(default_factory=Sources)
+    estimates_every: float = 0.0
 
     def error(self, key: str, message: str) -> ModelError:
         """An error at `key`, or at the line of the nearest enclosing key that the file has."""
