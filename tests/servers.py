@@ -185,7 +185,12 @@ class Mosquitto(Listener):
     def __init__(self, folder, *settings):
         port, folder = free_port(), Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        lines = [f"user {getpass.getuser()}", f"listener {port} 127.0.0.1", "set_tcp_nodelay true", "max_queued_messages 0"]
+        lines = [
+            f"user {getpass.getuser()}",
+            f"listener {port} 127.0.0.1",
+            "set_tcp_nodelay true",
+            "max_queued_messages 0",
+        ]
         lines += ["persistence true", f"persistence_location {folder}/", *(settings or ["allow_anonymous true"])]
         (path := folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
         program = shutil.which("mosquitto", path="/usr/sbin") or require("mosquitto", "apt-get install mosquitto")

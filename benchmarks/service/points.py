@@ -27,7 +27,9 @@ def bodies(form, name):
             time = f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
             yield "gauge,time,volume\n" + "".join(f"g{key},{time},{volume}\n" for key, volume in enumerate(volumes))
         else:
-            yield "".join(f"{name},gauge=g{key} volume={volume} {seconds}000000000\n" for key, volume in enumerate(volumes))
+            yield "".join(
+                f"{name},gauge=g{key} volume={volume} {seconds}000000000\n" for key, volume in enumerate(volumes)
+            )
 
 
 def sent(server, form, name):
@@ -38,7 +40,9 @@ def sent(server, form, name):
 
         def post(part, total):
             for body in part:
-                eventually(lambda body=body: (status := api.post(path, content=body).status_code) not in (429, 503) and status)
+                eventually(
+                    lambda body=body: (status := api.post(path, content=body).status_code) not in (429, 503) and status
+                )
             eventually(lambda: api.read(name)["seq"] == total * MEMBERS)
 
         api.register(name, MODEL)

@@ -10,6 +10,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from tacita.base.errors import TacitaError
 from tacita.base.limits import Limits
+from tacita_service.links.addresses import check_addresses
 
 T = TypeVar("T")
 MOST_SHARDS = 256
@@ -43,6 +44,15 @@ class Settings(BaseSettings):
     no_auth: bool = False
     allow_host: Listed[str] = []
     cors_origin: Listed[str] = []
+
+    mqtt: str | None = Field(None, repr=False)
+    mqtt_ca: Path | None = None
+    mqtt_cert: Path | None = None
+    mqtt_key: Path | None = None
+    mqtt_client_id: str | None = Field(None, pattern=r"^[!-~]{1,200}$")
+    mqtt_group: str | None = Field(None, pattern=r"^[\w.-]{1,100}$")
+    influx: str | None = Field(None, repr=False)
+    influx_token: str | None = Field(None, repr=False, pattern=r"^[ -~]+$")
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
@@ -92,6 +102,7 @@ class Settings(BaseSettings):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.model_limits()
+        check_addresses(self)
         if not (self.has_tokens or self.no_auth or _is_loopback(self.host)):
             raise ValueError(
                 f"anyone who can reach {self.host} could change and read every model; "

@@ -29,6 +29,7 @@ def parsed(message, model=None):
         ("sensor.hall.state", {"sensor.hall": {"state": "2"}}),
         ("a.b", {"a.b": 2}),
         ("values.l", {"values": {"l": 2, "other": 3}}),
+        ("mean.x", {"mean": {"x": 2}, "std": {"x": 1}}),
         ("inputs.0", {"inputs": [2]}),
         ("cm", {"cm": 2, "level": "in other units"}),
     ],

@@ -10,7 +10,7 @@ import pytest
 from influxdb_client.client.write_api import SYNCHRONOUS
 
 from tacita_service.shards import tidying
-from tests.links.helpers import START, TANK, TANKS, link, problems, stored
+from tests.links.helpers import START, TANK, TANKS, link, problems
 from tests.servers import eventually
 from tests.service.helpers import serving, slow, walk_posterior
 
@@ -52,7 +52,7 @@ def test_the_client_of_version_1_feeds_a_fleet(api, name, packed):
     assert client.write_points(points, time_precision="s")
     assert mean_when(api, name, walk_posterior([(1, 0.5), (2, 1)])[0], key=tags["tank"])
     assert api.read(name, "members")["members"][0]["labels"] == {"site": "north"}
-    with pytest.raises(influxdb.exceptions.InfluxDBClientError, match='partial write.*no tag .*"tank'):
+    with pytest.raises(influxdb.exceptions.InfluxDBClientError, match=r'partial write.*no tag .*"tank'):
         client.write_points([points[0] | {"tags": {}}], time_precision="s")
     client.close()
 
@@ -63,7 +63,9 @@ def test_the_client_of_version_2_feeds_the_models_that_name_the_measurement(api,
     with influxdb_client.InfluxDBClient(str(api.base_url), "secret", org="any", enable_gzip=True) as client:
         assert client.ping()
         writer, point = client.write_api(SYNCHRONOUS), influxdb_client.Point(f"{name} m").time(START * 1000, "ms")
-        writer.write("any", record=[point.field("y", 3).field("pump", True), f"{name}a y=9 {START * 1000}"], write_precision="ms")
+        writer.write(
+            "any", record=[point.field("y", 3).field("pump", True), f"{name}a y=9 {START * 1000}"], write_precision="ms"
+        )
         with pytest.raises(influxdb_client.rest.ApiException) as raised:
             writer.write("any", record="broken")
     assert values(api, name + "a") == values(api, name + "b") == [{"y": 3, "pump": 1}]
@@ -76,7 +78,9 @@ def test_telegrafs_requests_are_taken_and_its_other_measurements_counted(api, na
     created = api.post("/query", data={"q": 'CREATE DATABASE "telegraf"'}, headers=login)
     assert (created.status_code, created.json()) == (200, {"results": [{"statement_id": 0}]})
     assert api.post("/query", data={"q": "DROP DATABASE a"}, headers=login).status_code == 400
-    body = gzip.compress(f"cpu-{name},host=h idle=99.5 {NS}\n{name},host=h y=1,up=3i {NS}\n{name} up=4i {NS}\n".encode())
+    body = gzip.compress(
+        f"cpu-{name},host=h idle=99.5 {NS}\n{name},host=h y=1,up=3i {NS}\n{name} up=4i {NS}\n".encode()
+    )
     headers = login | {"Content-Type": "text/plain; charset=utf-8", "Content-Encoding": "gzip"}
     for _ in "ab":
         # It sends its body in chunks, and again if the answer is slow.
@@ -106,7 +110,15 @@ def test_a_point_that_is_written_again_is_merged_as_a_correction(api, name, file
 @pytest.mark.parametrize(("path", "field"), [("/write", "error"), ("/api/v2/write", "message")])
 def test_the_good_lines_of_a_batch_are_kept_and_the_bad_ones_named(api, name, path, field):
     api.register(name, TANK)
-    reply = write(api, f"{name} y=1 {NS}", f"{name} y=", f'{name} y="x" {NS + 1}', f"{name} y=2 5", f"{name} y=3 {NS + 2}", path=path)
+    reply = write(
+        api,
+        f"{name} y=1 {NS}",
+        f"{name} y=",
+        f'{name} y="x" {NS + 1}',
+        f"{name} y=2 5",
+        f"{name} y=3 {NS + 2}",
+        path=path,
+    )
     causes = reply.json()[field].split("\n")
     assert (reply.status_code, values(api, name)) == (400, [{"y": 1}, {"y": 3}])
     assert causes[0].startswith("partial write: line 2: unable to parse")
@@ -142,7 +154,11 @@ def test_a_full_backlog_is_a_503_since_telegraf_drops_a_batch_on_a_429(tmp_path)
         api.register("m", slow().replace("start: 0", f"epoch: s, start: {START}"))
         assert write(api, *(f"m y=1 {START + t}" for t in (1, 2, 3)), precision="s").status_code == 204
         reply = write(api, *(f"m y=1 {START + t}" for t in (4, 5, 6)), precision="s")
-        assert (reply.status_code, reply.headers["retry-after"], "max_backlog" in reply.json()["error"]) == (503, "1", True)
+        assert (reply.status_code, reply.headers["retry-after"], "max_backlog" in reply.json()["error"]) == (
+            503,
+            "1",
+            True,
+        )
 
 
 def test_a_replica_knows_at_once_what_another_has_registered(redis_url):

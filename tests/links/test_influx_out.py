@@ -97,7 +97,9 @@ def test_what_the_history_no_longer_has_is_counted_as_lost(influxd, tmp_path, mo
         for time in range(2, 41):
             api.observe("m", readings([time]))
         wire.cut()
-        counts = eventually(lambda: sum((counts := link(api, "influx_out")["counts"]).values()) == 40 and counts, seconds=20)
+        counts = eventually(
+            lambda: sum((counts := link(api, "influx_out")["counts"]).values()) == 40 and counts, seconds=20
+        )
         assert (counts["lost"] > 20, len(points(influxd, "short", 1))) == (True, counts["sent"])
         assert "history.keep" in problems(api, "influx_out")[0]["cause"]
 

@@ -38,10 +38,18 @@ def test_json_goes_in_and_estimates_come_out(api, broker, name):
 def test_bare_values_find_their_member_and_sensor_and_keys_stay_text(api, broker, name):
     api.register(name, TANKS + f"mqtt:\n  subscribe: {name}/{{key}}/{{name}}\n  publish: out/{name}/{{key}}")
     with Device(broker, f"out/{name}/+") as device:
-        for level, payload in (("y", {"value": 1, "ts": START}), ("y", "2.5"), ("pump", "OFF"), ("rssi", "-3"), ("z", "<4")):
+        for level, payload in (
+            ("y", {"value": 1, "ts": START}),
+            ("y", "2.5"),
+            ("pump", "OFF"),
+            ("rssi", "-3"),
+            ("z", "<4"),
+        ):
             device.publish(f"{name}/a%2Fb%2B%23/{level}", payload)
         assert contents(stored(api, name, 4, key="a/b+#")) == [{"y": 1}, {"y": 2.5}, {"pump": 0}, {"z": "<4.0"}]
-        assert {(topic, estimate["key"]) for topic, estimate in device.messages(4)} == {(f"out/{name}/a%2Fb%2B%23", "a/b+#")}
+        assert {(topic, estimate["key"]) for topic, estimate in device.messages(4)} == {
+            (f"out/{name}/a%2Fb%2B%23", "a/b+#")
+        }
     assert [each["outcome"] for each in problems(api, "mqtt_in", name)] == ["ignored"]
 
 
@@ -117,7 +125,7 @@ def test_a_model_may_feed_on_another_but_not_in_a_circle(api, broker, name):
 
 
 def test_home_assistant_is_told_of_each_name_and_of_what_has_gone(api, broker, name):
-    model = TANKS + "events: {\"a'}}\": {when: x > 1, within: 1}}\n"
+    model = TANKS + 'events: {"a\'}}": {when: x > 1, within: 1}}\n'
     api.register(name, model + f"mqtt:\n  publish: {name}/{{key}}\n  home_assistant: true")
     estimate = api.observe(name, {"time": START + 1, "tank": "T/7", "y": 3})["estimate"]
     with Device(broker, f"{name}/+") as device:
@@ -138,13 +146,17 @@ def test_home_assistant_is_told_of_each_name_and_of_what_has_gone(api, broker, n
         assert {topic for topic, config in device.messages(7)[4:] if config is None} == heard.keys() - {f"{name}/T%2F7"}
 
 
+# paho leaves the socket of a failed handshake to the garbage collector.
+@pytest.mark.filterwarnings("ignore:unclosed <ssl.SSLSocket:ResourceWarning")
 def test_tls_and_passwords_are_used_and_a_refusal_is_shown(tmp_path):
     authority, files = trustme.CA(), {name: tmp_path / f"{name}.pem" for name in ("ca", "broker", "own")}
     authority.cert_pem.write_to_path(files["ca"])
     for name in ("broker", "own"):
         authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(files[name])
     (passwords := tmp_path / "passwords").touch()
-    subprocess.run([require("mosquitto_passwd", "apt-get install mosquitto"), "-b", passwords, "me", "p@ss/"], check=True)
+    subprocess.run(
+        [require("mosquitto_passwd", "apt-get install mosquitto"), "-b", passwords, "me", "p@ss/"], check=True
+    )
     lines = [f"cafile {files['ca']}", f"certfile {files['broker']}", f"keyfile {files['broker']}"]
 
     def prepare(client):
@@ -152,7 +164,11 @@ def test_tls_and_passwords_are_used_and_a_refusal_is_shown(tmp_path):
         client.username_pw_set("me", "p@ss/")
 
     with Mosquitto(tmp_path, *lines, "require_certificate true", f"password_file {passwords}") as broker:
-        right = {"mqtt": f"mqtts://me:p%40ss%2F@127.0.0.1:{broker.port}", "mqtt_ca": files["ca"], "mqtt_cert": files["own"]}
+        right = {
+            "mqtt": f"mqtts://me:p%40ss%2F@127.0.0.1:{broker.port}",
+            "mqtt_ca": files["ca"],
+            "mqtt_cert": files["own"],
+        }
         for change, cause in (
             ({"mqtt_ca": None}, "certificate verify failed"),
             ({"mqtt": right["mqtt"].replace("ss%2F", "zz")}, "Not authorized"),

@@ -103,7 +103,9 @@ def test_a_group_divides_the_messages(broker, redis_url):
     with ExitStack() as stack, Device(broker) as device:
         replicas = []
         for each in "ab":
-            replicas.append(stack.enter_context(serving(redis_url, mqtt=broker.url, mqtt_group="g", mqtt_client_id=each)))
+            replicas.append(
+                stack.enter_context(serving(redis_url, mqtt=broker.url, mqtt_group="g", mqtt_client_id=each))
+            )
             replicas[-1].register("m", TANK + "mqtt: {subscribe: group/y}")
         for value in range(10):
             device.publish("group/y", str(value))

@@ -257,6 +257,7 @@ def _values(kind: str, cells: Sequence[str]) -> Array | list[Any]:
     return list(map(int, cells))
 
 
+@lru_cache(maxsize=1 << 14)
 def escaped(name: str, *, measurement: bool = False) -> str:
     """A name as text in a line. The protocol cannot spell a line's end, nor a backslash before a separator."""
     name = re.sub(r"\\(?=[, =]|\Z)|[\x00-\x1f%]|^#", lambda odd: f"%{ord(odd[0]):02X}", name)

@@ -115,11 +115,12 @@ class MessageReader:
         used = {path if path in fields else _root(fields, path) for path in paths}
         if foreign:
             # A field that only shares a sensor's name is something else, and a device's `values` are not Tacita's.
-            used |= self._from.keys() | {part for part in _PARTS if not isinstance(fields.get(part), dict)}
+            used |= self._from.keys() | {*_PARTS}
         rest = {name: given for name, given in fields.items() if name not in used}
         for part in used.intersection(_PARTS):
             if isinstance(own := fields.get(part), dict):
-                rest[part] = {name: given for name, given in own.items() if name in self._names and name not in found}
+                wanted = self._names if part == "std" else self._names - found.keys()
+                rest[part] = {name: given for name, given in own.items() if name in wanted}
         return rest | found, foreign
 
     def _tidied(self, fields: Mapping[str, Any], name: str, value: str, time: str) -> dict[str, Any]:

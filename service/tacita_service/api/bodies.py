@@ -11,10 +11,11 @@ import orjson
 from starlette.types import Receive, Scope
 
 from tacita.base.errors import ObservationError
-from tacita.data.batch import TooManyRows
 from tacita.data.decimals import DecimalMark
 from tacita.data.kinds import kind_of
-from tacita.data.table import read_table
+from tacita.data.messages import is_telegraf, metrics_in
+from tacita.data.packing import TooLarge, inflated, is_gzip
+from tacita.data.table import TooManyRows, read_table
 from tacita_service.errors import Refusal
 from tacita_service.folding import columnar
 from tacita_service.folding.batch import Batch
@@ -58,6 +59,19 @@ class Bodies:
             self._held -= size
         raise Refusal("too_large", f"the body is larger than {most:,} bytes (max_body_bytes); send it in parts")
 
+    async def unpacked(self, body: bytes, service: Service) -> bytes:
+        """gzip is told by its first bytes, so a file that is sent as it lies needs no header."""
+        if not is_gzip(body):
+            return body
+        most = self._settings.max_body_bytes
+        try:
+            body = await service.compute.tables.run(inflated, body, most)
+        except TooLarge as error:
+            raise Refusal("too_large", f"{error.message} (max_body_bytes)") from None
+        if len(body) > _INLINE_BYTES and self._held + len(body) > _BODIES_AT_ONCE * most:
+            raise Refusal("busy", "too many large bodies are arriving at once; try again shortly")
+        return body
+
     @contextmanager
     def holding(self, body: bytes) -> Iterator[None]:
         """Count a body against the budget while it is parsed and stored."""
@@ -80,7 +94,8 @@ class Reading:
 
 
 async def batch_in(service: Service, body: bytes, definition: Definition, reading: Reading) -> Batch:
-    if len(body) > _INLINE_BYTES:
+    # A small workbook may hold much.
+    if len(body) > _INLINE_BYTES or body.startswith((b"PK", b"PAR1")):
         return await service.compute.tables.run(_table, service.settings, body, definition, reading)
     return _single(body, definition, reading) or _table(service.settings, body, definition, reading)
 
@@ -91,7 +106,7 @@ def _single(body: bytes, definition: Definition, reading: Reading) -> Batch | No
         fields = orjson.loads(body)
     except orjson.JSONDecodeError:
         return None
-    if type(fields) is not dict or reading.skip:
+    if type(fields) is not dict or reading.skip or is_telegraf(fields) or metrics_in(fields) is not None:
         return None
     now = datetime.now(UTC)
     observation, notices = definition.parser.parse(fields, now=now)
@@ -102,8 +117,8 @@ def _single(body: bytes, definition: Definition, reading: Reading) -> Batch | No
 
 def _table(settings: Settings, body: bytes, definition: Definition, reading: Reading) -> Batch:
     now = datetime.now(UTC)
-    plain = columnar.of_json if kind_in(body) == "json" else columnar.of_csv
-    batch = None if reading.decimal == "comma" else plain(body, definition, now, settings.max_backlog)
+    plain = {"json": columnar.of_json, "csv": columnar.of_csv}.get(kind_of(body))
+    batch = None if reading.decimal == "comma" or plain is None else plain(body, definition, now, settings.max_backlog)
     batch = batch or _any_table(settings, body, definition, reading, now)
     batch.skip, batch.correct = reading.skip, reading.correct
     if reading.key:
@@ -117,15 +132,18 @@ def _any_table(settings: Settings, body: bytes, definition: Definition, reading:
         table = read_table(
             body,
             definition.model,
-            kind=kind_in(body),
+            kind=kind_of(body),
             now=now,
             skip_errors=reading.skip,
             decimal=reading.decimal,
             most_rows=settings.max_backlog,
+            most_bytes=settings.max_body_bytes,
         )
     except TooManyRows as error:
         raise Refusal("too_large", f"{error.message} (max_backlog)") from None
-    if not table.rows and not table.errors and kind_in(body) == "csv":
+    except TooLarge as error:
+        raise Refusal("too_large", f"{error.message} (max_body_bytes)") from None
+    if not table.rows and not table.errors and kind_of(body) == "csv":
         raise ObservationError('this reads as a table with no rows; expected CSV, or JSON such as {"time": 1, "y": 2}')
     return Batch.of(definition, table.rows, now, errors=table.errors, notices=table.notices)
 
@@ -134,5 +152,5 @@ def kind_in(body: bytes) -> Literal["csv", "json"]:
     """By the contents, since curl labels everything as a form unless it is told otherwise."""
     kind = kind_of(body)
     if kind != "csv" and kind != "json":
-        raise ObservationError("this is a workbook or an archive; save it as CSV, or use `tacita send`")
+        raise ObservationError("this is a workbook or an archive; save it as CSV")
     return kind

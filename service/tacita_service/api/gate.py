@@ -9,11 +9,12 @@ import os
 import re
 import time
 from enum import IntEnum
-from functools import lru_cache
+from functools import lru_cache, partial
 from urllib.parse import parse_qs, urlsplit
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from tacita_service.api import influx_wire
 from tacita_service.api.problems import problem, problem_for
 from tacita_service.errors import Refusal
 from tacita_service.logs import log, model_name, request_id
@@ -57,7 +58,8 @@ class Gate:
 
         try:
             refusal = self._check_token(scope, headers, parts) if self._tokens else self._check_origin(headers)
-            await (problem_for(refusal) if refusal else self._app)(scope, receive, send_marked)
+            explain = partial(influx_wire.refused, scope["path"]) if _is_influx(parts) else problem_for
+            await (explain(refusal) if refusal else self._app)(scope, receive, send_marked)
         except Exception:
             log.exception("a request has failed", extra={"method": scope["method"], "path": scope["path"]})
             if not status:
@@ -74,7 +76,9 @@ class Gate:
         if needed is Role.ANYONE:
             return None
         scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
-        if scheme.lower() != b"bearer":
+        if _is_influx(parts):
+            token = influx_wire.token_in(scope, headers.get(b"authorization", b""))
+        elif scheme.lower() != b"bearer":
             query = parse_qs(scope["query_string"].decode("latin-1")) if scope["method"] == "GET" else {}
             token = query.get("access_token", [""])[0].encode()
         # Digests have one length, and all are compared, so the time taken tells nothing of the tokens.
@@ -107,12 +111,19 @@ class Gate:
 
 def _role_needed(method: str, parts: list[str]) -> Role:
     """`parts` is the path cut at its slashes: "", "v1", "models", the name, and what is asked of the model."""
+    if _is_influx(parts):
+        return Role.WRITE
     if parts[1:2] not in (["v1"], ["metrics"]):
         return Role.ANYONE
     if method in ("GET", "HEAD") or parts[4:5] == ["forecast"]:
         return Role.READ
     writes = parts[4:5] == ["observations"] or (parts[4:5] == ["members"] and method == "POST")
     return Role.WRITE if writes else Role.ADMIN
+
+
+def _is_influx(parts: list[str]) -> bool:
+    """By the first part alone, as for the other routes, since the router is lenient about a path's end."""
+    return len(parts) > 1 and parts[1].rstrip() in influx_wire.WRITING_ROOTS
 
 
 def _digest(token: bytes) -> bytes:

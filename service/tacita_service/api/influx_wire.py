@@ -14,7 +14,7 @@ from tacita_service.errors import STATUSES, Refusal
 from tacita_service.links.pacing import passes
 from tacita_service.logs import log
 
-WRITING_PATHS = ("/write", "/api/v2/write", "/query")
+WRITING_ROOTS = ("write", "api", "query")
 HEADERS = {"X-Influxdb-Version": "1.8-tacita", "X-Influxdb-Build": "Tacita"}
 _CODES = {400: "invalid", 401: "unauthorized", 403: "forbidden", 413: "request too large", 503: "unavailable"}
 

@@ -67,9 +67,9 @@ async def write_points(request: Request, service: TheService, precision: _Precis
             dropped = await service.links.points.write(body, precision)
     except TacitaError as error:
         return refused(path, error)
-    if dropped.count:
+    if dropped.points:
         causes = "\n".join(dropped.causes[:_CAUSES_SHOWN])
-        return refused(path, f"partial write: {causes} dropped={dropped.count}")
+        return refused(path, f"partial write: {causes} dropped={dropped.points}")
     return Response(status_code=204, headers=HEADERS)
 
 

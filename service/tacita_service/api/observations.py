@@ -68,7 +68,7 @@ async def send_observations(
         str | None, Header(pattern=r"^[ -~]{1,200}$", description="Gives rows without an id the id `KEY:ROW`.")
     ] = None,
 ) -> Response:
-    """Send one observation, a JSON array, JSON Lines or CSV. What is acknowledged is stored."""
+    """Send one observation, a JSON array, JSON Lines, CSV, xlsx or Parquet, perhaps in gzip. What is acknowledged is stored."""
     bodies = request.app.state.bodies
     reading = Reading(on_error == "skip", on_conflict == "replace", decimal, idempotency_key)
     return await _send(service, worker, bodies, request.scope, request.receive, reading, wait, covariance)
@@ -172,7 +172,7 @@ async def _send(
     wait: bool,
     covariance: bool,
 ) -> Response:
-    body = await bodies.read(scope, receive)
+    body = await bodies.unpacked(await bodies.read(scope, receive), service)
     with bodies.holding(body):
         receipt = await observe(worker, lambda definition: batch_in(service, body, definition, reading))
     body = b""  # The wait may be long.

@@ -40,6 +40,18 @@ def serve(
     cors_origin: Annotated[
         list[str] | None, _option("cors-origin", "An origin whose pages may call the service.", metavar="ORIGIN")
     ] = None,
+    mqtt: Annotated[str | None, _option("mqtt", "A broker to join: mqtt://... or mqtts://...", metavar="URL")] = None,
+    mqtt_ca: Annotated[Path | None, _option("mqtt-ca", "What signed the broker's certificate.", metavar="FILE")] = None,
+    mqtt_cert: Annotated[Path | None, _option("mqtt-cert", "A certificate to show the broker.", metavar="FILE")] = None,
+    mqtt_key: Annotated[Path | None, _option("mqtt-key", "Its key, if that is another file.", metavar="FILE")] = None,
+    mqtt_client_id: Annotated[
+        str | None, _option("mqtt-client-id", "The session's name; by default the store keeps one.", metavar="ID")
+    ] = None,
+    mqtt_group: Annotated[
+        str | None, _option("mqtt-group", "Replicas in this group divide the messages.", metavar="NAME")
+    ] = None,
+    influx: Annotated[str | None, _option("influx", "An InfluxDB to write estimates to.", metavar="URL")] = None,
+    influx_token: Annotated[str | None, _option("influx-token", "The token for that InfluxDB.")] = None,
     log_level: Annotated[str | None, _option("log-level", "debug, info, warning or error.", "info")] = None,
     log_format: Annotated[str | None, _option("log-format", "json, text, or auto: text on a terminal.", "auto")] = None,
     metrics_models: Annotated[

@@ -33,6 +33,8 @@ class Batch:
     """The indices of the rows that had no time, and were given the time of their arrival."""
     skip: bool = False
     correct: bool = False
+    merge: bool = False
+    """Whether a correction keeps the values that it does not mention."""
     errors: Sequence[ObservationError] = ()
     """Rows that were skipped because they could not be parsed."""
     notices: Sequence[Notice] = ()

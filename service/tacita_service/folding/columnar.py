@@ -18,6 +18,8 @@ import orjson
 from tacita.base.errors import ObservationError
 from tacita.base.times import fits_ticks, ticks_of
 from tacita.data.arrays import plain_numbers
+from tacita.data.cut_line import may_be_cut
+from tacita.data.frame import may_be_packed
 from tacita.data.keys import LONGEST_KEY, checked_key, checked_label
 from tacita.data.observation import Observation
 from tacita.data.parse import LONGEST_ID
@@ -62,7 +64,7 @@ def of_csv(body: bytes, definition: Definition, now: datetime, most_rows: int) -
     names = header.split(",")
     if len(lines) < LEAST_ROWS or len(set(names)) < len(names) or "\r" in text or not _is_plain_text(text):
         return None
-    if {line.count(",") for line in lines} != {len(names) - 1}:
+    if {line.count(",") for line in lines} != {len(names) - 1} or may_be_cut(body):
         return None
     cells = ",".join(lines).split(",")
     columns: Columns = {name: cells[place :: len(names)] for place, name in enumerate(names)}
@@ -200,6 +202,8 @@ def _times(cells: Sequence[Any], definition: Definition, now: datetime) -> tuple
         raise _Unplain
     if isinstance(cells[0], str) and not found[1] and ((numbers >= 1e7) & (numbers % 1 == 0)).any():
         # In a table, such digits may be a date.
+        raise _Unplain
+    if isinstance(cells[0], str) and may_be_packed(numbers):
         raise _Unplain
     return found
 

@@ -50,6 +50,7 @@ async def register(
     wake(worker, mail=True)
     for folder in worker.folders:
         folder.after_commit()
+    await worker.shared.links.registered(worker.name, definition)
     for notice in registration.notices:
         log.warning("a model was replaced with a warning", extra={"warning": notice.message})
     return registration
@@ -73,6 +74,7 @@ async def delete(worker: Worker) -> None:
             await folder.shard.look()
     if not (deleted or head):
         raise no_model(name)
+    await worker.shared.links.registered(name, None)
     log.info("deleted a model")
 
 

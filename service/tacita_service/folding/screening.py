@@ -13,6 +13,7 @@ from tacita.base.notices import MOST_PER_CODE
 from tacita.base.times import Moment, ticks_of
 from tacita.data.clock import format_time
 from tacita.data.numbers import quote
+from tacita.data.parse import SERIAL_AS_ID
 from tacita.data.times import UNIX_LOW, unix_unit
 from tacita.jit.engine import Array, Indices
 from tacita_service.errors import Refusal
@@ -22,6 +23,7 @@ from tacita_service.folding.member_log import MemberLog
 from tacita_service.shards import log, roster
 from tacita_service.shards.blocks import Block, runs
 from tacita_service.shards.draft import Draft
+from tacita_service.shards.merging import merge_into
 from tacita_service.shards.roster import Description
 from tacita_service.shards.rows import DATED, MEMBER, NUMBER, TIME, WAS, has_values, id_in, observation_at, time_at
 
@@ -151,6 +153,8 @@ class Screen:
         block, row, old = self._rows, rows[place], None
         given = id_in(block.note(row))
         if given and (known := self._known.get((own.member, given))):
+            if self._batch.merge:
+                merge_into(block, row, *known)
             if self._is_duplicate(row, *known):
                 self.receipt.duplicates += 1
                 self._dropped.append(row)
@@ -159,7 +163,7 @@ class Screen:
             old = known[0].numbers.item(known[1], TIME), known[0].numbers.item(known[1], NUMBER)
             if not self._batch.correct:
                 message = f"{quote(given)} is the id of observation {old[1]:.0f}, which differs"
-                raise Refusal("id_conflict", f"{message}; to correct it, POST with ?on_conflict=replace", field="id")
+                raise Refusal("id_conflict", f"{message}; to correct it, POST with ?on_conflict=replace; {SERIAL_AS_ID}", field="id")
         moment = time_at(block, row)
 
         def following() -> Moment | None:

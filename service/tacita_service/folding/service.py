@@ -10,6 +10,7 @@ from tacita_service.errors import Unavailable
 from tacita_service.folding import duties
 from tacita_service.folding.shared import Shared
 from tacita_service.folding.worker import Worker
+from tacita_service.links.hub import Links
 from tacita_service.logs import log
 from tacita_service.settings import Settings
 from tacita_service.store import store_at
@@ -31,6 +32,7 @@ class Service(Shared):
         self.subscribers = 0
         self._workers: WeakValueDictionary[str, Worker] = WeakValueDictionary()
         self._rescan = asyncio.Event()
+        self.links: Links = Links(self)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator["Service"]:
@@ -57,6 +59,8 @@ class Service(Shared):
         return worker
 
     def changed(self, shard: str, *, mail: bool = False) -> None:
+        if shard.startswith("/"):
+            return self.links.changed(shard)
         name, index = parts_of(shard)
         worker = self._workers.get(name)
         if self.store.owns(shard):

@@ -3,10 +3,10 @@
 import asyncio
 from collections.abc import Coroutine
 from contextvars import Context
-from typing import Any
+from typing import Any, Protocol
 
 from tacita_service.folding.compute import Compute
-from tacita_service.folding.definitions import Definitions
+from tacita_service.folding.definitions import Definition, Definitions
 from tacita_service.folding.memory import Memory
 from tacita_service.folding.meters import Meters
 from tacita_service.logs import log
@@ -15,7 +15,17 @@ from tacita_service.store.protocol import Store
 from tacita_service.tasks import stop
 
 
+class Watcher(Protocol):
+    def changed(self, shard: str) -> None:
+        """This replica has a new head of it."""
+
+    async def registered(self, name: str, definition: Definition | None) -> None:
+        """Or, without a definition, deleted. The request waits for this."""
+
+
 class Shared:
+    links: Watcher
+
     def __init__(self, settings: Settings, store: Store) -> None:
         self.settings, self.store = settings, store
         self.compute = Compute()

@@ -81,6 +81,7 @@ class Worker:
             self._sizes[name] = _SHARD_BYTES + folder.shard.table_bytes() + folder.shard.state_bytes()
             self.remember()
             folder.after_commit()
+            self.shared.links.changed(name)
 
     @property
     def is_fleet(self) -> bool:

@@ -1,11 +1,32 @@
 """The URLs of a broker and of an InfluxDB. No message here repeats one, since it may hold a password."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import TYPE_CHECKING, Self
 from urllib.parse import SplitResult, parse_qsl, unquote, urlencode, urlsplit
+
+if TYPE_CHECKING:
+    from tacita_service.settings import Settings
 
 _MQTT_PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
 _DEFAULT_DATABASE = "tacita"
+
+
+def check_addresses(settings: "Settings") -> None:
+    for flag, url, kind in (("--mqtt", settings.mqtt, Broker), ("--influx", settings.influx, Database)):
+        try:
+            if url:
+                kind.at(url)
+        except ValueError as error:
+            raise ValueError(f"{flag}: {error}") from None
+    secure = settings.mqtt and Broker.at(settings.mqtt).tls
+    for given, needed, message in (
+        (settings.mqtt_ca or settings.mqtt_cert, secure, "--mqtt-ca and --mqtt-cert need --mqtt mqtts://HOST"),
+        (settings.mqtt_key, settings.mqtt_cert, "--mqtt-key needs --mqtt-cert"),
+        (settings.mqtt_group, settings.mqtt_client_id, "with --mqtt-group, give each replica its own --mqtt-client-id"),
+        (settings.influx_token, settings.influx, "--influx-token needs --influx"),
+    ):
+        if given and not needed:
+            raise ValueError(message)
 
 
 def _split(url: str, schemes: tuple[str, ...], example: str) -> tuple[SplitResult, str]:

@@ -37,9 +37,13 @@ class Catalogue:
         self._token: str | None = None
         self._due = -math.inf
 
-    async def fed_by(self, measurements: Collection[str], could_be_named: Callable[[str], object]) -> dict[str, list[str]]:
+    async def fed_by(
+        self, measurements: Collection[str], could_be_named: Callable[[str], object]
+    ) -> dict[str, list[str]]:
         """The models that each feeds. One without `influx.measurement` is fed under its own name."""
         await self.refresh()
+        if renamed := [each for each in measurements if self._measurement_of(each) not in (None, each)]:
+            await self.renew(renamed)
         fed = {each: sorted(self._measured[each]) for each in measurements if each in self._measured}
         named = [each for each in measurements if could_be_named(each) and not self._measurement_of(each)]
         for name, token in zip(named, await self._store.tokens(named), strict=True):
@@ -68,7 +72,7 @@ class Catalogue:
 
     async def registered(self, name: str, definition: Definition | None) -> None:
         """Or, without a definition, deleted."""
-        if name in self.linked or (definition and is_linked(definition)):
+        if definition and is_linked(definition):
             await self.ledger.write({})
         if self._token is not None:
             await self.renew([name])

@@ -125,7 +125,8 @@ class Follower:
     async def save(self) -> None:
         """Only while nothing that has been read is still to be sent."""
         if not self._pieces and (names := set(self._unsaved)):
-            await self._ledger.write({name: (place := self._places.get(name)) and place.encode() for name in names})
+            places = self._places
+            await self._ledger.write({name: places[name].encode() if name in places else None for name in names})
             self._unsaved -= names
 
     async def _scan(self) -> None:

@@ -70,7 +70,9 @@ class Tally:
         self.up, self.trouble = False, _fit(cause)
 
     def described(self) -> Mapping[str, Any]:
-        problems = sorted((each for kept in self._problems.values() for each in kept.values()), key=lambda p: -p["last"])
+        problems = sorted(
+            (each for kept in self._problems.values() for each in kept.values()), key=lambda p: -p["last"]
+        )
         shown = [each | {"last": format_time(datetime.fromtimestamp(each["last"], UTC))} for each in problems]
         facts = {"link": self.link, "address": self.address, "up": self.up, "trouble": self.trouble}
         return facts | {"counts": dict(self.counts), "problems": shown}
@@ -93,7 +95,9 @@ class LinkMetrics(Collector):
         counts = CounterMetricFamily(
             "tacita_link_messages", "Points, messages and estimates, by link and outcome.", labels=["link", "outcome"]
         )
-        up = GaugeMetricFamily("tacita_link_up", "Whether the broker or the InfluxDB takes what it is sent.", labels=["link"])
+        up = GaugeMetricFamily(
+            "tacita_link_up", "Whether the broker or the InfluxDB takes what it is sent.", labels=["link"]
+        )
         for tally in self._tallies:
             for outcome, count in list(tally.counts.items()):
                 counts.add_metric([tally.link, outcome], count)

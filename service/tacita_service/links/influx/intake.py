@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tacita.base.errors import ObservationError, TacitaError
+from tacita.base.errors import TacitaError
 from tacita.data import columns
 from tacita.data.line_protocol import Points, Series, parse_lines
 from tacita.data.parse import to_fields
@@ -24,6 +24,7 @@ from tacita_service.links.pacing import passes
 from tacita_service.links.tally import INWARDS, Tally, cause_of
 from tacita_service.shards.blocks import Block
 from tacita_service.shards.rows import DATED, FIXED, PARTS, TIME, WAS
+from tacita_service.store.naming import NAME_PATTERN
 from tacita_service.tasks import together
 
 if TYPE_CHECKING:
@@ -32,13 +33,13 @@ if TYPE_CHECKING:
 P = ParamSpec("P")
 T = TypeVar("T")
 _INLINE_BYTES = 8_000
-_MODEL_NAME = re.compile(r"[A-Za-z0-9][\w.-]{0,127}", re.ASCII)
+_MODEL_NAME = re.compile(NAME_PATTERN)
 _NO_MODEL = "no model has this name, or has it as its influx.measurement"
 _MOST_NAMED = 100
 
 
 class Dropped(NamedTuple):
-    count: int
+    points: int
     causes: list[str]
     """Of the first few."""
 
@@ -66,7 +67,7 @@ class PointIntake:
         self.tally.counts["rejected"] += written.refused - len(written.errors)
         self._service.meters.rejected.inc(written.refused)
         outcomes.insert(0, Dropped(written.refused, list(map(_at_line, written.errors))))
-        return Dropped(sum(each.count for each in outcomes), [cause for each in outcomes for cause in each.causes])
+        return Dropped(sum(each.points for each in outcomes), [cause for each in outcomes for cause in each.causes])
 
     async def _run(self, inline: bool, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         return work(*args, **kwargs) if inline else await self._service.compute.tables.run(work, *args, **kwargs)
@@ -118,7 +119,7 @@ def _at_line(error: Rejection) -> str:
 def _batch(definition: Definition, readings: Readings) -> Batch:
     table, layout = readings.columns.table, readings.columns.layout
     places = {f"{part}.{name}": place for part in PARTS for name, place in getattr(layout, part).items()}
-    absent = np.isnan(table).all(axis=0)
+    absent = np.all(np.isnan(table), axis=0, keepdims=True)[0]
     places = {heading: place for heading, place in places.items() if not absent[place]}
     numbers = np.zeros((len(table), FIXED + len(places)))
     numbers[:, TIME], numbers[:, DATED], numbers[:, WAS] = table[:, columns.TIME], 1.0, math.nan
@@ -128,4 +129,14 @@ def _batch(definition: Definition, readings: Readings) -> Batch:
         if math.isnan(table.item(row, columns.LOCAL)):
             notes[row] = to_fields(replace(observation, id=readings.ids[row]))
     rows = Block(tuple(places), numbers, notes)
-    return Batch(definition, rows, readings.lines, readings.keys, readings.labels, errors=readings.errors, skip=True, correct=True, merge=True)
+    return Batch(
+        definition,
+        rows,
+        readings.lines,
+        readings.keys,
+        readings.labels,
+        errors=readings.errors,
+        skip=True,
+        correct=True,
+        merge=True,
+    )

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
 import orjson
 
 from tacita.base import row as columns
@@ -46,31 +45,24 @@ def _fields(heading: Any) -> tuple[list[str], list[int]]:
 
 def lines_of(piece: Piece, ticks_per_second: float) -> Iterator[str | None]:
     """A time that is a number counts from 1970, at this rate. None for one that InfluxDB cannot hold."""
-    numbers, (names, places) = piece.block.numbers, _fields(piece.block.heading)
-    start, template = f"{MEASUREMENT},model={escaped(piece.model)}", "%r".join([*(n.replace("%", "%%") for n in names), ""])
-    values = numbers[:, places]
-    rows = zip(piece.keys, numbers[:, [TIME, DATED, SEQ, HEALTH]].tolist(), values.tolist(), strict=True)
-    for row, ((key, (ticks, dated, seq, health), own), whole) in enumerate(
-        zip(rows, np.isfinite(values).all(axis=1).tolist(), strict=True)
-    ):
-        if isinstance(note := piece.block.note(row), str):
-            fields = "".join(f",{escaped(name)}={float(value)!r}" for name, value in _of_json(note) if value is not None)
-        elif whole:
-            fields = template % tuple(own)
-        else:
-            fields = "".join([f"{name}{value!r}" for name, value in zip(names, own, strict=True) if math.isfinite(value)])
-        whole_ticks, fraction = divmod(ticks, 1)
-        scale = 1000 if dated else round(1e9 / ticks_per_second)
-        stamp = int(whole_ticks) * scale + round(fraction * scale)
-        tags = f"{start},key={escaped(key)}" if key else start
-        yield f'{tags} seq={seq:.0f}i,health="{HEALTHS[int(health)]}"{fields} {stamp}' if abs(stamp) <= _LATEST else None
+    block, start = piece.block, f"{MEASUREMENT},model={escaped(piece.model)}"
+    names, places = _fields(block.heading)
+    facts, values = block.numbers[:, [TIME, DATED, SEQ, HEALTH]].tolist(), block.numbers[:, places].tolist()
+    for row, (key, (ticks, dated, seq, health), own) in enumerate(zip(piece.keys, facts, values, strict=True)):
+        pairs = _of_json(note) if isinstance(note := block.note(row), str) else zip(names, own, strict=True)
+        fields = "".join([f"{name}{value!r}" for name, value in pairs if math.isfinite(value)])
+        (whole, fraction), scale = divmod(ticks, 1), 1000 if dated else round(1e9 / ticks_per_second)
+        stamp, tags = int(whole) * scale + round(fraction * scale), f"{start},key={escaped(key)}" if key else start
+        line = f'{tags} seq={seq:.0f}i,health="{HEALTHS[int(health)]}"{fields} {stamp}'
+        yield line if abs(stamp) <= _LATEST else None
 
 
-def _of_json(text: str) -> Iterator[tuple[str, float | None]]:
+def _of_json(text: str) -> Iterator[tuple[str, float]]:
     """An estimate that was imported has whatever fields its release gave it."""
     estimate = orjson.loads(text)
-    yield from ((name, estimate.get(name)) for name in _SCALARS)
+    fields = {name: estimate.get(name) for name in _SCALARS}
     for part, prefix in _PARTS.items():
-        yield from ((f"{prefix}.{name}", value) for name, value in estimate.get(part, {}).items())
+        fields |= {f"{prefix}.{name}": value for name, value in (estimate.get(part) or {}).items()}
     for name, levels in estimate.get("quantiles", {}).items():
-        yield from ((f"{_quantile(level)}.{name}", value) for level, value in levels.items())
+        fields |= {f"{_quantile(level)}.{name}": value for level, value in levels.items()}
+    return ((f",{escaped(name)}=", float(value)) for name, value in fields.items() if value is not None)

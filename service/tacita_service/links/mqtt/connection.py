@@ -208,7 +208,9 @@ class Dialler:
     async def connect(
         self, client_id: str, session_seconds: int = 0, receive: Callable[[Connection, MQTTMessage], None] | None = None
     ) -> Connection:
-        client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=MQTTv5, manual_ack=True, reconnect_on_failure=False)
+        client = Client(
+            CallbackAPIVersion.VERSION2, client_id, protocol=MQTTv5, manual_ack=True, reconnect_on_failure=False
+        )
         client.max_inflight_messages_set(0)
         if self.broker.user is not None:
             client.username_pw_set(self.broker.user, self.broker.password)

@@ -154,7 +154,7 @@ class MessageIntake:
         await insist(lambda: self._ledger.write({key: orjson.dumps(sorted(topics))}))
 
     def _receive(self, connection: Connection, message: MQTTMessage) -> None:
-        payload, size, message.payload = message.payload[: LARGEST_PAYLOAD + 1], len(message.payload), b""
+        payload, size, message.payload = bytes(message.payload[: LARGEST_PAYLOAD + 1]), len(message.payload), b""
         content, mark = hash((message.topic, payload)), next(self._marks)
         if message.qos:
             # A message that comes again because its acknowledgement was lost keeps its mark.
@@ -190,13 +190,15 @@ class MessageIntake:
                 self.tally.problem("ignored", "no model subscribes to this topic any more", source=delivery.topic)
             elif size > LARGEST_PAYLOAD:
                 self._service.meters.rejected.inc()
-                self.tally.problem("rejected", f"the payload has more than {LARGEST_PAYLOAD:,} bytes", source=delivery.topic)
+                self.tally.problem(
+                    "rejected", f"the payload has more than {LARGEST_PAYLOAD:,} bytes", source=delivery.topic
+                )
             for route in routes if routes and size <= LARGEST_PAYLOAD else ():
                 parts.setdefault(route.model, []).append((delivery, route))
         await together([self._feed(name, part) for name, part in parts.items()])
 
     async def _feed(self, name: str, part: Sequence[tuple[Delivery, Route]]) -> None:
-        """Waits for as long as the store is away or the model's backlog is full. Anything else is the message's fault."""
+        """Waits while the store is away or the model's backlog is full. Any other failure rejects the messages."""
         service = self._service
         try:
             definition = (await insist(service.worker(name).current))[1]

@@ -125,7 +125,12 @@ class MqttOutlet:
         gone, changed = keys - staying, staying if new is not old else set()
         said = list(_announcements(model, new, changed)) if new else []
         kept = {each.topic for each in said}
-        await self._publish([*said, *(a._replace(payload=b"") for a in _announcements(model, old, gone | changed) if a.topic not in kept)])
+        await self._publish(
+            [
+                *said,
+                *(a._replace(payload=b"") for a in _announcements(model, old, gone | changed) if a.topic not in kept),
+            ]
+        )
         keys -= gone
         if new is None or not keys:
             del self._announced[model]

@@ -58,14 +58,22 @@ class Routes:
         levels = topic.split("/")
         filters = [wanted for number in numbers for wanted in self._filters.get(number, ())] or self._templates
         matching = [pair for wanted in filters for pair in self._templates[wanted] if _matches(pair[1], levels)]
-        firsts = ((m, own) for m, own in matching if own == next(each for each in self._own[m] if _matches(each, levels)))
-        return (Route(model, *(_at(own, levels, part) for part in (KEY, NAME))) for model, own in firsts) if matching else None
+        firsts = (
+            (m, own) for m, own in matching if own == next(each for each in self._own[m] if _matches(each, levels))
+        )
+        return (
+            (Route(model, *(_at(own, levels, part) for part in (KEY, NAME))) for model, own in firsts)
+            if matching
+            else None
+        )
 
 
 def _matches(template: Sequence[str], levels: Sequence[str]) -> bool:
     if template[-1] == "#":
         template, levels = template[:-1], levels[: len(template) - 1]
-    return len(template) == len(levels) and all(a == b or a in (KEY, NAME, "+") for a, b in zip(template, levels, strict=True))
+    return len(template) == len(levels) and all(
+        a == b or a in (KEY, NAME, "+") for a, b in zip(template, levels, strict=True)
+    )
 
 
 def _at(template: Sequence[str], levels: Sequence[str], part: str) -> str | None:
@@ -84,8 +92,14 @@ def _circular(sections: Mapping[str, Mqtt]) -> set[str]:
         if section.publish and section.subscribe:
             stem = _stem(section.publish)
             prefixes = [stem[: slash.end()] for slash in re.finditer("^|/", stem)]
-            stems = [*prefixes, *(each for each in readers if each.startswith(stem))] if KEY in section.publish else prefixes
-            fed[model] = {other for s in stems for other, topic in readers.get(s, ()) if overlap(topic, section.publish)}
+            stems = (
+                [*prefixes, *(each for each in readers if each.startswith(stem))]
+                if KEY in section.publish
+                else prefixes
+            )
+            fed[model] = {
+                other for s in stems for other, topic in readers.get(s, ()) if overlap(topic, section.publish)
+            }
     circular: set[str] = set()
     while True:
         try:
