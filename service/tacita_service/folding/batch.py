@@ -34,7 +34,8 @@ class Batch:
     skip: bool = False
     correct: bool = False
     merge: bool = False
-    """Whether a correction keeps the values that it does not mention."""
+    """Whether a correction keeps the values that it does not mention. Each id then holds its row's time, so one
+    that is later than its member's latest is new without a look."""
     errors: Sequence[ObservationError] = ()
     """Rows that were skipped because they could not be parsed."""
     notices: Sequence[Notice] = ()

@@ -3,8 +3,9 @@
 import asyncio
 import math
 import time
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -86,7 +87,10 @@ class Screen:
 
     async def _look_up_ids(self) -> set[int]:
         """Returns the members that have been sent an id twice."""
-        given = zip(self._members, map(id_in, self._rows.notes or ()), strict=True)
+        given: Iterable[tuple[int, str | None]] = zip(self._members, map(id_in, self._rows.notes or ()), strict=True)
+        if self._batch.merge:
+            latest = self.draft.shard.roster.numbers[self._members, roster.LAST_TIME]
+            given = compress(given, (self._rows.numbers[:, TIME] <= latest).tolist())
         pairs, seen, twice = [(member, name) for member, name in given if name], set[tuple[int, str]](), set[int]()
         for pair in pairs:
             if pair in seen:
