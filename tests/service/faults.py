@@ -67,6 +67,8 @@ class LossyProxy(socketserver.ThreadingTCPServer):
 class Trial(ExitStack):
     """`run` injects the faults, and `check` raises AssertionError if anything was lost or counted twice."""
 
+    text, options = WELL, ()
+
     def __init__(self, kind, folder, seed):
         super().__init__()
         self.kind, self._folder, self._random = kind, folder, random.Random(seed)
@@ -130,12 +132,12 @@ class Trial(ExitStack):
         else:
             self.redis = self.enter_context(Cluster(self._folder, replicated=True))
             store = self.redis.url
-        self.replicas = [Tacita(store) for _ in range(1 if self.kind == "sqlite" else 2)]
+        self.replicas = [Tacita(store, *self.options) for _ in range(1 if self.kind == "sqlite" else 2)]
         for replica in self.replicas:
             self.callback(replica.launch().close)
         self.apis = [self.enter_context(Api(replica.start().url)) for replica in self.replicas]
         for name in (*FEEDS, "victim"):
-            self.apis[0].register(name, WELL)
+            self.apis[0].register(name, self.text)
 
     def _await_progress(self):
         counts = {name: len(sent) for name, sent in self.acknowledged.items()}
@@ -176,6 +178,7 @@ class Trial(ExitStack):
     def _stream(self, name, batch):
         def append(observation):
             fields = {"time": observation["time"], "y": repr(observation["values"]["y"]), "id": observation["id"]}
+            fields |= {"key": observation["key"]} if "key" in observation else {}
             with self._streaming, suppress(redis.RedisError, redis.exceptions.RedisClusterException):
                 return self.redis.client.xadd(f"tacita:{{{name}}}:observations", fields)
 
@@ -234,7 +237,7 @@ class Trial(ExitStack):
         limits = resource.prlimit(pid, resource.RLIMIT_FSIZE)
         resource.prlimit(pid, resource.RLIMIT_FSIZE, (4096, limits[1]))
         eventually(lambda: api.get("/readyz").status_code == 503, "the full disk to be noticed")
-        assert api.get("/v1/models/posted/observations").status_code == 200
+        assert api.get("/v1/models/posted").status_code == 200
         resource.prlimit(pid, resource.RLIMIT_FSIZE, limits)
         eventually(lambda: api.get("/readyz").status_code == 200, "the recovery")
 

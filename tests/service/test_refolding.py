@@ -157,4 +157,8 @@ def test_an_observation_that_raises_is_marked_and_blocks_nothing(sqlite_api, nam
     _, skipped, last = sqlite_api.everything(name)[before:]
     assert [warning["code"] for warning in skipped["warnings"]] == ["skipped"]
     assert last["mean"]["x"] == pytest.approx(walk_posterior([(1, 1), (3, 3)])[0])
-    assert [entry.get("skipped") for entry in sqlite_api.everything(name, "observations")][before:] == [None, True, None]
+    assert [entry.get("skipped") for entry in sqlite_api.everything(name, "observations")][before:] == [
+        None,
+        True,
+        None,
+    ]

@@ -157,7 +157,7 @@ class Detached:
 
     @staticmethod
     def _states(bank: Bank) -> list[Held]:
-        size, heads, offsets = 8 * bank.heads.shape[1], bank.heads.tobytes(), bank.places[:, 0].clip(0)
+        size, heads, offsets = 8 * bank.heads.shape[1], bank.heads.tobytes(), np.maximum(bank.places[:, 0], 0)
         ends = offsets + np.where(bank.places[:, 1] > 0, bank.arena[offsets], 0).astype(np.int64)
         arena, spans = bank.arena[: ends.max()].tobytes(), zip((8 * offsets).tolist(), (8 * ends).tolist(), strict=True)
         states: list[Held] = [heads[k * size : k * size + size] + arena[a:b] for k, (a, b) in enumerate(spans)]

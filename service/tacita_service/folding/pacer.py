@@ -15,7 +15,8 @@ TURN_SECONDS = 0.003
 FEW = 16
 """So many cheap updates need not wait for their turn behind other models' backlogs."""
 MOST_ROWS = 8192
-_INLINE_PACE, _DEAR_SECONDS = 0.002, 0.001
+_COMPILED_PACE, _INLINE_PACE, _DEAR_SECONDS = 1e-4, 0.002, 0.001
+_LIKE = 8
 _GROWTH, _MOST_NEW = 8, 512
 
 
@@ -24,6 +25,8 @@ class Pacer:
         self._compute, self._timed = shared.compute, shared.meters.updates.observe
         self.pace = 0.0
         """Seconds of CPU for a row, lately."""
+        self._planned_gap = self._gap = 0.0
+        """The usual one lately, in ticks."""
         self._stride = FEW
         """The most rows that may be tried at that pace."""
 
@@ -60,21 +63,23 @@ class Pacer:
         """The next pass, the seconds that its longest update may take, and whether it suits the event loop.
 
         Kernels give up the GIL, so more than a turn of them goes to a thread. Python would gain nothing there.
+        The pace holds for gaps like those that it was measured on. For far longer ones, the method's own guess counts.
         """
         members = run.definition.members
-        compiled = members.base.stepper is not None and not members.base.events and self.pace < 1e-4
+        compiled = members.base.stepper is not None and not members.base.events and self.pace < _COMPILED_PACE
         quick = 0 < self.pace < _INLINE_PACE and not (compiled and self.pace * run.left > TURN_SECONDS)
         planned = run.plan(self.rows_for(TURN_SECONDS if quick else SECONDS))
         longest, mean, has_prior = run.gaps(planned)
+        usual, self._planned_gap = _LIKE * self._gap if self.pace else -1.0, mean
         if has_prior:
             # A first update may take a hundred times as long as a later one.
             planned, quick = run.plan(min(self.rows_for(SECONDS), _MOST_NEW)), False
-        seconds = run.definition.seconds_for(longest, dated := run.is_dated(planned))
-        if seconds < _DEAR_SECONDS:
+        guess = 0.0 if longest <= usual else run.definition.seconds_for(longest, run.is_dated(planned))
+        if guess < _DEAR_SECONDS:
             return planned, self.pace, quick and not run.at.settings
-        if (usual := run.definition.seconds_for(mean, dated)) >= _DEAR_SECONDS and seconds > 10 * self.pace:
-            planned = run.plan(min(max(int(SECONDS / usual), 1), len(planned.rows)))
-        return planned, max(seconds, self.pace), False
+        if mean > usual and (each := run.definition.seconds_for(mean, run.is_dated(planned))) >= _DEAR_SECONDS:
+            planned = run.plan(min(max(int(SECONDS / each), 1), len(planned.rows)))
+        return planned, max(guess, self.pace), False
 
     def _inline(self, run: Run, planned: Pass) -> bool:
         with suppress(NotCompiled), no_compiling():
@@ -85,4 +90,5 @@ class Pacer:
     def _learn(self, seconds: float, done: Pass) -> None:
         count = len(done.rows)
         self.pace, self._stride = max(seconds / count, 1e-7), max(_GROWTH * count, self._stride // 2, FEW)
+        self._gap = max(self._planned_gap, self._gap / 2)
         self._timed(seconds, count)

@@ -108,7 +108,7 @@ class Run:
         firsts = self._next[slots]
         if len(slots) > 1 and (kinds := self.rows.numbers[firsts, DATED]).any() and not kinds.all():
             slots, firsts = slots[kinds == kinds[0]], firsts[kinds == kinds[0]]
-        room = (at.dues[slots] - at.ranks[slots]).clip(1, most // len(slots))
+        room = np.minimum(np.maximum(at.dues[slots] - at.ranks[slots], 1), most // len(slots))
         counts = np.minimum(self.ends[slots] - firsts, room.astype(np.int64))
         for place in np.flatnonzero(np.isin(slots, list(self._switching))).tolist() if self._switching else ():
             counts[place] = self._until_switch(slots.item(place), counts.item(place))
@@ -146,7 +146,10 @@ class Run:
                     self.definition.members.moved(states[place], values[place], wanted),
                     wanted,
                 )
-        keys, rows = list(map(self.at.keys.__getitem__, slots)), self.rows.taken(planned.rows)
+        keys, rows = (
+            list(map(self.at.keys.__getitem__, slots)),
+            self.rows if len(planned.rows) == len(self.rows) else self.rows.taken(planned.rows),
+        )
         results, skipped = self._blank(len(rows)), dict[int, list[int]]()
         after = self._swept(keys, states, values, planned.counts, rows, results)
         if after is None:
@@ -198,11 +201,17 @@ class Run:
         self, done: Pass, states: list[Held], values: list[Values], results: Estimates, seconds: float
     ) -> None:
         at, (slots, counts, rows) = self.at, done
-        for slot, state, own in zip(slots.tolist(), states, values, strict=True):
-            at.states[slot], self.values[slot] = state, own
+        if len(slots) == len(at.states):
+            at.states, self.values = states, values
+        else:
+            for slot, state, own in zip(slots.tolist(), states, values, strict=True):
+                at.states[slot], self.values[slot] = state, own
         lasts = counts.cumsum() - 1
         targets, sources = (rows, np.arange(len(rows))) if self._every else (slots, lasts)
-        self.results.table[targets] = results.table if self._every else results.table[lasts]
+        if self._every and len(rows) == len(self.rows):
+            self.results.table = results.table
+        else:
+            self.results.table[targets] = results.table[sources]
         if results.notes or self.results.notes:
             for target, source in zip(targets.tolist(), sources.tolist(), strict=True):
                 self.results.notes.pop(target, None)

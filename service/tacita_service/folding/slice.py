@@ -5,6 +5,7 @@ The log only grows, so what a slice works out holds whatever is admitted meanwhi
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import filterfalse, repeat
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from tacita_service.folding.refold import Refold
 from tacita_service.folding.run import Run, Starts, warn
 from tacita_service.folding.saving import Saving
 from tacita_service.shards import marks, roster
-from tacita_service.shards.blocks import Block
+from tacita_service.shards.blocks import Block, runs
 from tacita_service.shards.draft import Draft
 from tacita_service.shards.progress import (
     DUE,
@@ -72,7 +73,8 @@ class Slice:
             members = members[alive]
         self.members: Indices = members
         if len(members) != 1 or others:
-            self.members = np.union1d(members, np.fromiter(others, np.int64))
+            everyone = np.sort(np.concatenate([members, np.fromiter(others, np.int64)]))
+            self.members = everyone[runs(everyone)[0]] if len(everyone) else everyone
         shard.progress.widen(definition.summary[0])
         self.table = shard.progress.block(self.members)
         self.facts: Array = self.table.numbers
@@ -82,6 +84,10 @@ class Slice:
         """By member, the earliest position that it changes behind the front."""
         self.rows = in_fold_order(self._without_changes(rows, self.members.searchsorted(members)))
         """Those that lie beyond their members' fronts."""
+        self._slots = self._running = self.members.searchsorted(self.rows.numbers[:, MEMBER])
+        """Of each of those rows, and of each of their members."""
+        if len(self._slots) > 1:
+            self._running = self._slots[runs(self._slots)[0]]
         self.states: dict[int, Held] = {}
         self.publication, self.saving = Publication(shard, head, definition, self.table), Saving(shard, definition)
         self.skipped = 0
@@ -126,9 +132,8 @@ class Slice:
 
     def lacking(self) -> list[int]:
         """The members that have rows to take, but no belief in memory to take them with."""
-        members = np.unique(self.rows.numbers[:, MEMBER].astype(np.int64))
-        begun = members[self.facts[self.members.searchsorted(members), FRONT_NUMBER] > 0].tolist()
-        return sorted({*begun} - self.shard.states.keys() - self.states.keys()) if begun else []
+        begun = self.members[self._running[self.facts[self._running, FRONT_NUMBER] > 0]].tolist()
+        return [member for member in filterfalse(self.shard.states.__contains__, begun) if member not in self.states]
 
     def install(self, refold: Refold) -> None:
         """Its beliefs take the place of the old ones, and those that were stale publish their revisions."""
@@ -157,11 +162,11 @@ class Slice:
 
     def new_run(self) -> Run:
         """Of its rows, once no belief is lacking."""
-        slots = self.members.searchsorted(self.rows.numbers[:, MEMBER])
-        slots = np.unique(slots) if len(slots) > 1 else slots
+        slots = self._running
         facts, members, held, own = self.facts[slots], self.members[slots], self.shard.states, self.states
         listed, keep = members.tolist(), self.definition.model.keep
-        states = [own[member] if member in own else held.get(member, PRIOR) for member in listed]
+        states = list(map(held.get, listed, repeat(PRIOR)))
+        states = list(map(own.get, listed, states)) if own else states
         dues = (
             facts[:, DUE]
             if facts[:, DUE].all()
@@ -176,7 +181,7 @@ class Slice:
     def take(self, run: Run) -> None:
         """Once it is done."""
         at, facts = run.at, self.facts
-        slots, members = self.members.searchsorted(at.members), at.members.tolist()
+        slots, members = self._running, at.members.tolist()
         facts[slots, _FRONT], facts[slots, RANK], facts[slots, UNSAVED] = at.positions, at.ranks, at.unsaved
         facts[slots, DUE] = np.where(at.dues < math.inf, at.dues, 0.0)
         self.states.update(zip(members, at.states, strict=True))
@@ -185,7 +190,7 @@ class Slice:
         for place, numbers in run.skipped.items():
             self._note_skips(members[place], numbers)
         self._warn(run)
-        self.publication.add(self.members.searchsorted(self.rows.numbers[:, MEMBER]), run.results)
+        self.publication.add(self._slots, run.results)
 
     def _warn(self, run: Run) -> None:
         rows, definition = self.rows, self.definition

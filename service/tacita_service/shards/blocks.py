@@ -52,10 +52,14 @@ class Block:
         return self.notes[row] if self.notes else None
 
     def encode(self) -> bytes:
+        return b"".join(self.pieces())
+
+    def pieces(self) -> tuple[Any, ...]:
+        """Its bytes, for whoever joins them with others."""
         heading, notes = _heading_text(self.heading), orjson.dumps(self.notes) if any(self.notes or ()) else b""
-        sizes = _SIZES.pack(VERSION, *self.numbers.shape, len(heading), len(notes))
-        body = b"".join((sizes, heading, self.numbers.tobytes(), notes))
-        return _CHECKSUM.pack(crc32(body)) + body
+        start = _SIZES.pack(VERSION, *self.numbers.shape, len(heading), len(notes)) + heading
+        numbers: Any = np.ascontiguousarray(self.numbers)
+        return _CHECKSUM.pack(crc32(notes, crc32(numbers, crc32(start)))), start, numbers, notes
 
     def aligned(self, heading: tuple[str, ...]) -> Array:
         """Its numbers under a heading that has all its names. The other columns are NaN."""

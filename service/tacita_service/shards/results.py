@@ -96,25 +96,27 @@ def verbatim(member: int, estimates: Sequence[Mapping[str, Any]]) -> Block:
 
 def item_of(block: Block, stamp: str, states: bytes) -> bytes:
     """`states` are the beliefs of the rows that have a `LENGTH`, and `stamp` says what can read them."""
-    return block.encode() + Block(stamp, np.frombuffer(states).reshape(-1, 1)).encode()
+    return b"".join(block.pieces() + Block(stamp, np.frombuffer(states).reshape(-1, 1)).pieces())
 
 
 class Opened:
     """An item of results. Making one raises `BrokenBlock` if its estimates are damaged."""
 
     def __init__(self, value: bytes) -> None:
-        blocks = blocks_in(value)
-        self.block, self.stamp, self._states = next(blocks), "", b""
-        try:
-            states = next(blocks)
-            self.stamp, self._states = states.heading, states.numbers.tobytes()
-        except (BrokenBlock, StopIteration):
-            pass
-        self._ends = (8 * self.block.numbers[:, LENGTH].cumsum()).astype(np.int64).tolist()
+        self._blocks = blocks_in(value)
+        self.block = next(self._blocks)
+        self._states: tuple[str, bytes, list[int]] | None = None
 
-    def state(self, row: int) -> bytes:
-        """Empty if it has none."""
-        return self._states[self._ends[row - 1] if row else 0 : self._ends[row]]
+    def state(self, row: int) -> tuple[str, bytes]:
+        """The stamp and the belief, which is empty if the row has none."""
+        if self._states is None:
+            try:
+                states, ends = next(self._blocks), (8 * self.block.numbers[:, LENGTH].cumsum()).astype(np.int64)
+                self._states = states.heading, states.numbers.tobytes(), [0, *ends.tolist()]
+            except (BrokenBlock, StopIteration):
+                return "", b""
+        stamp, entries, edges = self._states
+        return stamp, entries[edges[row] : edges[row + 1]]
 
     def last_rows(self) -> dict[int, int]:
         """Each member's."""
@@ -146,9 +148,9 @@ async def latest_of(shard: Shard, members: Sequence[int]) -> dict[int, Latest]:
     for member, seq in zip(members, map(int, now), strict=True):
         if seq:
             item, rows = opened.get(places[member], (None, {}))
-            result = Result.at(item.block, rows[member]) if item and member in rows else None
-            sound = item is not None and result is not None and result.seq == seq
-            latest[member] = Latest(result, item.stamp, item.state(result.row)) if sound else Latest(Result(seq, None))  # type: ignore[arg-type,union-attr]
+            latest[member] = Latest(Result(seq, None))
+            if item is not None and member in rows and (result := Result.at(item.block, rows[member])).seq == seq:
+                latest[member] = Latest(result, *item.state(result.row))
     return latest
 
 

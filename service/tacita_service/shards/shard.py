@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
+from itertools import repeat
 
 import numpy as np
 
@@ -125,9 +126,9 @@ class Shard:
         return member
 
     def keep_states(self, states: dict[int, Held]) -> None:
-        held = self.states
-        self._state_bytes += sum(map(len, states.values())) - sum([len(held.get(member, b"")) for member in states])
-        held.update(states)
+        before = map(self.states.get, states, repeat(b""))
+        self._state_bytes += sum(map(len, states.values())) - sum(map(len, before))
+        self.states.update(states)
 
     def forget_states(self) -> None:
         self.states, self._state_bytes, self.fresh = {}, 0, None

@@ -21,7 +21,7 @@ ROWS_PER_MEMBER = 16
 LEAST_ROWS, _MOST_ENTRIES = 512, 2**20
 ITEMS, FLEET_ITEMS = 128, 2048
 _RESULTS_PER_MEMBER = 3
-LEAST_RESULT_BYTES, _MOST_RESULT_BYTES = 4_000_000, 32_000_000
+LEAST_RESULT_BYTES, _MOST_RESULT_BYTES = 2_000_000, 32_000_000
 _FILED_BYTES = 64_000
 
 
@@ -122,7 +122,7 @@ async def file_results(draft: Draft, through: int, keep: int) -> None:
             kept.append([])
         kept[-1].append(block.where(wanted))
         for row in np.flatnonzero(behind == 0).tolist():
-            latest = results.item_of(block.part(row, row + 1), item.stamp, item.state(row))
+            latest = results.item_of(block.part(row, row + 1), *item.state(row))
             change.puts.append((keys.member_key(members.item(row), keys.LATEST), latest))
     for block in map(joined, kept):
         file_estimates(change, block)

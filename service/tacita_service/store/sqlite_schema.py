@@ -78,7 +78,9 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
     # Debian's build would overwrite every trimmed page with zeros.
     connection.execute("PRAGMA secure_delete = FAST")
     connection.execute("PRAGMA cache_size = -16384")
-    connection.execute("PRAGMA journal_size_limit = 16777216")
+    # A fleet's journals reuse their pages, and those that are written again before a checkpoint are copied only once.
+    connection.execute("PRAGMA wal_autocheckpoint = 8192")
+    connection.execute("PRAGMA journal_size_limit = 50331648")
     connection.execute("PRAGMA temp_store = MEMORY")
     if version < VERSION:
         connection.executescript(_SCHEMA)
