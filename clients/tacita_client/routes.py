@@ -16,6 +16,8 @@ When: TypeAlias = float | date | str
 Fields: TypeAlias = Mapping[str, Any]
 JSON = {"Content-Type": "application/json"}
 
+_OWN_FIELDS = {"values", "std", "inputs", "id", "key", "labels"}
+
 
 def register(
     name: str,
@@ -86,13 +88,16 @@ def send(
         if "time" in row and row["time"] is None:
             raise ClientError(f"row {number + 1}: time: it is missing; leave the key out to mean now")
     query = {"wait": wait, "on_error": on_error, "on_conflict": on_conflict}
-    return Receipt.from_json((yield Request("POST", model_path(name, "/observations"), query, encode(rows), JSON)))
+    # In a device's own message without a time, the service takes `id` for a serial number, and this stands in.
+    foreign = any("time" not in row and not row.keys() <= _OWN_FIELDS for row in rows)
+    headers = JSON | {"Idempotency-Key": batch} if foreign else JSON
+    return Receipt.from_json((yield Request("POST", model_path(name, "/observations"), query, encode(rows), headers)))
 
 
 def upload(
     name: str, file: str | os.PathLike[str], *, wait: bool = True, on_error: Literal["skip"] | None = None
 ) -> Plan[Receipt]:
-    """Sends a CSV, JSON or JSON Lines file as one batch."""
+    """Sends a CSV, JSON, JSON Lines, xlsx or Parquet file, perhaps in gzip, as one batch."""
     path = Path(file)
     kind = JSON if path.suffix.lower() in (".json", ".jsonl", ".ndjson") else {"Content-Type": "text/csv"}
     # The service makes the rows' ids from this key.

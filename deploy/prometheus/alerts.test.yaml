@@ -144,6 +144,20 @@ tests:
               summary: a cannot reach its store.
               runbook: docs/monitoring.md#tacitastoredown
 
+  - name: a link that stays down fires, and one that comes back does not
+    interval: 1m
+    input_series:
+      - {series: 'tacita_link_up{instance="a", link="mqtt_in"}', values: 1 0x6}
+      - {series: 'tacita_link_up{instance="a", link="influx_out"}', values: 1 0 0 1 0 0 0}
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: TacitaLinkDown
+        exp_alerts:
+          - exp_labels: {instance: a, link: mqtt_in, severity: warning}
+            exp_annotations:
+              summary: a has lost its link mqtt_in.
+              runbook: docs/monitoring.md#tacitalinkdown
+
   - name: a damaged model fires at once, and ends with its series
     interval: 1m
     input_series:

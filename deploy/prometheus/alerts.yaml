@@ -77,6 +77,15 @@ groups:
           summary: "Observations keep being {{ $labels.outcome }}."
           runbook: docs/monitoring.md#tacitarejections
 
+      - alert: TacitaLinkDown
+        expr: tacita_link_up == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} has lost its link {{ $labels.link }}."
+          runbook: docs/monitoring.md#tacitalinkdown
+
       - alert: TacitaStoreDamaged
         expr: max by (model) (tacita_damaged) == 1
         labels:

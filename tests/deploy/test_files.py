@@ -60,8 +60,9 @@ def test_compose_is_valid_and_prometheus_scrapes_each_of_its_replicas():
     assert len(replicas) == 2
 
 
-def test_the_stack_without_tokens_is_published_on_loopback_only():
-    services = yaml.load(DEPLOY / "compose.yaml")["services"].values()
+@pytest.mark.parametrize("stack", ["compose.yaml", "links/compose.yaml"])
+def test_the_stack_without_tokens_is_published_on_loopback_only(stack):
+    services = yaml.load(DEPLOY / stack)["services"].values()
     assert {port.split(":")[0] for service in services for port in service.get("ports", [])} == {"127.0.0.1"}
 
 

@@ -50,7 +50,7 @@ def at_path(node: Any, path: str) -> Any:
 
 
 def is_telegraf(fields: Mapping[str, Any]) -> bool:
-    return isinstance(fields.get("fields"), dict) and fields.keys() <= {"name", "tags", "fields", "timestamp"}
+    return isinstance(fields.get("fields"), dict) and fields.keys() <= {"name", "tags", "fields", "timestamp", "id"}
 
 
 def metrics_in(record: Any) -> list[Any] | None:
@@ -137,7 +137,8 @@ class MessageReader:
             raise ObservationError(f"expected names with text, got {quote(tags)}", field="tags")
         if wanted not in (None, name):
             raise NotForModel(f"the measurement {quote(name)} is not influx.measurement, {quote(wanted)}")
-        fields = self._picked({**metric, **tags, **metric["fields"]})[0]
+        sent = {part: given for part, given in metric.items() if part != "id"}
+        fields = self._picked({**sent, **tags, **metric["fields"]})[0]
         if self._names.isdisjoint(fields):
             raise NotForModel(f"no field of the measurement {quote(name)} is a sensor or an input")
         keyed_by_id = self._model.fleet is not None and self._model.fleet.key == "id"
