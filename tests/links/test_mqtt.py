@@ -170,6 +170,7 @@ def test_tls_and_passwords_are_used_and_a_refusal_is_shown(tmp_path):
             "mqtt_cert": files["own"],
         }
         for change, cause in (
+            ({"mqtt": f"mqtt://127.0.0.1:{broker.port}", "mqtt_ca": None, "mqtt_cert": None}, "wants TLS"),
             ({"mqtt_ca": None}, "certificate verify failed"),
             ({"mqtt": right["mqtt"].replace("ss%2F", "zz")}, "Not authorized"),
         ):

@@ -33,7 +33,7 @@ def without_cut_line(grid: Grid, used: Collection[int], notices: Notices) -> Gri
         number, cells = recent.pop()
         cells = [*cells[:-1], cells[-1].rstrip("\0")]
         above = [each for _, each in recent if len(each) >= len(grid.header)]
-        if len(above) < _FEWEST or len(above) < len(recent) - 1 or not _is_cut(number, cells, above):
+        if len(above) < 2 or len(above) < len(recent) - 1 or not _is_cut(number, cells, above):
             yield number, cells
         else:
             notices.add("cut_line", "the file ends in the middle of this row, so it was left out", number)

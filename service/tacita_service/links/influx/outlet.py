@@ -87,7 +87,7 @@ class InfluxOutlet:
                 if not (status == 404 and "database not found" in text and await self._create()):
                     self.tally.failed(f"it answers {status}: {text}")
             except httpx.HTTPError as error:
-                self.tally.failed(str(error) or type(error).__name__)
+                self.tally.failed(str(error) or f"it gives no answer ({type(error).__name__})")
             await asyncio.sleep(next(waits))
 
     def _count(self, lines: int, status: int, text: str) -> None:

@@ -23,6 +23,7 @@ _KEEPALIVE_SECONDS = 10
 _UNACKNOWLEDGED = 1000
 """How many messages the broker may send ahead, which is how many can share a commit."""
 _PACKETS_A_TURN = 200
+_UNANSWERED = "it ended without an answer; check the port, and whether the broker wants TLS (mqtts://) or a certificate"
 
 
 class Lost(Exception):
@@ -130,7 +131,7 @@ class Connection:
 
     def _on_disconnect(self, _: Client, __: Any, flags: Any, reason: Any, ___: Any) -> None:
         told = flags.is_disconnect_packet_from_server or "Keep alive" in str(reason)
-        self.cause = self.cause or (f"the connection has ended: {reason}" if told else "the connection has broken")
+        self.cause = self.cause or (f"the connection has ended: {reason}" if told else "")
         self._end()
 
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
@@ -193,7 +194,7 @@ class Connection:
         if (socket := self._client.socket()) is not None:
             with suppress(OSError):
                 socket.close()
-        self.cause = self.cause or "the connection has broken"
+        self.cause = self.cause or (_UNANSWERED if 0 in self._replies else "the connection has broken")
         self._ended.set()
         for mid in list(self._replies):
             self._reply(mid, None)
