@@ -422,3 +422,8 @@ def test_a_reference_file_reads_as_its_clean_twin(case):
     model = tacita.load(folder / "model.yaml")
     [path] = [each for each in folder.iterdir() if each.name not in ("clean.csv", "expected.txt", "model.yaml")]
     assert contents(read(path, model)) == contents(read(folder / "clean.csv", model))
+
+
+def test_rows_many_hours_apart_cannot_show_a_missed_midnight():
+    rows = "2024-04-08,12:00|2024-04-09,00:00|2024-04-09,18:00|2024-04-09,06:00"
+    assert levels(table_of("date,time", rows)) == [0, 1, 3, 2]

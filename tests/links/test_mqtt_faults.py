@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 
 from tacita_service.errors import Unavailable
+from tacita_service.links.mqtt import intake
 from tests.links.helpers import START, TANK, TANKS, Device, Wire, link, stored
 from tests.servers import Mosquitto, Tacita, eventually
 from tests.service.helpers import Api, serving
@@ -111,3 +112,35 @@ def test_a_group_divides_the_messages(broker, redis_url):
             device.publish("group/y", str(value))
         assert sorted(each["values"]["y"] for each in stored(replicas[0], "m", 10)) == list(range(10))
         eventually(lambda: [link(api, "mqtt_in")["counts"]["accepted"] for api in replicas] == [5, 5], seconds=10)
+
+
+def test_messages_that_cannot_be_stored_yet_wait_at_the_broker_and_not_in_memory(broker, tmp_path, monkeypatch):
+    monkeypatch.setattr(intake, "_HELD_BYTES", 10_000)
+    tries = []
+
+    async def refuse(changes):
+        tries.append(changes)
+        raise Unavailable("the disk is full")
+
+    with serving(tmp_path / "t.db", mqtt=broker.url) as api, Device(broker) as device:
+        api.register("m", TANKS + "mqtt:\n  subscribe: in/{key}")
+        api.service.store.commit = refuse
+        publish(device, range(100))
+        tries.clear()
+        eventually(lambda: len(tries) > 1)
+        assert len(api.service.links._messages._waiting) < 20
+        del api.service.store.commit
+        assert readings(api, 100) == list(range(100))
+
+
+def test_an_estimate_that_the_broker_would_not_take_holds_up_no_others(tmp_path):
+    with (
+        Mosquitto(tmp_path, "allow_anonymous true", "max_packet_size 1000") as broker,
+        serving(tmp_path / "t.db", mqtt=broker.url) as api,
+        Device(broker, "out/+") as device,
+    ):
+        for name, outputs in (("large", {f"o{k}": "x" for k in range(30)}), ("small", {})):
+            api.register(name, TANK + f"outputs: {outputs}\nmqtt: {{publish: out/{name}}}")
+            api.observe(name, {"y": 1})
+        assert [topic for topic, _ in device.messages(1)] == ["out/small"]
+        assert "more than 1,000 bytes" in link(api, "mqtt_out")["problems"][0]["cause"]
