@@ -425,5 +425,5 @@ def test_a_reference_file_reads_as_its_clean_twin(case):
 
 
 def test_rows_many_hours_apart_cannot_show_a_missed_midnight():
-    rows = "2024-04-08,12:00|2024-04-09,00:00|2024-04-09,18:00|2024-04-09,06:00"
-    assert levels(table_of("date,time", rows)) == [0, 1, 3, 2]
+    rows = "2024-04-08,16:00|2024-04-09,00:00|2024-04-09,08:00|2024-04-09,16:00|2024-04-09,02:00"
+    assert levels(table_of("date,time", rows)) == [0, 1, 4, 2, 3]

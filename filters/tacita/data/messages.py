@@ -11,7 +11,7 @@ from tacita.base.errors import ObservationError
 from tacita.data.dates import DateReader
 from tacita.data.headings import is_plainly_time, names_time
 from tacita.data.notices import Notices
-from tacita.data.numbers import quote
+from tacita.data.numbers import quote, to_number
 from tacita.data.tidy_names import KNOWN_TIDY
 from tacita.data.times import TimeParser, from_unix_time, unix_unit
 from tacita.model.hints import did_you_mean
@@ -149,7 +149,7 @@ class MessageReader:
         fields = {key: given for key, given in fields.items() if key not in own and (key in self._known or key in tags)}
         stamp = metric.get("timestamp")
         if isinstance(stamp, int | float) and not isinstance(stamp, bool):
-            stamp = from_unix_time(stamp, unix_unit(stamp) or self._model.time.epoch or "s")
+            stamp = from_unix_time(stamp, unix_unit(to_number(stamp, "timestamp")) or self._model.time.epoch or "s")
         if stamp is not None:
             # Telegraf sends a batch again when the reply is slow.
             text = repr((name, stamp, sorted(tags.items()), sorted(metric["fields"].items())))
