@@ -2,7 +2,6 @@
 
 import asyncio
 import gzip
-import json
 import sqlite3
 from contextlib import closing
 from itertools import islice
@@ -11,74 +10,75 @@ import pytest
 import redis
 
 from tacita.base.errors import TacitaError
-from tacita_service.folding import checkpoints
+from tacita_service.folding import pacer
+from tacita_service.shards import keys, marks, tidying
 from tacita_service.store import store_at
+from tacita_service.store.naming import shard_names
 from tests.servers import eventually
 from tests.service.helpers import CHEAP_WELL, keeping, posterior, refused, series, serving, unbroken
+from tests.service.members import fleet_of, readings, unbroken_members
 from tests.service.test_backup import tacita
 
 # Its log is trimmed, so only a checkpoint can carry its belief on. There is one every 10 observations, up to 200.
 TEXT, SENT, NEXT = keeping(CHEAP_WELL, 80), series(205), {"time": 104, "values": {"y": 1}}
+PARTS = {
+    "table": keys.TABLE,
+    "journal": keys.LOG,
+    "results": keys.RESULTS,
+    "checkpoint": keys.member_key(0, keys.CHECKPOINTS),
+    "observations": keys.member_key(0, keys.OBSERVATIONS),
+    "estimates": keys.member_key(0, keys.ESTIMATES),
+}
 
 
 @pytest.fixture(autouse=True)
-def checkpoints_by_count_alone(monkeypatch):
-    monkeypatch.setattr(checkpoints, "SECONDS_BETWEEN", float("inf"))
+def _small_items(monkeypatch):
+    """Checkpoints go by count alone, and the rest is filed as soon as it can be."""
+    monkeypatch.setattr(marks, "SECONDS_BETWEEN", float("inf"))
+    monkeypatch.setattr(tidying, "ITEMS", 1)
 
 
 def fill(address):
-    with serving(address) as api:
+    """Of each model, all up to observation 200 is filed by tens. The last five are still in the journals."""
+    with serving(address) as api, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pacer, "SECONDS", 60)
         for name in ("m", "other"):
             api.register(name, TEXT)
-            api.observe(name, SENT)
+            root = api.service.worker(name).root
+            for start in range(0, 200, 10):
+                api.observe(name, SENT[start : start + 10])
+                eventually(lambda root=root: root.head.archived == root.head.logged)
+        patch.setattr(tidying, "ITEMS", 100)
+        for name in ("m", "other"):
+            api.observe(name, SENT[200:])
 
 
 def half(data):
     return data[: len(data) // 2]
 
 
-def cut(address, part, which=None, keep=half):
-    """Cut one row of "m" short. `which` is a number, a seq, or an index among the checkpoints."""
+def cut(address, part, which=-1, shard="m", prefix=None):
+    """Cut short a shard's head, its text, or one of the items of a part."""
+    prefix = prefix or PARTS.get(part)
     if "://" in address:
         with redis.Redis.from_url(address) as client:
-            return _cut_in_redis(client, part, which, keep)
+            key, field = f"tacita:{{{shard}}}:{'items' if prefix else 'head'}", part
+            if prefix:
+                field = sorted(each for each in client.hkeys(key) if each.startswith(prefix))[which]
+            return client.hset(key, field, half(client.hget(key, field)))
     with closing(sqlite3.connect(address)) as db, db:
-        model, head = db.execute("SELECT key, head FROM models WHERE name = 'm'").fetchone()
-        table, column, where = {
-            "head": ("models", "head", f"key = {model}"),
-            "source": ("sources", "text", f"model = {model}"),
-            "observation": ("observations", "body", f"model = {model} AND number = {which}"),
-            "estimate": ("estimates", "json", f"model = {model} AND seq = {which}"),
-            "checkpoint": ("checkpoints", "data", part == "checkpoint" and f"key = '{_checkpoint(head, which)}'"),
-        }[part]
-        (data,) = db.execute(f"SELECT {column} FROM {table} WHERE {where}").fetchone()
-        return db.execute(f"UPDATE {table} SET {column} = ? WHERE {where}", (keep(data),))
-
-
-def _checkpoint(head, index):
-    return json.loads(head)["checkpoints"][index][2]
-
-
-def _cut_in_redis(client, part, which, keep):
-    head, log, stream = (f"tacita:{{m}}:{key}" for key in ("head", "log", "estimates"))
-    if part == "observation":
-        (member,) = client.zrangebyscore(log, which, which)
-        client.zrem(log, member)
-        client.zadd(log, {keep(member): which})
-    elif part == "estimate":
-        entries = client.xrange(stream)
-        client.delete(stream)
-        for at, fields in entries:
-            client.xadd(
-                stream, fields | {b"json": keep(fields[b"json"])} if fields[b"seq"] == b"%d" % which else fields, at
+        (model,) = db.execute("SELECT key FROM models WHERE name = ?", (shard,)).fetchone()
+        table, column, where = ("models", "head", "key") if part == "head" else ("sources", "text", "model")
+        if prefix:
+            rows = db.execute("SELECT key, rowid FROM items WHERE model = ? ORDER BY key", (model,))
+            table, column, where, model = (
+                "items",
+                "value",
+                "rowid",
+                [at for key, at in rows if key.startswith(prefix)][which],
             )
-        if which == len(SENT):
-            client.hset(head, "latest", keep(client.hget(head, "latest")))
-    elif part == "checkpoint":
-        key = _checkpoint(client.hget(head, "head"), which)
-        client.hset("tacita:{m}:checkpoints", key, keep(client.hget("tacita:{m}:checkpoints", key)))
-    else:
-        client.hset(head, part, keep(client.hget(head, part)))
+        (data,) = db.execute(f"SELECT {column} FROM {table} WHERE {where} = ?", (model,)).fetchone()
+        return db.execute(f"UPDATE {table} SET {column} = ? WHERE {where} = ?", (half(data), model))
 
 
 def assert_goes_on(api, name, observations):
@@ -92,54 +92,69 @@ def assert_goes_on(api, name, observations):
     assert api.read(name)["observations"] == len(api.everything(name, "observations"))
 
 
-def without_reading(number):
-    return [{"time": each["time"]} if index == number else each for index, each in enumerate(SENT, 1)]
-
-
 @pytest.mark.parametrize(
-    ("part", "which", "named", "believed"),
+    ("part", "which", "named", "lost"),
     [
-        ("head", None, "its record is damaged", SENT),
-        ("source", None, "its text is damaged", SENT),
-        ("observation", 153, "observation 153 is damaged", SENT),
-        ("observation", 200, "observation 200 is damaged", SENT),
-        ("observation", 205, "observation 205 is damaged", without_reading(205)),
-        ("checkpoint", 0, "checkpoint after 120 observations is damaged", SENT),
-        ("checkpoint", -1, "checkpoint after 200 observations is damaged", SENT),
-        ("estimate", 153, "estimate 153 is damaged", SENT),
-        ("estimate", 205, "estimate 205 is damaged", SENT),
+        ("head", None, "its record is damaged", ()),
+        ("source", None, "its text is damaged", ()),
+        ("table", 0, "its record is damaged", ()),
+        ("journal", -1, "recent observations are damaged", range(201, 206)),
+        ("observations", -5, "observations up to 160 are damaged", range(151, 161)),
+        ("checkpoint", 0, "checkpoint after 120 observations is damaged", ()),
+        ("checkpoint", -1, "checkpoint after 200 observations is damaged", ()),
+        ("estimates", -4, "estimates up to 160 are damaged", ()),
+        ("results", -1, "latest estimate 205 is missing", ()),
     ],
 )
-def test_an_export_names_a_row_that_is_cut_short_and_saves_the_rest(
-    tmp_path, address, capsys, part, which, named, believed
+def test_an_export_names_an_item_that_is_cut_short_and_saves_the_rest(
+    tmp_path, address, capsys, part, which, named, lost
 ):
+    """What a checkpoint had taken in stays in the belief."""
+    believed = SENT[:200] if 205 in lost else SENT
     fill(address)
     cut(address, part, which)
     with serving(address) as api:
         assert [model["name"] for model in api.read("")["models"]] == ["m", "other"]
         metrics = api.metrics()
         assert (metrics["tacita_store_up",], metrics["tacita_health", "other"]) == (1, 0)
-        assert (("tacita_damaged", "m") in metrics) == ((part, which) in (("head", None), ("estimate", 205)))
+        assert (("tacita_damaged", "m") in metrics) == (part in ("head", "results"))
     assert tacita("export", tmp_path / "b.gz", "--store", address) == 1
-    (damage,) = (line for line in capsys.readouterr().err.splitlines() if line.startswith("damage"))
-    assert named in damage.partition('"m": ')[2]
+    damage = [line.partition('"m": ')[2] for line in capsys.readouterr().err.splitlines() if line.startswith("damage")]
+    assert (all(damage), any(named in line for line in damage)) == (True, True), damage
     assert tacita("import", tmp_path / "b.gz", "--store", address, "--replace") == 0
     with serving(address) as api:
         if part == "source":
             api.register("m", TEXT, history="refilter")
         eventually(lambda: not api.read("m")["backlog"], "the fold", 20)
-        latest = api.read("m", "estimate")
-        assert latest["mean"] == unbroken(TEXT, "m", believed)[-1]["mean"]
-        assert [each["number"] for each in api.everything("m", "observations")] == list(range(121, 206))
+        assert api.read("m", "estimate")["mean"] == unbroken(TEXT, "m", believed)[-1]["mean"]
+        numbers = [each["number"] for each in api.everything("m", "observations")]
+        assert numbers == [number for number in range(121, 206) if number not in lost]
         assert_goes_on(api, "m", believed)
         assert_goes_on(api, "other", SENT)
     assert tacita("export", tmp_path / "b.gz", "--store", address) == 0
 
 
+@pytest.mark.parametrize(("part", "shard"), [("head", 0), ("head", 2), ("table", 1)])
+def test_a_fleet_outlasts_the_loss_of_a_shards_record_with_all_its_keys_and_labels(tmp_path, address, part, shard):
+    text, rows = fleet_of(TEXT, ", labels: [site]"), readings([f"k{number}" for number in range(9)], 12)
+    with serving(address, shards=3) as api:
+        api.register("m", text)
+        api.observe("m", [row | {"site": row["key"].upper()} for row in rows[:-9]])
+    cut(address, part, shard=shard_names("m", 3)[shard])
+    with serving(address) as api:
+        assert "tacita export" in refused(api.try_sending("m", rows[-9:]), 409, "conflict")["detail"]
+    assert tacita("export", tmp_path / "b", "--store", address) == 1
+    assert tacita("import", tmp_path / "b", "--store", address, "--replace") == 0
+    with serving(address) as api:
+        api.observe("m", rows[-9:])
+        found = {each["key"]: (each["labels"]["site"], each["mean"]) for each in api.read("m", "members")["members"]}
+    assert found == {key: (key.upper(), own[-1]["mean"]) for key, own in unbroken_members(text, "m", rows).items()}
+
+
 def test_a_damaged_head_stops_only_its_own_model(address, caplog):
     fill(address)
     with serving(address) as api, api.subscribe("m"):
-        api.service.worker("m").feed.head.token = "stale"
+        api.service.worker("m").root.head.token = "stale"
         cut(address, "head")
         assert "tacita export" in refused(api.try_sending("m", NEXT), 409, "conflict")["detail"]
         listed = api.read("")["models"][0]
@@ -153,33 +168,36 @@ def test_a_damaged_head_stops_only_its_own_model(address, caplog):
 
 def test_no_route_passes_on_a_damaged_estimate(address):
     fill(address)
-    for seq in (165, 205):
-        cut(address, "estimate", seq)
+    cut(address, "estimates", -3)
+    cut(address, "results")
     with serving(address) as api:
         assert "latest estimate" in refused(api.get("/v1/models/m/estimate"), 409, "conflict")["detail"]
-        page = api.read("m", "estimates", after=160)
-        assert ([each["seq"] for each in page["estimates"]], page["next"]) == ([161, 162, 163, 164], 164)
-        for query, accept in (("after=164", "*/*"), ("after=164", "text/csv"), ("last=50", "*/*")):
-            response = api.get(f"/v1/models/m/estimates?{query}", headers={"accept": accept})
-            assert "after=165" in refused(response, 409, "conflict")["detail"]
-        for first in range(167, 175):
+        page = api.read("m", "estimates", after=156)
+        assert ([each["seq"] for each in page["estimates"]], page["next"]) == ([157, 158, 159, 160], 160)
+        for query, seq in (("after=160", 170), ("after=160&format=csv", 170), ("last=50", 205)):
+            assert f"after={seq}" in refused(api.get(f"/v1/models/m/estimates?{query}"), 409, "conflict")["detail"]
+        for first in range(172, 180):
             page = api.read("m", "estimates", **{"from": first / 2, "to": 90})
             assert [each["seq"] for each in page["estimates"]] == list(range(first, 181))
-        with api.subscribe("m", after=163) as events:
+        with api.subscribe("m", after=159) as events:
             seen = [(kind, data.get("seq", data.get("next"))) for kind, _, data in islice(events, 3)]
-            assert seen == [("message", 164), ("gap", 166), ("message", 166)]
+            assert seen == [("message", 160), ("gap", 171), ("message", 171)]
+        assert api.observe("m", NEXT)["estimate"] == unbroken(TEXT, "m", [*SENT, NEXT])[-1]
 
 
-def test_a_damaged_observation_or_text_is_named_to_whoever_asks_for_it(address):
+def test_damaged_observations_or_a_damaged_text_are_named_to_whoever_needs_them(address):
     fill(address)
-    cut(address, "observation", 203)
+    cut(address, "observations", -2)
     cut(address, "source")
     with serving(address) as api:
         assert "stored text" in refused(api.try_sending("m", NEXT), 409, "conflict")["detail"]
         api.register("m", TEXT, history="refilter")
-        assert "observation 203" in refused(api.get("/v1/models/m/observations"), 409, "conflict")["detail"]
-        assert api.delete("/v1/models/m/observations/203").is_success
-        assert len(api.everything("m", "observations")) == 84
+        page = api.read("m", "observations")
+        assert (len(page["observations"]), page["next"]) == (60, 180)
+        assert "after=190" in refused(api.get("/v1/models/m/observations?after=180"), 409, "conflict")["detail"]
+        assert len(api.read("m", "observations", after=190)["observations"]) == 15
+        (warning,) = api.observe("m", {"time": 92.25, "y": 1})["estimate"]["warnings"]
+        assert (warning["code"], "up to number 190" in warning["message"]) == ("skipped", True)
 
 
 def test_the_service_starts_although_the_model_of_a_file_is_damaged(tmp_path):
@@ -188,16 +206,6 @@ def test_the_service_starts_although_the_model_of_a_file_is_damaged(tmp_path):
     (tmp_path / "m.yaml").write_text(TEXT)
     with serving(store, model=[tmp_path / "m.yaml"]) as api:
         assert api.observe("other", NEXT)["estimate"]["seq"] == 206
-
-
-def test_an_entry_cut_within_its_position_does_not_break_a_commit_half_way(tmp_path, redis_url):
-    fill(redis_url)
-    cut(redis_url, "observation", 123, keep=lambda member: member[:20])
-    with serving(redis_url) as api:
-        refused(api.get("/v1/models/m/observations"), 409, "conflict")
-        assert tacita("export", tmp_path / "b", "--store", redis_url) == 1
-        assert api.observe("m", series(20, first=206))["estimate"]["seq"] == 225
-        assert len(api.everything("m", "observations")) == api.read("m")["observations"]
 
 
 def overwrite_leaf(path, tree, holding):
@@ -220,10 +228,8 @@ def overwrite_leaf(path, tree, holding):
 @pytest.mark.parametrize(
     ("tree", "holding", "observations", "estimates"),
     [
-        ("observations", b'"r150"', 40, 80),
-        ("estimates", b'"seq":150', 85, 70),
-        ("estimates", b'"seq":205', 85, 70),
-        ("sqlite_autoindex_estimates_1", b"", 85, 80),
+        ("items", b'"r150"', 40, 40),
+        ("sqlite_autoindex_items_1", b"", 85, 80),
         ("sqlite_autoindex_models_1", b"", 85, 80),
         ("models", b"", 85, 80),
     ],
@@ -247,7 +253,8 @@ def test_an_export_goes_round_a_damaged_page(tmp_path, capsys, tree, holding, ob
 
 def test_a_file_that_is_cut_short_gets_advice_that_works(tmp_path, capsys):
     store = tmp_path / "t.db"
-    with serving(store) as api:
+    with serving(store) as api, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tidying, "ITEMS", 100)
         for name, count in (("m", 205), ("other", 2000)):
             api.register(name, TEXT if name == "m" else CHEAP_WELL)
             api.observe(name, series(count))
@@ -271,10 +278,10 @@ def test_a_file_that_is_cut_short_gets_advice_that_works(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("old", "new", "named"),
     [
-        # As the first release wrote a row that was cut short.
-        (b',"id":"r153"},', b',"i,', "observation 153 is damaged"),
-        (b'"seq":205', b'"se', "latest estimate, 205, is missing"),
-        (b'"numbers"', b'"num', "its record is damaged"),
+        (b',"id":"r153"},', b',"i,', "of the backup is damaged"),
+        (b'"seq":205', b'"se', "of the backup is damaged"),
+        (b'"numbers"', b'"num', "of the backup is damaged"),
+        (b'"edition"', b'"edi', "its record, on line"),
     ],
 )
 def test_a_backup_with_a_damaged_line_is_salvaged_on_request(tmp_path, capsys, old, new, named):

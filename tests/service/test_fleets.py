@@ -289,8 +289,9 @@ def test_one_inbox_feeds_all_members_and_one_stream_has_all_their_estimates(requ
     assert (rejection["entry"], '"pack-0"' in rejection["error"]) == (bad, True)
 
 
-def test_one_fleet_spreads_over_all_primaries_and_all_replicas(cluster, name):
-    with serving(cluster.url) as one, serving(cluster.url) as other:
+def test_one_fleet_spreads_over_all_primaries_and_all_replicas(cluster, cluster_api, name):
+    with serving(cluster.url) as other:
+        one = cluster_api
         shards, stores = shard_names(name, 16), [api.service.store for api in (one, other)]
         eventually(lambda: [sum(map(store.owns, shards)) for store in stores] == [8, 8])
         one.register(name, WELLS)
