@@ -80,6 +80,8 @@ class ShardReader:
         shard, members = self._shard, np.array(group, np.int64)
         rows, damaged = log.overlaid(shard, members, (item for items in found[2 :: len(_PARTS)] for item in items))
         rows = rows.taken(np.lexsort((rows.numbers[:, NUMBER], rows.numbers[:, MEMBER])))
+        # A journal that was read without its head may repeat rows that have been filed.
+        rows = rows.taken(runs(rows.numbers[:, MEMBER] + 1j * rows.numbers[:, NUMBER])[1] - 1)
         rows.numbers[:, WAS] = math.nan
         starts, ends = runs(rows.numbers[:, MEMBER])
         logs = {

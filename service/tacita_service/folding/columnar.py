@@ -66,7 +66,7 @@ def of_csv(body: bytes, definition: Definition, now: datetime, most_rows: int) -
         return None
     cells = ",".join(lines).split(",")
     columns: Columns = {name: cells[place :: len(names)] for place, name in enumerate(names)}
-    if columns.keys() & {*PARTS, "labels"}:
+    if columns.keys() & {*PARTS, "labels", "id"}:
         return None
     batch = _batch(columns, definition, now, 2, lambda row: {name: cells[row] for name, cells in columns.items()})
     return _in_time_order(batch, warns=True)

@@ -211,9 +211,10 @@ class Screen:
         heard = {self._members[row] for row in kept} | self._repeating
         receipt.members, receipt.rejections = len(heard), [error for _, error in self.rejections]
         receipt.key = next((key for key, member in zip(self._keys, self._members, strict=True) if member in heard), "")
-        if len(rows) or self.rejections:
+        if not len(rows):
+            self.note_refusals()
+        else:
             self._enrol(facts, rows, described)
-        if len(rows):
             draft.log(rows)
             head.kept += int(np.count_nonzero(np.isnan(rows.numbers[:, WAS])))
             given = zip(rows.heading, has_values(rows).tolist(), strict=True)
@@ -247,8 +248,6 @@ class Screen:
 
     def _enrol(self, facts: Array, rows: Block, described: dict[int, Description]) -> None:
         draft, head = self.draft, self.draft.head
-        if not len(facts):
-            return
         members = facts[:, roster.MEMBER].astype(np.int64).tolist() if described else []
         notes = [described[member].note() if member in described else None for member in members]
         if self.new:

@@ -66,7 +66,8 @@ class Snapshot:
         return [position for (position,) in self._db.execute("SELECT position FROM log ORDER BY 1")]
 
     def is_empty(self) -> bool:
-        return not any(self._one(f"SELECT 1 FROM {table}") for table in ("log", "checkpoints", "estimates"))
+        """Estimates do not count, since later formats keep them in the same Redis stream."""
+        return not any(self._one(f"SELECT 1 FROM {table}") for table in ("log", "checkpoints"))
 
     def count(self) -> int:
         return int(self._one("SELECT count(*) FROM log"))
