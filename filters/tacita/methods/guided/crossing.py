@@ -30,14 +30,18 @@ class Crossing:
         self._ground, self._tuning, self._gap, self._hits, self._keys = ground, ground.tuning, gap, hits, keys
         self._share = 1 / math.sqrt(max(math.ceil(gap.steps / ground.tuning.longest), 1))
         self._most = ground.affordable(gap.steps)
-        self._running_free = False
+        self._running_free = self._far = False
 
     def whole(self, prior: Mixture, readings: Readings) -> Result:
         gap, longest, lead = self._gap, self._tuning.longest, None
         while gap.steps > longest:
-            steps = gap.steps - longest if self._running_free else (gap.steps - 1) % longest + 1
+            steps = (gap.steps - 1) % longest + 1
+            self._far = gap.steps > 2 * longest
+            if self._running_free:
+                steps = gap.steps - longest * (1 + self._far)
             lead = self._stretch(prior, gap.part(0, steps), readings.without(readings.present)).after(lead)
             prior, gap = lead.belief, gap.part(steps, gap.steps - steps)
+        self._far = False
         return self._stretch(prior, gap, readings).after(lead)
 
     def _stretch(self, prior: Mixture, gap: Gap, readings: Readings) -> Result:
@@ -92,9 +96,10 @@ class Crossing:
         return not survey.bent_readings or (survey.bent_states and self._gap.steps > 1)
 
     def _freely(self, stretch: Stretch) -> Result:
-        """With enough points for some to end near the readings."""
+        """With enough points for some to end near the readings. Far from them fewer do, since noise will part copies."""
         tuning, self._running_free = self._tuning, True
-        affordable = tuning.most * min(tuning.work / (self._gap.steps * stretch.system.step_work + 1), tuning.points)
+        steps, most = (self._gap.steps, 1) if self._far else (min(self._gap.steps, 2 * tuning.longest), tuning.points)
+        affordable = tuning.most * min(tuning.work / (steps * stretch.system.step_work + 1), most)
         wanted = max(1 / (self._hits * tuning.aim), stretch.start.record.wanted * tuning.points)
         count = max(min(wanted, affordable, self._ground.most_points), tuning.particles)
         return points.freely(stretch, int(count), self._keys)

@@ -9,7 +9,7 @@ from tacita.belief.batch import MANY_BROKEN, too_few
 from tacita.belief.forms import Belief, Cloud, Gaussian
 from tacita.belief.mixture import Mixture
 from tacita.belief.weights import weigh
-from tacita.jit.draws import Keys
+from tacita.jit.draws import Keys, uniform
 from tacita.jit.values import LANES
 from tacita.methods.guided import widening
 from tacita.methods.guided.crossing import Crossing
@@ -24,6 +24,9 @@ from tacita.methods.innovations import innovations_of
 from tacita.methods.kalman import Kalman
 from tacita.methods.method import Outcome, Setup
 from tacita.system.gap import Gap, Readings
+
+_BRIEF_MEMORY, _RETURNS = 3, 1 / 8
+"""In updates; and the share of them that try, since an attempt that fails costs as much as an update."""
 
 
 class PartFilter:
@@ -64,13 +67,23 @@ class PartFilter:
             # Their own error is on top of the update's, which therefore gets the whole budget.
             belief = widening.from_particles(belief, self._tuning, next(keys)).wanting(self._tuning.most)
         prior = Mixture.of(belief)
-        outcome = (self.lattice and self.lattice.update(prior, gap, readings)) or self._guided(
-            prior, gap, readings, keys
-        )
+        outcome = self._on_lattices(prior, gap, readings, keys) or self._guided(prior, gap, readings, keys)
         # The Kalman filter takes over again once the error that a censored reading left has faded to nothing.
         if self._kalman and outcome.error is not None and not outcome.drawn and outcome.error.max() < self._tuning.aim:
             return outcome._replace(belief=outcome.belief.gaussian())
         return outcome
+
+    def _on_lattices(self, prior: Mixture, gap: Gap, readings: Readings, keys: Keys) -> Outcome | None:
+        """Draws that noise soon renews try now and then to go back to lattices. Others have too much to lose."""
+        if self.lattice is None:
+            return None
+        if prior.record.lineages.any():
+            if self._ground.noiseless.any() or prior.shares(prior.record.memory).max() > _BRIEF_MEMORY:
+                return None
+            if uniform(next(keys)) > _RETURNS or not prior.precisions.any():
+                return None
+            prior = widening.from_draws(prior, self._tuning, next(keys))
+        return self.lattice.update(prior, gap, readings)
 
     def _is_gaussian_enough(self, belief: Belief | Mixture, gap: Gap, readings: Readings, key: int) -> bool:
         """Unless the belief is not Gaussian, or is about to be bent in so few directions that narrowing can follow."""

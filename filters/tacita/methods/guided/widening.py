@@ -141,6 +141,11 @@ def from_particles(cloud: Cloud, tuning: Tuning, key: int) -> Mixture:
     points = Mixture.of(cloud)
     if tuning.exact or not points.precisions.any():
         return points
+    return from_draws(points, tuning, key)
+
+
+def from_draws(points: Mixture, tuning: Tuning, key: int) -> Mixture:
+    """One Gaussian if they look like one, and otherwise pieces that are large enough to be smooth."""
     pieces = in_pieces(points, tuning, tuning.lineages * len(points.mean))
     return merged(pieces) if looks_gaussian(points) and not _has_holes(pieces, key) else pieces
 

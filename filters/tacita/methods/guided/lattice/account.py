@@ -56,6 +56,7 @@ def conclude(desk: Desk) -> None:
         surprise.value += member.numbers[at.SURPRISE] * member.numbers[at.WEIGHT]
         doubts.value += member.doubts[0] * member.numbers[at.WEIGHT]
         desk.smear[0] += member.smears[0] * member.numbers[at.WEIGHT]
+        desk.blur[0] += member.blurs[0] * member.numbers[at.WEIGHT]
     with code.when(~(surprise.value < desk.reads.to_float() * 2.0 + _MOST_SURPRISE) | count.equals(0)):
         code.finish(at.DECLINED)
     desk.moments(0, count, size)

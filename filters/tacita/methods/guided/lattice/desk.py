@@ -102,7 +102,9 @@ class Desk:
     constants, readings, steps, reads, ends, solved, tests_rest, reporting, may_cut = (Note() for _ in range(9))
     effort, log_likelihood, allowance, strictness, inherited = (Note("double") for _ in range(5))
     gap, transition, basis, present = _area(), _area(), _area(), _area("i64")
-    lasting, leeway, smear, innovations = _vectors(), _vectors(), _vectors(), _area()
+    lasting, leeway, innovations = _vectors(), _vectors(), _area()
+    smear, blur = _vectors(), _vectors()
+    """Variances that the stretches before the readings added: by bends that thickened a thin surface, and by noise."""
 
     # The components under refinement, each with its log mass, its outlook, its share by that, and its cost.
     born, crowd, nodes = Note(), Note(), _vectors()
@@ -150,13 +152,13 @@ class Component:
 class Node(Component):
     """u = centre + widths z over the stretch's start and noise, and as a `Component` its end given the readings."""
 
-    FIXED = 10
+    FIXED = 11
 
     def __init__(self, desk: Desk, vectors: Vectors) -> None:
         super().__init__(vectors)
         rest = self.root.after(desk.reported)
         self.centre, self.start, self.shift, self.variances = map(rest.after, range(4))
-        self.doubts, self.strains, self.rests, self.smears = map(rest.after, range(4, self.FIXED - 2))
+        self.doubts, self.strains, self.rests, self.smears, self.blurs = map(rest.after, range(4, self.FIXED - 2))
         self.crosses = rest.after(self.FIXED - 2)
         """For each end, its covariance with the start."""
         self.widths = self.crosses.after(desk.size)

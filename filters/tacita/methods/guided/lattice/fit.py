@@ -149,6 +149,9 @@ class _Fit(Quantities):
                 own = (o >= self.ends) & (o < self.peak)
                 self[o][f] = unit(code, own.where(o - self.ends - (f - self.bends) * code.lanes, -1))
         self._predict(node)
+        node.blurs[0] = 0.0
+        with code.when((self.reads + desk.reporting).equals(0)), code.loop(self.ends) as i:
+            node.blurs[0] += unit(code, i) * (desk.lanes < desk.size).where(0.0, self[i][0] * self[i][0]).sum()
         log_mass, in_tail, surprise = self._condition(node)
         with code.when(inspect):
             code.finish(0)

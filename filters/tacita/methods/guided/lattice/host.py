@@ -157,7 +157,9 @@ class Lattice:
         system, size, lanes, sizes = self._system, self._size, self._lanes, self._sizes
         quantities, features = self._reported + 4 * system.sensors + 1, PAIRS + lanes // 2 + 1 + _MOST_SENSORS // LANES
         draws, nodes = sizes["longest"] * system.noises, dials.MOST_NODES + lanes
-        vectors = dict.fromkeys(("start_mean", "lasting", "leeway", "smear", "scales", "lows", "highs", "mean"), 1)
+        vectors = dict.fromkeys(
+            ("start_mean", "lasting", "leeway", "smear", "blur", "scales", "lows", "highs", "mean"), 1
+        )
         vectors |= dict.fromkeys(("carried", "memory", "start_whitening", "root", "whitening"), size)
         vectors |= {"covariance": self._reported, "innovations": system.sensors, "emphases": features + 2}
         vectors |= {"features": quantities * features, "work": (quantities + size + 6) * lanes}

@@ -75,7 +75,7 @@ class _Job:
         desk.constants, desk.readings = self.job[stepping.CONSTANTS], self.job[stepping.READINGS]
         desk.reporting, desk.ends, desk.log_likelihood, desk.inherited = 0, self.size, 0.0, -1.0
         desk.effort = -dials.EFFORT - (steps * desk.step_work).to_float() * _PATHS
-        reads, desk.smear[0] = code.scalar(0), 0.0
+        reads, desk.smear[0], desk.blur[0] = code.scalar(0), 0.0, 0.0
         with code.loop(desk.sensors) as s, code.when(self._given(stepping.READINGS)[s].is_finite()):
             desk.present[reads.value], reads.value = s, reads.value + 1
         self._load(self._given(stepping.BELIEF_IN))
@@ -83,7 +83,8 @@ class _Job:
             self._solve()
         self._cross(steps, reads.value)
         with code.when((desk.may_cut > 0) & (reads.value > 0)):
-            with code.when((desk.smear[0] > desk.covariance.diagonal(self.size) * desk.bend + 1e-290).any()):
+            variances = desk.covariance.diagonal(self.size)
+            with code.when(((desk.smear[0] > variances * desk.bend) & (desk.blur[0] < variances)).any()):
                 code.finish(at.SMEARED)
         worst = self._account(reads.value)
         with code.when(~final & (worst > desk.bend * dials.ROUGH) & (worst > desk.inherited * dials.GROWTH)):
@@ -180,7 +181,7 @@ class _Job:
             self._insist((answer.equals(at.DECLINED) | (desk.effort > 0.0)).to_integer())
             crowded = answer.equals(at.TOO_MANY)
             cuts_prior = crowded & from_prior
-            cuts_readings = crowded & ~from_prior & (desk.reads > 0)
+            cuts_readings = crowded & ~from_prior & (desk.reads > 0) & (desk.steps < 2)
             prior_apart.value |= cuts_prior
             readings_apart.value |= cuts_readings
             with code.when((answer > 0) & ~cuts_prior & ~cuts_readings):
