@@ -18,8 +18,11 @@ TEXT = BATTERY + FLEET
 class Rounds:
     """Each round has a reading of every pack, a minute after the last, in batches."""
 
-    def __init__(self, count, seed=0):
+    def __init__(self, count, seed=0, like=False):
+        """With `like`, they are all as new, and begin with the same charge."""
         self._packs, self.keys = Packs(count, seed), np.array([f"pack-{number}" for number in range(count)], object)
+        if like:
+            self._packs.capacity[:], self._packs.resistance[:], self._packs.charge[:] = 2.5, 0.05, 0.7
 
     def next(self):
         """Each batch is its keys, minutes, voltages and currents."""
