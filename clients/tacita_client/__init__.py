@@ -5,6 +5,7 @@ from tacita_client.errors import ClientError, EstimatesMissed, ServiceError, Unr
 from tacita_client.results import (
     Ensemble,
     Estimate,
+    Member,
     Model,
     ModelSummary,
     Notice,
@@ -21,6 +22,7 @@ __all__ = [
     "Ensemble",
     "Estimate",
     "EstimatesMissed",
+    "Member",
     "Model",
     "ModelSummary",
     "Notice",

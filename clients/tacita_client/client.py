@@ -125,15 +125,22 @@ class Client(_Connection[httpx.Client]):
     forecast = _blocking(routes.forecast)
     smoothed = _blocking(routes.smoothed)
     ensemble = _blocking(routes.ensemble)
+    members = _blocking(routes.members)
+    set_members = _blocking(routes.set_members)
+    delete_member = _blocking(routes.delete_member)
     wait_until_ready = _blocking(routes.wait_until_ready)
 
-    def subscribe(self, name: str, *, after: int | None = None) -> Generator[Estimate, None, None]:
+    def subscribe(
+        self, name: str, *, key: routes.Key | None = None, after: int | str | None = None
+    ) -> Generator[Estimate, None, None]:
         """The latest estimate, or those `after` a seq, and then each new one, once and in order.
 
         Reconnects for as long as it takes. Raises `EstimatesMissed` if the service no longer keeps
         what came meanwhile, and `ServiceError` if the model is deleted.
+
+        Without `key`, a fleet gives all its members' estimates from now on, or with `after=0` all that it still has.
         """
-        subscription = Subscription(name, after, self.retry_for)
+        subscription = Subscription(name, key, after, self.retry_for)
         while True:
             try:
                 with self._http.stream(**subscription.arguments()) as response:
@@ -184,11 +191,16 @@ class AsyncClient(_Connection[httpx.AsyncClient]):
     forecast = _awaitable(routes.forecast)
     smoothed = _awaitable(routes.smoothed)
     ensemble = _awaitable(routes.ensemble)
+    members = _awaitable(routes.members)
+    set_members = _awaitable(routes.set_members)
+    delete_member = _awaitable(routes.delete_member)
     wait_until_ready = _awaitable(routes.wait_until_ready)
 
-    async def subscribe(self, name: str, *, after: int | None = None) -> AsyncGenerator[Estimate, None]:
+    async def subscribe(
+        self, name: str, *, key: routes.Key | None = None, after: int | str | None = None
+    ) -> AsyncGenerator[Estimate, None]:
         """As `Client.subscribe`, for `async for`."""
-        subscription = Subscription(name, after, self.retry_for)
+        subscription = Subscription(name, key, after, self.retry_for)
         while True:
             try:
                 # Not `stream`, a generator: a loop that ends would close it and this one at once, and complain.

@@ -25,13 +25,18 @@ class Unreachable(ClientError):
 
 
 class EstimatesMissed(ClientError):
-    """The estimates numbered `first` to `last` are no longer kept. To go on, subscribe with `after=last`."""
+    """The estimates numbered `first` to `last` are no longer kept. To go on, subscribe with `after=last`.
 
-    def __init__(self, first: int, last: int):
+    In a whole fleet's stream, the two are the ids on either side of the gap.
+    """
+
+    def __init__(self, first: int | str, last: int | str):
         super().__init__(first, last)
         self.first, self.last = first, last
 
     def __str__(self) -> str:
+        if isinstance(self.last, str):
+            return "some of the fleet's estimates are no longer in its stream; read faster, and list its members"
         return f"estimates {self.first} to {self.last} are no longer kept; raise history.keep, or read faster"
 
 

@@ -67,6 +67,8 @@ class Estimate(Result):
     """The standard error of `mean` that comes from the filter itself. Empty if the service did not record it."""
     drawn: int | None = None
     """How many particles were drawn for this estimate, if the service recorded it."""
+    key: str | None = None
+    """In a fleet, its member."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +90,10 @@ class Receipt(Result):
     warnings: list[Notice]
     errors: list[Rejection] = field(default_factory=list)
     estimate: Estimate | None = None
+    members: int | None = None
+    """In a fleet, how many the batch was for. Only one for a single member has an `estimate`."""
+    new_members: int | None = None
+    """How many of those it has made. A mistyped key makes one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +107,7 @@ class Observation(Result):
     inputs: dict[str, float] = field(default_factory=dict)
     id: str | None = None
     skipped: bool = False
+    key: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +123,8 @@ class ModelSummary(Result):
     observations: int
     backlog: int
     updated: datetime
+    members: int | None = None
+    """None unless it is a fleet, whose `health` is that of its worst member."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,6 +156,24 @@ class Ensemble(Result):
     names: list[str]
     particles: list[list[float]] = field(repr=False)
     weights: list[float] = field(repr=False)
+    key: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Member(Result):
+    """One of a fleet, with a summary of its latest estimate. Before the first, `time` and `health` are None."""
+
+    key: str
+    labels: dict[str, str]
+    parameters: dict[str, float]
+    """Its own values of fixed parameters."""
+    time: Time | None
+    seq: int
+    mean: dict[str, float]
+    std: dict[str, float]
+    health: Health | None
+    warnings: list[Notice]
+    events: dict[str, float]
 
 
 def _time(value: float | str) -> Time:

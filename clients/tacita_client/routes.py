@@ -10,9 +10,11 @@ from typing import Any, Literal, TypeAlias
 from tacita_client.encoding import encode, plain, without_none
 from tacita_client.errors import ClientError
 from tacita_client.plans import Plan, Request, model_path, pages
-from tacita_client.results import Ensemble, Estimate, Model, ModelSummary, Observation, Receipt
+from tacita_client.results import Ensemble, Estimate, Health, Member, Model, ModelSummary, Observation, Receipt
 
 When: TypeAlias = float | date | str
+Key: TypeAlias = str | int
+"""Names a member of a fleet."""
 Fields: TypeAlias = Mapping[str, Any]
 JSON = {"Content-Type": "application/json"}
 
@@ -57,28 +59,36 @@ def observe(
     std: Fields | None = None,
     inputs: Fields | None = None,
     id: str | None = None,
+    key: Key | None = None,
+    labels: Mapping[str, str] | None = None,
     wait: bool = True,
     on_conflict: Literal["replace"] | None = None,
 ) -> Plan[Receipt]:
     """Sends one observation. No `time` means now. None or NaN is a missing reading."""
-    observation = without_none({"time": time, "values": values, "std": std, "inputs": inputs, "id": id})
-    return (yield from send(name, [observation], wait=wait, on_conflict=on_conflict))
+    parts = {"time": time, "values": values, "std": std, "inputs": inputs, "id": id, "labels": labels}
+    return (yield from send(name, [without_none(parts)], key=key, wait=wait, on_conflict=on_conflict))
 
 
 def send(
     name: str,
     observations: Iterable[Fields],
     *,
+    key: Key | None = None,
     wait: bool = True,
     on_error: Literal["skip"] | None = None,
     on_conflict: Literal["replace"] | None = None,
 ) -> Plan[Receipt]:
-    """Sends a batch, which is taken whole or not at all. Each observation is nested or flat, like a table's row."""
+    """Sends a batch, which is taken whole or not at all. Each observation is nested or flat, like a table's row.
+
+    In a fleet each names its member, or `key` names the member of them all.
+    """
     batch = uuid.uuid4().hex
     rows = [plain(observation) for observation in observations]
     for number, row in enumerate(rows):
         if not isinstance(row, dict):
             raise TypeError("send takes a list of mappings; for one observation use observe, and for a file upload")
+        if key is not None:
+            row.setdefault("key", plain(key))
         # With an id, an observation counts once however often a retry repeats it.
         if row.get("id") is None:
             row["id"] = f"{batch}:{number}"
@@ -103,27 +113,30 @@ def upload(
 
 
 def observations(
-    name: str, *, after: int | None = None, last: int | None = None, limit: int | None = None
+    name: str, *, key: Key | None = None, after: int | None = None, last: int | None = None, limit: int | None = None
 ) -> Plan[list[Observation]]:
     """The log in order of arrival: all that is kept, what came `after` a number, or the `last` few."""
-    items = yield from pages(model_path(name, "/observations"), "observations", {"after": after, "last": last}, limit)
+    query = {"key": key, "after": after, "last": last}
+    items = yield from pages(model_path(name, "/observations"), "observations", query, limit)
     return [Observation.from_json(item) for item in items]
 
 
-def retract(name: str, number: int, *, wait: bool = True) -> Plan[Estimate | None]:
+def retract(name: str, number: int, *, key: Key | None = None, wait: bool = True) -> Plan[Estimate | None]:
     """Takes an observation back. Returns the revised estimate, if it is ready."""
-    answer = yield Request("DELETE", model_path(name, f"/observations/{number:d}"), {"wait": wait})
+    answer = yield Request("DELETE", model_path(name, f"/observations/{number:d}"), {"key": key, "wait": wait})
     return Estimate.from_json(answer["estimate"]) if answer and answer["estimate"] else None
 
 
-def estimate(name: str, *, covariance: bool | None = None) -> Plan[Estimate]:
+def estimate(name: str, *, key: Key | None = None, covariance: bool | None = None) -> Plan[Estimate]:
     """The latest estimate. Above 64 states its covariance comes only on request."""
-    return Estimate.from_json((yield Request("GET", model_path(name, "/estimate"), {"covariance": covariance})))
+    query = {"key": key, "covariance": covariance}
+    return Estimate.from_json((yield Request("GET", model_path(name, "/estimate"), query)))
 
 
 def estimates(
     name: str,
     *,
+    key: Key | None = None,
     after: int | None = None,
     last: int | None = None,
     start: When | None = None,
@@ -131,30 +144,67 @@ def estimates(
     limit: int | None = None,
 ) -> Plan[list[Estimate]]:
     """Published estimates: all that are kept, those `after` a seq, the `last` few, or those from `start` to `end`."""
-    query = {"after": after, "last": last, "from": start, "to": end}
+    query = {"key": key, "after": after, "last": last, "from": start, "to": end}
     return _estimates((yield from pages(model_path(name, "/estimates"), "estimates", query, limit)))
 
 
 def forecast(
-    name: str, horizon: float, *, points: int | None = None, inputs: Iterable[Fields] = (), from_now: bool = False
+    name: str,
+    horizon: float,
+    *,
+    key: Key | None = None,
+    points: int | None = None,
+    inputs: Iterable[Fields] = (),
+    from_now: bool = False,
 ) -> Plan[list[Estimate]]:
     """Estimates up to `horizon` time units ahead. Planned `inputs` are observations without readings."""
     path = model_path(name, "/forecast")
-    query = {"horizon": horizon, "points": points, "from": "now" if from_now else None}
+    query = {"key": key, "horizon": horizon, "points": points, "from": "now" if from_now else None}
     planned = list(inputs)
     answer = yield Request("POST", path, query, encode(planned), JSON) if planned else Request("GET", path, query)
     return _estimates(answer["estimates"])
 
 
-def smoothed(name: str, *, last: int | None = None) -> Plan[list[Estimate]]:
+def smoothed(name: str, *, key: Key | None = None, last: int | None = None) -> Plan[list[Estimate]]:
     """The `last` few states, given all readings so far."""
-    answer = yield Request("GET", model_path(name, "/smoothed"), {"last": last})
+    answer = yield Request("GET", model_path(name, "/smoothed"), {"key": key, "last": last})
     return _estimates(answer["estimates"])
 
 
-def ensemble(name: str) -> Plan[Ensemble]:
+def ensemble(name: str, *, key: Key | None = None) -> Plan[Ensemble]:
     """The particles and their weights."""
-    return Ensemble.from_json((yield Request("GET", model_path(name, "/ensemble"))))
+    return Ensemble.from_json((yield Request("GET", model_path(name, "/ensemble"), {"key": key})))
+
+
+def members(
+    name: str,
+    *,
+    sort: str | None = None,
+    health: Health | Iterable[Health] | None = None,
+    labels: Mapping[str, str | Iterable[str]] | None = None,
+    search: str | None = None,
+    before: When | None = None,
+    limit: int | None = None,
+) -> Plan[list[Member]]:
+    """A fleet's members: all, or the first `limit`. `sort` is such as "mean.capacity", or "-health" for descending.
+
+    `search` is a part of the key, and `before` selects those that have been silent since that time.
+    """
+    query = {"sort": sort, "health": health, "search": search, "before": before}
+    query |= {f"label.{label}": texts for label, texts in (labels or {}).items()}
+    items = yield from pages(model_path(name, "/members"), "members", without_none(query), limit)
+    return [Member.from_json(item) for item in items]
+
+
+def set_members(name: str, members: Iterable[Fields] | str | os.PathLike[str]) -> Plan[None]:
+    """Gives members, which may be new, labels and parameters of their own, from mappings with a `key` or a file."""
+    body = Path(members).read_bytes() if isinstance(members, str | os.PathLike) else encode(members)
+    yield Request("POST", model_path(name, "/members"), {}, body)
+
+
+def delete_member(name: str, key: Key) -> Plan[None]:
+    """Removes one member of a fleet, with its observations and estimates."""
+    yield Request("DELETE", model_path(name, "/members"), {"key": key})
 
 
 def wait_until_ready() -> Plan[None]:

@@ -16,7 +16,8 @@ SILENCE_SECONDS = 45.0
 
 
 class Subscription:
-    def __init__(self, name: str, after: int | None, retry_for: float):
+    def __init__(self, name: str, key: str | int | None, after: int | str | None, retry_for: float):
+        self._key = key
         self._path = model_path(name, "/estimates/stream")
         self._after = after
         self._started = bool(after)
@@ -24,7 +25,9 @@ class Subscription:
 
     def arguments(self) -> dict[str, Any]:
         """For httpx's `stream`."""
-        request = Request("GET", self._path, {"after": self._after}, headers={"Accept": "text/event-stream"})
+        request = Request(
+            "GET", self._path, {"key": self._key, "after": self._after}, headers={"Accept": "text/event-stream"}
+        )
         return request.arguments() | {"timeout": SILENCE_SECONDS}
 
     def opened(self, response: httpx.Response) -> bool:
@@ -49,17 +52,23 @@ class Subscription:
             self._check_gap(event.json())
         elif event.event == "message" and event.data:
             estimate = Estimate.from_json(event.json())
-            self._after, self._started = estimate.seq, True
+            self._after, self._started = event.id, True
             return estimate
         elif self._after is None and event.id:
             # The opening frame says where the stream begins, in case it breaks before its first estimate.
-            self._after, self._started = int(event.id), True
+            self._after, self._started = event.id, True
         return None
 
     def _check_gap(self, gap: dict[str, Any]) -> None:
-        if gap["next"] <= gap["after"]:
+        if isinstance(gap["next"], str):
+            # A whole fleet's ids begin with its birth.
+            if gap["next"].partition("-")[0] != gap["after"].partition("-")[0]:
+                raise _gone(gap["message"])
+            if self._started:
+                raise EstimatesMissed(gap["after"], gap["next"])
+        elif gap["next"] <= gap["after"]:
             raise _gone(gap["message"])
-        if self._started:
+        elif self._started:
             raise EstimatesMissed(gap["after"] + 1, gap["next"] - 1)
 
 

@@ -250,10 +250,85 @@ def one_model() -> dashboard.Dashboard:
     return result
 
 
+def of_fleet(metric: str, by: str, *selectors: str) -> str:
+    selection = ", ".join(['model="$fleet"', *selectors])
+    return f"max by ({by}) ({metric}{{{selection}}})"
+
+
+def spread_over_members() -> timeseries.Panel:
+    def quantile(level: float) -> str:
+        return of_fleet("tacita_fleet_quantile", "name", 'name=~"$watched"', f'quantile="{level}"')
+
+    edge = {"custom.lineWidth": 0, "custom.hideFrom": {"legend": True, "tooltip": False, "viz": False}}
+    lines = {"median": quantile(0.5), "95%": quantile(0.95), "5%": quantile(0.05)}
+    return (
+        chart("$watched over the fleet", "The median of the members' means, and where nine in ten of them lie.", lines)
+        .repeat("watched")
+        .repeat_direction("h")
+        .max_per_row(2)
+        .line_width(2)
+        .color_scheme(dashboard.FieldColor().mode(schema.FieldColorModeId.FIXED).fixed_color("blue"))
+        .override_by_name("95%", settings(edge | {"custom.fillBelowTo": "5%", "custom.fillOpacity": 20}))
+        .override_by_name("5%", settings(edge))
+    )
+
+
+def worst_members() -> timeseries.Panel:
+    mean, rank = (of_fleet(f"tacita_member_{part}", "key", 'name=~"$watched"') for part in ("mean", "rank"))
+    lines = {"{{key}}": f"{mean} and on (key) ({rank} <= 10)"}
+    panel = chart("The ten worst by $watched", "A member's line lasts for as long as it is among them.", lines)
+    return panel.repeat("watched").repeat_direction("h").max_per_row(2)
+
+
+def member_table() -> table.Panel:
+    target = query(of_fleet("tacita_member_health", "key")).instant().format(PromQueryFormat.TABLE).ref_id("A")
+    names = {"excludeByName": {"Time": True}, "renameByName": {"key": "Member", "Value": "Health"}}
+    return (
+        placed(table.Panel(), "The worst members", "By health, and by what the fleet watches.", 8, 8)
+        .targets([target])
+        .with_transformation(schema.DataTransformerConfig("organize", options=names))
+        .sort_by([common.TableSortByFieldState().display_name("Health").desc(True)])
+        .override_by_name(
+            "Health", settings({"mappings": [HEALTH_NAMES], "custom.cellOptions": {"type": "color-text"}})
+        )
+    )
+
+
+def one_fleet() -> dashboard.Dashboard:
+    watched = choice("watched", "Watched", 'label_values(tacita_member_rank{model="$fleet"}, name)')
+    members = of_fleet("tacita_members", "health")
+    result = (
+        board("tacita-fleet", "Tacita: one fleet")
+        .with_variable(choice("fleet", "Fleet", "label_values(tacita_members, model)"))
+        .with_variable(watched.multi(True).include_all(True))
+        .with_panel(figure("Members", "With or without an estimate.", f"sum({members})"))
+    )
+    for health, colour in HEALTH.items():
+        count = of_fleet("tacita_members", "model", f'health="{health}"')
+        levels = colours("text", {1: colour})
+        result.with_panel(figure(health.capitalize(), f"Members that are {health}.", count).thresholds(levels))
+    full = f"sum({members}) / sum({of_fleet('tacita_members_limit', 'model')})"
+    silence = f"time() - {of_fleet('tacita_last_reading_timestamp_seconds', 'sensor')}"
+    unwell = {"{{health}}": of_fleet("tacita_members", "health", 'health=~"degraded|lost"')}
+    return (
+        result.with_panel(figure("Of the limit", "Members, as a share of --max-members.", full).unit("percentunit"))
+        .with_panel(figure("Backlog", "Observations stored but not yet filtered.", of_fleet("tacita_backlog", "model")))
+        .with_panel(member_table())
+        .with_panel(chart("Members in trouble", "How many are degraded, and how many lost.", unwell, width=8).min(0))
+        .with_panel(
+            chart("Time since any reading", "From any member.", {"{{sensor}}": silence}, width=8).unit("s").min(0)
+        )
+        .with_row(dashboard.Row("The fleet"))
+        .with_panel(spread_over_members())
+        .with_row(dashboard.Row("Its worst members"))
+        .with_panel(worst_members())
+    )
+
+
 def render() -> dict[str, str]:
     """The text of each file, by its name."""
     files = {}
-    for built in (all_models().build(), one_model().build()):
+    for built in (all_models().build(), one_model().build(), one_fleet().build()):
         for number, panel in enumerate(built.panels or [], start=1):
             panel.id_val = number
         files[f"{built.uid}.json"] = JSONEncoder(sort_keys=True, indent=2).encode(built) + "\n"

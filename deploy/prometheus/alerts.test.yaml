@@ -159,3 +159,40 @@ tests:
               summary: m is damaged in the store.
               runbook: docs/monitoring.md#tacitastoredamaged
       - {eval_time: 4m, alertname: TacitaStoreDamaged}
+
+  - name: Of two fleets, the one that is unwell and nearly full fires, also when another replica takes it over
+    interval: 1m
+    input_series:
+      - {series: 'tacita_members{model="bad", health="ok", instance="a"}', values: 80x2 stale}
+      - {series: 'tacita_members{model="bad", health="lost", instance="a"}', values: 20x2 stale}
+      - {series: 'tacita_members{model="bad", health="ok", instance="b"}', values: _ _ 80x10}
+      - {series: 'tacita_members{model="bad", health="lost", instance="b"}', values: _ _ 20x10}
+      - {series: 'tacita_members_limit{model="bad"}', values: 105x12}
+      - {series: 'tacita_members{model="good", health="ok"}', values: 95x12}
+      - {series: 'tacita_members{model="good", health="degraded"}', values: 5x12}
+      - {series: 'tacita_members{model="good", health="lost"}', values: 0x12}
+      - {series: 'tacita_members_limit{model="good"}', values: 1000x12}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: TacitaMembersLost}
+      - {eval_time: 9m, alertname: TacitaFleetUnhealthy}
+      - eval_time: 5m
+        alertname: TacitaMembersLost
+        exp_alerts:
+          - exp_labels: {model: bad, severity: warning}
+            exp_annotations:
+              summary: 20 of the members of bad have lost track.
+              runbook: docs/monitoring.md#tacitamemberslost
+      - eval_time: 10m
+        alertname: TacitaFleetUnhealthy
+        exp_alerts:
+          - exp_labels: {model: bad, severity: critical}
+            exp_annotations:
+              summary: 20% of the members of bad are degraded or lost.
+              runbook: docs/monitoring.md#tacitafleetunhealthy
+      - eval_time: 5m
+        alertname: TacitaFleetNearlyFull
+        exp_alerts:
+          - exp_labels: {model: bad, severity: warning}
+            exp_annotations:
+              summary: bad has 95.24% of the members that it may have.
+              runbook: docs/monitoring.md#tacitafleetnearlyfull

@@ -27,6 +27,36 @@ groups:
           summary: "{{ $labels.model }} has lost track: do not trust its estimates."
           runbook: docs/monitoring.md#tacitatracklost
 
+      - alert: TacitaMembersLost
+        expr: max by (model) (tacita_members{health="lost"}) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value }} of the members of {{ $labels.model }} have lost track."
+          runbook: docs/monitoring.md#tacitamemberslost
+
+      - alert: TacitaFleetUnhealthy
+        expr: |
+          sum by (model) (max by (model, health) (tacita_members{health=~"degraded|lost"}))
+          / sum by (model) (max by (model, health) (tacita_members{health!="none"})) > 0.1
+        for: 10m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the members of {{ $labels.model }} are degraded or lost."
+          runbook: docs/monitoring.md#tacitafleetunhealthy
+
+      - alert: TacitaFleetNearlyFull
+        expr: |
+          sum by (model) (max by (model, health) (tacita_members)) / max by (model) (tacita_members_limit) > 0.9
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.model }} has {{ $value | humanizePercentage }} of the members that it may have."
+          runbook: docs/monitoring.md#tacitafleetnearlyfull
+
       - alert: TacitaEssCollapsed
         expr: avg by (model) (avg_over_time(tacita_ess_ratio[5m])) < 0.1 and on (model) tacita_ess_ratio
         for: 5m

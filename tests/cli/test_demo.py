@@ -30,7 +30,8 @@ def test_the_demo_feeds_live_models_prints_what_works_and_leaves_nothing(tmp_pat
             send = re.search(r"^ +(.* send nile .*)", invitation, re.MULTILINE)[1]
             subprocess.run(shlex.split(send), cwd=tmp_path, check=True, capture_output=True)
             with Client(url) as client:
-                assert {model.name for model in client.models() if model.health in (None, "lost")} == set()
+                assert {model.name for model in client.models() if model.health in (None, "lost")} <= {"packs"}
+                eventually(lambda: client.model("packs").members == 1000)
                 stream = client.subscribe("pendulum")
                 assert next(stream).time < next(stream).time
         finally:
@@ -58,9 +59,10 @@ def test_the_feed_starts_over_and_spares_models_that_are_not_its_own(tmp_path, m
 
     with Tacita(tmp_path / "tacita.db") as server, Client(server.url) as client:
         client.register("drug", WALK)
+        client.register("packs", WALK)
         client.register("battery", examples[2].path)
         client.observe("battery", time=0, id="mine", wait=False)
         asyncio.run(play(server.url, client))
         assert client.model("drug").source == WALK
         assert [entry.id for entry in client.observations("battery")] == ["mine"]
-    assert capsys.readouterr().err.count("leaves it alone") == 2
+    assert capsys.readouterr().err.count("leaves it alone") == 3

@@ -105,3 +105,27 @@ def test_what_stands_in_the_way_is_named(shell):
     assert "is Tacita running there?" in shell(f"watch --url http://127.0.0.1:{free_port()}", 2).err
     assert "TACITA_TOKEN" in shell("watch --token wrong", 2).err
     assert "missing" in shell("watch missing", 2).err
+
+
+def test_a_long_table_is_sent_and_its_members_are_listed_described_and_removed(shell, client, tmp_path):
+    client.register("herd", f"{WALK}\nfleet: {{key: cow, labels: [barn], watch: {{x: high}}}}")
+    (tmp_path / "long.csv").write_text("time,cow,barn,y\n1,a,n,3\n1,[b],s,9\n1,=c,n,6\n2,a,n,3\n")
+    (tmp_path / "barns.csv").write_text("cow,barn\nd,s\n")
+    printed = shell("send herd long.csv")
+    assert (printed.out, printed.err) == ("", "4 accepted, 0 sent before, 0 skipped, for 3 members (3 new)\n")
+    assert "0 accepted, 4 sent before" in shell("send herd long.csv").err
+    assert shell("members herd --set barns.csv").err == "herd has 4 members\n"
+    listed = shell("members herd").out
+    assert [line.split(",")[0] for line in listed.splitlines()] == ["key", "[b]", "'=c", "a", "d"]
+    assert listed == client._http.get("/v1/models/herd/members?format=csv&sort=-mean.x").text
+    chosen = shell("members herd --label barn=n --sort key --limit 1 --health ok --format jsonl").out
+    assert json.loads(chosen)["key"] == "=c"
+    printed = shell("members herd --format table --limit 2")
+    assert ("[b]" in printed.out, "6.0 ± 0.82" in printed.out, "2 shown, by -mean.x, of 4" in printed.err) == (
+        True,
+    ) * 3
+    assert json.loads(shell("watch herd --key a --count 1").out)["seq"] == 2
+    assert len(shell("watch herd --after 0 --count 4 --format csv").out.splitlines()) == 5
+    assert shell("members herd --delete a --delete d").err == "herd has 2 members\n"
+    assert 'did you mean "mean.x"' in shell("members herd --sort x", status=2).err
+    assert "NAME=TEXT" in shell("members herd --label barn", status=2).err

@@ -15,6 +15,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tacita_client import Client
+from tacita_service.cli import fleet_feed
 from tests.client.walk import WALK
 from tests.servers import Process, Redis, Tacita, eventually, free_port
 from tests.support import ROOT, require
@@ -91,6 +92,7 @@ def test_every_query_of_the_dashboards_returns_data(stack):
     assert len(queries) > 25
     for query in queries:
         filled = query.replace("$model", "river").replace("$name", "level").replace("$__rate_interval", "1m")
+        filled = filled.replace("$fleet", "packs").replace("$watched", "capacity")
         eventually(lambda filled=filled: stack.prometheus.query(filled), f"data for {filled}")
 
 
@@ -117,6 +119,26 @@ def test_a_bias_injected_into_a_live_sensor_fires_its_alert(stack):
     send(range(100, 160), bias=0.4)
     firing = 'ALERTS{alertname="TacitaSensorBiased", alertstate="firing", model="tank"}'
     assert [alert["sensor"] for alert in eventually(lambda: stack.prometheus.query(firing), "the alert")] == ["radar"]
+
+
+def test_a_lost_member_fires_its_alert_and_is_named_whatever_its_key(stack):
+    key = 'a "b" \\n{c}\n\r\0é'
+    stack.client.register("herd", f"{WALK}\nfleet: {{key: cow, watch: {{x: high}}}}")
+    stack.client.send("herd", [{"cow": cow, "time": 1, "y": 0} for cow in "xyz"])
+    stack.client.send("herd", [{"time": time, "y": 100 * (-1) ** time} for time in range(1, 9)], key=key)
+    firing = 'ALERTS{alertstate="firing", model="herd", alertname=~"TacitaMembersLost|TacitaFleetUnhealthy"}'
+    eventually(lambda: len(stack.prometheus.query(firing)) == 2, "the alerts")
+    assert [each["key"] for each in stack.prometheus.query('tacita_member_health{model="herd"} == 2')] == [key]
+    assert not stack.prometheus.query('ALERTS{alertname="TacitaTrackLost", model="herd"}')
+
+
+def test_the_demos_failing_packs_are_those_that_the_metrics_name(stack):
+    def named(expression):
+        return {int(each["key"].removeprefix("pack-")) for each in stack.prometheus.query(expression)}
+
+    worn, corroded = (f'tacita_member_rank{{model="packs", name="{name}"}}' for name in ("capacity", "resistance"))
+    eventually(lambda: named(f"{worn} <= 5") >= {*fleet_feed.WORN}, "the worn packs")
+    assert named(f"{corroded} <= 4") >= {*fleet_feed.CORRODED}
 
 
 def test_each_model_has_one_series_across_replicas_and_none_once_deleted(stack):

@@ -107,7 +107,11 @@ def test_anything_else_is_left_to_the_library(definition, form, odd):
     assert read(write(records(**odd)), definition, NOW, 100) is None
 
 
-@pytest.mark.parametrize("odd", [{"time": -1}, {"pack": '"p"'}, {"pack": "p 1 "}, {"site": "a,b"}, {"id": "a table's ids are ignored"}], ids=str)
+@pytest.mark.parametrize(
+    "odd",
+    [{"time": -1}, {"pack": '"p"'}, {"pack": "p 1 "}, {"site": "a,b"}, {"id": "a table's ids are ignored"}],
+    ids=str,
+)
 def test_so_is_a_table_that_is_out_of_order_quoted_padded_or_ragged(definition, odd):
     assert columnar.of_csv(as_csv(records(**odd)), definition, NOW, 100) is None
 

@@ -203,3 +203,12 @@ def test_tokens_are_asked_for_by_role_and_stay_out_of_addresses(page, tmp_path):
 def test_the_api_reference_renders_offline(page, server):
     page.goto(f"{server.url}/docs")
     expect(page.locator("[data-path='/v1/models/{name}/estimates/stream']")).to_be_visible()
+
+
+def test_a_fleet_is_shown_as_one_and_takes_a_long_table(page, server, client):
+    client.register("herd", "states: {x: {noise: 1}}\nsensors: {y: {value: x, std: 1}}\nfleet: {key: cow}")
+    page.goto(f"{server.url}/#/models/herd")
+    expect(page.get_by_role("heading", name="A fleet of 0")).to_be_visible()
+    drop(page, "long.csv", "time,cow,y\n1,a,0\n1,b,0\n")
+    expect(page.get_by_role("heading", name="A fleet of 2: 2 ok")).to_be_visible()
+    expect(page.get_by_text(f"tacita members herd --url {server.url}", exact=True)).to_be_visible()

@@ -19,6 +19,7 @@ from tacita_service.api import schemas, tables
 from tacita_service.api.bodies import kind_in
 from tacita_service.api.common import MOST_PER_PAGE, Covariance, Format, Key, TheWorker, json_response, key_of, verbatim
 from tacita_service.api.presence import while_connected
+from tacita_service.csv_text import csv_text
 from tacita_service.errors import Refusal
 from tacita_service.folding import queries
 from tacita_service.folding.queries import Standing
@@ -104,7 +105,7 @@ async def get_ensemble(request: Request, worker: TheWorker, key: Key = None, for
         particles, weights = np.ascontiguousarray(ensemble.particles), np.ascontiguousarray(ensemble.weights)
         if form == "csv":
             rows = [[*ensemble.names, "weight"], *np.column_stack([particles, weights]).tolist()]
-            return Response(tables.csv_text(rows), media_type=tables.MEDIA_TYPE)
+            return Response(csv_text(rows), media_type=tables.MEDIA_TYPE)
         fields = {"seq": standing.seq, "time": format_time(standing.time), "names": list(ensemble.names)}
         return json_response(fields | ({"key": key} if key else {}) | {"particles": particles, "weights": weights})
 
@@ -172,4 +173,4 @@ def _listed(asked: _Asked, model: Model, estimates: Sequence[Estimate], **fields
     cells = (
         [*[asked.key] * keyed, *columns.row(row)[keyed:], *(row["readings"][n][p] for n, p in readings)] for row in rows
     )
-    return Response(tables.csv_text([header, *cells]), media_type=tables.MEDIA_TYPE)
+    return Response(csv_text([header, *cells]), media_type=tables.MEDIA_TYPE)

@@ -32,6 +32,7 @@ from tacita_service.folding import membership
 from tacita_service.folding.definitions import Definition
 from tacita_service.folding.ranking import FIXED_ORDERS, Ranked, Selection, ranked
 from tacita_service.folding.worker import Worker
+from tacita_service.member_table import MemberTable
 from tacita_service.shards import progress
 from tacita_service.shards.results import latest_of
 from tacita_service.shards.shard import Shard
@@ -191,17 +192,8 @@ async def _summaries(shards: Sequence[Shard], definition: Definition, found: Seq
 
 async def _pages(shards: Sequence[Shard], definition: Definition, found: Sequence[Ranked]) -> AsyncIterator[str]:
     assert definition.model.fleet is not None
-    labels, names = definition.model.fleet.labels, definition.summary[0]
-    parts = [(_PARTS[name.partition(".")[0]], name.partition(".")[2]) for name in names]
-    yield tables.csv_text([["key", *labels, "time", "seq", *names, "health", "warnings"]])
+    table = MemberTable(definition.model.fleet.labels, definition.layout.names, definition.layout.events)
+    yield table.header()
     for start in range(0, len(found), PER_PAGE):
-        yield tables.csv_text(
-            [
-                *(each["key"], *map(each["labels"].get, labels), each["time"], each["seq"]),
-                *(each[part].get(name) for part, name in parts),
-                each["health"],
-                " | ".join(f"{warning['code']}: {warning['message']}" for warning in each["warnings"]),
-            ]
-            for each in await _summaries(shards, definition, found[start : start + PER_PAGE])
-        )
+        yield table.text(await _summaries(shards, definition, found[start : start + PER_PAGE]))
         await asyncio.sleep(0)

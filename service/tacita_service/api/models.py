@@ -12,6 +12,7 @@ from tacita.model.spec import Model
 from tacita.model.tree import Name
 from tacita_service.api import schemas, tables
 from tacita_service.api.common import Format, TheService, TheWorker, Wait, json_response
+from tacita_service.csv_text import csv_text
 from tacita_service.folding import registry
 from tacita_service.folding.overview import Overview, overviews
 from tacita_service.folding.service import Service
@@ -47,7 +48,7 @@ async def _pages(service: Service, after: str | None, limit: int | None) -> Asyn
     header: list[Sequence[Any]] = [columns := list(schemas.Summary.model_fields)]
     while after is not None:
         summaries, after = await _page(service, after, limit or _MOST_LISTED)
-        yield tables.csv_text([*header, *([*map(summary.get, columns)] for summary in summaries)])
+        yield csv_text([*header, *([*map(summary.get, columns)] for summary in summaries)])
         header, after = [], None if limit else after
 
 

@@ -31,6 +31,7 @@ from tacita_service.api.common import (
     located,
 )
 from tacita_service.api.problems import problem_for
+from tacita_service.csv_text import csv_text
 from tacita_service.errors import Refusal
 from tacita_service.folding.batch import Receipt
 from tacita_service.folding.service import Service
@@ -108,7 +109,7 @@ async def list_observations(
             for each in found:
                 cells = (each.get(part, {}).get(name) for part, name in parts)
                 rows.append([*map(each.get, names), *cells, each.get("id"), "true" if "skipped" in each else None])
-            yield tables.csv_text(rows)
+            yield csv_text(rows)
             rows, left = [], left - len(found)
 
     if form == "csv":

@@ -25,6 +25,7 @@ COMMANDS = {
     "register": ("remote", "register"),
     "send": ("remote", "send"),
     "watch": ("remote", "watch"),
+    "members": ("members", "members"),
 }
 
 

@@ -18,6 +18,7 @@ or try, in another terminal:
     curl {url}/v1/models/pendulum/estimate
     curl -N {url}/v1/models/pendulum/estimates/stream
     {tacita} watch river{flag}
+    {tacita} members packs{flag}
     {tacita} send nile nile.csv{flag}
 
 The API is described at {url}/docs. Ctrl-C stops the demo, and nothing is kept.

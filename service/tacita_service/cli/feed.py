@@ -13,6 +13,7 @@ from tacita.data.table import read_table
 from tacita.model import load
 from tacita.tasks.simulate import simulate
 from tacita_client import AsyncClient, ServiceError
+from tacita_service.cli import fleet_feed
 from tacita_service.cli.console import notify
 
 SIMULATED_COUNT = 100_000
@@ -61,6 +62,7 @@ class Feed:
     def __init__(self, client: AsyncClient):
         self._client = client
         self._playing: dict[Example, Observations] = {}
+        self._has_fleet = False
 
     async def start(self) -> None:
         """Registers the examples and sends each its history. A model of the user's by the same name is left alone."""
@@ -70,9 +72,11 @@ class Feed:
                 self._playing[example] = await self._begin(example)
             else:
                 notify(f"note: a model named {example.name} is in use here, so the demo leaves it alone")
+        self._has_fleet = await fleet_feed.claim(self._client)
 
     async def run(self) -> None:
-        await asyncio.gather(*(self._play(*playing) for playing in self._playing.items()))
+        fleet = [fleet_feed.play(self._client)] if self._has_fleet else []
+        await asyncio.gather(*(self._play(*playing) for playing in self._playing.items()), *fleet)
 
     async def _claim(self, name: str, path: Path) -> bool:
         try:

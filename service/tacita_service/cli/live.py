@@ -1,8 +1,8 @@
-"""The tables that `tacita watch` redraws in a terminal."""
+"""The tables that `tacita watch` redraws in a terminal, and that of `tacita members`."""
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from rich import box
@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from tacita_client import Client, Estimate, Model, ModelSummary
+from tacita_client import Client, Estimate, Member, Model, ModelSummary
 
 COLOURS = {"lost": "red", "degraded": "yellow", "ok": "green", None: "dim"}
 POLL_SECONDS = 2.0
@@ -42,6 +42,7 @@ def show_models(client: Client) -> None:
 def _estimate_view(estimate: Estimate) -> Group:
     heading = Text.assemble(
         (estimate.model, "bold"),
+        _text(f"  {estimate.key}" if estimate.key else ""),
         (f"  {estimate.health}", COLOURS[estimate.health]),
         f"  time {_moment(estimate.time)}  seq {estimate.seq}  ESS {estimate.ess:.0f}/{estimate.particles}",
     )
@@ -74,6 +75,31 @@ def _models_view(models: list[ModelSummary]) -> Table | Text:
             str(model.backlog),
         )
     return table
+
+
+def members_view(members: Sequence[Member], names: Sequence[str]) -> Table:
+    """`names` are those of means, with their stds, or of events."""
+    labels = list(dict.fromkeys(label for member in members for label in member.labels))
+    table = _table("key")
+    for label in labels:
+        table.add_column(_text(label))
+    for heading in ("health", "time", *names):
+        table.add_column(_text(heading), justify="right", no_wrap=True)
+    for member in members:
+        table.add_row(
+            _text(member.key),
+            *(_text(member.labels.get(label, "")) for label in labels),
+            Text(member.health or "no readings", COLOURS[member.health]),
+            "" if member.time is None else _moment(member.time),
+            *(_summary(member, name) for name in names),
+        )
+    return table
+
+
+def _summary(member: Member, name: str) -> str:
+    if name in member.mean:
+        return f"{_to_precision(member.mean[name], 10 * member.std[name])} ± {member.std[name]:.2g}"
+    return f"{member.events[name]:.0%}" if name in member.events else ""
 
 
 def _table(first: str, *others: str) -> Table:

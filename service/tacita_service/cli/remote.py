@@ -65,7 +65,7 @@ def send(
     url: Url = DEFAULT_URL,
     token: Token = None,
 ) -> None:
-    """Send a file of observations, and print the latest estimate as JSON.
+    """Send a file of observations. If they are of one thing, print its latest estimate as JSON.
 
     A row that this command has sent before counts once, so it can be run again on a file that has grown.
     """
@@ -89,23 +89,26 @@ def watch(
         int | None, typer.Option(min=0, metavar="SEQ", help="Start after this estimate; 0 for all that are kept.")
     ] = None,
     count: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after this many estimates.")] = None,
+    key: Annotated[str | None, typer.Option(metavar="KEY", help="In a fleet, only this member.")] = None,
     url: Url = DEFAULT_URL,
     token: Token = None,
 ) -> None:
     """Follow a model's estimates as they are published, across restarts of the service."""
     from tacita_service.cli.live import show_estimates, show_models
 
-    if name is None and (format not in (None, "table") or after is not None or count is not None):
-        raise BadInput("--format, --after and --count need a model's name, as in: tacita watch nile --format csv")
+    if name is None and (format not in (None, "table") or after is not None or count is not None or key):
+        raise BadInput(
+            "--format, --after, --count and --key need a model's name, as in: tacita watch nile --format csv"
+        )
     format = format or ("table" if sys.stdout.isatty() else "jsonl")
     with connected(url, token) as client:
         if name is None:
             show_models(client)
         elif format == "table":
-            show_estimates(client.model(name), islice(_following(client, name, after), count))
+            show_estimates(client.model(name), islice(_following(client, name, key, after), count))
         else:
             model = _registered(client, name) if format == "csv" else None
-            _write(islice(_following(client, name, after), count), model)
+            _write(islice(_following(client, name, key, after), count), model)
 
 
 def _registered(client: "Client", name: str) -> "Model":
@@ -114,12 +117,12 @@ def _registered(client: "Client", name: str) -> "Model":
     return loads(client.model(name).source, name=name)
 
 
-def _following(client: "Client", name: str, after: int | None) -> Iterator["Estimate"]:
+def _following(client: "Client", name: str, key: str | None, after: int | str | None) -> Iterator["Estimate"]:
     from tacita_client import EstimatesMissed
 
     while True:
         try:
-            yield from client.subscribe(name, after=after)
+            yield from client.subscribe(name, key=key, after=after)
         except EstimatesMissed as missed:
             notify(f"warning: {missed}")
             after = missed.last

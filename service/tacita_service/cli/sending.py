@@ -25,7 +25,7 @@ Batch = list[tuple[int, dict[str, Any]]]
 def send_table(client: Client, name: str, table: Table, *, skip_errors: bool) -> Estimate | None:
     """Reports on standard error, and returns the latest estimate unless the service is still filtering."""
     errors = [str(error) for error in table.errors]
-    accepted = duplicates = 0
+    accepted = duplicates = new = 0
     rejected, estimate = len(errors), None
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
@@ -35,14 +35,19 @@ def send_table(client: Client, name: str, table: Table, *, skip_errors: bool) ->
             errors += [_in_file(error.json, batch) for error in receipt.errors]
             accepted, duplicates = accepted + receipt.accepted, duplicates + receipt.duplicates
             rejected, estimate = rejected + receipt.rejected, receipt.estimate
+            new += receipt.new_members or 0
             for warning in receipt.warnings:
-                notify(f"warning: {warning.message}")
+                if not any(notice.code == warning.code == "similar_keys" for notice in table.notices):
+                    notify(f"warning: {warning.message}")
             progress.advance(task, len(batch))
     for error in errors[:SHOWN_ERRORS]:
         notify(f"skipped: {error}")
-    waiting = "; the service is still filtering them" if accepted and estimate is None else ""
-    notify(f"{accepted:,} accepted, {duplicates:,} sent before, {rejected:,} skipped{waiting}")
-    return estimate
+    members = len(table.rows.keys)
+    waiting = accepted and (client.model(name).backlog if members > 1 else estimate is None)
+    whose = f", for {members:,} member{'s' * (members > 1)} ({new:,} new)" if members else ""
+    still = "; the service is still filtering them" if waiting else ""
+    notify(f"{accepted:,} accepted, {duplicates:,} sent before, {rejected:,} skipped{whose}{still}")
+    return estimate if members <= 1 else None
 
 
 def _batches(rows: Iterable[Row]) -> Iterator[Batch]:

@@ -47,7 +47,8 @@ export class History {
 
   async load() {
     const last = this.length;
-    const [model, page] = await Promise.all([this.#get(""), this.#get("/estimates", { last })]);
+    const model = await this.#get("");
+    const page = model.fleet ? { estimates: [] } : await this.#get("/estimates", { last });
     Object.assign(this, { model, estimates: [], observations: [], forecast: [], trouble: "" });
     this.#described = true;
     this.#loaded = last === this.length;

@@ -47,8 +47,11 @@ class ModelView {
     signal.addEventListener("abort", () => [this.quantities, this.diagnostics].forEach((charts) => charts.clear()));
   }
 
-  take(file) {
-    return upload(this.history.name, file, this.parts.message);
+  async take(file) {
+    await upload(this.history.name, file, this.parts.message);
+    if (!this.history.model?.fleet) return;
+    await this.history.load();
+    this.describeFleet();
   }
 
   changed() {
@@ -79,9 +82,22 @@ class ModelView {
     fill(parts.warnings, recentWarnings(history));
   }
 
+  describeFleet() {
+    const { parts } = this;
+    const { name, description, members, fleet } = this.history.model;
+    const healths = Object.entries(fleet.health).filter(([, number]) => number);
+    const counts = healths.map(([health, number]) => `${count(number)} ${health}`).join(", ");
+    const service = new URL(".", document.baseURI).href.replace(/\/$/, "");
+    fill(parts.description, [description]);
+    fill(parts.members, [`A fleet of ${count(members)}${counts && `: ${counts}`}`]);
+    fill(parts.listing, [`tacita members ${name} --url ${service}`]);
+    parts.health.hidden = true;
+    parts.fleet.hidden = false;
+  }
+
   draw() {
     const { parts, history } = this;
-    if (!history.model || history.signal.aborted) return;
+    if (!history.model || history.model.fleet || history.signal.aborted) return;
     this.describe();
     if (!history.latest || !window.Plotly) return;
     const wanted = parts.filter.value.trim().toLowerCase();
@@ -99,6 +115,7 @@ class ModelView {
 export async function watchModel(name, signal) {
   const view = new ModelView(name, signal);
   await view.history.load();
-  view.history.follow(() => view.changed());
+  if (view.history.model.fleet) view.describeFleet();
+  else view.history.follow(() => view.changed());
   return { invitation: `Drop a CSV file to send it to ${name}`, take: (file) => view.take(file) };
 }
