@@ -15,6 +15,7 @@ from benchmarks.service.common import Stopwatch, inbox, scratch
 from benchmarks.service.packs import (
     BATCH,
     BATTERY,
+    PATIENT,
     SETTLED,
     TEXT,
     Rounds,
@@ -84,10 +85,10 @@ def main():
     with (
         scratch() as folder,
         Redis(folder) as redis,
-        Tacita(folder / "t.db") as embedded,
-        Tacita(redis.url) as shared,
-        Api(embedded.url) as api,
-        Api(shared.url) as other,
+        Tacita(folder / "t.db", *PATIENT) as embedded,
+        Tacita(redis.url, *PATIENT) as shared,
+        Api(embedded.url, timeout=None) as api,
+        Api(shared.url, timeout=None) as other,
     ):
         for client in (api, other):
             client.register("packs", TEXT)

@@ -14,12 +14,12 @@ import orjson
 
 from benchmarks.markdown import print_table
 from benchmarks.service.common import Stopwatch, megabytes, scratch
-from benchmarks.service.packs import TEXT, Rounds, as_json, post, records
+from benchmarks.service.packs import PATIENT, TEXT, Rounds, as_json, post, records
 from tests.servers import Tacita
 from tests.service.helpers import Api
 
 MEMBERS, READINGS, PROBES = 100_000, 100, 60
-# Narrow priors make a belief one Gaussian from the start, as large as a settled one, and spare an hour of settling.
+# Narrow priors make a belief one Gaussian from the start, as large as a settled one, and spare the wait for it.
 KNOWN = TEXT.replace("log_std: 0.15", "log_std: 0.01").replace("log_std: 0.4", "log_std: 0.01")
 KNOWN = KNOWN.replace("{low: 0.2, high: 1}", "{mean: 0.7, std: 0.005}")
 
@@ -69,9 +69,9 @@ def restart(server, api, body):
 
 
 def hundred_thousand(store):
-    rounds, busy = Rounds(MEMBERS), Rounds(1, seed=1)
-    with Tacita(store) as server, Api(server.url) as api:
-        api.register("packs", TEXT)
+    rounds, busy = Rounds(MEMBERS, like=True), Rounds(1, seed=1, like=True)
+    with Tacita(store, *PATIENT) as server, Api(server.url, timeout=None) as api:
+        api.register("packs", KNOWN)
         post(api, "packs", orjson.dumps([records(batch)[0] | {"pack": "busy"} for batch in busy.take(20)]))
         empty = megabytes(server)
         for _ in range(READINGS):
@@ -100,7 +100,7 @@ def hundred_thousand(store):
 
 def million(store):
     rounds, count = Rounds(10**6, like=True), 10**6
-    with Tacita(store) as server, Api(server.url) as api:
+    with Tacita(store, *PATIENT) as server, Api(server.url, timeout=None) as api:
         api.register("packs", KNOWN)
         for label in ("first", "second", "third"):
             with Stopwatch(server) as watch:

@@ -13,6 +13,7 @@ SETTLED = 60
 BATTERY = (examples_folder() / "battery.yaml").read_text()
 FLEET = "fleet: {key: pack, watch: {capacity: low}}\nhistory: {estimates_every: 60}\n"
 TEXT = BATTERY + FLEET
+PATIENT = ("--wait-seconds", 900)
 
 
 class Rounds:

@@ -5,7 +5,7 @@ import time
 
 from benchmarks.markdown import print_table
 from benchmarks.service.common import Stopwatch, scratch
-from benchmarks.service.packs import TEXT, Rounds, as_json, post
+from benchmarks.service.packs import PATIENT, TEXT, Rounds, as_json, post
 from tests.servers import Redis, Tacita, eventually
 from tests.service.helpers import Api
 
@@ -17,7 +17,7 @@ def throughput(redis, servers):
     """Readings per second, the CPU seconds of all replicas, and those of the busiest."""
     eventually(lambda: redis.client.zcard("tacita:replicas") == len(servers))
     time.sleep(1)
-    with Api(servers[0].url) as api:
+    with Api(servers[0].url, timeout=None) as api:
         for name, rounds in (("warming", Rounds(200)), (f"on-{len(servers)}", Rounds(MEMBERS))):
             api.register(name, TEXT, history="drop")
             bodies = [*map(as_json, rounds.take(READINGS))]
@@ -30,7 +30,7 @@ def throughput(redis, servers):
 def main():
     cores = sorted(os.sched_getaffinity(0))
     with scratch() as folder, Redis(folder) as redis:
-        first, second = (Tacita(redis.url, prefix=["taskset", "-c", core]) for core in (cores[0], cores[-1]))
+        first, second = (Tacita(redis.url, *PATIENT, prefix=["taskset", "-c", core]) for core in (cores[0], cores[-1]))
         with first:
             one = throughput(redis, [first])
             with second:
