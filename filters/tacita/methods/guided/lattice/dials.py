@@ -24,9 +24,9 @@ REPORT_BEND = 0.25
 """In allowances. A bend moves a quantile by about its own size."""
 SPENDING, RESERVE, SLOW = 2.0, 0.1, 10.0
 """Carried error takes so many times itself from the allowance, down to this share, if it lasts for so many updates."""
-ROUGH, GROWTH = 0.5, 1.1
+ROUGH, GROWTH = 0.6, 1.1
 """An update is done again if its error is over this share of `Tuning.bend`, and so many times what it inherited."""
-STRICTER, STRICTEST = 4.0, 16.0
+STRICTER, STRICTEST = 3.0, 9.0
 """Each attempt divides the allowance by so much, up to this."""
 MOST_LIFT = 100.0
 """A light node counts for at most so many times its share."""
@@ -46,6 +46,8 @@ CHILDREN, SPARE = 40, 60
 # Merging.
 DEPARTURE = 0.45
 """In allowances: the squared cumulants that a merge may leave out, over the root of the group's weight."""
+APART, AS_MODE = 10.0, 0.02
+"""A light group further than so many of its own stds from the mean may be a mode, and counts for up to this weight."""
 
 # The budget.
 EFFORT = 1.6e8

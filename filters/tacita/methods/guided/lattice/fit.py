@@ -48,7 +48,7 @@ def fit(desk: Desk) -> None:
 class _Fit(Quantities):
     def write(self, first: Value, count: Value, inspect: Value) -> None:
         desk, code, points = self.desk, self.code, self.stencil.points
-        self._draws = desk.steps * desk.noises
+        self._draws, self._early = desk.steps * desk.noises, (self.reads + desk.reporting).equals(0)
         self._others = desk.size + desk.sensors + 1
         """The table's rows are the starts, which become the ends, each e, g, some others, and the noise."""
         self._noise = self._others + desk.reported.larger(desk.plain_readings.equals(0).where(desk.sensors * 5, 0))
@@ -149,9 +149,6 @@ class _Fit(Quantities):
                 own = (o >= self.ends) & (o < self.peak)
                 self[o][f] = unit(code, own.where(o - self.ends - (f - self.bends) * code.lanes, -1))
         self._predict(node)
-        node.blurs[0] = 0.0
-        with code.when((self.reads + desk.reporting).equals(0)), code.loop(self.ends) as i:
-            node.blurs[0] += unit(code, i) * (desk.lanes < desk.size).where(0.0, self[i][0] * self[i][0]).sum()
         log_mass, in_tail, surprise = self._condition(node)
         with code.when(inspect):
             code.finish(0)
@@ -260,11 +257,13 @@ class _Fit(Quantities):
             starts = desk.lanes < desk.size
             node.start[0] = starts.where(node.centre[0] + node.widths.times(node.shift.memory, axes), 0.0)
             node.crosses.fill(self.ends, lambda i: starts.where(node.widths.times(self[i].memory, axes), 0.0))
-        node.smears[0] = 0.0
+        node.smears[0] = node.blurs[0] = 0.0
+        with code.when(self._early), code.loop(self.ends) as i:
+            node.blurs[0] += unit(code, i) * (desk.lanes < desk.size).where(0.0, self[i][0] * self[i][0]).sum()
         with code.loop(self.ends) as i:
             left = self[i].dot(self[i], self.length)
             precision = (left > node.variances.memory[i] * 1e-26 + 1e-300).where(1.0 / left, 0.0)
-            with code.when((self.reads + desk.reporting).equals(0)):
+            with code.when(self._early):
                 # A bend that is most of what the others leave of an end has thickened a thin surface.
                 bent = self[i].dot(self[i], self.bends, 1)
                 node.smears[0] += unit(code, i) * (bent * bent * precision)

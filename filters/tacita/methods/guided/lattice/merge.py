@@ -11,6 +11,8 @@ from tacita.methods.guided.lattice.desk import DECLINED, PROJECTION, WEIGHT, Com
 
 _LOOKS = [(k - 7.4) * 0.233 for k in range(16)]
 """Where a group's density is compared with its Gaussian's, in stds."""
+_MIDDLE = 1e-6
+"""Rounding would decide the side of a lattice's middle child."""
 
 
 def merge(desk: Desk) -> None:
@@ -18,7 +20,7 @@ def merge(desk: Desk) -> None:
     code, (count,), size, ranges = desk.code, desk.code.integers(1), desk.size, desk.ranges
     waiting, desk.count = code.scalar(1), 0
     ranges[0], ranges[1] = 0, count
-    whole = desk.path
+    whole, centre = desk.path, desk.mean[0]
     whole.fill(size, desk.covariance.__getitem__)
     with code.repeat() as halving:
         code.leave(halving, waiting.value.equals(0))
@@ -31,7 +33,7 @@ def merge(desk: Desk) -> None:
                 desk.moments(first, stop, size)
             desk.factor(desk.whitening.memory, 0)
             group = _Group(desk, first, stop)
-            departure, allowed = code.scalar(group.cumulants()), desk.allowance * dials.DEPARTURE / desk.mass.sqrt()
+            departure, allowed = code.scalar(group.cumulants()), _allowed(desk, centre)
             with code.when((group.project() > 0.5) & (departure.value <= allowed)):
                 departure.value = departure.value.larger(group.holes())
             with code.when(departure.value <= allowed):
@@ -43,6 +45,13 @@ def merge(desk: Desk) -> None:
                     ranges[waiting.value * 2 + k] = bound
                 waiting.value += 2
     desk.covariance.fill(size, whole.__getitem__)
+
+
+def _allowed(desk: Desk, centre: Value) -> Value:
+    """The departure for the group whose moments are on the desk."""
+    apart = desk.mean[0] - centre
+    far = (apart * apart / (desk.covariance.diagonal(desk.size) + 1e-290)).max() * dials.APART**-2
+    return desk.allowance * dials.DEPARTURE / desk.mass.larger((desk.mass * far).smaller(dials.AS_MODE)).sqrt()
 
 
 def _keep(desk: Desk, member: Component) -> None:
@@ -151,7 +160,7 @@ class _Group:
     def partition(self) -> Value:
         """Put those on one side first, and return where the others begin. Neither half is empty."""
         desk, middle, members = self.desk, self.code.scalar(self.first), self.desk.members
-        with self.code.loop(self.stop, self.first) as j, self.code.when(desk.member(j).numbers[PROJECTION] > 0.0):
+        with self.code.loop(self.stop, self.first) as j, self.code.when(desk.member(j).numbers[PROJECTION] > _MIDDLE):
             members[j], members[middle.value] = members[middle.value], members[j]
             middle.value += 1
         sound = (middle.value > self.first) & (middle.value < self.stop)

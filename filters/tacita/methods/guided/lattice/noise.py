@@ -6,7 +6,7 @@ from tacita.methods.guided.lattice.desk import TOO_LONG, Desk
 from tacita.system.tangents import STEP, padded
 
 _DEPENDENT = 1e-9
-"""A direction with less of its variance to itself stays in the rest, which keeps W's columns from overlapping."""
+"""Each direction counts as having this share of its variance to itself, which keeps W's columns from overlapping."""
 
 
 def choose_basis(desk: Desk) -> None:
