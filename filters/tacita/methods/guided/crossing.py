@@ -96,7 +96,7 @@ class Crossing:
         return not survey.bent_readings or (survey.bent_states and self._gap.steps > 1)
 
     def _freely(self, stretch: Stretch) -> Result:
-        """With enough points for some to end near the readings. Far from them fewer do, since noise will part copies."""
+        """With enough points for some to end near the readings. Far from them fewer do: noise will part copies."""
         tuning, self._running_free = self._tuning, True
         steps, most = (self._gap.steps, 1) if self._far else (min(self._gap.steps, 2 * tuning.longest), tuning.points)
         affordable = tuning.most * min(tuning.work / (steps * stretch.system.step_work + 1), most)

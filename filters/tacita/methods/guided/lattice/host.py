@@ -101,8 +101,8 @@ class Lattice:
             return None
         roots = np.zeros((count, size, max(size, axes)))
         roots[:, :, :axes] = belief.roots.transpose(2, 0, 1)
-        roots = np.linalg.qr(roots.mT, "r") if np.triu(roots, 1).any() else roots.mT[:, :size]
-        components = np.column_stack([belief.weights, belief.centres.T, roots.reshape(count, -1)])
+        columns = np.asarray(np.linalg.qr(roots.mT, "r")) if np.triu(roots, 1).any() else roots.mT[:, :size]
+        components = np.column_stack([belief.weights, belief.centres.T, columns.reshape(count, -1)])
         parts = (belief.record.carried, belief.record.memory, components)
         return np.concatenate([[self._head + components.size], *(part.ravel() for part in parts)])
 

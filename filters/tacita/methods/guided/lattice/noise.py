@@ -62,5 +62,5 @@ def _orthonormal(desk: Desk, responses: Vectors, draws: Value) -> None:
         out = desk.basis.after(t * (solved + 2))
         with code.loop(solved) as k:
             out[k] = responses.numbers(t)[desk.noisy_rows[k]]
-        for k, inside in enumerate(along.values):
-            out[solved + k] = desk.rests[t * 2 + k] - (responses[t] * inside).sum()
+        for draw, inside in enumerate(along.values):
+            out[solved + draw] = desk.rests[t * 2 + draw] - (responses[t] * inside).sum()

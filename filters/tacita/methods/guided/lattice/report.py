@@ -52,8 +52,8 @@ def report(desk: Desk) -> None:
         entries = outcome.after(place.covariance)
         entries[i * desk.size + j] = entries[j * desk.size + i] = desk.covariance.numbers(i)[j]
     levels = desk.work
-    for k, level in enumerate(LEVELS):
-        levels[k], levels[len(LEVELS) + k] = mean + std * NormalDist().inv_cdf(level), level
+    for number, level in enumerate(LEVELS):
+        levels[number], levels[len(LEVELS) + number] = mean + std * NormalDist().inv_cdf(level), level
     with code.loop(len(LEVELS)) as k:
         with code.when(count.value > 1):
             levels[k] = _quantile(desk, count.value, levels[k + len(LEVELS)], levels[k], std)

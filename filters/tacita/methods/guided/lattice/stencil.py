@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermevander
 
 from tacita.jit.code import Code, Memory
 from tacita.jit.engine import Array, Indices
@@ -19,15 +20,7 @@ from tacita.methods.guided.lattice.desk import Desk
 
 INNER, NEAR, FAR, OUTER = 0.55, math.sqrt(5 - 10**0.5), math.sqrt(5 + 10**0.5), 4.5
 _CHANCES = [120 / (5 * (node**4 - 6 * node**2 + 3)) ** 2 for node in (NEAR, FAR)]
-_HERMITE = [
-    [chance * polynomial(node) for node, chance in zip((NEAR, FAR), _CHANCES, strict=True)]
-    for polynomial in (
-        lambda z: z,
-        lambda z: (z**2 - 1) / 2**0.5,
-        lambda z: (z**3 - 3 * z) / 6**0.5,
-        lambda z: (z**4 - 6 * z**2 + 3) / 24**0.5,
-    )
-]
+_HERMITE = hermevander([NEAR, FAR], 4).T[1:] * _CHANCES / np.sqrt([[1], [2], [6], [24]])
 _AT_INNER = [
     [
         (INNER / own) ** power * (INNER**2 - other**2) / (own**2 - other**2) / 2
@@ -125,7 +118,7 @@ class Stencil:
 
         up, down, far_up, far_down = map(run, range(4))
         odd, even = (up - down, far_up - far_down), (up + down, far_up + far_down)
-        for order, (near, far) in enumerate(_HERMITE):
+        for order, (near, far) in enumerate(_HERMITE.tolist()):
             parts = even if order % 2 else odd
             out[order] = parts[0] * near + parts[1] * far
         # Waves can pass through all five nodes as a smooth curve would, but seldom through one more.
@@ -143,7 +136,7 @@ class Stencil:
         opposite, slant, rest = tail.shuffled([lane ^ 4 for lane in range(code.lanes)]), _SLANT / 2, 8**-0.5
         seen = tail * self._in_lanes([slant, slant, rest, rest, 0.0, 0.0, rest, rest])
         seen += opposite * self._in_lanes([-slant, -slant, -rest, -rest, 0.0, 0.0, rest, rest])
-        for k in range(2):
-            seen -= unit(code, k) * ((out[0] * self.slants[k]).sum() * _SLANT)
+        for lane in range(2):
+            seen -= unit(code, lane) * ((out[0] * self.slants[lane]).sum() * _SLANT)
         out[self.tail] = seen
         return centre + (even[0] * _CHANCES[0] + even[1] * _CHANCES[1] + self.in_rest.where(tail * 0.25, 0.0)).sum()

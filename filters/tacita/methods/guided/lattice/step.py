@@ -36,7 +36,7 @@ def step_for(lanes: int) -> Native:
 def _attempts(desk: Desk, job: Memory) -> Value:
     """Again with less bend while the error is too great. If that is too dear, a rougher attempt must do.
 
-    A prior that is not Gaussian gets the second attempt at once, since sharp readings pick out the details of its shape.
+    The first update starts with the second attempt, since sharp readings pick out the details of a wide prior.
     """
     code, answer, final = desk.code, desk.code.scalar(at.DONE), desk.code.scalar(False)
     desk.strictness = (memory_at(job[stepping.GAP])[0] > 0.0).where(dials.STRICTER, 1.0)
@@ -114,9 +114,9 @@ class _Job:
         desk, code, size = self.desk, self.code, self.size
         record[0], kept = (self.head + desk.count * self.each).to_float(), load(code, resets, size).equals(0.0)
         with code.loop(size) as i:
-            for k, matrix in enumerate((desk.carried, desk.memory)):
+            for number, matrix in enumerate((desk.carried, desk.memory)):
                 column = (kept & resets[i].equals(0.0)).where(matrix[i], 0.0)
-                store(code, record.after((size * k + i) * size + 1), size, column)
+                store(code, record.after((size * number + i) * size + 1), size, column)
         with code.loop(desk.count) as j:
             stored, held = record.after(self.head + j * self.each), desk.component(j)
             stored[0] = held.numbers[at.WEIGHT]
