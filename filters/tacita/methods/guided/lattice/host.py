@@ -101,8 +101,8 @@ class Lattice:
             return None
         roots = np.zeros((count, size, max(size, axes)))
         roots[:, :, :axes] = belief.roots.transpose(2, 0, 1)
-        roots = np.linalg.qr(roots.mT, "r") if np.triu(roots, 1).any() else roots.mT[:, :size]
-        components = np.column_stack([belief.weights, belief.centres.T, roots.reshape(count, -1)])
+        columns = np.asarray(np.linalg.qr(roots.mT, "r")) if np.triu(roots, 1).any() else roots.mT[:, :size]
+        components = np.column_stack([belief.weights, belief.centres.T, columns.reshape(count, -1)])
         parts = (belief.record.carried, belief.record.memory, components)
         return np.concatenate([[self._head + components.size], *(part.ravel() for part in parts)])
 
@@ -157,7 +157,9 @@ class Lattice:
         system, size, lanes, sizes = self._system, self._size, self._lanes, self._sizes
         quantities, features = self._reported + 4 * system.sensors + 1, PAIRS + lanes // 2 + 1 + _MOST_SENSORS // LANES
         draws, nodes = sizes["longest"] * system.noises, dials.MOST_NODES + lanes
-        vectors = dict.fromkeys(("start_mean", "lasting", "leeway", "smear", "scales", "lows", "highs", "mean"), 1)
+        vectors = dict.fromkeys(
+            ("start_mean", "lasting", "leeway", "smear", "blur", "scales", "lows", "highs", "mean"), 1
+        )
         vectors |= dict.fromkeys(("carried", "memory", "start_whitening", "root", "whitening"), size)
         vectors |= {"covariance": self._reported, "innovations": system.sensors, "emphases": features + 2}
         vectors |= {"features": quantities * features, "work": (quantities + size + 6) * lanes}
