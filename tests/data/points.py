@@ -6,6 +6,10 @@ import httpx
 import orjson
 
 from tacita.data.line_protocol import NO_TIME, parse_lines
+from tacita.data.points import PointReader, by_measurement
+from tests.data.samples import sensing, utc
+
+_READER = PointReader(sensing(a={}, rain={"from": "b"}, fleet={"key": "ta", "labels": ["volts"]}))
 
 NAMES = ["a", "b", "volts", "é", "x.y", "a\\ b", "a\\,b", "a\\=b", "a\\b", "'a'", "1", "a-b", "a/b", "#a", "😀"]
 VALUES = ["1", "-1.5", "1.", ".5", "1e3", "1.5E-3", "-0", "12i", "-9223372036854775808i", "4503599627370497i"]
@@ -64,11 +68,15 @@ def by_influxd(server, database, lines):
 
 
 def check_parsing(data):
-    """Patterns give what the grammar does, and each message can be sent. Returns the number of points."""
+    """Patterns give what the grammar does, and a model takes or refuses each point. Returns how many there are."""
     written = parse_lines(data)
     with mock.patch("tacita.data.line_protocol._MOST_PATTERNS", 0):
         singly = parse_lines(data)
     assert points_in(written) == points_in(singly)
     assert list(map(str, written.errors)) == list(map(str, singly.errors))
     assert all(len(orjson.dumps(str(error))) < 2000 for error in written.errors)
+    for groups in by_measurement(written).values():
+        readings = _READER.read(groups, written.series, utc(2025, 1, 1))
+        assert len(set(readings.ids)) == len(readings.keys) == len(readings.columns)
+        assert all(orjson.dumps([str(error), readings.why_unread, readings.keys]) for error in readings.errors)
     return len(points_in(written))

@@ -43,12 +43,26 @@ def levels(table):
         ("YR,MO,DY,HR,MN,SS", "24,4,9,23,0,0|24,4,9,23,30,0|24,4,10,0,0,0|24,4,10,0,30,0"),
         ("Year,Month,Day,Time", "2024,4,9,23:00|2024,4,9,23:30|2024,4,10,00:00|2024,4,10,00:30"),
         ("Year,Month,Day,Time (UTC)", "2024,4,9,2300|2024,4,9,2330|2024,4,10,0|2024,4,10,30"),
+        ("DATE,UTC", "2024-04-09,23:00|2024-04-09,23:30|2024-04-10,00:00|2024-04-10,00:30"),
+        ("Date,Time,AM/PM", "2024-04-09,11:00,PM|2024-04-09,11:30,PM|2024-04-10,12:00,AM|2024-04-10,12:30,AM"),
+        ("date,seconds", "2024-04-09,82800|2024-04-09,84600|2024-04-10,0|2024-04-10,1800"),
         ("TIMESTAMP", "202404092300|202404092330|202404100000|202404100030"),
     ],
 )
 @pytest.mark.parametrize("direction", [1, -1])
 def test_a_split_or_packed_time_is_read_whole(header, cells, direction):
     assert times(table_of(header, cells.split("|")[::direction])) == NIGHT
+
+
+def test_milliseconds_tell_apart_the_rows_of_one_second():
+    table = table_of("Date,Time,Millis", "2024-04-09,23:00:00,5|2024-04-09,23:00:00,500|2024-04-09,23:00:01,0")
+    assert [(time - NIGHT[0]).total_seconds() for time in times(table)] == [0.005, 0.5, 1]
+    assert times(table_of("time,ms", "2024-04-09 23:00:00,5|2024-04-09 23:30:00,7")) == NIGHT[:2]
+
+
+def test_a_time_that_may_be_half_read_is_pointed_out():
+    assert 'if "at" is part of it' in said(table_of("date,at", "2024-04-09,23:00|2024-04-09,23:30"))
+    assert "part of it" not in said(table_of("date,sunrise", "2024-04-09,06:02|2024-04-10,06:00"))
 
 
 def test_a_workbook_drops_the_zeros_of_a_packed_time_and_they_come_back():
@@ -78,6 +92,7 @@ def test_listed_columns_are_joined_and_read_by_the_format():
         ("date,time", "2024-04-09,0|2024-04-09,100|2024-04-09,200", {}, [0, 100, 200]),
         ("date,time", "2024-04-09,1050|2024-04-09,1060|2024-04-09,1070", {}, [1050, 1060, 1070]),
         ("date,time", "2024-04-09,1000|2024-04-09,1010", {"start": 0}, [1000, 1010]),
+        ("date,time", "2024-04-09,86390|2024-04-10,0", {}, [NIGHT[2] - timedelta(seconds=10), NIGHT[2]]),
         ("date,Time (s)", "2024-04-09,1000|2024-04-09,1010", {}, [1000, 1010]),
         ("time", "100000|100100|100200|100300", {}, [100_000, 100_100, 100_200, 100_300]),
         ("date,hr", "2024-04-09,20|2024-04-10,21", {"column": "date"}, [utc(2024, 4, 9), utc(2024, 4, 10)]),
@@ -117,6 +132,7 @@ def test_parts_that_make_no_time_are_refused(header, cells, cause):
         ("Step_Time(s),Test_Time(s)", "10,10|20,20|30,30|10.01,40|20,50", [10, 20, 30, 40, 50]),
         ("TestTime", "0d 23:59:00.00|1d 00:00:30.00", [86_340, 86_430]),
         ("time", "0 days 00:00:10|0 days 00:00:20", [10, 20]),
+        ("Time(h:min:s.ms)", "0:00:00.000|0:00:30.500", [0, 30.5]),
         ("Elapsed", "23:59:59|1.00:00:01", [86_399, 86_401]),
         ("time,Date", "23:00:00,2024-04-09 23:00:00|23:30:00,2024-04-09 23:30:00", NIGHT[:2]),
         ("time,received", [f"{t},2024-04-09 23:0{n}" for n, t in enumerate([1, 2, 4, 5, 3])], [1, 2, 3, 4, 5]),
@@ -255,6 +271,9 @@ def test_a_clock_that_lost_its_date_is_refused():
         ("# Time zone: Europe/Paris\ntime", "2024-04-10 01:00", {}),
         ("All times are in UTC-3\ntime", "2024-04-09 20:00", {}),
         ("# Exported at 10:00 GMT+1\ntime", "2024-04-09 23:00", {}),
+        ("DATE,MST", "2024-04-09,16:00", {}),
+        ("time,level\nUTC+2,m\ntime", "2024-04-10 01:00", {}),
+        ("latitude,timezone\n52,Europe/Berlin\n\ntime", "2024-04-10T01:00", {}),
         ("time,zone", "2024-04-09 23:00,3", {}),
         ("time,offset", "2024-04-09 23:00,-2", {}),
     ],
@@ -306,6 +325,11 @@ def test_a_last_line_that_may_be_whole_is_kept(end, last, doubted):
     assert levels(read(LOG + "8,1,101\n"))[-1] == 101
 
 
+def test_a_row_that_was_cut_before_the_logger_went_on_is_named():
+    assert "row 3: ends early" in said(read("time,level,volts\n0,1012.8,1\n2,101\n4,1013.5,1\n"))
+    assert "ends early" not in said(read("time,level,note\n0,1012.8,a\n2,1013.1\n"))
+
+
 def test_a_cut_exponent_is_noticed():
     assert times(read("time,level\n1,1.5E-003\n2,1.6E-003\n3,1.7E-003\n4,1.8E-0")) == [1, 2, 3]
 
@@ -344,6 +368,9 @@ def test_units_in_cells_are_dropped_if_they_agree():
         {"level": Censored(0.5, below=True), "flow": 0},
     ]
     assert 'level: the unit "°C" is dropped' in said(table)
+    assert levels(read("time,level\n1,5 req/s\n2,6 req/s\n")) == [5, 6]
+    with pytest.raises(ObservationError, match="row 2: level"):
+        read("time,level\n1,5 est\n2,6\n")
     with pytest.raises(ObservationError, match=r'row 3: level: .*"1\.2 kW", but the numbers above are in W'):
         read("time,level\n1,950 W\n2,1.2 kW\n")
 
@@ -395,3 +422,8 @@ def test_a_reference_file_reads_as_its_clean_twin(case):
     model = tacita.load(folder / "model.yaml")
     [path] = [each for each in folder.iterdir() if each.name not in ("clean.csv", "expected.txt", "model.yaml")]
     assert contents(read(path, model)) == contents(read(folder / "clean.csv", model))
+
+
+def test_rows_many_hours_apart_cannot_show_a_missed_midnight():
+    rows = "2024-04-08,16:00|2024-04-09,00:00|2024-04-09,08:00|2024-04-09,16:00|2024-04-09,02:00"
+    assert levels(table_of("date,time", rows)) == [0, 1, 4, 2, 3]

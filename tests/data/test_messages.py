@@ -5,12 +5,15 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tacita import Filter, Fleet
 from tacita.base.errors import ObservationError
 from tacita.data.observation import Censored, Observation
 from tacita.data.parse import ObservationParser, to_fields
 from tests.data.samples import contents, gauge, read, said, sensing, times, utc
+from tests.data.soundness import check_reading
 
 NOW, THEN, ISO = utc(2025, 1, 1), utc(2024, 3, 5, 8), "2024-03-05T08:00:00Z"
 
@@ -29,6 +32,7 @@ def parsed(message, model=None):
         ("sensor.hall.state", {"sensor.hall": {"state": "2"}}),
         ("a.b", {"a.b": 2}),
         ("values.l", {"values": {"l": 2, "other": 3}}),
+        ("mean.x", {"mean": {"x": 2}, "std": {"x": 1}}),
         ("inputs.0", {"inputs": [2]}),
         ("cm", {"cm": 2, "level": "in other units"}),
     ],
@@ -129,6 +133,11 @@ def test_telegrafs_json_needs_nothing_in_the_model(stamp):
     )
 
 
+def test_a_metrics_timestamp_must_be_a_time():
+    with pytest.raises(ObservationError, match="timestamp: expected a finite number"):
+        parsed(metric(stamp=float("nan"), level=1))
+
+
 def test_telegrafs_batch_counts_a_metric_once_and_passes_over_the_others():
     batch = {"metrics": [metric("cpu", idle=1), metric(level=2), metric(level=2), metric(flow=3)]}
     table = read(json.dumps(batch), now=NOW)
@@ -155,3 +164,29 @@ def test_markers_and_words_hold_for_every_way_in():
     right = [flt.update(t, {"level": {-999: None, 0: "<0.5"}.get(n, n)}).mean["x"] for t, n in enumerate(numbers)]
     assert list(Filter(model).run(pd.DataFrame({"time": range(30), "level": numbers}))["mean.x"]) == right
     assert list(fleet.update(["a"] * 2, [0, 1], {"level": numbers[:2]}).mean["x"]) == right[:2]
+
+
+FIELDS = st.sampled_from(["a", "0", "level", "rain", "y", "id", "key", "ts", "d", "time", "values", "std", "labels"])
+LEAVES = (
+    st.none() | st.booleans() | st.integers() | st.floats() | st.sampled_from([ISO, "level", "Low", "1", "", "\ud800"])
+)
+NODES = st.recursive(LEAVES, lambda inner: st.lists(inner, max_size=2) | st.dictionaries(FIELDS, inner), max_leaves=5)
+OBJECTS = st.dictionaries(FIELDS, NODES, max_size=4)
+MESSAGES = (
+    OBJECTS
+    | st.fixed_dictionaries({"fields": OBJECTS}, optional={"name": NODES, "tags": OBJECTS | NODES, "timestamp": LEAVES})
+    | st.fixed_dictionaries({"entity_id": NODES, "state": NODES}, optional={"last_changed": NODES})
+)
+MODELS = [
+    sensing(
+        level={"from": "a.0", "words": {"Low": "<1"}}, y={"size": 2, "from": "values.a"}, time={"column": ["d", "ts"]}
+    ),
+    sensing(level={"missing": [0]}, fleet={"key": "id", "labels": ["a.a"]}, time={"format": "day-first"}),
+]
+
+
+@settings(max_examples=200, derandomize=True, database=None, deadline=None)
+@given(MESSAGES)
+def test_any_message_is_read_soundly_or_refused(message):
+    for model in MODELS:
+        assert check_reading(json.dumps(message).encode(), model) in (0, 1)

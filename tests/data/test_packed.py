@@ -96,3 +96,9 @@ def test_without_the_extra_the_message_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(ObservationError, match=r"pip install 'tacita\[parquet\]'"):
         read(data)
+
+
+def test_parquets_rows_are_counted_before_any_is_read(monkeypatch):
+    monkeypatch.setattr("tacita.data.parquet._cells", None)
+    with pytest.raises(TooLarge, match="more than 2 rows"):
+        read(parquet({"time": [1, 2, 3], "level": [1, 2, 3]}), most_rows=2)

@@ -4,7 +4,7 @@ import pytest
 
 from tacita.data.line_protocol import parse_lines
 from tacita.data.observation import Censored
-from tacita.data.points import PointReader, by_measurement
+from tacita.data.points import PointReader, TooManyPoints, by_measurement
 from tests.data.samples import gauge, sensing, utc, with_every_sensor
 
 NOW, T = utc(2025, 1, 1), 1_709_625_600_000_000_000
@@ -75,3 +75,8 @@ def test_a_point_that_cannot_be_used_spoils_no_other(line, cause):
         [{"level": 1}],
         [(2, True)],
     )
+
+
+def test_a_few_bytes_cannot_ask_for_a_huge_table():
+    with pytest.raises(TooManyPoints):
+        readings("m level=1\n" * 12_000, sensing(y={"size": 1000}))

@@ -101,3 +101,11 @@ def test_a_reading_that_comes_twice_is_two_observations():
 def test_a_mistake_keeps_its_row(text, cause):
     with pytest.raises(ObservationError, match=cause):
         read(text)
+
+
+def test_very_many_names_are_refused_only_if_they_matter(monkeypatch):
+    monkeypatch.setattr("tacita.data.tidy._MOST_NAMES", 2)
+    text = "time,name,value\n1,a,1\n2,b,2\n3,c,3\n4,level,4\n"
+    assert len(read(text, sensing(level={"from": "value"})).rows) == 4
+    with pytest.raises(ObservationError, match="row 4: name: has more than 2 names"):
+        read(text)

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["tacita.data.line_protocol"]):
-    from tacita.data import line_protocol
+with atheris.instrument_imports(include=["tacita.data"]):
+    from tacita.data import line_protocol, points  # noqa: F401
 
 from tests.data.points import check_parsing, random_line
 

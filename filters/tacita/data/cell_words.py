@@ -16,6 +16,7 @@ _MARKERS = frozenset(
     # The USGS's codes for a gauge that gives no reading: ice, equipment, season, maintenance and so on.
     | {"ice", "eqp", "ssn", "mnt", "dis", "rat", "bkw", "fld", "tst", "pr"}
 )
+_WORD_AFTER = re.compile(r"(.{0,40}\d)\s([^\W\d]\S{2,19})")
 _STRUCK_OUT = re.compile(r"[-*/?x_#.]{2,12}")
 
 
@@ -28,13 +29,19 @@ def is_marker(cell: str) -> bool:
 def without_units(grid: Grid, columns: Mapping[int, str], notices: Notices) -> tuple[Grid, dict[int, str]]:
     """Drops the unit that a column's first number has. A cell with another keeps it, and so is refused."""
     units: dict[int, str] = {}
-    undecided = set(columns)
+    undecided = dict.fromkeys(columns, "")
     for _, cells in grid.rows():
         for index in [each for each in undecided if each < len(cells) and cells[each]]:
             number, unit = split_unit(cells[index])
+            other = None if unit else _WORD_AFTER.fullmatch(cells[index].strip())
             if looks_numeric(number):
-                undecided.remove(index)
-                units |= {index: unit} if unit else {}
+                units |= {index: unit} if unit and not undecided[index] else {}
+                del undecided[index]
+            elif other and looks_numeric(other[1]) and not undecided[index]:
+                undecided[index] = other[2]
+            elif other and looks_numeric(other[1]):
+                # A word that is no known unit may be a flag, unless it comes with each number.
+                units |= {index: other[2]} if undecided.pop(index) == other[2] else {}
         if not undecided:
             break
     if not units:
@@ -46,8 +53,8 @@ def without_units(grid: Grid, columns: Mapping[int, str], notices: Notices) -> t
         for number, cells in grid.rows():
             cells = cells.copy()
             for index, unit in units.items():
-                if index < len(cells) and (parts := split_unit(cells[index]))[1] == unit:
-                    cells[index] = parts[0]
+                if index < len(cells) and looks_numeric(number_part := cells[index].strip().removesuffix(unit).strip()):
+                    cells[index] = number_part
             yield number, cells
 
     return replace(grid, rows=rows), units

@@ -20,7 +20,7 @@ from tacita.data.dates import looks_like_date
 from tacita.data.decimals import DecimalMark, find_marks, looks_numeric, plain_number
 from tacita.data.formulas import Formulas, UnsavedFormula
 from tacita.data.grid import MOST_COLUMNS, Grid, Line
-from tacita.data.headings import Headings, Meaning, fold, names_date, names_time, stated_unit
+from tacita.data.headings import Headings, Meaning, names_time
 from tacita.data.long_table import MOST_CANDIDATES, could_be_key, could_name_members
 from tacita.data.member_columns import MemberColumns
 from tacita.data.numbers import is_missing, quote
@@ -67,33 +67,19 @@ class GridReader:
         self._time = columns and TimeReader(grid, columns, batch.model, self._notices)
         ignored = [index for index in free if not columns or index not in columns.indices]
         absent = self._note_columns(ignored, sample, headings)
-        self._note_half_read(ignored)
+        if self._time:
+            self._time.note_half_read(ignored, sample)
         formulas.check_ignored(ignored, columns, sample, bool(absent), self._notices)
         marks = self._find_marks(decimal)
         self._plan = [(index, *meaning, marks[index]) for index, meaning in self._meanings.items()]
+        self._above = [""] * len(grid.header)
+        """The last row that had all its cells."""
         self._totals = Totals(grid, columns, sample)
         batch.ignored = partial(_ignored_cells, grid, ignored) if ignored else None
         batch.truth = {name: array("d") for part, name in self._meanings.values() if part == "truth"}
         if self._time and columns:
             batch.zone, batch.mender.split, batch.mender.undated = self._time.zone, columns.split, self._time.undated
         self._give_account(matched, ignored)
-
-    def _note_half_read(self, ignored: list[int]) -> None:
-        """For a time in parts that was not recognised as such."""
-        header, model = self._grid.header, self._batch.model
-        if not (self._time and self._time.numeric and self._time_columns) or model.time.columns:
-            return
-        plain = not (
-            self._batch.parser.times.needs_numbers or model.time.epoch or stated_unit(self._time_columns.heading)
-        )
-        if plain and (
-            days := [i for i in ignored if names_date(header[i]) or fold(header[i]) in ("year", "day", "doy")]
-        ):
-            self._notices.add(
-                "time_column",
-                f"the time is {quote(self._time_columns.heading)} alone; if {quote(header[days[0]].strip())} is part "
-                "of it, list both in time.column and set time.format",
-            )
 
     def _give_account(self, matched: dict[int, Meaning], ignored: list[int]) -> None:
         grid, account = self._grid, self._batch.account
@@ -191,6 +177,9 @@ class GridReader:
             column.append(true if isinstance(true := parts["truth"].get(name), float) else math.nan)
         if given < len(cells) and any(given <= index for index in self._meanings):
             self._notices.add("short_row", "has fewer cells than the header; the last are taken as missing", number)
+        elif given < len(cells) and given - 1 in self._meanings and len(cells[given - 1]) < len(self._above[given - 1]):
+            self._notices.add("cut_line", "ends early, in a shorter cell than above; if it was cut, remove it", number)
+        self._above = cells if given >= len(cells) else self._above
 
     def _is_no_reading(self, number: int, cell: str, index: int) -> bool:
         """For a cell that is no number. Refuses one in another unit than its column's."""

@@ -13,6 +13,12 @@ _COMPARED, _FEWEST = 12, 3
 _NUMBER = re.compile(r"([-+]?\d*)([.,]\d*)?([eE][-+]?\d*)?")
 
 
+def may_be_cut(text: bytes) -> bool:
+    """For a reader of plain CSV that has no cells yet: whether the last one is open, and shorter than that above it."""
+    *_, above, last = (line.strip().rpartition(b",")[2] for line in (b"", *text[-4096:].split(b"\n")))
+    return not text.endswith(b"\n") and len(last) < len(above)
+
+
 def without_cut_line(grid: Grid, used: Collection[int], notices: Notices) -> Grid:
     """Many whole files also lack the last line's end, so that line must differ from those above it too."""
 
@@ -27,7 +33,7 @@ def without_cut_line(grid: Grid, used: Collection[int], notices: Notices) -> Gri
         number, cells = recent.pop()
         cells = [*cells[:-1], cells[-1].rstrip("\0")]
         above = [each for _, each in recent if len(each) >= len(grid.header)]
-        if len(above) < _FEWEST or len(above) < len(recent) - 1 or not _is_cut(number, cells, above):
+        if len(above) < 2 or len(above) < len(recent) - 1 or not _is_cut(number, cells, above):
             yield number, cells
         else:
             notices.add("cut_line", "the file ends in the middle of this row, so it was left out", number)

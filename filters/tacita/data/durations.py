@@ -43,7 +43,7 @@ def is_elapsed(grid: Grid, index: int, model: Model, *, beside_dates: bool) -> b
         return False
     latest: dict[str, float] = {}
     rises: dict[str, bool] = {}
-    falls, reaches_day, leaves_day = False, False, False
+    falls, reaches_day, leaves_day, first = False, False, False, None
     for _, cells in grid.rows():
         if index < len(cells) and (seconds := seconds_in(cells[index].strip())) is not None:
             member = grid.member(cells)
@@ -51,7 +51,7 @@ def is_elapsed(grid: Grid, index: int, model: Model, *, beside_dates: bool) -> b
                 falls = falls or step < 0
                 if beside_dates and rises.setdefault(member, step > 0) != (step > 0):
                     return False
-            latest[member] = seconds
+            latest[member], first = seconds, seconds if first is None else first
             reaches_day, leaves_day = reaches_day or seconds == _DAY, leaves_day or not 0 <= seconds <= _DAY
             leaves_day = leaves_day or "d" in cells[index]
     if beside_dates or leaves_day:
@@ -60,7 +60,9 @@ def is_elapsed(grid: Grid, index: int, model: Model, *, beside_dates: bool) -> b
         return True
     if "%" not in spelling and not _ELAPSED_WORDS.isdisjoint(words_of(grid.header[index])):
         return True
-    return not falls and (reaches_day or TimeParser(model).needs_numbers)
+    times = TimeParser(model)
+    from_zero = first == 0 and "%" not in spelling and not times.needs_dates
+    return not falls and (reaches_day or from_zero or times.needs_numbers)
 
 
 class ElapsedReader:

@@ -9,10 +9,9 @@ takes all the others at once.
 import math
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import accumulate, compress, count, repeat
+from itertools import accumulate, compress, count, filterfalse
 from operator import not_
 from typing import Any, NamedTuple
 
@@ -26,7 +25,7 @@ NANOSECONDS = {"ns": 1, "n": 1, "us": 10**3, "u": 10**3, "ms": 10**6, "s": 10**9
 """In each precision, as either version of the protocol calls it."""
 NO_TIME = -(2**63)
 _LATEST = 2**63 - 2
-_LONGEST_SERIES = 65_535
+_LONGEST_SERIES, _LONGEST_REMEMBERED = 65_535, 200
 _MOST_PATTERNS, _FEWEST_LINES, _MOST_FIELDS = 16, 32, 200
 
 # In a name, a backslash makes text of the separator after it, and is otherwise text itself.
@@ -118,6 +117,7 @@ class _Parser:
         for shape, points in singly.items():
             series, _, values, times = zip(*(point for _, point in points), strict=True)
             self._add(shape, [number for number, _ in points], [series, *zip(*values, strict=True), times])
+        self._written.series = list(self._places)
         return self._written
 
     def _take_alike(
@@ -138,14 +138,15 @@ class _Parser:
 
     def _add(self, shape: tuple[tuple[str, str], ...], numbers: list[int], columns: Sequence[Sequence[Any]]) -> bool:
         spellings, *values, stamps = columns
-        for spelt in set(spellings).difference(self._spelt):
-            with suppress(ObservationError):
-                self._place(spelt)
-        series = np.fromiter(map(self._spelt.get, spellings, repeat(-1)), np.int64, len(numbers))
+        try:
+            self._place(list(filterfalse(self._spelt.__contains__, dict.fromkeys(spellings))))
+        except ObservationError:
+            return False
+        series = np.fromiter(map(self._spelt.__getitem__, spellings), np.int64, len(numbers))
         times = self._times(stamps)
         fields = {_unescaped(key): _values(kind, cells) for (key, kind), cells in zip(shape, values, strict=True)}
         finite = all(isinstance(each, list) or np.isfinite(each).all() for each in fields.values())
-        if times is None or series.min() < 0 or not finite:
+        if times is None or not finite:
             return False
         self._written.groups.append(Points(np.array(numbers, np.int64), series, times, fields))
         return True
@@ -158,13 +159,11 @@ class _Parser:
         times = np.array(whole, np.int64) * self._scale
         return times if given is None else np.where(given, times, NO_TIME)
 
-    def _place(self, spelt: str) -> int:
-        if spelt not in self._spelt:
-            series = _series(spelt)
-            self._spelt[spelt] = place = self._places.setdefault(series, len(self._places))
-            if place == len(self._written.series):
-                self._written.series.append(series)
-        return self._spelt[spelt]
+    def _place(self, spellings: list[str]) -> None:
+        read = _remembered_series if max(map(len, spellings), default=0) <= _LONGEST_REMEMBERED else _series
+        places = self._places
+        found = [places.setdefault(series, len(places)) for series in list(map(read, spellings))]
+        self._spelt.update(zip(spellings, found, strict=True))
 
     def _point(self, line: str, number: int) -> _Point | None:
         line = line.lstrip(" \t\0")
@@ -172,7 +171,8 @@ class _Parser:
             return None
         try:
             point = _parsed(line)
-            self._place(point.series)
+            if point.series not in self._spelt:
+                self._place([point.series])
             if point.time and abs(int(point.time)) * self._scale > _LATEST:
                 raise ObservationError(f"the time {point.time} is outside the years 1677 to 2262; check `precision`")
         except ObservationError as error:
@@ -243,6 +243,10 @@ def _series(spelt: str) -> Series:
     return Series(measurement, tuple(sorted(tags)))  # type: ignore[arg-type]
 
 
+# A writer sends the same series in batch after batch.
+_remembered_series = lru_cache(maxsize=1 << 17)(_series)
+
+
 def _unescaped(name: str) -> str:
     return re.sub(r"\\([, =])", r"\1", name) if "\\" in name else name
 
@@ -257,6 +261,7 @@ def _values(kind: str, cells: Sequence[str]) -> Array | list[Any]:
     return list(map(int, cells))
 
 
+@lru_cache(maxsize=1 << 14)
 def escaped(name: str, *, measurement: bool = False) -> str:
     """A name as text in a line. The protocol cannot spell a line's end, nor a backslash before a separator."""
     name = re.sub(r"\\(?=[, =]|\Z)|[\x00-\x1f%]|^#", lambda odd: f"%{ord(odd[0]):02X}", name)

@@ -11,7 +11,7 @@ from tacita.base.errors import ObservationError
 from tacita.data.dates import DateReader
 from tacita.data.headings import is_plainly_time, names_time
 from tacita.data.notices import Notices
-from tacita.data.numbers import quote
+from tacita.data.numbers import quote, to_number
 from tacita.data.tidy_names import KNOWN_TIDY
 from tacita.data.times import TimeParser, from_unix_time, unix_unit
 from tacita.model.hints import did_you_mean
@@ -50,7 +50,7 @@ def at_path(node: Any, path: str) -> Any:
 
 
 def is_telegraf(fields: Mapping[str, Any]) -> bool:
-    return isinstance(fields.get("fields"), dict) and fields.keys() <= {"name", "tags", "fields", "timestamp"}
+    return isinstance(fields.get("fields"), dict) and fields.keys() <= {"name", "tags", "fields", "timestamp", "id"}
 
 
 def metrics_in(record: Any) -> list[Any] | None:
@@ -115,11 +115,12 @@ class MessageReader:
         used = {path if path in fields else _root(fields, path) for path in paths}
         if foreign:
             # A field that only shares a sensor's name is something else, and a device's `values` are not Tacita's.
-            used |= self._from.keys() | {part for part in _PARTS if not isinstance(fields.get(part), dict)}
+            used |= self._from.keys() | {*_PARTS}
         rest = {name: given for name, given in fields.items() if name not in used}
         for part in used.intersection(_PARTS):
             if isinstance(own := fields.get(part), dict):
-                rest[part] = {name: given for name, given in own.items() if name in self._names and name not in found}
+                wanted = self._names if part == "std" else self._names - found.keys()
+                rest[part] = {name: given for name, given in own.items() if name in wanted}
         return rest | found, foreign
 
     def _tidied(self, fields: Mapping[str, Any], name: str, value: str, time: str) -> dict[str, Any]:
@@ -136,7 +137,8 @@ class MessageReader:
             raise ObservationError(f"expected names with text, got {quote(tags)}", field="tags")
         if wanted not in (None, name):
             raise NotForModel(f"the measurement {quote(name)} is not influx.measurement, {quote(wanted)}")
-        fields = self._picked({**metric, **tags, **metric["fields"]})[0]
+        sent = {part: given for part, given in metric.items() if part != "id"}
+        fields = self._picked({**sent, **tags, **metric["fields"]})[0]
         if self._names.isdisjoint(fields):
             raise NotForModel(f"no field of the measurement {quote(name)} is a sensor or an input")
         keyed_by_id = self._model.fleet is not None and self._model.fleet.key == "id"
@@ -147,7 +149,7 @@ class MessageReader:
         fields = {key: given for key, given in fields.items() if key not in own and (key in self._known or key in tags)}
         stamp = metric.get("timestamp")
         if isinstance(stamp, int | float) and not isinstance(stamp, bool):
-            stamp = from_unix_time(stamp, unix_unit(stamp) or self._model.time.epoch or "s")
+            stamp = from_unix_time(stamp, unix_unit(to_number(stamp, "timestamp")) or self._model.time.epoch or "s")
         if stamp is not None:
             # Telegraf sends a batch again when the reply is slow.
             text = repr((name, stamp, sorted(tags.items()), sorted(metric["fields"].items())))

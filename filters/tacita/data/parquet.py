@@ -11,6 +11,7 @@ import orjson
 from tacita.base.errors import ObservationError
 from tacita.base.estimate import Notice
 from tacita.base.times import stored_time
+from tacita.data.batch import TooManyRows
 from tacita.data.durations import duration_text
 from tacita.data.grid import MOST_COLUMNS, Grid, Line, cell_text
 from tacita.data.packing import TooLarge
@@ -69,7 +70,7 @@ def _check_size(metadata: Any, most_bytes: int | None, most_rows: int | None) ->
         raise ObservationError(f"a table may have {MOST_COLUMNS:,} columns")
     groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
     if most_rows is not None and sum(group.num_rows for group in groups) > most_rows:
-        raise TooLarge(f"there are more than {most_rows:,} rows; send them in several parts")
+        raise TooManyRows(f"there are more than {most_rows:,} rows; send them in several parts")
     chunks = (group.column(index) for group in groups for index in range(group.num_columns))
     if (
         most_bytes is not None

@@ -89,7 +89,7 @@ class PointReader:
             spellings = (f"{stem}{form.format(k)}" for k in range(size) for form in ("_{}", ".{}", "[{}]"))
             for place, spelling in enumerate(spellings):
                 fields.setdefault(spelling, ("values", f"{name}[{place // 3}]"))
-        self._member = lru_cache(maxsize=1 << 16)(self._member_of)
+        self._member = lru_cache(maxsize=1 << 17)(self._member_of)
 
     def read(self, groups: Sequence[Points], series: Sequence[Series], now: datetime) -> Readings:
         """`groups` are of the model's measurement."""

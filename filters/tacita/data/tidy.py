@@ -35,7 +35,7 @@ def untidied(grid: Grid, headings: Headings, model: Model, notices: Notices) -> 
     refusal = None
     for name, value in known[:1] or [(name, values[0]) for name in names[:_MOST_TRIED]]:
         rows = _aligned(grid, name, value, model.sources.measurement if known else None)
-        series = _series(rows, name)
+        series = _series(rows, name, all_of_them=value not in read)
         if wanted := [each for each in series if _is_reading(headings, each) and each != header[value]]:
             if others := [each for each in series if each not in wanted]:
                 notices.add(
@@ -64,12 +64,14 @@ def _is_reading(headings: Headings, heading: str) -> bool:
     return (match := headings.match(heading)) is not None and match[1].part in ("values", "inputs", "std")
 
 
-def _series(grid: Grid, name: int) -> list[str]:
+def _series(grid: Grid, name: int, *, all_of_them: bool) -> list[str]:
     """In the order in which they first come."""
     names: dict[str, None] = {}
     for number, cells in grid.rows():
         if name < len(cells) and len(cells) >= len(grid.header):
             names[cells[name].strip()] = None
+            if len(names) > _MOST_NAMES and not all_of_them:
+                break
             if len(names) > _MOST_NAMES:
                 message = f"has more than {_MOST_NAMES:,} names; export only the series that the model reads"
                 raise ObservationError(message, row=number, field=grid.header[name].strip())

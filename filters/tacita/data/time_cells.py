@@ -3,20 +3,22 @@
 import re
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
+from itertools import islice
 
 from tacita.base.errors import ObservationError
 from tacita.data.candidates import TimeColumns
 from tacita.data.dates import SPREADSHEET_ORIGIN, DateReader, find_order, is_time_of_day, looks_like_date
 from tacita.data.decimals import DecimalMark, looks_numeric, plain_number
 from tacita.data.durations import ElapsedReader
-from tacita.data.grid import Grid
-from tacita.data.headings import names_date, stated_unit
+from tacita.data.grid import Grid, Line
+from tacita.data.headings import fold, names_date, names_time, stated_unit
 from tacita.data.notices import Notices
 from tacita.data.numbers import is_missing, quote, to_number
 from tacita.data.times import TimeParser, instants
 from tacita.data.zones import stated_zone
 from tacita.model.spec import Model
 
+_DAYS = ("year", "day", "doy")
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")
 COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?)?")
 
@@ -47,6 +49,8 @@ class TimeReader:
         self._dates = DateReader(spelling, self._times.zone, notices)
         if self._has_wall_times(first):
             headings = [grid.header[index].strip() for index in columns.indices]
+            # A row of units may have the time's zone.
+            headings += [text for _, text in islice(self._cells(), 1) if text and not _is_dated(text)]
             self.zone = stated_zone(headings, grid.above, model.time, notices) or self.zone
 
     @property
@@ -68,6 +72,27 @@ class TimeReader:
             return how, f"each row's, in {quote(self._grid.header[columns.indices[-1]].strip())}"
         source = "time.zone" if self.zone is self._times.zone else "the file says so"
         return how, f"{self.zone} ({source}), for times without an offset"
+
+    def note_half_read(self, ignored: list[int], sample: list[Line]) -> None:
+        """For a time in parts that was not recognised as such."""
+        grid, settings, columns = self._grid, self._settings, self._columns
+        whole = [cells for _, cells in sample if len(cells) >= len(grid.header)]
+        texts = (
+            [] if self._elapsed or settings.joined else [(grid.member(cells), columns.text(cells)) for cells in whole]
+        )
+        if texts and self.numeric and not (self._serial or self._compact):
+            plain = not (self._times.needs_numbers or settings.epoch or settings.column or stated_unit(columns.heading))
+            parts = [i for i in ignored if plain and (names_date(grid.header[i]) or fold(grid.header[i]) in _DAYS)]
+        elif len(set(texts)) < len(texts) and not any(":" in text for _, text in texts):
+            parts = [i for i in ignored if names_time(grid.header[i]) or is_time_of_day(whole[0][i])]
+        else:
+            return
+        if parts:
+            self._notices.add(
+                "time_column",
+                f"the time is {quote(columns.heading)} alone; if {quote(grid.header[parts[0]].strip())} is part of "
+                "it, list both in time.column and set time.format",
+            )
 
     def _has_wall_times(self, first: str) -> bool:
         if self._columns.zone or (self.numeric and not (self._serial or self._compact)):

@@ -17,7 +17,7 @@ from tacita.data.headings import fold, names_time
 from tacita.data.notices import Notices
 from tacita.data.numbers import quote
 from tacita.data.parse import listed
-from tacita.data.time_parts import listed_time, split_time
+from tacita.data.time_parts import listed_time, names_clock, split_time, with_finer_parts
 from tacita.data.times import TimeParser
 from tacita.data.zones import names_zone, zone_cells, zone_in
 from tacita.model.spec import Model
@@ -36,6 +36,8 @@ def find_time_columns(
         free = sorted(likely[:_MOST_CANDIDATES])
     candidates = Candidates(grid, free, sample)
     columns = _listed(candidates, model) or _found(candidates, len(sample), model, notices)
+    if columns and not (model.time.joined or "%" in (model.time.format or "")):
+        columns = with_finer_parts(columns, candidates)
     return columns and _with_zone(columns, candidates, model)
 
 
@@ -74,7 +76,9 @@ def _found(candidates: Candidates, rows: int, model: Model, notices: Notices) ->
     else:
         problem = f"there is no column {quote(wanted)}" if wanted else "no column is plainly the time"
         problem += f" among {names}"
-    raise ObservationError(f"{problem}; set time.column to the right one's name", row=grid.header_row)
+    raise ObservationError(
+        f"{problem}; set time.column to the right one's name, or to a list of its parts", row=grid.header_row
+    )
 
 
 def _timelike(candidates: Candidates) -> list[int]:
@@ -165,12 +169,17 @@ def is_unnamed(heading: str) -> bool:
     return not heading.strip() or heading.startswith("Unnamed: ")
 
 
+def _may_be_clock(heading: str) -> bool:
+    """Some files head it with just its zone."""
+    return names_time(heading) or names_clock(heading) or zone_in(heading) == heading
+
+
 def _with_companions(index: int, candidates: Candidates, model: Model) -> TimeColumns:
     """Joins a date and a time of day that stand in separate columns."""
     days = candidates.holding(is_day)
     clocks = candidates.holding(is_time_of_day)
     if len(clocks) > 1 or index not in clocks:
-        clocks = [each for each in clocks if each == index or names_time(candidates.headings[each])]
+        clocks = [each for each in clocks if each == index or _may_be_clock(candidates.headings[each])]
     paired = len(days) == len(clocks) == 1 and index in days + clocks
     indices = days + clocks if paired else [index]
     last = indices[-1]
@@ -187,9 +196,11 @@ def _with_companions(index: int, candidates: Candidates, model: Model) -> TimeCo
 
 def _with_zone(columns: TimeColumns, candidates: Candidates, model: Model) -> TimeColumns:
     """Adds the column that has each row's zone, unless the time's own heading states one."""
-    last, spelling = columns.indices[-1], model.time.format or ""
+    spelling = model.time.format or ""
     clocked = (
-        columns.split or re.search("%H|%I|spreadsheet", spelling) or candidates.mostly(last, _ENDS_IN_CLOCK.search)
+        columns.split
+        or re.search("%H|%I|spreadsheet", spelling)
+        or candidates.mostly(columns.indices[0], _ENDS_IN_CLOCK.search)
     )
     if columns.elapsed or not clocked or any(zone_in(candidates.headings[each]) for each in columns.indices):
         return columns

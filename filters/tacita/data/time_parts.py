@@ -1,14 +1,15 @@
 """A time that is split over columns, such as year, day of the year and hour, or packed into digits, such as 0953."""
 
 import re
-from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from tacita.base.errors import ObservationError
 from tacita.data.candidates import Candidates, TimeColumns
 from tacita.data.dates import full_year, is_day, is_time_of_day, looks_like_date
+from tacita.data.digits import DIGITS, SECONDS, Survey
 from tacita.data.durations import duration_text
 from tacita.data.headings import fold, is_plainly_time, names_date, names_time, stated_unit
 from tacita.data.notices import Notices
@@ -27,10 +28,12 @@ _SHORT = {
 }
 _YEAR = {"year", "yyyy", "yy", "yr", "jahr"}
 _DAY_OF_YEAR = {"doy", "dayofyear", "yday", "yearday", "jday", "julianday", "julian", "jul", "julday", "day"}
+_SECONDS_OF_DAY = {"seconds", "secs", "sod", "secondofday", "secondsofday", "secondssincemidnight"}
+_MILLISECONDS = {"ms", "msec", "millis", "millisecond", "milliseconds"}
 _SAYS_PACKED = re.compile(r"hhmm|hrmi?n|hourmin")
 _COMPACT_DAY = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:\.0)?")
 _SHORT_DAYS = {"ddmmyy": "%d%m%y", "yymmdd": "%y%m%d", "mmddyy": "%m%d%y"}
-_DIGITS = re.compile(r"([0-9]{1,6})(?:[.,]([0-9]{1,9}))?")
+_HOUR = re.compile(r"([0-9]{1,2}):")
 _WIDTHS = {"%Y": 4, "%j": 3, **dict.fromkeys(("%y", "%m", "%d", "%H", "%M", "%S"), 2)}
 
 
@@ -132,7 +135,7 @@ def _calendar_day(candidates: Candidates, notices: Notices) -> _Part | None:
 
 
 def _is_day_of_year(cell: str) -> bool:
-    return (match := _DIGITS.fullmatch(cell)) is not None and 1 <= int(match[1]) <= 366
+    return (match := DIGITS.fullmatch(cell)) is not None and 1 <= int(match[1]) <= 366
 
 
 def _nth_day(year: str, day: str) -> str:
@@ -179,8 +182,8 @@ def _clock_parts(candidates: Candidates, day: _Part) -> _Part | None:
     indices = _following(candidates, ("hour", "minute", "second"), day.indices[-1])
     if not indices or (len(day.indices) == 2 and candidates.named("month") == day.indices[1:]):
         return None
-    hours = (float(re.sub(",", ".", cell)) for cell, _ in candidates.whole(indices[0]) if _DIGITS.fullmatch(cell))
-    if not candidates.mostly(indices[0], _DIGITS.fullmatch) or (len(indices) == 1 and any(h > 24 for h in hours)):
+    hours = (float(re.sub(",", ".", cell)) for cell, _ in candidates.whole(indices[0]) if DIGITS.fullmatch(cell))
+    if not candidates.mostly(indices[0], DIGITS.fullmatch) or (len(indices) == 1 and any(h > 24 for h in hours)):
         return None
     # Beside dates that each come once, `hr` is more likely a heart rate or a count of hours.
     if len(day.indices) == len(indices) == 1 and not (candidates.named("hour") or candidates.repeats(day.indices[0])):
@@ -188,7 +191,7 @@ def _clock_parts(candidates: Candidates, day: _Part) -> _Part | None:
 
     def text(cells: list[str]) -> str:
         parts = [_whole(cells, index) for index in indices]
-        if len(parts) == 1 and _DIGITS.fullmatch(parts[0]):
+        if len(parts) == 1 and DIGITS.fullmatch(parts[0]):
             return duration_text(round(3600 * float(parts[0].replace(",", "."))))
         return ":".join(_padded(part, 2, fraction=False) or "?" for part in parts)
 
@@ -198,7 +201,7 @@ def _clock_parts(candidates: Candidates, day: _Part) -> _Part | None:
 def _clock_column(candidates: Candidates, day: _Part, chosen: int | None, *, spelt: bool) -> _Part | None:
     """The time of day in one column. With `spelt`, also as 09:53."""
     free = [index for index in candidates.headings if index not in day.indices]
-    likely = [chosen] if chosen in free else [i for i in free if _names_clock(candidates.headings[i])]
+    likely = [chosen] if chosen in free else [i for i in free if names_clock(candidates.headings[i])]
     found = []
     for index in likely:
         assert index is not None
@@ -206,24 +209,29 @@ def _clock_column(candidates: Candidates, day: _Part, chosen: int | None, *, spe
             if not spelt:
                 return None
             found.append(_Part([index], lambda cells, at=index: cells[at].strip() or "?"))  # type: ignore[misc]
-        elif packed := _packed(candidates, index, day):
-            found.append(packed)
+        elif digits := _packed(candidates, index, day) or _since_midnight(candidates, index, day):
+            found.append(digits)
     return found[0] if len(found) == 1 else None
 
 
-def _names_clock(heading: str) -> bool:
+def names_clock(heading: str) -> bool:
     folded = fold(without_brackets(heading))
     plain = names_time(heading) and is_plainly_time(heading, "h")
-    return plain or folded in ("utc", "gmt", "timeofday", "clock") or bool(_SAYS_PACKED.search(fold(heading)))
+    return (
+        plain
+        or folded in _SECONDS_OF_DAY
+        or folded in ("utc", "gmt", "timeofday", "clock", "heure", "hora")
+        or bool(_SAYS_PACKED.search(fold(heading)))
+    )
 
 
 def _packed(candidates: Candidates, index: int, day: _Part | None) -> _Part | None:
     """HHMM or HHMMSS, if every cell can be that and something shows that it is no counter."""
     heading = candidates.headings[index]
     says = bool(_SAYS_PACKED.search(fold(heading)))
-    if not candidates.mostly(index, _DIGITS.fullmatch) or (not says and stated_unit(heading) not in (None, "h")):
+    if not candidates.mostly(index, DIGITS.fullmatch) or (not says and stated_unit(heading) not in (None, "h")):
         return None
-    survey = _Survey(candidates, index, day)
+    survey = Survey(candidates, index, day.indices if day else [], {4, 6})
     width = 4 if survey.widths and max(survey.widths) <= 4 and not survey.fractions else 6
     width = 6 if "hhmmss" in fold(heading) else width
     if not survey.widths or width not in survey.fitting or (width == 6 and max(survey.widths) < 5 and not says):
@@ -235,7 +243,7 @@ def _packed(candidates: Candidates, index: int, day: _Part | None) -> _Part | No
     seconds = _following(candidates, ("second",), index) if width == 4 else []
 
     def text(cells: list[str]) -> str:
-        if not (match := _DIGITS.fullmatch(cells[index].strip())):
+        if not (match := DIGITS.fullmatch(cells[index].strip())):
             return cells[index].strip() or "?"
         digits, fraction = match[1].zfill(width), f".{match[2]}" if match[2] and width == 6 else ""
         second = _padded(_whole(cells, seconds[0]), 2, fraction=False) or "?" if seconds else digits[4:] or "00"
@@ -244,60 +252,48 @@ def _packed(candidates: Candidates, index: int, day: _Part | None) -> _Part | No
     return _Part([index, *seconds], text, "" if says else "HHMMSS"[:width])
 
 
-class _Survey:
-    """What all the cells of a column of digits show. It stops at the first that cannot be a time of day."""
+def _since_midnight(candidates: Candidates, index: int, day: _Part) -> _Part | None:
+    """Seconds that begin again with each date, and reach too far for a count of minutes."""
+    heading = candidates.headings[index]
+    if stated_unit(heading) not in (None, "s") and fold(heading) not in _SECONDS_OF_DAY:
+        return None
+    survey = Survey(candidates, index, day.indices, {SECONDS})
+    if not survey.fitting or survey.largest <= 2400 or not (survey.turns_with_day or fold(heading) in _SECONDS_OF_DAY):
+        return None
 
-    def __init__(self, candidates: Candidates, index: int, day: _Part | None) -> None:
-        self.widths, self.fitting = set[int](), {4, 6}
-        self.fractions = self.padded = False
-        self._directions: set[tuple[bool, bool]] = set()
-        """Whether a step is within a day, and whether it rises."""
-        self._steps: dict[int, Counter[float]] = {width: Counter() for width in (0, 4, 6)}
-        latest: dict[str, tuple[float, list[str]]] = {}
-        for cell, cells in candidates.whole(index):
-            if not (match := _DIGITS.fullmatch(cell)):
-                self.fitting.clear()
-                return
-            digits, number = match[1], float(f"{match[1]}.{match[2] or 0}")
-            self.fitting = {width for width in self.fitting if _is_clock(int(digits), width)}
-            if not self.fitting:
-                return
-            self.widths.add(len(digits))
-            self.fractions |= bool(number % 1)
-            self.padded |= len(digits) > 2 and digits[0] == "0"
-            member = candidates.grid.member(cells)
-            days = [cells[each] for each in day.indices if each < len(cells)] if day else []
-            before, days_before = latest.get(member, (number, days))
-            if number != before:
-                self._directions.add((days == days_before, number > before))
-            for width, steps in self._steps.items() if number != before else ():
-                steps[round(_count(number, width) - _count(before, width), 3)] += 1
-            latest[member] = number, days
+    def text(cells: list[str]) -> str:
+        cell = cells[index].strip()
+        return duration_text(float(cell.replace(",", ".")), digits=6) if DIGITS.fullmatch(cell) else cell or "?"
 
-    @property
-    def turns_with_day(self) -> bool:
-        """Whether it runs one way within each day, and the other way as the date changes."""
-        within, across = ({rises for same, rises in self._directions if same is each} for each in (True, False))
-        return len(within) < 2 and bool(across - (within or {True}))
-
-    def skips(self, width: int) -> bool:
-        """Whether its steps are even only as a clock's, which goes from 59 to 100."""
-        as_number, as_clock = (max(self._steps[each].values(), default=0) for each in (0, width))
-        return max(self.widths) >= width - 1 and as_clock > max(as_number, 0.75 * self._steps[0].total())
+    return _Part([index], text, "in seconds since midnight")
 
 
-def _is_clock(number: int, width: int) -> bool:
-    number *= 100 if width == 4 else 1
-    return number <= 240_000 and number // 100 % 100 < 60 and number % 100 < 60
+def with_finer_parts(columns: TimeColumns, candidates: Candidates) -> TimeColumns:
+    """Adds a column of AM and PM, and one of the milliseconds that tell apart the rows of one second."""
+    last, whole = columns.indices[-1], columns.text
+    if columns.elapsed or not candidates.mostly(last, re.compile(r"\d:\d\d$(?<![-+]\d\d:\d\d)").search):
+        return columns
+    free = [index for index in candidates.headings if index not in columns.indices]
+    halves = [index for index in free if candidates.mostly(index, re.compile("[AP]M", re.IGNORECASE).fullmatch)]
+    halves = halves[: all(int(hour) <= 12 for cell in candidates.cells[last] for hour in _HOUR.findall(cell)[:1])]
+    to_the_second = candidates.mostly(last, re.compile(r":\d\d:\d\d$").search) and candidates.repeats(last)
+    small = re.compile(r"[0-9]{1,3}(\.0)?").fullmatch
+    millis = [
+        i for i in _called(candidates, _MILLISECONDS) if to_the_second and all(small(c) for c, _ in candidates.whole(i))
+    ][:1]
+    if not (halves or millis):
+        return columns
 
+    def text(cells: list[str]) -> str:
+        finer = [f".{_padded(_whole(cells, index), 3, fraction=False) or '?'}" for index in millis]
+        return whole(cells) and "".join([whole(cells), *finer, *(f" {cells[i].strip() or '?'}" for i in halves)])
 
-def _count(number: float, width: int) -> float:
-    """In the smallest unit that the digits have. A width of 0 leaves the number as it is."""
-    return number - 40 * (number // 100) * (width > 0) - 2400 * (number // 10_000) * (width == 6)
+    indices = [*columns.indices, *millis, *halves]
+    return replace(columns, indices=tuple(indices), heading=candidates.heading_of(indices), text=text)
 
 
 def _undated(candidates: Candidates, chosen: int | None, notices: Notices) -> TimeColumns | None:
-    likely = [i for i, heading in candidates.headings.items() if _names_clock(heading)] if chosen is None else [chosen]
+    likely = [i for i, heading in candidates.headings.items() if names_clock(heading)] if chosen is None else [chosen]
     if len(likely) != 1 or not (clock := _packed(candidates, likely[0], None)):
         return None
     if clock.guess:

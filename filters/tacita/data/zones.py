@@ -1,8 +1,9 @@
 """A zone that a table states: in a column, in the time's heading, or above the header."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime, tzinfo
+from itertools import pairwise
 
 from tacita.base.errors import TacitaError
 from tacita.data.abbreviations import is_abbreviation, zone_abbreviated
@@ -58,11 +59,15 @@ def zone_in(text: str) -> str | None:
     return next((each for each in spelt if not re.fullmatch("[A-Z]+T", each) or is_abbreviation(each)), None)
 
 
-def stated_zone(headings: Iterable[str], above: Iterable[str], settings: Time, notices: Notices) -> tzinfo | None:
+def stated_zone(headings: Iterable[str], above: Sequence[str], settings: Time, notices: Notices) -> tzinfo | None:
     """A heading's zone holds, as an offset in each cell would. One above the header only stands in for time.zone."""
     own = zone_named(settings.zone)
     places = [(f"the heading {quote(heading)}", zone_in(heading), True) for heading in headings]
-    labelled = (line[label.end() :] for line in above if (label := _LABEL.search(line[:1000])))
+    # The label may be a heading of its own small table, with the zone's name on the next line.
+    pairs = ((line[:1000], re.search(_PLACE, below[:1000])) for line, below in pairwise([*above, ""]))
+    labelled = (
+        f"{line[label.end() :]} {place[0] if place else ''}" for line, place in pairs if (label := _LABEL.search(line))
+    )
     places += [("the text above the header", zone_in(line), own is UTC) for line in labelled]
     for place, name, holds in places:
         if name is None or _is_own(name, own):
