@@ -37,11 +37,12 @@ def test_every_call_takes_a_key_and_members_are_listed_across_pages(client, name
 def test_a_subscriber_to_the_whole_fleet_misses_nothing_across_a_broken_connection(client, proxy, name):
     client.register(name, HERD)
     client.send(name, [{"cow": cow, "time": 1, "y": 1} for cow in range(20)])
+    proxy.faults += [1500, 2900, 4000]
     stream = client.subscribe(name, after=0)
-    seen = list(islice(stream, 7))
-    proxy.cut()
+    seen = list(islice(stream, 20))
+    assert not proxy.faults
     client.send(name, [{"cow": cow, "time": 2, "y": 1} for cow in range(20)])
-    seen += islice(stream, 33)
+    seen += islice(stream, 20)
     assert sorted((int(each.key), each.seq) for each in seen) == [(cow, seq) for cow in range(20) for seq in (1, 2)]
     assert next(client.subscribe(name, key=7)).seq == 2
     client.delete(name)

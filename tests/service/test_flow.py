@@ -41,7 +41,7 @@ def between_run_and_commit(monkeypatch, act):
         return spent
 
     monkeypatch.setattr(Pacer, "run", disturbed)
-    monkeypatch.setattr(Pacer, "at_once", lambda pacer, rows: False)
+    monkeypatch.setattr(Pacer, "is_quick", lambda *arguments: False)
     monkeypatch.setattr("tacita_service.folding.pacer.MOST_ROWS", 8)
     monkeypatch.setattr("tacita_service.folding.folder.PATIENCE_SECONDS", 1e-9)
 

@@ -10,6 +10,7 @@ import redis
 from tacita.base.errors import TacitaError
 from tacita_service.errors import Unavailable
 from tacita_service.folding import membership, transitions
+from tacita_service.folding.refold import Refold
 from tacita_service.folding.writes import caught_up, retract
 from tacita_service.shards import keys, tidying
 from tacita_service.store import head as heads
@@ -227,3 +228,19 @@ def test_estimates_that_were_not_relayed_before_a_crash_reach_the_public_stream_
     assert sorted((each["key"], each["seq"]) for each in published) == [
         (key, seq) for key in sorted(KEYS) for seq in (1, 2)
     ]
+
+
+def test_one_members_long_refold_keeps_no_other_members_answer_waiting(monkeypatch):
+    async def endless(refold, *arguments):
+        await asyncio.sleep(0.01)
+        return 0.01
+
+    with serving(":memory:", shards=1, max_backlog=4) as api, monkeypatch.context() as patch:
+        api.register("f", WALKS)
+        api.observe("f", readings("abcd", 1))
+        api.observe("f", readings("e", 1))
+        patch.setattr(Refold, "advance", endless)
+        api.observe("f", [row | {"time": 0.25, "id": "late"} for row in readings("abcd", 1)], wait="false")
+        eventually(lambda: api.service.worker("f").root.head.stale == 4)
+        assert api.observe("f", readings("e", 1, first=2))["estimate"]["seq"] == 2
+        assert api.read("f")["backlog"] == 4

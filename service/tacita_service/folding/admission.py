@@ -20,7 +20,7 @@ from tacita_service.store.naming import shard_of, shards_of
 
 class Totals(NamedTuple):
     members: int
-    pending: int
+    backlog: int
 
 
 class Room(NamedTuple):
@@ -89,9 +89,9 @@ async def _beyond_limit(batch: Batch, new: Sequence[str], room: Room) -> tuple[s
 
 async def _check_backlog(accepted: int, room: Room) -> None:
     most = room.most_backlog
-    if most is None or not accepted or (await room.totals(False)).pending + accepted <= most:
+    if most is None or not accepted or (await room.totals(False)).backlog + accepted <= most:
         return
-    if (waiting := (await room.totals(True)).pending) + accepted > most:
+    if (waiting := (await room.totals(True)).backlog) + accepted > most:
         message = f"{waiting:,} observations are waiting to be filtered, and the limit is {most:,} (max_backlog)"
         raise Refusal("backlog_full", f"{message}; send these again shortly")
 

@@ -1,9 +1,9 @@
 """Observations on their way into a model's log, whichever way they came, and what became of them."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 from tacita.base.errors import ObservationError
 from tacita.base.estimate import Notice
@@ -69,6 +69,13 @@ class Batch:
         return ObservationError(message, row=self.places[index], field=error.field)
 
 
+class Offset(NamedTuple):
+    """A place in a shard's log, and the members for whom it is to be reached. None means all."""
+
+    logged: int
+    members: Collection[int] | None = None
+
+
 @dataclass(slots=True)
 class Receipt:
     """`accepted` includes `late`. `members` counts those with an accepted or a duplicate row, and includes `new`."""
@@ -82,7 +89,7 @@ class Receipt:
     """One of those members'."""
     rejections: Sequence[Rejection] = ()
     notices: Sequence[Notice] = ()
-    offsets: Mapping[str, int] = field(default_factory=dict)
+    offsets: Mapping[str, Offset] = field(default_factory=dict)
     """By shard, where its log ended afterwards."""
     born: int = 0
     fleet: bool = False

@@ -11,9 +11,10 @@ from contextlib import suppress
 import numpy as np
 
 from tacita_service.folding import relay
+from tacita_service.folding.at_once import fold_at_once
 from tacita_service.folding.chore import Chore
 from tacita_service.folding.definitions import Definition
-from tacita_service.folding.pacer import FEW, Pacer
+from tacita_service.folding.pacer import Pacer
 from tacita_service.folding.recovery import MOST_ROWS, published_states
 from tacita_service.folding.refold import Refold
 from tacita_service.folding.shared import Shared
@@ -55,21 +56,14 @@ class Folder:
                 self.wake()
 
     def at_once(self, draft: Draft, definition: Definition) -> None:
-        """A few cheap updates of a shard that is up to date share the commit that admits them."""
-        base, head = draft.base, draft.head
-        if base.pending or not 0 < head.logged - base.logged <= FEW or not self.shard.store.owns(self.shard.name):
-            return
-        folded, self._definition = Slice(self.shard, head, definition, head.logged), definition
-        if folded.changes or not len(folded.rows) or folded.lacking():
-            return
-        # If this fails the readings are stored all the same. The background fold tries again, and reports the cause.
-        with suppress(Exception):
-            run = folded.new_run()
-            if not self._pacer.at_once(run) or run.saved or run.skipped:
-                return
-            folded.take(run)
-            folded.publication.prepare(folded.states)
-            self._write(folded, draft)
+        if (
+            not draft.base.pending
+            and draft.head.logged == draft.base.logged + 1
+            and self.shard.store.owns(self.shard.name)
+        ):
+            self._definition = definition
+            self._note_relayed(draft.head)
+            fold_at_once(draft, definition, self._pacer)
 
     async def _step(self) -> bool:
         shard = self.shard
@@ -130,7 +124,8 @@ class Folder:
             while True:
                 self._check(folded)
                 with suppress(Overtaken), Draft(self.shard) as draft:
-                    self._write(folded, draft)
+                    self._note_relayed(draft.head)
+                    folded.write_to(draft)
                     await draft.commit()
                     self._fold = draft.head.fold
                     break
@@ -144,10 +139,9 @@ class Folder:
         if (head.born, head.fold) != (folded.head.born, folded.head.fold):
             raise Overtaken
 
-    def _write(self, folded: Slice, draft: Draft) -> None:
-        if self._relayed == (draft.head.born, draft.head.published):
-            draft.head.unrelayed = 0
-        folded.write_to(draft)
+    def _note_relayed(self, head: Head) -> None:
+        if self._relayed == (head.born, head.published):
+            head.unrelayed = 0
 
     async def _revise(self, folded: Slice) -> None:
         """Begin a refold for the members that are stale, and give all refolds their time."""
@@ -171,6 +165,7 @@ class Folder:
         """Get the beliefs that the slice's rows need, however long that takes."""
         if not (lacking := folded.lacking()):
             return
+        folded.pin()
         async with self.shard.lock:
             folded.states |= await published_states(self.shard, folded.definition, lacking)
         while lacking := folded.lacking():

@@ -5,6 +5,7 @@ import time
 from contextlib import nullcontext, suppress
 
 from tacita.jit import NotCompiled, no_compiling
+from tacita_service.folding.definitions import Definition
 from tacita_service.folding.run import Pass, Run
 from tacita_service.folding.shared import Shared
 
@@ -50,14 +51,16 @@ class Pacer:
                 if not (quick and self._inline(run, planned)):
                     async with compute.quick_threads.turn(work) if lane is compute.lanes[0] else nullcontext():
                         began = time.perf_counter()
-                        self._learn(await compute.folds.run(run.advance, planned), planned)
+                        self.learn(await compute.folds.run(run.advance, planned), len(planned.rows))
                 spent += time.perf_counter() - began
         return spent
 
-    def at_once(self, run: Run) -> bool:
-        """Whether a few rows could all be taken without leaving the event loop."""
-        planned, _, quick = self._planned(run)
-        return quick and len(planned.rows) == run.left and self._inline(run, planned)
+    def is_quick(self, definition: Definition, gap: float, dated: bool) -> bool:
+        """Whether one update across this gap suits the event loop."""
+        self._planned_gap = gap
+        return 0 < self.pace < _INLINE_PACE and (
+            gap <= _LIKE * self._gap or definition.seconds_for(gap, dated) < _DEAR_SECONDS
+        )
 
     def _planned(self, run: Run) -> tuple[Pass, float, bool]:
         """The next pass, the seconds that its longest update may take, and whether it suits the event loop.
@@ -83,12 +86,11 @@ class Pacer:
 
     def _inline(self, run: Run, planned: Pass) -> bool:
         with suppress(NotCompiled), no_compiling():
-            self._learn(run.advance(planned), planned)
+            self.learn(run.advance(planned), len(planned.rows))
             return True
         return False
 
-    def _learn(self, seconds: float, done: Pass) -> None:
-        count = len(done.rows)
+    def learn(self, seconds: float, count: int) -> None:
         self.pace, self._stride = max(seconds / count, 1e-7), max(_GROWTH * count, self._stride // 2, FEW)
         self._gap = max(self._planned_gap, self._gap / 2)
         self._timed(seconds, count)

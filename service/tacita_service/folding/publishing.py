@@ -1,7 +1,8 @@
 """A slice's results as published estimates: their seqs, which of them are kept, and the members' summaries."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,25 +18,82 @@ from tacita_service.shards.draft import Draft
 from tacita_service.shards.results import KEPT, LENGTH, MEMBER, PREVIOUS, REVISES, ROW, SEQ, TIME, Result
 from tacita_service.shards.shard import Shard
 from tacita_service.store.head import Head
-from tacita_service.store.protocol import Item, Published
+from tacita_service.store.protocol import Published
 
 LARGEST_STATE = 32_000
 """A larger belief is stored only in checkpoints."""
 _ITEM_BYTES = 256_000
-_LATEST = [progress.SEQ, progress.TIME, progress.DATED, progress.HEALTH, progress.NOTED]
-_FROM_ROW = [SEQ, TIME, results.DATED, results.HEALTH, results.NOTED]
+LATEST = [progress.SEQ, progress.TIME, progress.DATED, progress.HEALTH, progress.NOTED]
+FROM_ROW = [SEQ, TIME, results.DATED, results.HEALTH, results.NOTED]
+
+
+class Packed(NamedTuple):
+    """Estimates that are ready to be committed."""
+
+    items: Sequence[tuple[Block, bytes]]
+    published: int
+    """How many there were before any were left out."""
+    healths: Sequence[int]
+    """The change in the number of members with each."""
+    latest: Sequence[float]
+    """The row with the latest time."""
+    state: Held
+    """In a plain model, the belief behind it."""
+
+
+def storable(state: Held) -> bytes:
+    return state if type(state) is bytes and len(state) <= LARGEST_STATE else b""
+
+
+def earliest_kept(definition: Definition, ticks: Any, dated: Any) -> Any:
+    """An estimate is kept if the last kept one is no later than this."""
+    # Times such as 0.1 and 0.3 lie a little less than 0.2 apart.
+    return ticks - definition.ticks(definition.model.estimates_every, dated) * (1 - 1e-9)
+
+
+def write(draft: Draft, definition: Definition, packed: Packed) -> None:
+    head, shard, latest = draft.head, draft.shard, packed.latest
+    for block, item in packed.items:
+        head.published, head.published_bytes = head.published + 1, head.published_bytes + len(item)
+        draft.change.puts.append((keys.journal_key(keys.RESULTS, head.published), item))
+        if shard.store.has_streams and len(kept := np.flatnonzero(block.numbers[:, KEPT])):
+            if head.fleet:
+                head.unrelayed = head.unrelayed or head.published
+            else:
+                own = (Result.at(block, row) for row in kept.tolist())
+                public = (Published(result.seq, result.json(shard.model, "")) for result in own)
+                draft.change.estimates = [*draft.change.estimates, *public]
+    head.seq += packed.published
+    head.healths = [old + change for old, change in zip(head.healths, packed.healths, strict=True)]
+    if not head.fleet or head.time is None or latest[TIME] > head.time:
+        head.time, head.dated = latest[TIME], latest[results.DATED] > 0
+    if not head.fleet:
+        head.ess_ratio = latest[ROW + columns.ESS] / max(latest[ROW + columns.PARTICLES], 1)
+        head.innovations = _innovations(definition, packed.state)
+        draft.change.trim_estimates = max(head.seq - definition.model.keep, 0)
+    fresh = head.published, packed.items[-1][0]
+    draft.afterwards.append(lambda: setattr(shard, "fresh", fresh))
+
+
+def _innovations(definition: Definition, state: Held) -> dict[str, tuple[float, float]]:
+    """For each sensor, the running mean and root mean square."""
+    runner = definition.members.base
+    if isinstance(state, Unpacked):
+        tracks: list[tuple[float, ...]] = list(runner.state(state.carried).tracks)
+    else:
+        numbers = memoryview(state).cast("d")[runner.heads.tracks : runner.heads.pulses].tolist()
+        tracks = list(zip(*[iter(numbers)] * len(Track._fields), strict=True))
+    return {name: (track[0], math.sqrt(track[1])) for name, track in zip(runner.layout.sensors, tracks, strict=False)}
 
 
 class Publication:
-    """`add` the results, then `prepare`, which brings the members' rows of progress up to date, then `write_to`."""
+    """`add` the results. Then `prepare` leaves them `packed`, and brings the members' rows of progress up to date."""
 
     def __init__(self, shard: Shard, head: Head, definition: Definition, table: Block) -> None:
-        self._shard, self._head, self._definition, self._facts = shard, head, definition, table.numbers
+        self._head, self._definition, self._facts = head, definition, table.numbers
         self._summary = shard.progress.columns(definition.summary[0]) if head.fleet else None
         self._blocks: list[Block] = []
-        self._items: list[Item] = []
-        self._public: list[Published] = []
-        self._count = 0
+        self.packed: Packed | None = None
 
     def add(self, slots: Indices, made: Estimates, rows: Indices | None = None, revises: Array | None = None) -> None:
         """Estimates in the order of their slots, which for now stand in for their members."""
@@ -57,24 +115,24 @@ class Publication:
         block, facts = joined(self._blocks), self._facts
         if len(self._blocks) > 1:
             block = block.taken(block.numbers[:, MEMBER].argsort(kind="stable"))
-        slots, self._count = block.numbers[:, MEMBER].astype(np.int64), len(block)
+        slots, count = block.numbers[:, MEMBER].astype(np.int64), len(block)
         starts, ends = runs(slots)
         own, lasts = slots[starts], ends - 1
         block.numbers[:, SEQ] = np.repeat(facts[own, progress.SEQ] - starts, ends - starts) + np.arange(1, ends[-1] + 1)
         block.numbers[:, MEMBER] = facts[slots, progress.MEMBER]
         if not np.isnan(block.numbers[:, REVISES]).all():
             self._note_disorder(block.numbers, slots)
-        self._latest = latest = block.numbers[lasts]
-        self._healths = np.bincount(latest[:, results.HEALTH].astype(np.int64), minlength=3)
-        self._healths -= np.bincount(facts[own, progress.HEALTH].astype(np.int64) + 1, minlength=4)[1:]
-        facts[own[:, None], _LATEST] = latest[:, _FROM_ROW]
+        latest = block.numbers[lasts]
+        healths = np.bincount(latest[:, results.HEALTH].astype(np.int64), minlength=3)
+        healths -= np.bincount(facts[own, progress.HEALTH].astype(np.int64) + 1, minlength=4)[1:]
+        facts[own[:, None], LATEST] = latest[:, FROM_ROW]
         if self._summary is not None:
             facts[own[:, None], self._summary] = latest[:, ROW + self._definition.summary[1]]
         if self._definition.model.estimates_every:
             block, slots, lasts = self._thinned(block, slots, lasts)
         held = list(map(states.__getitem__, latest[:, MEMBER].astype(np.int64).tolist()))
-        self._state = held[-1]
-        self._pack(block, slots, lasts, [s if type(s) is bytes and len(s) <= LARGEST_STATE else b"" for s in held])
+        items = self._pack(block, slots, lasts, list(map(storable, held)))
+        self.packed = Packed(items, count, healths.tolist(), latest[latest[:, TIME].argmax()].tolist(), held[-1])
 
     def _note_disorder(self, numbers: Array, slots: Indices) -> None:
         """Only a revision can go back in time, and it comes before its member's other estimates."""
@@ -87,9 +145,7 @@ class Publication:
     def _thinned(self, block: Block, slots: Indices, lasts: Indices) -> tuple[Block, Indices, Indices]:
         """Those that are kept, and each member's latest."""
         numbers, last_kept = block.numbers, self._facts[:, progress.KEPT_TIME]
-        every = self._definition.ticks(self._definition.model.estimates_every, numbers[:, results.DATED])
-        # Times such as 0.1 and 0.3 lie a little less than 0.2 apart.
-        earliest = numbers[:, TIME] - every * (1 - 1e-9)
+        earliest = earliest_kept(self._definition, numbers[:, TIME], numbers[:, results.DATED])
         numbers[:, KEPT] = 0.0
         rows = np.flatnonzero(earliest >= last_kept[slots])
         for row, slot, reach in zip(rows.tolist(), slots[rows].tolist(), earliest[rows].tolist(), strict=True):
@@ -99,7 +155,7 @@ class Publication:
         wanted[lasts] = True
         return block.where(wanted), slots[wanted], wanted.cumsum()[lasts] - 1
 
-    def _pack(self, block: Block, slots: Indices, lasts: Indices, states: list[bytes]) -> None:
+    def _pack(self, block: Block, slots: Indices, lasts: Indices, states: list[bytes]) -> list[tuple[Block, bytes]]:
         """Into items of a size that is quick to read for one member."""
         numbers, facts, first = block.numbers, self._facts, self._head.published + 1
         numbers[lasts, LENGTH] = np.fromiter(map(len, states), np.float64, len(states)) / 8
@@ -112,45 +168,9 @@ class Publication:
             facts[slots[lasts[1:]], progress.ITEM],
         )
         facts[slots[lasts], progress.ITEM] = items[lasts]
-        stamp, taken = self._definition.stamp(self._head), 0
-        for number, (start, stop) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True), first):
+        stamp, taken, packed = self._definition.stamp(self._head), 0, []
+        for start, stop in zip(starts.tolist(), ends.tolist(), strict=True):
             part, count = block.part(start, stop), int(lasts.searchsorted(stop))
-            value = results.item_of(part, stamp, b"".join(states[taken:count]))
-            self._items.append((keys.journal_key(keys.RESULTS, number), value))
-            self._fresh, taken = (number, part), count
-        self._any_kept = bool(numbers[:, KEPT].any())
-        if self._shard.store.has_streams and not self._head.fleet:
-            kept = (Result.at(block, row) for row in np.flatnonzero(numbers[:, KEPT]).tolist())
-            self._public = [Published(result.seq, result.json(self._shard.model, "")) for result in kept]
-
-    def write_to(self, draft: Draft) -> None:
-        if not self._items:
-            return
-        head, change, shard = draft.head, draft.change, self._shard
-        change.puts += self._items
-        if head.fleet and shard.store.has_streams and self._any_kept:
-            head.unrelayed = head.unrelayed or head.published + 1
-        head.published += len(self._items)
-        head.published_bytes += sum([len(value) for _, value in self._items])
-        head.seq += self._count
-        head.healths = [old + change for old, change in zip(head.healths, self._healths.tolist(), strict=True)]
-        latest = self._latest[self._latest[:, TIME].argmax()].tolist()
-        if not head.fleet or head.time is None or latest[TIME] > head.time:
-            head.time, head.dated = latest[TIME], latest[results.DATED] > 0
-        if not head.fleet:
-            head.ess_ratio = latest[ROW + columns.ESS] / max(latest[ROW + columns.PARTICLES], 1)
-            head.innovations = self._innovations()
-            change.estimates, change.trim_estimates = self._public, max(head.seq - self._definition.model.keep, 0)
-        draft.afterwards.append(lambda: setattr(shard, "fresh", self._fresh))
-
-    def _innovations(self) -> dict[str, tuple[float, float]]:
-        """For each sensor, the running mean and root mean square."""
-        runner, state = self._definition.members.base, self._state
-        if isinstance(state, Unpacked):
-            tracks: list[tuple[float, ...]] = list(runner.state(state.carried).tracks)
-        else:
-            numbers = memoryview(state).cast("d")[runner.heads.tracks : runner.heads.pulses].tolist()
-            tracks = list(zip(*[iter(numbers)] * len(Track._fields), strict=True))
-        return {
-            name: (track[0], math.sqrt(track[1])) for name, track in zip(runner.layout.sensors, tracks, strict=False)
-        }
+            packed.append((part, results.item_of(part, stamp, b"".join(states[taken:count]))))
+            taken = count
+        return packed

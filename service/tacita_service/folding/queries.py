@@ -16,6 +16,7 @@ from tacita.data.observation import Observation
 from tacita.filter import Filter
 from tacita.runtime.detached import Held
 from tacita_service.errors import Refusal, no_estimate
+from tacita_service.folding.batch import Offset
 from tacita_service.folding.definitions import Definition
 from tacita_service.folding.recovery import Past, PastReader, position_in, published_states
 from tacita_service.folding.run import Run
@@ -162,7 +163,7 @@ async def _member(worker: Worker, key: str) -> _Member:
         member = _Member(worker, shard, definition, key, number)
         if waited or not head.pending or not _is_changing(member):
             return member
-        if not (waited := await settled(worker, head.born, {shard.name: head.logged})):
+        if not (waited := await settled(worker, head.born, {shard.name: Offset(head.logged, [number])})):
             raise _being_revised(worker)
 
 

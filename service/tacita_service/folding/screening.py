@@ -17,7 +17,7 @@ from tacita.data.times import UNIX_LOW, unix_unit
 from tacita.jit.engine import Array, Indices
 from tacita_service.errors import Refusal
 from tacita_service.folding import leaps, notices
-from tacita_service.folding.batch import Batch, Receipt, Rejection
+from tacita_service.folding.batch import Batch, Offset, Receipt, Rejection
 from tacita_service.folding.member_log import MemberLog
 from tacita_service.shards import log, roster
 from tacita_service.shards.blocks import Block, runs
@@ -56,6 +56,7 @@ class Screen:
         """The roster's new rows for the members whose rows are all ordinary."""
         self._logs: list[MemberLog] = []
         self._dropped: list[int] = []
+        self._corrections = 0
         self._repeating: set[int] = set()
 
     async def check(self, barred: Container[str] = (), refusal: Refusal | None = None) -> None:
@@ -168,7 +169,7 @@ class Screen:
 
         block.numbers[row, NUMBER] = own.add(moment, following, old)
         if old:
-            block.numbers[row, WAS] = old[0]
+            block.numbers[row, WAS], self._corrections = old[0], self._corrections + 1
         if given:
             self._known[own.member, given] = block, row
 
@@ -208,7 +209,7 @@ class Screen:
             kept = sorted({*kept} - {*self._dropped})
             rows = rows.taken(np.array(kept, np.int64))
         described = self._descriptions(kept)
-        heard = {self._members[row] for row in kept} | self._repeating
+        heard = {*map(self._members.__getitem__, kept), *self._repeating}
         receipt.members, receipt.rejections = len(heard), [error for _, error in self.rejections]
         receipt.key = next((key for key, member in zip(self._keys, self._members, strict=True) if member in heard), "")
         if not len(rows):
@@ -216,7 +217,7 @@ class Screen:
         else:
             self._enrol(facts, rows, described)
             draft.log(rows)
-            head.kept += int(np.count_nonzero(np.isnan(rows.numbers[:, WAS])))
+            head.kept += len(rows) - self._corrections
             given = zip(rows.heading, has_values(rows).tolist(), strict=True)
             sensors = [column[7:] for column, present in given if present and column.startswith("values.")]
             head.heard = {**head.heard, **dict.fromkeys(sensors, time.time())}
@@ -225,10 +226,14 @@ class Screen:
                 notices.reading_ahead(draft.shard.model, own.key, own.ahead, own.facts[roster.DATED] > 0)
                 for own in named
             ]
-        receipt.offsets = {draft.shard.name: head.logged}
+        receipt.offsets = {draft.shard.name: Offset(head.logged, heard - {*self.new.values()})}
 
     def _descriptions(self, kept: Sequence[int]) -> dict[int, Description]:
         """Of the members whose descriptions these rows change."""
+        if not (
+            self.new or self._batch.labels or self.draft.shard.roster.ahead or any(own.ahead for own in self._logs)
+        ):
+            return {}
         table = self.draft.shard.roster
         described = {member: Description(key) for key, member in self.new.items()}
 

@@ -12,7 +12,7 @@ import numpy as np
 from tacita.base.estimate import Notice
 from tacita.jit.engine import Array, Indices
 from tacita.runtime.detached import PRIOR, Held
-from tacita_service.folding import notices
+from tacita_service.folding import notices, publishing
 from tacita_service.folding.definitions import Definition
 from tacita_service.folding.publishing import Publication
 from tacita_service.folding.recovery import first_dues
@@ -71,10 +71,8 @@ class Slice:
         if head.members < head.size:
             rows = rows.where(alive := shard.roster.numbers[members, roster.ALIVE] > 0)
             members = members[alive]
-        self.members: Indices = members
-        if len(members) != 1 or others:
-            everyone = np.sort(np.concatenate([members, np.fromiter(others, np.int64)]))
-            self.members = everyone[runs(everyone)[0]] if len(everyone) else everyone
+        everyone = np.sort(np.concatenate([members, np.fromiter(others, np.int64)]))
+        self.members: Indices = everyone[runs(everyone)[0]]
         shard.progress.widen(definition.summary[0])
         self.table = shard.progress.block(self.members)
         self.facts: Array = self.table.numbers
@@ -134,6 +132,11 @@ class Slice:
         """The members that have rows to take, but no belief in memory to take them with."""
         begun = self.members[self._running[self.facts[self._running, FRONT_NUMBER] > 0]].tolist()
         return [member for member in filterfalse(self.shard.states.__contains__, begun) if member not in self.states]
+
+    def pin(self) -> None:
+        """Hold on to the beliefs that are in memory, which may leave it while the others are fetched."""
+        held, members = self.shard.states, self.members[self._running].tolist()
+        self.states = {member: held[member] for member in members if member in held} | self.states
 
     def install(self, refold: Refold) -> None:
         """Its beliefs take the place of the old ones, and those that were stale publish their revisions."""
@@ -227,7 +230,8 @@ class Slice:
         head, shard, table = draft.head, self.shard, Block(self.table.heading, self.facts.copy())
         head.folded, head.fold = self.end, new_token()
         self.saving.write_to(draft, table.numbers)
-        self.publication.write_to(draft)
+        if self.publication.packed is not None:
+            publishing.write(draft, self.definition, self.publication.packed)
         if self._skips:
             table.notes = [{"skipped": self._skips[m]} if m in self._skips else None for m in self.members.tolist()]
         if len(table):

@@ -202,7 +202,10 @@ class Worker:
             if len(heads) < head.shards:
                 others = [shard for shard in self.shards(head) if shard.index not in drafts]
                 heads += await self.store.heads([s.name for s in others]) if ask else [s.head for s in others]
-            return Totals(sum([each.members for each in heads if each]), sum([each.pending for each in heads if each]))
+            return Totals(
+                sum([each.members for each in heads if each]),
+                sum([each.logged - each.folded for each in heads if each]),
+            )
 
         settings = self.shared.settings
         return Room(settings.max_members, settings.max_backlog if backlog else None, totals)

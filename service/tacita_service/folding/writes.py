@@ -9,16 +9,16 @@ import numpy as np
 
 from tacita.base.errors import ObservationError
 from tacita_service.errors import Refusal, Unavailable
-from tacita_service.folding.batch import Batch, Receipt
+from tacita_service.folding.batch import Batch, Offset, Receipt
 from tacita_service.folding.definitions import Definition
 from tacita_service.folding.member_log import MemberLog
 from tacita_service.folding.submission import Redefined, submit
 from tacita_service.folding.worker import Worker
-from tacita_service.shards import log, roster
+from tacita_service.shards import log, progress, roster
 from tacita_service.shards.blocks import Block
 from tacita_service.shards.draft import Draft
 from tacita_service.shards.rows import FIXED, NUMBER, TIME, WAS, position_at
-from tacita_service.shards.shard import Overtaken
+from tacita_service.shards.shard import Overtaken, Shard
 from tacita_service.store.naming import shard_of
 
 _RECHECK_SECONDS = 1.0
@@ -64,7 +64,8 @@ async def retract(worker: Worker, key: str, number: int) -> Receipt:
                 async with worker.drafts(head, [index := shard_of(key, head.shards)]) as drafts:
                     await _retract(draft := drafts[index], definition, key, number)
                     await draft.commit()
-                    return Receipt(members=1, key=key, offsets={draft.shard.name: draft.head.logged}, born=head.born)
+                    offset = Offset(draft.head.logged, [draft.shard.member(key)])
+                    return Receipt(members=1, key=key, offsets={draft.shard.name: offset}, born=head.born)
 
 
 async def _retract(draft: Draft, definition: Definition, key: str, number: int) -> None:
@@ -92,7 +93,7 @@ async def _retract(draft: Draft, definition: Definition, key: str, number: int) 
     draft.change.awaited = True
 
 
-async def settled(worker: Worker, born: int, offsets: Mapping[str, int]) -> bool:
+async def settled(worker: Worker, born: int, offsets: Mapping[str, Offset]) -> bool:
     """Wait until the estimates reflect these shards' logs up to these offsets, whichever replica folds them.
 
     False if that takes too long, or the service is stopping. A model that is deleted meanwhile is a Refusal.
@@ -104,7 +105,7 @@ async def settled(worker: Worker, born: int, offsets: Mapping[str, int]) -> bool
             head = head if head is not None and head.born == born else await folder.shard.look()
             if head is None or head.born != born:
                 raise Refusal("no_model", f'"{worker.name}" was deleted or replaced before this was filtered')
-        waiting = [pair for pair in waiting if (head := pair[0].shard.current).pending and head.reflected < pair[1]]
+        waiting = [(folder, offset) for folder, offset in waiting if not _reflects(folder.shard, offset)]
         if not waiting:
             return True
         if not deadline:
@@ -122,7 +123,18 @@ async def settled(worker: Worker, born: int, offsets: Mapping[str, int]) -> bool
                     await folder.shard.look()
 
 
+def _reflects(shard: Shard, offset: Offset) -> bool:
+    """A long refold of some members keeps nobody waiting for the others."""
+    head = shard.current
+    if not head.pending or head.reflected >= offset.logged:
+        return True
+    if offset.members is None or head.folded < offset.logged:
+        return False
+    facts = shard.progress.numbers[[member for member in offset.members if member < head.size]]
+    return not ((facts[:, progress.STALE_TIME] < math.inf) & (facts[:, progress.STALE_SINCE] < offset.logged)).any()
+
+
 async def caught_up(worker: Worker) -> bool:
     """The same for all that is stored now."""
     shards, _ = await worker.all_shards()
-    return await settled(worker, shards[0].current.born, {shard.name: shard.current.logged for shard in shards})
+    return await settled(worker, shards[0].current.born, {shard.name: Offset(shard.current.logged) for shard in shards})

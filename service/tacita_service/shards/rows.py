@@ -118,7 +118,8 @@ def netted(block: Block) -> Block:
 
 def has_values(block: Block) -> Any:
     """For each named column, whether any row has a value in it."""
-    return ~np.isnan(block.numbers[:, FIXED:]).all(axis=0)
+    values = block.numbers[:, FIXED:]
+    return values[0] == values[0] if len(values) == 1 else (values == values).any(axis=0)
 
 
 def without_empty_columns(block: Block) -> Block:
