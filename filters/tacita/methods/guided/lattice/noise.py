@@ -6,7 +6,7 @@ from tacita.methods.guided.lattice.desk import TOO_LONG, Desk
 from tacita.system.tangents import STEP, padded
 
 _DEPENDENT = 1e-9
-"""A direction with less of its variance to itself stays in the rest, which keeps W's columns from overlapping."""
+"""Each direction counts as having this share of its variance to itself, which keeps W's columns from overlapping."""
 
 
 def choose_basis(desk: Desk) -> None:
@@ -62,5 +62,5 @@ def _orthonormal(desk: Desk, responses: Vectors, draws: Value) -> None:
         out = desk.basis.after(t * (solved + 2))
         with code.loop(solved) as k:
             out[k] = responses.numbers(t)[desk.noisy_rows[k]]
-        for k, inside in enumerate(along.values):
-            out[solved + k] = desk.rests[t * 2 + k] - (responses[t] * inside).sum()
+        for draw, inside in enumerate(along.values):
+            out[solved + draw] = desk.rests[t * 2 + draw] - (responses[t] * inside).sum()
