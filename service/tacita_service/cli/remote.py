@@ -72,7 +72,8 @@ def send(
     from tacita_service.cli.sending import send_table
 
     with connected(url, token) as client:
-        table = read_data(data, _registered(client, name), skip_errors=on_error == "skip", decimal=decimal)
+        model = _registered(client, name)
+        table = read_data(data, model, skip_errors=on_error == "skip", decimal=decimal, fleet=True)
         estimate = send_table(client, name, table, skip_errors=on_error == "skip")
     if estimate is not None:
         print(json.dumps(estimate.json))
