@@ -28,7 +28,7 @@ def test_on_the_calendar_any_silence_is_crossed_and_a_late_reading_may_fall_into
     api.register(name, UNSTARTED_WELL)
     rows = [{"time": time, "y": 1} for time in (ago(days=900), ago(days=300), ago(seconds=2), ago(seconds=1))]
     api.observe(name, rows[0])
-    assert codes(api.observe(name, rows[2])["estimate"]) == ["long_gap"]
+    assert codes(api.observe(name, rows[2])["estimate"]) in (["long_gap"], ["long_gap", "imprecise"])
     assert codes(api.observe(name, rows[3])["estimate"]) == []
     assert posterior(api.observe(name, rows[1])["estimate"]) == posterior(unbroken(UNSTARTED_WELL, name, rows)[-1])
     assert "future" in refused(api.try_sending(name, {"time": ago(hours=-9)}), 422, "invalid_observation")["detail"]

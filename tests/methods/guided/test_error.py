@@ -36,6 +36,7 @@ def mirrored(seeds, **settings):
     return np.array([(each.mean["x"] - np.average(x, weights=density), each.error["x"]) for each in last]).T
 
 
+@pytest.mark.usefixtures("by_draws")
 def test_the_error_covers_what_earlier_updates_left_and_is_not_idle_caution():
     real, stated = mirrored(40)
     assert np.mean(abs(real) < 3 * stated) >= 0.95
@@ -43,12 +44,14 @@ def test_the_error_covers_what_earlier_updates_left_and_is_not_idle_caution():
 
 
 @pytest.mark.parametrize("settings", [{"particles": 4096}, {"tolerance": 0.025}], ids=str)
+@pytest.mark.usefixtures("by_draws")
 def test_more_effort_at_least_halves_the_error(settings):
     usual, finer = mirrored(20), mirrored(8, **settings)
     assert np.mean(finer[0] ** 2) < np.mean(usual[0] ** 2) / 4
     assert np.median(finer[1]) < np.median(usual[1]) / 2
 
 
+@pytest.mark.usefixtures("by_draws")
 def test_a_tolerance_beyond_the_budget_is_imprecise():
     model = tacita.loads(MIRROR)
     estimate = tacita.Filter(model, particles=4, tolerance=0.01).update(1, {"y": 1})
@@ -71,6 +74,7 @@ def test_a_belief_that_one_draw_carries_says_so():
     assert estimate.ess < 2
 
 
+@pytest.mark.usefixtures("either_way")
 def test_a_straight_model_draws_nothing():
     model = tacita.loads(
         "states: {x: {noise: 0.1, initial: {mean: 50, std: 0.1}}}\nsensors: {y: {value: log(x), std: 0.01}}"
@@ -81,6 +85,7 @@ def test_a_straight_model_draws_nothing():
     assert 0 < estimates[-1].error["x"] < 0.01 * estimates[-1].std["x"]
 
 
+@pytest.mark.usefixtures("either_way")
 def test_a_belief_in_parts_goes_on_bit_for_bit_from_a_checkpoint():
     model = tacita.loads(BESIDE)
     unbroken = broken = tacita.Filter(model)

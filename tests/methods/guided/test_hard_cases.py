@@ -8,6 +8,8 @@ import tacita
 from tacita.tasks.simulate import simulate
 from tests.support import ROOT
 
+pytestmark = pytest.mark.usefixtures("either_way")
+
 LORENZ = """
 time: {{start: 0}}
 states:

@@ -6,6 +6,8 @@ from scipy import stats
 
 import tacita
 
+pytestmark = pytest.mark.usefixtures("either_way")
+
 SIGNS = """
 time: {start: 0}
 states: {x: {initial: {mean: 0, std: 1}}, y: {initial: {mean: 0, std: 1}}, z: {initial: {mean: 0, std: 1}}}

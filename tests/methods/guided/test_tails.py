@@ -20,6 +20,7 @@ def test_the_weighted_precisions_give_students_density_at_any_likely_residual(fr
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("apart", [0.02, 0.5, 3])
+@pytest.mark.usefixtures("either_way")
 def test_either_of_two_gauges_that_disagree_may_be_the_outlier(apart, seed):
     model = tacita.loads("""
     states: {x: {initial: {mean: 0, std: 2}}}
@@ -37,7 +38,7 @@ def test_either_of_two_gauges_that_disagree_may_be_the_outlier(apart, seed):
     assert estimate.log_likelihood == pytest.approx(np.log(mass.sum()), abs=0.3)
 
 
-def test_a_parameter_that_is_learned_through_a_sharp_heavy_tailed_sensor_does_not_wear_down():
+def test_a_parameter_that_is_learned_through_a_sharp_heavy_tailed_sensor_does_not_wear_down(either_way):
     model = tacita.loads("""
     time: {start: 0}
     parameters: {level: {mean: 0, std: 0.3}}
@@ -57,4 +58,4 @@ def test_a_parameter_that_is_learned_through_a_sharp_heavy_tailed_sensor_does_no
     std = ((level - mean) ** 2 @ mass.sum(axis=1)) ** 0.5
     assert estimate.error["level"] < 0.03 * std
     assert (estimate.mean["level"], estimate.std["level"]) == pytest.approx((mean, std), abs=0.06 * std)
-    assert estimate.total_log_likelihood == pytest.approx(total, abs=0.3)
+    assert estimate.total_log_likelihood == pytest.approx(total, abs=0.3 if either_way == "draws" else 0.002 * 300)

@@ -40,7 +40,7 @@ def prepare(desk: Desk) -> None:
     # What earlier updates left of the tolerance.
     errors, whole = abs(desk.carried.diagonal(size)) * precisions, desk.bend * desk.bend
     spent = (errors * (memory * (1 / dials.SLOW)).smaller(1.0)).max()
-    desk.inherited = (desk.inherited < 0.0).where(errors.max().sqrt(), desk.inherited)
+    desk.inherited = (desk.inherited < 0.0).where(errors.max(), desk.inherited)
     desk.allowance = (whole - spent * dials.SPENDING).larger(whole * dials.RESERVE) / desk.strictness
 
 

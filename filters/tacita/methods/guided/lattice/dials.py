@@ -24,8 +24,8 @@ REPORT_BEND = 0.25
 """In allowances. A bend moves a quantile by about its own size."""
 SPENDING, RESERVE, SLOW = 2.0, 0.1, 10.0
 """Carried error takes so many times itself from the allowance, down to this share, if it lasts for so many updates."""
-ROUGH, GROWTH = 0.6, 1.1
-"""An update is done again if its error is over this share of `Tuning.bend`, and so many times what it inherited."""
+ROOM = 0.25
+"""An update is done again if its error takes over this share of the variance that earlier ones have left."""
 STRICTER, STRICTEST = 3.0, 9.0
 """Each attempt divides the allowance by so much, up to this."""
 MOST_LIFT = 100.0

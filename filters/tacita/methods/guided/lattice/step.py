@@ -87,7 +87,9 @@ class _Job:
             with code.when(((desk.smear[0] > variances * desk.bend) & (desk.blur[0] < variances)).any()):
                 code.finish(at.SMEARED)
         worst = self._account(reads.value)
-        with code.when(~final & (worst > desk.bend * dials.ROUGH) & (worst > desk.inherited * dials.GROWTH)):
+        whole = desk.bend * desk.bend
+        room = (whole - desk.inherited).larger(whole * dials.RESERVE)
+        with code.when(~final & (worst * worst > desk.inherited + room * dials.ROOM)):
             code.finish(at.TOO_ROUGH)
         # Python words the warning.
         self._insist(((worst > desk.tolerance) & (desk.summarises > 0)).to_integer())
