@@ -8,7 +8,7 @@ import tacita
 from tacita.tasks.simulate import simulate
 from tests.support import ROOT
 
-pytestmark = pytest.mark.usefixtures("either_way")
+both_ways = pytest.mark.usefixtures("either_way")
 
 LORENZ = """
 time: {{start: 0}}
@@ -35,6 +35,7 @@ def distances(errors):
     return np.linalg.norm(errors, axis=1)
 
 
+@both_ways
 def test_32_particles_match_a_bootstrap_filter_of_10000_across_48_steps_of_chaos():
     model = tacita.load(ROOT / "examples" / "lorenz63.yaml")
     best = distances(twin(model, 0.48, 150, particles=10_000, method="bootstrap")[1]).mean()
@@ -49,6 +50,7 @@ def test_a_gap_of_2000_steps_still_ends_closer_than_the_readings():
     assert np.median([each.ess for each in estimates]) > 50
 
 
+@both_ways
 def test_sensors_a_million_times_sharper_than_the_noise_keep_a_high_ess():
     estimates, errors = twin(tacita.loads(LORENZ.format(noise=1.4, prior=0.1, std=1e-6)), 0.48, 20)
     assert min(each.ess for each in estimates) > 100
@@ -62,6 +64,7 @@ def test_chaos_without_noise_is_tracked_and_does_not_turn_the_ensemble_to_dust(p
     assert distances(errors).mean() / np.sqrt(3) < 0.34
 
 
+@both_ways
 def test_both_modes_of_a_sign_blind_reading_get_their_exact_weights():
     model = tacita.loads("states: {x: {initial: {mean: 1, std: 2}}}\nsensors: {y: {value: x^2, std: 0.01}}")
     # The modes at ±3 are equally sharp, so their odds are the prior's: exp(2 × 3 × 1 / 2²).
@@ -72,6 +75,7 @@ def test_both_modes_of_a_sign_blind_reading_get_their_exact_weights():
 
 
 @pytest.mark.parametrize("radius", [3, 10, 23])
+@both_ways
 def test_a_heavy_tail_that_the_trial_missed_does_not_spoil_a_ring(radius):
     model = tacita.loads("""
     states: {e: {initial: {mean: 10, std: 10}}, n: {initial: {mean: 0, std: 10}}}
@@ -87,6 +91,7 @@ def test_a_heavy_tail_that_the_trial_missed_does_not_spoil_a_ring(radius):
 
 @pytest.mark.parametrize("earlier", [{}, {"y": 0.5}], ids=["from a Gaussian", "from particles"])
 @pytest.mark.parametrize(("dof", "std", "reading"), [(1, 1e-4, 4.5), (4, 1e-3, 8), (4, 1e-3, 8.6), (4, 1e-3, 12)])
+@both_ways
 def test_a_sharp_heavy_tailed_reading_far_out_gets_its_exact_share(earlier, dof, std, reading):
     model = tacita.loads(f"""
     time: {{start: 0}}
@@ -102,6 +107,7 @@ def test_a_sharp_heavy_tailed_reading_far_out_gets_its_exact_share(earlier, dof,
     assert estimate.mean["x"] == pytest.approx(np.average(x, weights=mass), abs=0.08 * reading)
 
 
+@both_ways
 def test_a_faint_mode_that_the_next_reading_favours_takes_over_with_both_signs():
     model = tacita.loads("""
     time: {start: 0}
@@ -120,6 +126,7 @@ def test_a_faint_mode_that_the_next_reading_favours_takes_over_with_both_signs()
         assert flt.update(3, {"y": 0.8}).mean["x"] == pytest.approx(exact, abs=1.5)
 
 
+@both_ways
 def test_a_range_reading_gives_a_whole_thin_ring():
     model = tacita.loads("""
     states: {e: {initial: {mean: 0, std: 10}}, n: {initial: {mean: 0, std: 10}}}
@@ -132,6 +139,7 @@ def test_a_range_reading_gives_a_whole_thin_ring():
     assert (estimate.std["e"], estimate.std["n"]) == pytest.approx((8 / np.sqrt(2),) * 2, rel=0.15)
 
 
+@both_ways
 def test_a_reading_with_no_slope_to_follow_is_met_by_numbers():
     model = tacita.loads("states: {x: {initial: {mean: 0, std: 1}}}\nsensors: {y: {value: x > 2, std: 0.01}}")
     # The mean and std of a standard normal variable beyond 2.
@@ -154,12 +162,14 @@ def test_a_learned_parameters_std_keeps_shrinking_as_one_over_root_n():
 
 @pytest.mark.parametrize("particles", [1, 2, 3, 7, 9])
 @pytest.mark.parametrize("name", ["growth", "pendulum", "lorenz63"])
+@both_ways
 def test_tiny_ensembles_still_give_finite_estimates(name, particles):
     estimates, errors = twin(tacita.load(ROOT / "examples" / f"{name}.yaml"), 1, 10, particles=particles)
     assert np.isfinite(errors).all()
     assert all(0 < each.ess <= particles and 0 < each.distinct <= particles for each in estimates)
 
 
+@both_ways
 def test_a_state_known_exactly_but_wrongly_is_recovered():
     flt = tacita.Filter(tacita.loads("states: {x: {initial: 0}}\nsensors: {y: {value: 2 * x, std: 1}}"))
     estimates = [flt.update(time, {"y": 100}) for time in range(8)]

@@ -7,12 +7,14 @@ import pytest
 from scipy import stats
 
 import tacita
-from tacita.methods.guided.lattice import split
+from benchmarks.accuracy.score import Run
+from benchmarks.yardstick.case import Case
+from benchmarks.yardstick.split import TUNING
+from tacita.methods.guided.lattice import dials, split
 from tacita.methods.guided.lattice.host import Lattice
 from tacita.runtime.advance import Engine
 from tests.features.exact import posterior
 from tests.methods.common import codes
-from tests.support import ROOT
 
 X = np.linspace(-16, 16, 64_001)
 
@@ -126,11 +128,12 @@ def test_a_gap_is_not_cut_where_the_reading_would_see_the_seam(rate):
     assert_right(tacita.Filter(model).update(1, {"y": reading}), exact, 0.06, "k")
 
 
-def test_an_update_whose_error_has_grown_is_done_again_instead_of_being_flagged():
-    flt = tacita.Filter(tacita.load(ROOT / "benchmarks" / "accuracy" / "models" / "reactor.yaml"))
-    readings = [8.03, 8.03, 7.88, 7.82, 7.75, 7.8, 7.53, 7.49, 7.46, 7.27]
-    estimates = [flt.update(0.2 * row, {"pressure": reading}) for row, reading in enumerate(readings, 1)]
-    assert {(each.health, each.drawn) for each in estimates} == {("ok", 0)}
+def test_an_update_whose_error_has_grown_is_done_again():
+    case = Case(TUNING / "merit-order")
+    estimates = Run.of(tacita.load(case.model_file), case.rows).estimates
+    shares = np.array([max(each.error[name] / each.std[name] for name in case.reference.names) for each in estimates])
+    assert shares.max() > 0.05
+    assert (np.diff(shares**2) <= dials.ROOM * (0.1**2 - shares[:-1] ** 2)).all()
 
 
 def test_components_merge_once_the_readings_have_chosen_a_mode():
@@ -158,9 +161,9 @@ def test_an_output_that_bends_gets_its_own_moments_and_quantiles():
 def test_draws_take_a_row_that_is_declined_and_give_way_again():
     model = tacita.loads("states: {x: {next: sin(x), noise: 1}}\nsensors: {y: {value: x^3, std: 1}}")
     flt = tacita.Filter(model, start=0)
-    far = flt.update(1, {"y": 230})
+    far = flt.update(1, {"y": 2000})
     assert far.drawn > 0
-    assert far.mean["x"] == pytest.approx(230 ** (1 / 3), abs=0.01)
+    assert far.mean["x"] == pytest.approx(2000 ** (1 / 3), abs=0.01)
     assert [flt.update(time, {"y": 1}).drawn for time in range(2, 80)][-1] == 0
 
 
@@ -176,7 +179,7 @@ integrator: {step: 0.01}
 """
 
 
-@pytest.mark.parametrize(("size", "sensors"), [(1, 1), (3, 8), (7, 32)])
+@pytest.mark.parametrize(("size", "sensors"), [(1, 1), (2, 20), (7, 3)])
 def test_the_step_stays_in_its_own_areas_and_reads_nothing_that_it_did_not_write(size, sensors, monkeypatch):
     model = tacita.loads(CROWDED % (size, sensors))
     rows = [{"time": time, "near": [1.2] * sensors} for time in (0, 0.01, 0.2, 1.5)]

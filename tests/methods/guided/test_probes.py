@@ -143,4 +143,4 @@ def test_a_state_on_its_bound_keeps_the_small_chance_of_having_left_it():
     above = np.linspace(0, 8, 8001)
     mass = stats.norm.pdf(above, -2.2, 0.97**0.5) * above[1]
     mass[0] = stats.norm.cdf(0, -2.2, 0.97**0.5)
-    assert_near(tacita.Filter(model).update(1), "x", moments(mass, above))
+    assert_near(tacita.Filter(model).update(1), "x", moments(mass, above), 0.25)

@@ -100,7 +100,7 @@ class Crossing:
         tuning, self._running_free = self._tuning, True
         steps, most = (self._gap.steps, 1) if self._far else (min(self._gap.steps, 2 * tuning.longest), tuning.points)
         affordable = tuning.most * min(tuning.work / (steps * stretch.system.step_work + 1), most)
-        wanted = max(1 / (self._hits * tuning.aim), stretch.start.record.wanted * tuning.points)
+        wanted = max(1 / (self._hits * tuning.aim), (stretch.start.record.wanted or tuning.most) * tuning.points)
         count = max(min(wanted, affordable, self._ground.most_points), tuning.particles)
         return points.freely(stretch, int(count), self._keys)
 
