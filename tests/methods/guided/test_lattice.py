@@ -107,11 +107,11 @@ def test_a_wave_that_meets_all_five_nodes_alike_is_not_taken_for_a_constant(freq
 
 
 def test_slight_bends_do_not_add_up_in_the_likelihood():
-    model = one("{value: x + 0.012 * x^2 + 0.006 * x^3, std: 0.5}")
+    model = one("{value: x + 0.005 * x^2 + 0.008 * x^3, std: 0.5}")
     for reading in (-2, -1, 0, 1, 2):
         flt = tacita.Filter(model)
-        exact = posterior(X, stats.norm.logpdf(X), stats.norm.logpdf(reading, X + 0.012 * X**2 + 0.006 * X**3, 0.5))
-        assert flt.update(0, {"y": reading}).log_likelihood == pytest.approx(exact.log_likelihood, abs=0.004)
+        exact = posterior(X, stats.norm.logpdf(X), stats.norm.logpdf(reading, X + 0.005 * X**2 + 0.008 * X**3, 0.5))
+        assert flt.update(0, {"y": reading}).log_likelihood == pytest.approx(exact.log_likelihood, abs=0.0007)
 
 
 @pytest.mark.parametrize("rate", [0.4, 0.55])
@@ -174,15 +174,16 @@ states:
   x: {size: %d, drift: "sin(x[i - 1]) * 0.1 - rate * x", noise: 0.1, initial: {mean: 0.5, std: 0.05}, min: -1}
 outputs: {energy: sum(x^2)}
 sensors:
-  near: {size: %d, value: "exp(x[0] + i / 50)", std: 2, distribution: student-t, dof: 20}
-integrator: {step: 0.01}
+  near: {size: %d, value: "x[0]^2 + i / 50", std: 2}
+  count: {value: "9 + x[0]", distribution: poisson}
+integrator: {scheme: euler, step: 0.01}
 """
 
 
-@pytest.mark.parametrize(("size", "sensors"), [(1, 1), (2, 20), (7, 3)])
+@pytest.mark.parametrize(("size", "sensors"), [(1, 1), (2, 31), (7, 9)])
 def test_the_step_stays_in_its_own_areas_and_reads_nothing_that_it_did_not_write(size, sensors, monkeypatch):
     model = tacita.loads(CROWDED % (size, sensors))
-    rows = [{"time": time, "near": [1.2] * sensors} for time in (0, 0.01, 0.2, 1.5)]
+    rows = [{"time": time, "near": [1.2] * sensors, "count": 9} for time in (0, 0.01, 0.2, 1.5)]
     usual = tacita.Filter(model).run(rows)
     assert {each.drawn for each in usual} == {0}
 
@@ -194,7 +195,7 @@ def test_the_step_stays_in_its_own_areas_and_reads_nothing_that_it_did_not_write
     scratch = flt._runner.plan.workspace()[flt._runner.plan.at.scratch :]
     for row, before in zip(rows, usual, strict=True):
         scratch[:] = np.nan
-        assert flt.update(row["time"], {"near": row["near"]}).to_json() == before.to_json()
+        assert flt.update(row["time"], {"near": row["near"], "count": 9}).to_json() == before.to_json()
         for start in list(flt._runner.stepper._places.values())[1:]:
             assert np.isnan(scratch[start - 64 : start]).all()
 
