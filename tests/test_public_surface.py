@@ -95,7 +95,9 @@ def surface():
         *key_lines(json_schema(), json_schema()),
         *(
             f"metric {name}"
-            for name in quoted_in(r'"(tacita_\w+)"', f"{service}/metrics.py", f"{service}/folding/meters.py", f"{service}/links/tally.py")
+            for name in quoted_in(
+                r'"(tacita_\w+)"', f"{service}/metrics.py", f"{service}/folding/meters.py", f"{service}/links/tally.py"
+            )
         ),
         *(f"warning {code}" for code in quoted_in(r'Notice\(\s*"(\w+)"', *notices)),
     }

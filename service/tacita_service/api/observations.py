@@ -69,7 +69,7 @@ async def send_observations(
         str | None, Header(pattern=r"^[ -~]{1,200}$", description="Gives rows without an id the id `KEY:ROW`.")
     ] = None,
 ) -> Response:
-    """Send one observation, a JSON array, JSON Lines, CSV, xlsx or Parquet, perhaps in gzip. What is acknowledged is stored."""
+    """Send one observation, or many as JSON, CSV, xlsx or Parquet, also in gzip. What is acknowledged is stored."""
     bodies = request.app.state.bodies
     reading = Reading(on_error == "skip", on_conflict == "replace", decimal, idempotency_key)
     return await _send(service, worker, bodies, request.scope, request.receive, reading, wait, covariance)

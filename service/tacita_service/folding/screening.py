@@ -168,7 +168,8 @@ class Screen:
             old = known[0].numbers.item(known[1], TIME), known[0].numbers.item(known[1], NUMBER)
             if not self._batch.correct:
                 message = f"{quote(given)} is the id of observation {old[1]:.0f}, which differs"
-                raise Refusal("id_conflict", f"{message}; to correct it, POST with ?on_conflict=replace; {SERIAL_AS_ID}", field="id")
+                cure = f"to correct it, POST with ?on_conflict=replace; {SERIAL_AS_ID}"
+                raise Refusal("id_conflict", f"{message}; {cure}", field="id")
         moment = time_at(block, row)
 
         def following() -> Moment | None:

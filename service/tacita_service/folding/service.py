@@ -60,7 +60,8 @@ class Service(Shared):
 
     def changed(self, shard: str, *, mail: bool = False) -> None:
         if shard.startswith("/"):
-            return self.links.changed(shard)
+            self.links.changed(shard)
+            return
         name, index = parts_of(shard)
         worker = self._workers.get(name)
         if self.store.owns(shard):
