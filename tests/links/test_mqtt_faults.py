@@ -42,6 +42,8 @@ def test_no_message_is_lost_or_counted_twice(tmp_path):
         service.kill()
         wire.cut()
         publish(device, range(60, 80))
+        # Mosquitto acknowledges a message just before it saves it. Once it answers the next, it has.
+        device.publish("nobody", "")
         broker.kill()
         service.start()
         assert eventually(lambda: link(api, "mqtt_in")["trouble"])
