@@ -121,9 +121,9 @@ def test_a_long_table_is_sent_and_its_members_are_listed_described_and_removed(s
     chosen = shell("members herd --label barn=n --sort key --limit 1 --health ok --format jsonl").out
     assert json.loads(chosen)["key"] == "=c"
     printed = shell("members herd --format table --limit 2")
-    assert ("[b]" in printed.out, "6.0 ± 0.82" in printed.out, "2 shown, by -mean.x, of 4" in printed.err) == (
-        True,
-    ) * 3
+    assert "[b]" in printed.out
+    assert "6.00 ± 0.82" in printed.out
+    assert "2 shown, by -mean.x, of 4" in printed.err
     assert json.loads(shell("watch herd --key a --count 1").out)["seq"] == 2
     assert len(shell("watch herd --after 0 --count 4 --format csv").out.splitlines()) == 5
     assert shell("members herd --delete a --delete d").err == "herd has 2 members\n"
