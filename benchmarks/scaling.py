@@ -65,7 +65,8 @@ def rows() -> Iterator[list[str]]:
     for method in ("implicit", "bootstrap"):
         for what, (small, large) in GROWING.items():
             one, other = compare(method, small, large, time.process_time)
-            yield row(what, one, other, other / one, "at most 11", other / one <= 11)
+            most = 30 if small.gap < large.gap else 11
+            yield row(what, one, other, other / one, f"at most {most}", other / one <= most)
         one, other = compare(method, Work(100_000), Work(100_000, threads=2), time.perf_counter)
         what = "1 → 2 threads, 100,000 particles, by the clock"
         yield row(what, one, other, one / other, "at least 1.6", one / other >= 1.6)

@@ -52,7 +52,7 @@ PROBLEMS = {
         "Lorenz-63, read every 48 steps",
         lorenz(48, 200),
         10,
-        implicit_sizes=(8, 16, 24, 32, 48, 64, 128, 256),
+        implicit_sizes=(2, 4, 8, 16, 32, 64, 256),
         margin=0.02,
     ),
     "lorenz63-gap-1": Problem("Lorenz-63, read every step", lorenz(1, 300), 5),

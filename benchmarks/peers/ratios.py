@@ -83,6 +83,9 @@ def _comparisons(results: Results, best_errors: Mapping[str, float]) -> Iterator
                 work, implicit, reaching(problem, lambda point, name=name: point.contender == name), target
             )
         yield Comparison(
+            "The same at default settings", sized(points, "Tacita", "implicit", 256), reaching(problem, library), None
+        )
+        yield Comparison(
             "Lorenz-63, gap 48", sized(points, "Tacita", "implicit", 32), sized(points, "NumPy", "bootstrap", 2000), 8
         )
         yield Comparison(

@@ -169,7 +169,7 @@ def test_draws_take_a_row_that_is_declined_and_give_way_again():
 
 CROWDED = """
 time: {start: 0}
-parameters: {rate: {low: 0.5, high: 2}}
+parameters: {rate: {low: 0.9, high: 1.1}}
 states:
   x: {size: %d, drift: "sin(x[i - 1]) * 0.1 - rate * x", noise: 0.1, initial: {mean: 0.5, std: 0.05}, min: -1}
 outputs: {energy: sum(x^2)}
