@@ -1,5 +1,8 @@
 """Functions that kernels call by address."""
 
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
+
 import numpy as np
 
 from tacita.jit import native
@@ -26,3 +29,16 @@ def test_a_kernel_passes_integers_and_addresses_and_gets_the_result():
     own, other = np.array([1.0, 2.0, 3.0]), np.array([4.0, 5.0])
     assert caller((own,), scaled.address, native.place_of(other)) == 6
     assert (own.tolist(), other.tolist()) == ([3, 6, 3], [4, -5])
+
+
+def test_two_threads_that_make_one_thing_at_once_get_the_same():
+    both = Barrier(2, timeout=30)
+
+    @lasting
+    def made(size):
+        both.wait()
+        return [size]
+
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(made, [3, 3])
+    assert first is second is made(3)

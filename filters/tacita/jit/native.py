@@ -3,8 +3,9 @@
 Such a function takes integers and returns one. Nothing checks the addresses among them, so only kernels call it.
 """
 
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,9 @@ from numpy.typing import NDArray
 from tacita.jit.code import ATTRIBUTES, Code, Memory
 from tacita.jit.engine import Linked
 from tacita.jit.values import Kind, Operand, Value
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 class Body(Code):
@@ -38,6 +42,18 @@ class Native(Linked):
 def native(build: Callable[[Code], None]) -> Native:
     """Decorate a function that writes one which is the same for every model."""
     return Native(f"{build.__module__}.{build.__qualname__}", build)
+
+
+def lasting(make: Callable[P, T]) -> Callable[P, T]:
+    """A cache for what is known by its address. `functools.cache` would free one result of two threads that race."""
+    made: dict[tuple[object, ...], T] = {}
+
+    @functools.wraps(make)
+    def cached(*arguments: P.args, **options: P.kwargs) -> T:
+        key = (*arguments, *options.items())
+        return made[key] if key in made else made.setdefault(key, make(*arguments, **options))
+
+    return cached
 
 
 def call(address: Value, *arguments: "Operand | Memory") -> Value:

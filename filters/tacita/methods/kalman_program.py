@@ -4,7 +4,6 @@ Readings are taken one after another. Givens rotations turn [√R  H S] into [Y 
 so that as in `kalman` no covariance is subtracted from another.
 """
 
-import functools
 import math
 from statistics import NormalDist
 from typing import Any, Generic, NamedTuple
@@ -13,7 +12,7 @@ from tacita.base.estimate import LEVELS
 from tacita.jit import elementary
 from tacita.jit.code import Code, Memory
 from tacita.jit.columns import Column, Columns, Pivot, Running, Space
-from tacita.jit.native import Native, call, memory_at
+from tacita.jit.native import Native, call, lasting, memory_at
 from tacita.jit.values import LANES, Operand, Value
 from tacita.methods import stepping
 from tacita.methods.stepping import JOB, N, OutcomeLayout
@@ -54,7 +53,7 @@ class Scratch(Generic[N]):
         self.length: N = self.pushed + square + noises * height
 
 
-@functools.cache
+@lasting
 def step_for(vectors: int) -> Native:
     def write(code: Code) -> None:
         setup, (jobs, count), scratch = code.array(0, "i64"), code.integers(2), code.array(0)

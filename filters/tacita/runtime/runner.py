@@ -2,6 +2,7 @@
 
 import copy
 import struct
+import threading
 from collections.abc import Callable
 from datetime import datetime
 from typing import Self, TypeAlias, cast
@@ -73,6 +74,7 @@ class Runner:
         self._row_format = f"{self.columns.width}d"
         self._plans: list[Plan] = []
         """Empty until it is needed, and shared with the runners that `reseeded` makes."""
+        self._planning = threading.Lock()
 
     def reseeded(self, seed: int) -> Self:
         other = copy.copy(self)
@@ -83,7 +85,10 @@ class Runner:
     def plan(self) -> Plan:
         if not self._plans:
             assert self.stepper is not None
-            self._plans.append(Plan(self.engine, self.stepper, self.heads, self.columns, self.layout))
+            # A plan holds addresses in what the step makes on first use, which a second thread would make again.
+            with self._planning:
+                if not self._plans:
+                    self._plans.append(Plan(self.engine, self.stepper, self.heads, self.columns, self.layout))
         return self._plans[0]
 
     def carry(self, state: State) -> Carried:

@@ -4,12 +4,11 @@
 room for `MATRICES` square matrices and for G. The first four become Φ, I − J / h, J / h and a triangular root of Q.
 """
 
-import functools
 import math
 
 from tacita.jit.code import Code
 from tacita.jit.columns import Column, Columns, Space
-from tacita.jit.native import Native
+from tacita.jit.native import Native, lasting
 from tacita.jit.values import LANES, Value
 from tacita.system.tangents import padded
 
@@ -21,7 +20,7 @@ _ROUNDING = 1e-15
 """Of a variance: what is left of it below this share is not noise of its own."""
 
 
-@functools.cache
+@lasting
 def transition_for(vectors: int) -> Native:
     return Native(f"{__name__} {vectors}", lambda code: _Transition(code, vectors).write())
 

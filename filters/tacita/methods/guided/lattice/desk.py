@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import ClassVar, Generic, TypeAlias, TypeVar
 
 from tacita.jit.code import Code, Memory
-from tacita.jit.native import Native, call, memory_at
+from tacita.jit.native import Native, call, lasting, memory_at
 from tacita.jit.values import Kind, Operand, Value
 from tacita.jit.vectors import Vectors, lane_numbers
 
@@ -165,7 +165,7 @@ class Node(Component):
         self.predictions = self.widths.numbers(desk.size + desk.solved)
 
 
-@functools.cache
+@lasting
 def compiled(write: Callable[[Desk], None], lanes: int) -> Native:
     """A routine takes the setup and the scratch, and then whatever it asks for."""
 

@@ -12,7 +12,7 @@ from tacita.belief.product import Held
 from tacita.jit.buffers import aligned
 from tacita.jit.code import Code
 from tacita.jit.engine import Array, Indices, kernel
-from tacita.jit.native import address_of, call, place_of
+from tacita.jit.native import address_of, call, lasting, place_of
 from tacita.jit.values import LANES
 from tacita.methods import stepping
 from tacita.methods.guided.ground import Ground
@@ -57,7 +57,7 @@ def _axes(program: Program) -> int:
     return program.size + max(program.noises, len(analysis.reached_by_noise(program.structure)))
 
 
-@functools.cache
+@lasting
 def _rests(count: int) -> Array:
     """Two draws of any stretch's noise. They are fixed, so the step needs no seed."""
     return np.random.default_rng(0).normal(size=(count, 2))
@@ -77,6 +77,7 @@ class Lattice:
         self._head, self._each = 2 * self._size**2 + 1, self._size * (self._size + 1) + 1
         self.longest = self._head + dials.MOST_HELD * self._each
         self._setups: dict[tuple[bool, bool], Indices] = {}
+        self._addressed: list[object] = []
 
     @property
     def address(self) -> int:
@@ -176,7 +177,6 @@ class Lattice:
         starts = itertools.accumulate(map(padded, numbers.values()), initial=padded(Note.count))
         return dict(zip([*numbers, "end"], starts, strict=True))
 
-    @functools.cached_property
     def _lists(self) -> dict[str, Array | Indices]:
         ground, periods, noiseless = self._ground, *np.zeros((2, self._lanes))
         for row, period in ground.angles:
@@ -193,10 +193,11 @@ class Lattice:
     def _setup(self, *, summarises: bool, censored: bool) -> Indices:
         if (summarises, censored) not in self._setups:
             entries = self._facts(summarises, censored) | self._sizes | self._places
-            entries |= {name: place_of(array) for name, array in self._lists.items()}
+            self._addressed.append(lists := self._lists())
+            entries |= {name: place_of(array) for name, array in lists.items()}
             entries |= {write.__name__: compiled(write, self._lanes).address for write in ROUTINES}
             entries |= self._functions(entries, censored)
-            self._setups[summarises, censored] = np.array([entries[name] for name in Entry.places], np.int64)
+            self._setups.setdefault((summarises, censored), np.array([entries[k] for k in Entry.places], np.int64))
         return self._setups[summarises, censored]
 
     def _facts(self, summarises: bool, censored: bool) -> dict[str, int]:

@@ -4,7 +4,6 @@ Each axis has Gauss and Hermite's five nodes, which give a function's first four
 pair of axes has one point. The features are orthonormal under the component, so their squares add up to the variance.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from numpy.polynomial.hermite_e import hermevander
 
 from tacita.jit.code import Code, Memory
 from tacita.jit.engine import Array, Indices
-from tacita.jit.native import memory_at, place_of
+from tacita.jit.native import lasting, memory_at, place_of
 from tacita.jit.values import Value
 from tacita.jit.vectors import Vectors, lane_numbers, total, unit
 from tacita.methods.guided.lattice.desk import Desk
@@ -43,7 +42,7 @@ class Stencils(NamedTuple):
     most_points: int
 
 
-@functools.cache
+@lasting
 def stencils_for(lanes: int, has_flats: bool) -> Stencils:
     tables = [_table(max(axes, 1), rest, has_flats, lanes) for axes in range(lanes + 1) for rest in (False, True)]
     return Stencils(np.array([*map(place_of, tables)]), tables, int(tables[-1][0]))

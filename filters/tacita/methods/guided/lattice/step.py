@@ -3,10 +3,8 @@
 Each component is its weight, its mean, and its lower triangular root column by column.
 """
 
-import functools
-
 from tacita.jit.code import Code, Memory
-from tacita.jit.native import Native, memory_at
+from tacita.jit.native import Native, lasting, memory_at
 from tacita.jit.values import LANES, Operand, Value
 from tacita.jit.vectors import load, store
 from tacita.methods import stepping
@@ -21,7 +19,7 @@ _PATHS = 4096.0
 _LARGEST_INNOVATION = 1e12
 
 
-@functools.cache
+@lasting
 def step_for(lanes: int) -> Native:
     def write(code: Code) -> None:
         code.lanes = lanes
