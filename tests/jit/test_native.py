@@ -34,7 +34,7 @@ def test_a_kernel_passes_integers_and_addresses_and_gets_the_result():
 def test_two_threads_that_make_one_thing_at_once_get_the_same():
     both = Barrier(2, timeout=30)
 
-    @lasting
+    @native.lasting
     def made(size):
         both.wait()
         return [size]
