@@ -3,10 +3,8 @@
 Each component is its weight, its mean, and its lower triangular root column by column.
 """
 
-import functools
-
 from tacita.jit.code import Code, Memory
-from tacita.jit.native import Native, memory_at
+from tacita.jit.native import Native, lasting, memory_at
 from tacita.jit.values import LANES, Operand, Value
 from tacita.jit.vectors import load, store
 from tacita.methods import stepping
@@ -21,7 +19,7 @@ _PATHS = 4096.0
 _LARGEST_INNOVATION = 1e12
 
 
-@functools.cache
+@lasting
 def step_for(lanes: int) -> Native:
     def write(code: Code) -> None:
         code.lanes = lanes
@@ -87,7 +85,9 @@ class _Job:
             with code.when(((desk.smear[0] > variances * desk.bend) & (desk.blur[0] < variances)).any()):
                 code.finish(at.SMEARED)
         worst = self._account(reads.value)
-        with code.when(~final & (worst > desk.bend * dials.ROUGH) & (worst > desk.inherited * dials.GROWTH)):
+        whole = desk.bend * desk.bend
+        room = (whole - desk.inherited).larger(whole * dials.RESERVE)
+        with code.when(~final & (worst * worst > desk.inherited + room * dials.ROOM)):
             code.finish(at.TOO_ROUGH)
         # Python words the warning.
         self._insist(((worst > desk.tolerance) & (desk.summarises > 0)).to_integer())
