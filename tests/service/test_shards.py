@@ -192,23 +192,22 @@ def test_a_change_to_a_fleet_that_is_cut_short_is_completed_unasked(address, mon
         )
         refused(asked, 503, "unavailable")
     with serving(address) as api:
-        root = api.service.worker("f").root
         if change == "delete":
             assert api.read("")["models"] == []
-            eventually(lambda: asyncio.run(_is_empty(address)), seconds=20)
+            eventually(lambda: not any(asyncio.run(_heads(address))), seconds=20)
             return
-        eventually(lambda: root.head and not root.head.transition, seconds=20)
+        eventually(lambda: not asyncio.run(_heads(address))[0].transition, seconds=20)
         api.observe("f", rows[40:])
         (variance,) = {round(each["std"]["x"] ** 2, 9) for each in api.read("f", "members")["members"]}
     before = {"refilter": 1.5 * 4 / 5.5, "continue": 0.6, "drop": 1.5}[change] + 0.5
     assert variance == pytest.approx(before * 4 / (before + 4))
 
 
-async def _is_empty(address):
+async def _heads(address):
     store = store_at(address)
     await store.open()
     try:
-        return not any(await store.tokens(shard_names("f", 16)))
+        return await store.heads(shard_names("f", 16))
     finally:
         await store.close()
 
