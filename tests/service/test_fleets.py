@@ -306,5 +306,5 @@ def test_one_fleet_spreads_over_all_primaries_and_all_replicas(cluster, cluster_
             for api in (one, other)
         )
         assert one.read(name, "members") == other.read(name, "members")
-        assert sum(("tacita_members", name, "ok") in api.metrics() for api in (one, other)) == 1
+        assert sum(("tacita_members", "ok", name) in api.metrics() for api in (one, other)) == 1
         one.delete(f"/v1/models/{name}")
