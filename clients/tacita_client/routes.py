@@ -190,7 +190,7 @@ def members(
 
     `search` is a part of the key, and `before` selects those that have been silent since that time.
     """
-    query = {"sort": sort, "health": health, "search": search, "before": before}
+    query: dict[str, Any] = {"sort": sort, "health": health, "search": search, "before": before}
     query |= {f"label.{label}": texts for label, texts in (labels or {}).items()}
     items = yield from pages(model_path(name, "/members"), "members", without_none(query), limit)
     return [Member.from_json(item) for item in items]
