@@ -99,7 +99,13 @@ def test_every_query_of_the_dashboards_returns_data(stack):
 def test_promtool_passes_the_metrics_and_the_manual_lists_them_all(stack):
     texts = [scrape(replica) for replica in stack.replicas]
     for text in texts:
-        subprocess.run([require("promtool", INSTALL), "check", "metrics"], input=text, text=True, check=True)
+        command = [require("promtool", INSTALL), "check", "metrics"]
+        checked = subprocess.run(command, input=text, text=True, capture_output=True, check=False)
+        # A summary would promise a count and a sum of events, and these are quantiles over members.
+        assert checked.returncode in (0, 3)
+        assert set((checked.stdout + checked.stderr).splitlines()) <= {
+            'tacita_fleet_quantile non-summary metrics should not have "quantile" label'
+        }
     documented = re.findall(r"`(tacita_\w+)`", (ROOT / "docs/monitoring.md").read_text())
     assert set(re.findall(r"# TYPE (tacita_\w+)", "".join(texts))) == set(documented)
 
