@@ -23,8 +23,7 @@ from tacita.methods.guided.lattice.stencil import PAIRS, stencils_for
 from tacita.methods.innovations import Innovation, beyond_limit, innovation
 from tacita.methods.method import Outcome
 from tacita.methods.stepping import OutcomeLayout
-from tacita.system import analysis
-from tacita.system.compiled import CompiledSystem, Program
+from tacita.system.compiled import CompiledSystem
 from tacita.system.gap import Gap, Readings
 from tacita.system.tangents import padded
 from tacita.system.transition_program import MATRICES, transition_for
@@ -48,13 +47,13 @@ def lattice_for(ground: Ground) -> "Lattice | None":
         return None
     program = system.program
     operations = program.sense_work + (0 if program.exact else program.step_work)
-    if _axes(program) > _MOST_LANES or system.sensors > _MOST_SENSORS or operations > _MOST_OPERATIONS:
+    if _axes(ground) > _MOST_LANES or system.sensors > _MOST_SENSORS or operations > _MOST_OPERATIONS:
         return None
     return Lattice(ground, system)
 
 
-def _axes(program: Program) -> int:
-    return program.size + max(program.noises, len(analysis.reached_by_noise(program.structure)))
+def _axes(ground: Ground) -> int:
+    return ground.system.size + max(ground.system.noises, int((~ground.noiseless).sum()))
 
 
 @lasting
@@ -73,8 +72,8 @@ class Lattice:
         reported = len(system.program.structure.reported)
         self.summarises = reported <= _MOST_LANES
         self._reported = reported if self.summarises else system.size
-        self._lanes = padded(max(_axes(system.program), self._reported))
-        self._head, self._each = 2 * self._size**2 + 1, self._size * (self._size + 1) + 1
+        self._lanes = padded(max(_axes(ground), self._reported))
+        self._head, self._each = step.record_lengths(self._size)
         self.longest = self._head + dials.MOST_HELD * self._each
         self._setups: dict[tuple[bool, bool], Indices] = {}
         self._addressed: list[object] = []
@@ -140,7 +139,7 @@ class Lattice:
 
     @functools.cached_property
     def _sizes(self) -> dict[str, int]:
-        system, size, axes = self._system, self._size, _axes(self._system.program)
+        system, size, axes = self._system, self._size, _axes(self._ground)
         steps = 1 if system.program.exact else self._ground.tuning.longest
         rows = axes + system.sensors * 6 + self._reported + 1 + steps * system.noises
         slopes = steps * size * padded(size + max(system.noises, system.program.structure.noises))

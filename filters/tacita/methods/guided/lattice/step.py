@@ -11,12 +11,17 @@ from tacita.methods import stepping
 from tacita.methods.guided.lattice import desk as at
 from tacita.methods.guided.lattice import dials
 from tacita.methods.guided.lattice.desk import Desk
-from tacita.methods.stepping import JOB, OutcomeLayout
+from tacita.methods.stepping import JOB, N, OutcomeLayout
 from tacita.system.tangents import STEP, padded
 
 _PATHS = 4096.0
 """A long gap adds to the budget what so many free paths would take."""
 _LARGEST_INNOVATION = 1e12
+
+
+def record_lengths(size: N) -> tuple[N, N]:
+    """Of what comes before the components, and of each of them."""
+    return size * size * 2 + 1, size * (size + 1) + 1
 
 
 @lasting
@@ -59,7 +64,7 @@ class _Job:
     def __init__(self, desk: Desk, job: Memory) -> None:
         self.desk, self.code, self.job, self.size = desk, desk.code, job, desk.size
         self.outcome, self.place = self._given(stepping.OUTCOME), OutcomeLayout(desk.size, desk.sensors, desk.reported)
-        self.head, self.each = self.size * self.size * 2 + 1, self.size * (self.size + 1) + 1
+        self.head, self.each = record_lengths(self.size)
 
     def _given(self, entry: int) -> Memory:
         return memory_at(self.job[entry])
