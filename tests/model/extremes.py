@@ -31,8 +31,13 @@ def doubling_comparisons():
 
 # Each key starts with the limit that must be named.
 REFUSED = {
-    "model_bytes": SMALL + "#" * 1_000_000,
-    "model_bytes by aliases": f"a: &a {'x' * 20_000}\nb: [{'*a, ' * 100}]",
+    "model_bytes": SMALL + "#" * 16_000_000,
+    "text_bytes": SMALL + "#" * 1_000_000,
+    "table_values": "a: [" + "0," * 1_100_000 + "0]",
+    "table_values by aliases": f"a: &a [{'0,' * 20_000}0]\nb: [{'*a, ' * 100}]",
+    "modes": SMALL + section("modes", 7, "{{initial: {{a: 1, b: 0}}}}"),
+    "states by a lag": drift("past(x, 1e9)") + "integrator: {step: 1}",
+    "text_bytes by aliases": f"a: &a {'x' * 20_000}\nb: [{'*a, ' * 100}]",
     "nesting of lists": "a: " + "[" * 900_000,
     "nesting of mappings": '{"a":' * 100_000,
     "nesting of dashes": "- " * 100_000,

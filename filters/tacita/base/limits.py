@@ -7,7 +7,11 @@ from dataclasses import dataclass
 class Limits:
     """Past any of these, the input is refused with a message that names the limit."""
 
-    model_bytes: int = 1_000_000
+    model_bytes: int = 16_000_000
+    text_bytes: int = 1_000_000
+    """Of a model file without its long lists of numbers, which are far quicker to read than the rest."""
+    table_values: int = 1_100_000
+    """Numbers in those lists."""
     nesting: int = 64
     """Depth of YAML and JSON collections, and of an expression."""
     yaml_aliases: int = 200
@@ -23,6 +27,10 @@ class Limits:
     inputs: int = 2_048
     outputs: int = 2_048
     events: int = 64
+    modes: int = 64
+    """Combinations of the values of all modes."""
+    candidates: int = 10_000
+    """In one scan of a group with clutter."""
     particles: int = 1_000_000
     ensemble_values: int = 20_000_000
     """Particles times states."""

@@ -131,6 +131,24 @@ def imprecise(names: Sequence[str], share: float, tolerance: float) -> Notice:
     )
 
 
+def coarse_step(names: Sequence[str], share: float) -> Notice:
+    """`names` come worst first, and `share` is the first one's error over its std."""
+    size = f"about {share:.2g} times" if share < 1e3 else "far more than"
+    return Notice(
+        "coarse_step",
+        f"Halving `integrator.step` shows that it leaves an error in {quoted_names(names)} of {size} the std. Shorten "
+        "the step, or use `scheme: stiff`, which chooses its own.",
+    )
+
+
+def unresolved() -> Notice:
+    return Notice(
+        "coarse_step",
+        "The scheme `stiff` ran out of steps before its error was small enough. Read more often, or check the "
+        "equations for a blow-up or for a drift that switches back and forth.",
+    )
+
+
 def collapsed(names: Sequence[str]) -> Notice:
     return Notice(
         "collapsed",

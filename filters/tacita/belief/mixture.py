@@ -155,6 +155,13 @@ class Mixture:
             centres[row] = roots[row] = past[:, row] = past[:, :, row] = 0
         return Mixture(centres, roots, self.weights, self.record._replace(carried=past[0], memory=past[1]))
 
+    def widened(self, columns: Array) -> "Mixture":
+        """With independent noise added, whose root has a last axis of one for all components, or one for each."""
+        roots = np.concatenate([self.roots, np.broadcast_to(columns, (*columns.shape[:2], self.count))], axis=1)
+        if roots.shape[1] > len(roots):
+            roots = np.asarray(np.linalg.qr(roots.T, "r")).T.copy()
+        return Mixture(self.centres, roots, self.weights, self.record)
+
     def is_finite(self) -> bool:
         return math.isfinite(self.covariance.trace())
 

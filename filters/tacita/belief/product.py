@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from tacita.belief.forms import Belief, Cloud, Gaussian
 from tacita.belief.mixture import Mixture, Record
 from tacita.belief.moments import factor, triangular
+from tacita.belief.resampling import systematic
 from tacita.jit.draws import OPPOSITE, generator, normals, root_key
 from tacita.jit.engine import Array, Indices
 
@@ -138,3 +139,26 @@ def marginal(belief: Held, rows: Indices, count: int, key: int) -> Belief | Mixt
     if isinstance(whole, Gaussian):
         return Gaussian(whole.mean[rows], triangular(whole.root[rows]))
     return Cloud(whole.particles[rows], whole.weights)
+
+
+def renewed(belief: Held, rows: Sequence[int], key: int) -> Held:
+    """With these unknowns standard normal, and independent of all others."""
+    if not rows:
+        return belief
+    if isinstance(belief, Product):
+        parts = [(own, renewed(part, np.flatnonzero(np.isin(own, rows)).tolist(), key)) for own, part in belief.parts]
+        return Product([Part(own, cast("Belief | Mixture", part)) for own, part in parts])
+    belief = belief.changed((), rows)
+    if isinstance(belief, Cloud):
+        belief.particles[list(rows)] = normals(len(rows), belief.count, key)
+        return belief
+    units = np.eye(size_of(belief))[:, list(rows)]
+    if isinstance(belief, Gaussian):
+        return Gaussian(belief.mean, triangular(np.concatenate([belief.root, units], axis=1)))
+    return belief.widened(units[:, :, None])
+
+
+def even_points(belief: Held, count: int, key: int) -> Array:
+    """So many points of equal weight."""
+    cloud = belief.cloud(count, key)
+    return cloud.particles.take(systematic(cloud.weights, count, key), axis=1)

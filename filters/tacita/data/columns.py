@@ -9,7 +9,7 @@ import numpy as np
 
 from tacita.base.times import MOST_TICKS, Moment, from_ticks, ticks_of
 from tacita.data.clock import Clock
-from tacita.data.observation import Censored, Observation
+from tacita.data.observation import Candidates, Censored, Observation
 from tacita.jit.engine import Array
 from tacita.model.spec import Model
 from tacita.model.timing import zone_named
@@ -34,7 +34,7 @@ class ColumnLayout:
         return self._calendar.local_seconds(time) if self._calendar else 0.0
 
     def row(self, observation: Observation) -> list[float]:
-        """It is odd if numbers cannot hold it: with a censored reading, or a date that is centuries away."""
+        """It is odd if numbers cannot hold it: with a censored reading, a scan, or a date that is centuries away."""
         row, time, places = self._blank.copy(), observation.time, self.values
         if isinstance(time, datetime):
             row[TIME] = ticks = ticks_of(time)
@@ -42,7 +42,7 @@ class ColumnLayout:
         else:
             row[TIME], row[LOCAL] = time, math.nan if self._calendar else 0.0
         for name, reading in observation.values.items():
-            if isinstance(reading, Censored):
+            if isinstance(reading, Censored | Candidates):
                 row[LOCAL] = math.nan
             else:
                 row[places[name]] = reading

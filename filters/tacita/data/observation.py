@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from tacita.base.times import Moment
 
@@ -17,12 +18,24 @@ class Censored:
         return f"{'<' if self.below else '>'}{self.limit!r}"
 
 
+class Candidates(tuple[float, ...]):
+    """What a sensor saw in one scan among clutter. The sensors of its group have as many, in the same order."""
+
+    __slots__ = ()
+
+    def __str__(self) -> str:
+        return str(list(self))
+
+
+Reading: TypeAlias = float | Censored | Candidates
+
+
 @dataclass(slots=True)
 class Observation:
     """Checked against its model: names are known scalars, numbers are finite, missing readings are absent."""
 
     time: Moment
-    values: Mapping[str, float | Censored] = field(default_factory=dict)
+    values: Mapping[str, Reading] = field(default_factory=dict)
     std: Mapping[str, float] = field(default_factory=dict)
     inputs: Mapping[str, float] = field(default_factory=dict)
     id: str | None = None

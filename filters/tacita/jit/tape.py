@@ -8,10 +8,32 @@ import casadi as ca
 
 from tacita.jit import elementary
 from tacita.jit.code import Code
+from tacita.jit.native import memory_at
 from tacita.jit.values import Value
 
 SX: TypeAlias = Any
 """A CasADi matrix of expressions."""
+
+def entry(address: SX, index: SX) -> SX:
+    """The number at a whole `index` of the array at `address`, which must be a symbol. It has no derivative.
+
+    CasADi has no such operation. It lends `copysign`, which no model uses and whose slope in `index` is 0.
+    """
+    return ca.copysign(address, index)
+
+
+def _entry(address: Value, index: Value) -> Value:
+    """Whoever asks keeps the index below the array's end. A NaN reads the first entry."""
+    text, place = address.text, address.to_integer() + ((index > 0.0).where(index, 0.0).to_integer() << 3)
+    if not place.wide:
+        return memory_at(place)[0]
+    pointers = f"<{text.lanes} x ptr>"
+    zero, everywhere = text.value(0.0).spread(), text.value(True).spread()
+    function = f"llvm.masked.gather.{zero.suffix}.v{text.lanes}p0"
+    text.declarations[function] = f"declare {zero.type} @{function}({pointers}, i32, {everywhere.type}, {zero.type})"
+    places = text.emit(f"inttoptr {place} to {pointers}", "i64", True).name
+    return text.emit(f"call {zero.type} @{function}({pointers} {places}, i32 8, {everywhere}, {zero})", "double", True)
+
 
 OPERATIONS: Mapping[int, Callable[..., Value]] = {
     ca.OP_ASSIGN: lambda x: x,
@@ -26,6 +48,7 @@ OPERATIONS: Mapping[int, Callable[..., Value]] = {
     ca.OP_SQRT: Value.sqrt,
     ca.OP_FABS: abs,
     ca.OP_FLOOR: lambda x: x.intrinsic("floor"),
+    ca.OP_COPYSIGN: _entry,
     ca.OP_SIGN: lambda x: (x > 0.0).where(1.0, (x < 0.0).where(-1.0, x)),
     # Unlike C's fmin and fmax these pass a NaN on, so that a bound cannot hide a blow-up.
     ca.OP_FMIN: lambda x, y: x.intrinsic("minimum", y),

@@ -51,21 +51,28 @@ class Kalman:
         present = readings.present
         if len(present) < len(residuals):
             residuals, variances, slopes = residuals[present], variances[present], slopes[present]
-        seen = slopes @ root
-        parts = zip(present, residuals.tolist(), np.vecdot(seen, seen).tolist(), variances.tolist(), strict=True)
-        innovations = [innovation(*part, None) for part in parts]
-        log_likelihood = _uncensor(readings, innovations, residuals, variances, seen) if readings.censored else 0.0
-        count, columns = seen.shape
-        stacked = np.zeros((count + len(mean), columns + count))
-        stacked[:count, :columns], stacked[count:, :columns] = seen, root
-        stacked[:count].flat[columns :: columns + count + 1] = np.sqrt(variances)
-        folded = triangular(stacked)
-        Y = folded[:count, :count]
-        whitened = _solved(Y, residuals)
-        log_det = sum(np.log(abs(Y.diagonal())).tolist())
-        log_likelihood -= (float(whitened @ whitened) + count * _LOG_TWO_PI) / 2 + log_det
-        posterior = Gaussian(mean + folded[count:, :count] @ whitened, folded[count:, count:].copy())
+        posterior, log_likelihood, innovations = conditioned(mean, root, slopes @ root, residuals, variances, readings)
         return unsampled(self._system, posterior, log_likelihood, self._particles, innovations)
+
+
+def conditioned(
+    mean: Array, root: Array, seen: Array, residuals: Array, variances: Array, readings: Readings
+) -> tuple[Gaussian, float, list[Innovation]]:
+    """The posterior and the log likelihood. `seen` is what each column of `root` does to the readings present."""
+    parts = zip(readings.present, residuals.tolist(), np.vecdot(seen, seen).tolist(), variances.tolist(), strict=True)
+    innovations = [innovation(*part, None) for part in parts]
+    log_likelihood = _uncensor(readings, innovations, residuals, variances, seen) if readings.censored else 0.0
+    count, columns = seen.shape
+    stacked = np.zeros((count + len(mean), columns + count))
+    stacked[:count, :columns], stacked[count:, :columns] = seen, root
+    stacked[:count].flat[columns :: columns + count + 1] = np.sqrt(variances)
+    folded = triangular(stacked)
+    Y = folded[:count, :count]
+    whitened = _solved(Y, residuals)
+    log_det = sum(np.log(abs(Y.diagonal())).tolist())
+    log_likelihood -= (float(whitened @ whitened) + count * _LOG_TWO_PI) / 2 + log_det
+    posterior = Gaussian(mean + folded[count:, :count] @ whitened, folded[count:, count:].copy())
+    return posterior, log_likelihood, innovations
 
 
 def _solved(lower: Array, right: Array) -> Array:

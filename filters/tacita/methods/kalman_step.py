@@ -48,6 +48,7 @@ class KalmanStep:
         self._program, self._size, self._height = program, size, padded(size)
         self._outputs = len(structure.reported) - size
         self.longest = 1 + size + size * size
+        self.components = 1, self.longest
         self.scratch = Scratch(size, structure.noises, len(structure.sensors) + self._outputs, self._height).length
 
     @property

@@ -22,6 +22,7 @@ METHODS = {
     "bootstrap": "tacita.methods.reference.bootstrap:Bootstrap",
     "sis": "tacita.methods.reference.bootstrap:SequentialImportance",
     "kalman": "tacita.methods.kalman:Kalman",
+    "ukf": "tacita.methods.unscented:Unscented",
     "enkf": "tacita.methods.ensemble:EnsembleKalman",
     "quadrature": "tacita.methods.reference.quadrature:Quadrature",
     "zakai": "tacita.methods.reference.zakai:Zakai",

@@ -46,7 +46,7 @@ class OutcomeLayout(Generic[N]):
 
 
 class Stepper(Protocol):
-    """A belief's record is opaque to the runtime, but for its first entry, which is its length."""
+    """A belief's record is opaque to the runtime, but for its first entry, which is its length, and `components`."""
 
     @property
     def address(self) -> int:
@@ -70,6 +70,13 @@ class Stepper(Protocol):
     @property
     def longest(self) -> int:
         """The most entries in a record."""
+
+    @property
+    def components(self) -> tuple[int, int]:
+        """Where a record's first mean lies, and how far apart its components are.
+
+        Each has its weight just before its mean, and a square root after it, column by column.
+        """
 
     def pack(self, belief: Held) -> Array | None:
         """None if no record can hold this belief. The first is a `Gaussian` over the prior's variables."""

@@ -1,16 +1,17 @@
 """What can be seen to be wrong in a written-out model without running it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from tacita.model.constants import Constants
-from tacita.model.expand import UNNAMED
+from tacita.model.draws import DRAW_KEYS
 from tacita.model.fleet import check_fleet
 from tacita.model.hints import quoted
 from tacita.model.parameters import PRIOR_KEYS
+from tacita.model.ranges import out_of_range
 from tacita.model.sensors import SENSOR_KEYS
 from tacita.model.spec import OBSERVATION_FIELDS, Model, Prior, Sensor, State
-from tacita.model.tree import Call, Expression, Lookup, Name
+from tacita.model.tree import UNNAMED, Call, Expression, Lookup, Name, names_in
 
 
 def check_model(model: Model) -> None:
@@ -21,6 +22,8 @@ def check_model(model: Model) -> None:
         raise model.error("time.start", "hour_of_day and day_of_year need dates; give a date here, or set time.epoch")
     if model.system is None:
         _check_order_of_priors(model)
+        if model.draws:
+            _check_use_of_draws(model)
         check_values(model)
 
 
@@ -30,6 +33,21 @@ def check_values(model: Model) -> None:
     for parameter in model.parameters:
         values.prior(f"parameters.{parameter.name}", parameter.prior)
         values.not_negative(f"parameters.{parameter.name}.noise", parameter.noise)
+    for name, prior in model.expired.items():
+        values.prior(f"inputs.{name}.then", prior)
+    for draw in model.draws:
+        for key, argument in zip(DRAW_KEYS[draw.distribution], draw.arguments, strict=True):
+            signed = draw.distribution != "poisson" and key in ("mean", "low", "high", "chance")
+            check = values.finite if signed else values.positive if key in ("shape", "dof") else values.not_negative
+            check(f"draws.{draw.name}.{key}", argument)
+    for mode in model.modes:
+        for source, target, rate in mode.switches:
+            values.not_negative(f"modes.{mode.name}.switch.{mode.values[source]}.{mode.values[target]}", rate)
+    for group in model.groups:
+        if group.clutter:
+            values.positive(f"groups.{group.name}.clutter.density", group.clutter.density)
+    for key, message in out_of_range(model, values.constants.value):
+        raise model.error(key, message)
     for name, expression in model.definitions.items():
         if UNNAMED not in name:
             values.finite(f"{'outputs' if name in model.outputs else 'definitions'}.{name}", expression)
@@ -43,7 +61,7 @@ def check_values(model: Model) -> None:
 
 def _check_counts(model: Model) -> None:
     limits, particles = model.limits, model.filter.particles
-    unknowns = len(model.states) + sum(parameter.prior.kind != "known" for parameter in model.parameters)
+    unknowns = len(model.all_states) + sum(parameter.prior.kind != "known" for parameter in model.parameters)
     for key, limit, count, what in (
         ("states", "states", unknowns, "states and learned parameters"),
         *((key, key, len(getattr(model, key)), key) for key in ("sensors", "inputs", "outputs", "events")),
@@ -73,33 +91,56 @@ def _check_field_names(model: Model) -> None:
 
 
 def _parts(expression: Expression) -> tuple[Expression, ...]:
-    if isinstance(expression, Lookup):
-        return (expression.argument,)
-    return expression.arguments if isinstance(expression, Call) else ()
+    return expression.arguments if isinstance(expression, Call | Lookup) else ()
 
 
-def _names_in(expression: Expression) -> Iterator[Name]:
-    if isinstance(expression, Name):
-        yield expression
-    for part in _parts(expression):
-        yield from _names_in(part)
+def _last_needed(model: Model, ranks: dict[Name, int]) -> Callable[[Iterable[Expression | None]], int]:
+    """The highest rank that expressions use, through definitions too, or −1."""
+
+    def last(expressions: Iterable[Expression | None]) -> int:
+        return max((ranks.get(name, -1) for name in names_in(expressions)), default=-1)
+
+    for name, expression in model.definitions.items():
+        ranks[Name("definition", name)] = last([expression])
+    return last
 
 
 def _check_order_of_priors(model: Model) -> None:
-    last_needed = {Name("state", state.name): rank for rank, state in enumerate(model.states)}
-
-    def last_state(expression: Expression) -> int:
-        return max((last_needed.get(name, -1) for name in _names_in(expression)), default=-1)
-
-    for name, expression in model.definitions.items():
-        last_needed[Name("definition", name)] = last_state(expression)
+    """An expired input needs no state before it, since its own is standard normal."""
+    states = [state for state in model.all_states if not state.renewed_by]
+    last_state = _last_needed(model, {Name("state", state.name): rank for rank, state in enumerate(states)})
     for rank, state in enumerate(model.states):
-        needed = max(map(last_state, state.initial.arguments))
+        needed, key = last_state(state.initial.arguments), f"states.{state.name}.initial"
+        if needed >= len(model.states):
+            raise model.error(key, 'a prior cannot use "past", which before the start is the value at the start')
         if needed >= rank:
             other = quoted(model.states[needed].name)
             fix = "which is this state itself" if needed == rank else f"so move {other} above {quoted(state.name)}"
-            message = f"a prior may use only earlier states, but this one needs {other}, {fix}"
-            raise model.error(f"states.{state.name}.initial", message)
+            raise model.error(key, f"a prior may use only earlier states, but this one needs {other}, {fix}")
+
+
+def _check_use_of_draws(model: Model) -> None:
+    last_draw = _last_needed(model, {Name("noise", draw.name): rank for rank, draw in enumerate(model.draws)})
+    for rank, draw in enumerate(model.draws):
+        if (needed := last_draw(draw.arguments)) >= rank:
+            other = quoted(model.draws[needed].name)
+            raise model.error(f"draws.{draw.name}", f"a draw may use only those above it, so move {other} up")
+    for key, expressions in _outside_steps(model):
+        if (needed := last_draw(expressions)) >= 0:
+            fix = 'to read or report it, make it the "next" of a state'
+            raise model.error(key, f'{quoted(model.draws[needed].name)} is a draw, which only "next" can use; {fix}')
+
+
+def _outside_steps(model: Model) -> Iterator[tuple[str, Iterable[Expression | None]]]:
+    for state in model.states:
+        jumps = (state.jumps.rate, *state.jumps.size.arguments) if state.jumps else ()
+        yield f"states.{state.name}", (*state.initial.arguments, *dict(state.noise).values(), state.min, state.max, *jumps)
+    yield from ((f"parameters.{item.name}.noise", [item.noise]) for item in model.parameters)
+    yield from ((f"sensors.{item.name}", [item.value, item.std, item.shape]) for item in model.sensors)
+    yield from ((f"outputs.{name}", [value]) for name, value in model.outputs.items())
+    yield from ((f"events.{item.name}.when", [item.when]) for item in model.events)
+    yield from ((f"modes.{item.name}.switch", [switch[2] for switch in item.switches]) for item in model.modes)
+    yield from ((f"groups.{item.name}", [*item.correlations, *(item.clutter or ())]) for item in model.groups)
 
 
 class _Values:
@@ -153,6 +194,9 @@ class _Values:
         self.prior(f"{key}.initial", state.initial)
         self.finite(f"{key}.drift", state.drift)
         self.finite(f"{key}.next", state.next)
+        if state.jumps:
+            self.not_negative(f"{key}.jumps.rate", state.jumps.rate)
+            self.prior(f"{key}.jumps.size", state.jumps.size)
         for motion, coefficient in state.noise:
             # The sign of a shared motion's coefficient is the sign of a correlation.
             (self.not_negative if motion == f"d{state.name}/dW" else self.finite)(f"{key}.noise", coefficient)
@@ -164,7 +208,8 @@ class _Values:
         self.finite(f"{key}.value", sensor.value)
         self.positive(f"{key}.std", sensor.std, "; for a nearly perfect sensor give a small number")
         if sensor.shape is not None:
-            self.positive(f"{key}.{SENSOR_KEYS[sensor.distribution][-1]}", sensor.shape)
+            check = self.not_negative if sensor.distribution == "binomial" else self.positive
+            check(f"{key}.{SENSOR_KEYS[sensor.distribution][-1]}", sensor.shape)
         if sensor.distribution == "lognormal":
             self.positive(f"{key}.value", sensor.value)
         elif "std" not in SENSOR_KEYS[sensor.distribution]:

@@ -1,12 +1,12 @@
 """The values of expressions that depend only on numbers and fixed parameters."""
 
-import bisect
 import math
 import operator
 from collections.abc import Callable, Mapping
 from weakref import WeakKeyDictionary
 
-from tacita.model.spec import Model, Parameter, Table
+from tacita.model.spec import Model, Parameter
+from tacita.model.table import Table
 from tacita.model.tree import Expression, Lookup, Name, Number
 
 _OPERATORS: dict[str, Callable[..., float]] = {
@@ -22,6 +22,10 @@ _FROM_MATH = "radians degrees exp log log10 sqrt sin cos tan asin acos atan atan
 FUNCTIONS: dict[str, Callable[..., float]] = {
     **{name: getattr(math, name) for name in _FROM_MATH.split()},
     "abs": abs,
+    "floor": math.floor,
+    "ceil": math.ceil,
+    "round": lambda x: math.floor(abs(x) + 0.5) * (1 if x > 0 else -1),
+    "mod": operator.mod,
     "sign": lambda x: (x > 0) - (x < 0),
     "sigmoid": lambda x: math.exp(min(x, 0)) / (1 + math.exp(-abs(x))),
     "min": lambda *values: min(values),
@@ -61,11 +65,8 @@ class Constants:
         if isinstance(expression, Name):
             return self._named.get(expression)
         if id(expression) not in self._seen:
-            if isinstance(expression, Lookup):
-                at = self.value(expression.argument)
-                result = None if at is None else _interpolate(self._tables[expression.table], at)
-            else:
-                result = _apply(expression.function, [self.value(argument) for argument in expression.arguments])
+            function = self._tables[expression.table] if isinstance(expression, Lookup) else expression.function
+            result = _apply(function, [self.value(argument) for argument in expression.arguments])
             self._seen[id(expression)] = expression, result
         return self._seen[id(expression)][1]
 
@@ -81,20 +82,13 @@ def constant_value(expression: Expression, model: Model) -> float | None:
     return constants.value(expression)
 
 
-def _apply(function: str, arguments: list[float | None]) -> float | None:
+def _apply(function: str | Table, arguments: list[float | None]) -> float | None:
     values = [value for value in arguments if value is not None]
     if len(values) < len(arguments):
         return None
     try:
+        if isinstance(function, Table):
+            return function(*values)
         return float((_OPERATORS.get(function) or FUNCTIONS[function])(*values))
     except (ArithmeticError, ValueError):
         return math.nan
-
-
-def _interpolate(table: Table, at: float) -> float:
-    x, y = table.x, table.y
-    right = bisect.bisect_right(x, at)
-    if right in (0, len(x)):
-        return y[-1] if right else y[0]
-    share = (at - x[right - 1]) / (x[right] - x[right - 1])
-    return y[right - 1] + share * (y[right] - y[right - 1])

@@ -6,6 +6,7 @@ bounded as they arrive, keys stay text (`on`, `1`, `null`), and no tag construct
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from ruamel.yaml.error import YAMLError
 from tacita.base.encoding import text_encoding
 from tacita.base.errors import ModelError
 from tacita.base.limits import Limits
+from tacita.model.bulk import MARK, Misplaced, numbers_of, without_numbers
 from tacita.model.hints import quoted
 from tacita.model.places import Places
 from tacita.model.yaml_mistakes import explain_syntax, mistake_in_key, mistake_in_value
@@ -44,7 +46,17 @@ def read_document(source: str | bytes, file: str | None, limits: Limits) -> Docu
     text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
     # JSON may be indented with tabs, which the YAML parser refuses.
     parsed = text.replace("\t", " ") if text.lstrip().startswith("{") else text
-    reader = _Reader(file, limits)
+    shortened, runs = without_numbers(parsed)
+    if runs:
+        with suppress(Misplaced):
+            return _read(text, shortened, _Reader(file, limits, runs))
+    return _read(text, parsed, _Reader(file, limits, {}))
+
+
+def _read(text: str, parsed: str, reader: "_Reader") -> Document:
+    file, limits = reader.file, reader.limits
+    if len(parsed) - sum(run.count(",") for run in reader.runs.values()) > limits.text_bytes:
+        raise ModelError("besides lists of numbers, the file has " + limits.exceeded("text_bytes", "bytes"), file=file)
     try:
         data = reader.read(parsed)
     except ModelError:
@@ -67,11 +79,11 @@ def _plain_value(text: str) -> Any:
 
 
 class _Reader:
-    def __init__(self, file: str | None, limits: Limits) -> None:
-        self.file, self.limits = file, limits
+    def __init__(self, file: str | None, limits: Limits, runs: dict[str, str]) -> None:
+        self.file, self.limits, self.runs = file, limits, runs
         self.lines: dict[str, int] = {}
-        self.anchors: dict[str, tuple[Any, int, int]] = {}
-        self.aliases = self.values = self.chars = 0
+        self.anchors: dict[str, tuple[Any, int, int, int]] = {}
+        self.aliases = self.values = self.chars = self.numbers = 0
 
     def read(self, text: str) -> Any:
         self.events = YAML(typ="safe", pure=True).parse(text)
@@ -91,13 +103,16 @@ class _Reader:
     def _error(self, event: Any, key: str, message: str) -> ModelError:
         return ModelError(message, file=self.file, line=event.start_mark.line + 1, key=key[:300] or None)
 
-    def _count(self, event: Any, values: int, chars: int) -> None:
+    def _count(self, event: Any, values: int, chars: int, numbers: int = 0) -> None:
+        self.numbers += numbers
+        if self.numbers > self.limits.table_values:
+            raise self._error(event, "", "the file has " + self.limits.exceeded("table_values", "numbers in lists"))
         self.values += values
         self.chars += chars
         if self.values > self.limits.model_values:
             raise self._error(event, "", "the file has " + self.limits.exceeded("model_values", "keys and values"))
-        if self.chars > self.limits.model_bytes:
-            raise self._error(event, "", "aliases expand to " + self.limits.exceeded("model_bytes", "bytes"))
+        if self.chars > self.limits.text_bytes:
+            raise self._error(event, "", "aliases expand to " + self.limits.exceeded("text_bytes", "bytes"))
 
     def _node(self, event: Any, key: str, depth: int, *, in_braces: bool) -> Any:
         if isinstance(event, events.AliasEvent):
@@ -106,7 +121,7 @@ class _Reader:
             raise self._error(event, "", "the file has " + self.limits.exceeded("nesting", "levels of nesting"))
         if event.tag not in _PLAIN_TAGS:
             raise self._error(event, key, f'YAML reads {quoted(event.tag)} as a tag; remove it, or write "not" for "!"')
-        values, chars = self.values, self.chars
+        values, chars, numbers = self.values, self.chars, self.numbers
         self._count(event, 1, 0)
         if isinstance(event, events.ScalarEvent):
             value = self._scalar(event, key, in_braces)
@@ -115,7 +130,7 @@ class _Reader:
         else:
             value = self._list(key, depth + 1, in_braces=bool(event.flow_style))
         if event.anchor:
-            self.anchors[event.anchor] = value, self.values - values, self.chars - chars
+            self.anchors[event.anchor] = value, self.values - values, self.chars - chars, self.numbers - numbers
         return value
 
     def _alias(self, event: Any, key: str) -> Any:
@@ -124,11 +139,13 @@ class _Reader:
             raise self._error(event, "", "the file has " + self.limits.exceeded("yaml_aliases", "aliases"))
         if event.anchor not in self.anchors:
             raise self._error(event, key, f"the alias {quoted('*' + event.anchor)} has no finished anchor above it")
-        value, values, chars = self.anchors[event.anchor]
-        self._count(event, values, chars)
+        value, values, chars, numbers = self.anchors[event.anchor]
+        self._count(event, values, chars, numbers)
         return value
 
     def _text(self, event: Any, key: str) -> str:
+        if self.runs and MARK in event.value:
+            raise Misplaced
         self._count(event, 0, len(event.value))
         try:
             # JSON spells a character beyond U+FFFF as two escapes, which the parser leaves apart.
@@ -148,7 +165,13 @@ class _Reader:
     def _list(self, key: str, depth: int, *, in_braces: bool) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self.events), events.SequenceEndEvent):
-            items.append(self._node(event, key, depth, in_braces=in_braces))
+            if isinstance(event, events.ScalarEvent) and not event.style and event.value in self.runs:
+                if _ALWAYS_TEXT.fullmatch(key):
+                    raise Misplaced
+                self._count(event, 1, 0, self.runs[event.value].count(",") + 1)
+                items += numbers_of(self.runs[event.value])
+            else:
+                items.append(self._node(event, key, depth, in_braces=in_braces))
         return items
 
     def _mapping(self, parent: str, depth: int, *, in_braces: bool) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Syntax to scalar expressions: resolves names and writes vectors out, one entry at a time."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from tacita.base.errors import TacitaError
@@ -9,10 +10,8 @@ from tacita.model.constants import Constants
 from tacita.model.hints import quoted
 from tacita.model.names import CALENDAR, CLOCK, REDUCTIONS, Names, Symbol
 from tacita.model.syntax import Syntax, parse
-from tacita.model.tree import Call, Expression, Lookup, Name, NameKind, Number
+from tacita.model.tree import UNNAMED, Call, Expression, Lookup, Name, NameKind, Number
 
-UNNAMED = "#"
-"""Marks a definition that the file does not have."""
 _KINDS: dict[str, NameKind] = {"parameter": "parameter", "input": "input", "state": "state"}
 
 
@@ -52,8 +51,12 @@ class _Shape:
 class Expander:
     """Raises `TacitaError`; the caller knows the place."""
 
-    def __init__(self, names: Names, constants: Constants, limits: Limits) -> None:
-        self.names, self.constants, self.limits = names, constants, limits
+    def __init__(
+        self, names: Names, constants: Constants, limits: Limits, past: Callable[[Expression, float], Expression]
+    ) -> None:
+        self.names, self.constants, self.limits, self._past = names, constants, limits, past
+        self.stand_ins: dict[str, Name] = {}
+        """The definitions that stand for draws, and for inputs that expire."""
         self.definitions: dict[str, Expression] = {}
         self.longest_vector: int | None = None
         self.uses_calendar = self.shaped_by_parameters = False
@@ -86,6 +89,11 @@ class Expander:
         symbol.shortens = all(vector.shortens for vector in shape.whole)
         for name, entry in entries(symbol.name, symbol.size):
             self._add_definition(name, self.expression(formula, entry))
+
+    def unnamed(self, name: str, expression: Expression) -> Name:
+        """Adds a definition that the file does not have."""
+        self._add_definition(name := f"{name}{UNNAMED}{len(self.definitions)}", expression)
+        return Name("definition", name)
 
     def _add_definition(self, name: str, expression: Expression) -> None:
         self.definitions[name] = expression
@@ -127,9 +135,12 @@ class Expander:
             # The branch not taken may be undefined for this entry, as in `1/i if i > 0 else 0`.
             taken = self._constant(node.arguments[0], entry, "a test")
             return self._expand(node.arguments[1 if taken else 2], entry)
-        arguments = tuple([self._expand(argument, entry) for argument in node.arguments])
         table = self.names.get(node.text) if node.kind == "apply" else None
-        return Lookup(table.name, arguments[0]) if table else Call(node.text, arguments)
+        if (node.kind, node.text, table) == ("apply", "past", None):
+            lag = self._constant(node.arguments[1], entry, "the lag")
+            return self._past(self._expand(node.arguments[0], entry), lag)
+        arguments = tuple([self._expand(argument, entry) for argument in node.arguments])
+        return Lookup(table.name, *arguments) if table else Call(node.text, arguments)
 
     def _only_counts(self, test: Syntax) -> bool:
         """Whether a test is on `i` and plain numbers alone."""
@@ -158,7 +169,7 @@ class Expander:
 
     def _bare(self, symbol: Symbol, entry: Entry) -> Name:
         if symbol.size is None:
-            return Name(_KINDS.get(symbol.role, "definition"), symbol.name)
+            return self.stand_ins.get(symbol.name) or Name(_KINDS.get(symbol.role, "definition"), symbol.name)
         vector = f"{quoted(symbol.name)} is a vector of {symbol.size}"
         if entry.position is None:
             raise TacitaError(f'{vector}; take an entry, as in "{symbol.name}[0]", or use sum, min or max of it')

@@ -24,7 +24,8 @@ from tacita.model.spec import Integrator, Model, Parameter, Prior, Settings
 from tacita.model.timing import build_time
 from tacita.model.tree import Name, Number
 
-_EQUATIONS = ("states", "sensors", "parameters", "inputs", "tables", "definitions", "outputs", "events", "integrator")
+_EQUATIONS: tuple[str, ...] = ("states", "sensors", "parameters", "inputs", "tables", "definitions", "outputs", "events", "integrator")
+_EQUATIONS += ("modes", "draws", "groups")
 _INCIDENTAL: dict[str, Any] = {
     **dict.fromkeys(("description", "events", "filter", "fleet", "history", "table", "influx", "mqtt"), True),
     **{section: {"__all__": {"from_", "missing", "words"}} for section in ("sensors", "inputs")},
@@ -111,7 +112,7 @@ def build_model(document: Document, name: str, limits: Limits) -> Model:
 def _equations(file: ModelFile, places: Places, limits: Limits) -> dict[str, Any]:
     if file.options:
         raise places.error("options", 'these belong to a "system"; a method\'s options go under filter.options')
-    if not file.states:
+    if not (file.states or file.modes):
         raise places.error("states", 'a model needs a state, such as "x: {noise: 1, initial: {mean: 0, std: 1}}"')
     if not file.sensors:
         raise places.error("sensors", 'a model needs a sensor, such as "y: {value: x, std: 1}"')

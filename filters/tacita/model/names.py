@@ -1,19 +1,23 @@
 """What each name in a model's expressions stands for."""
 
+import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from tacita.base.errors import TacitaError
 from tacita.model.constants import FUNCTIONS
-from tacita.model.hints import did_you_mean, quoted
+from tacita.model.hints import did_you_mean, listed, quoted
 from tacita.model.syntax import KEYWORDS, Syntax, is_name
 
-Role: TypeAlias = Literal["parameter", "input", "dose", "table", "state", "definition", "output"]
+Role: TypeAlias = Literal["parameter", "input", "dose", "table", "state", "definition", "output", "mode", "draw"]
 
 CALENDAR = ("hour_of_day", "day_of_year")
 CLOCK = ("t", *CALENDAR)
 REDUCTIONS = ("sum", "min", "max", "hypot")
+_OF_TWO = ("atan2", "mod", "past")
+_FUNCTIONS = (*FUNCTIONS, "past")
 _BUILT_IN = (*CLOCK, "pi", "i")
 _SPELT_OTHERWISE = {
     "time": 'the time is "t"',
@@ -25,6 +29,7 @@ _SPELT_OTHERWISE = {
     "pow": 'write "x^y"',
     "mean": 'write "sum(x) / n"',
     "clip": 'write "min(max(x, low), high)"',
+    **dict.fromkeys(("lag", "delay"), 'write "past(x, lag)"'),
     "where": 'write "a if test else b"',
     "arcsin": 'write "asin"',
     "arccos": 'write "acos"',
@@ -40,6 +45,8 @@ class Symbol:
     size: int | None = None
     shortens: bool = False
     """A formula of `i`, whose first entries a shorter vector may use."""
+    arguments: int = 1
+    """Of a table."""
 
 
 class Names:
@@ -62,6 +69,15 @@ class Names:
         symbol = self._symbols[unicodedata.normalize("NFKC", name)] = Symbol(name, role)
         return symbol
 
+    def declare_values(self, mode: str, values: Iterable[str]) -> None:
+        """Each is a state, which is 1 or 0."""
+        for value in values:
+            if not re.fullmatch(r"\w+", value):
+                raise TacitaError(f'a value has only letters, digits and "_", unlike {quoted(value)}')
+            if earlier := self.get(name := f"{mode}.{value}"):
+                raise TacitaError(f"{quoted(name)} is another spelling of {quoted(earlier.name)}; rename one")
+            self._symbols[unicodedata.normalize("NFKC", name)] = Symbol(name, "state")
+
     def used_by(self, syntax: Syntax) -> list[Symbol]:
         """The user's names in an expression. Refuses one that is unknown or wrongly used."""
         used = []
@@ -77,12 +93,18 @@ class Names:
 
     def _check_value(self, node: Syntax, symbol: Symbol | None) -> None:
         name = quoted(node.text)
-        if (symbol.role == "table") if symbol else (node.text in FUNCTIONS):
+        if (symbol.role == "table") if symbol else (node.text in _FUNCTIONS):
             raise TacitaError(f"{name} is a {'table' if symbol else 'function'}; call it, as in {node.text}(x)")
         if symbol and symbol.role == "dose":
             raise TacitaError(f'{name} is added to its state by "adds_to", and has no value in an expression')
-        if symbol or node.text in _BUILT_IN:
+        if (symbol and symbol.role != "mode") or (not symbol and node.text in _BUILT_IN):
             return
+        if (mode := self.get(node.text.partition(".")[0])) and mode.role == "mode":
+            values = [each.name for each in self._symbols.values() if each.name.startswith(f"{mode.name}.")]
+            fix = (not symbol and did_you_mean(node.text, values)) or f"; write {listed(values[:8])}, which is 1 or 0"
+            raise TacitaError(f"{name} is {'a mode' if symbol else 'not a value of that mode'}{fix}")
+        if "." in node.text:
+            raise TacitaError(f'unknown name {name}; a "." stands only between a mode and one of its values')
         if node.text in self._sensors:
             raise TacitaError(
                 f"{name} is a sensor, and expressions cannot use readings; use the state that it measures, "
@@ -96,13 +118,13 @@ class Names:
         name, given = quoted(node.text), len(node.arguments)
         if symbol and symbol.role != "table":
             fix = (
-                "rename it to use the function" if node.text in FUNCTIONS else f'to multiply, write "{node.text} * (…)"'
+                "rename it to use the function" if node.text in _FUNCTIONS else f'to multiply, write "{node.text} * (…)"'
             )
             raise TacitaError(f"{name} is your {symbol.role}, not a function; {fix}")
-        if not symbol and node.text not in FUNCTIONS:
+        if not symbol and node.text not in _FUNCTIONS:
             tables = [symbol.name for symbol in self._symbols.values() if symbol.role == "table"]
-            raise TacitaError(f"unknown function {name}{_fix(node.text, [*FUNCTIONS, *tables])}")
-        wanted = 2 if node.text == "atan2" and not symbol else 1
+            raise TacitaError(f"unknown function {name}{_fix(node.text, [*_FUNCTIONS, *tables])}")
+        wanted = symbol.arguments if symbol else 2 if node.text in _OF_TWO else 1
         if given != wanted and not (given and node.text in REDUCTIONS and not symbol):
             raise TacitaError(f"{name} takes {'two arguments' if wanted == 2 else 'one argument'}, not {given}")
 

@@ -1,11 +1,11 @@
 """A model's independent parts. Unknowns that share no equation, noise or sensor are independent given any readings."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from tacita.model.spec import Model, Parameter, State
-from tacita.model.tree import Call, Expression, Lookup, Name
+from tacita.model.tree import Expression, Name, names_in
 
 
 class Members(NamedTuple):
@@ -19,15 +19,17 @@ class Parts:
     def __init__(self, model: Model) -> None:
         self._model = model
         learned = [parameter for parameter in model.parameters if parameter.prior.kind != "known"]
-        self._unknowns: list[State | Parameter] = [*model.states, *learned]
+        self._unknowns: list[State | Parameter] = [*model.all_states, *learned]
         self._uses = {_name_of(unknown): frozenset([number]) for number, unknown in enumerate(self._unknowns)}
         for parameter in model.parameters:
             self._uses.setdefault(_name_of(parameter), self._used(parameter.prior.arguments))
         for name, expression in model.definitions.items():
             self._uses[Name("definition", name)] = self._used([expression])
+        self._tied = bool(model.draws or model.groups)
+        """Draws and groups tie unknowns together in ways that are not followed here."""
 
     def _used(self, expressions: Iterable[Expression | None]) -> frozenset[int]:
-        return frozenset().union(*(self._uses.get(name, ()) for name in set(_names(expressions))))
+        return frozenset().union(*(self._uses.get(name, ()) for name in set(names_in(expressions))))
 
     def independent(self) -> list[Members]:
         """A sensor that reads no unknown goes with the first."""
@@ -42,6 +44,8 @@ class Parts:
                     part_of[number] = largest
             return largest
 
+        if self._tied:
+            joined(range(len(self._unknowns)))
         motions: dict[str, int] = {}
         for number, unknown in enumerate(self._unknowns):
             shared = (
@@ -59,6 +63,7 @@ class Parts:
         return members, replace(
             model,
             states=tuple(model.states[number] for number in members.unknowns if number < len(model.states)),
+            hidden_states=tuple(item for n, item in enumerate(model.hidden_states, len(model.states)) if n in own),
             sensors=tuple(model.sensors[number] for number in members.sensors),
             parameters=tuple(each for each in model.parameters if self._uses[_name_of(each)] <= own),
             definitions={
@@ -77,16 +82,4 @@ def _expressions(unknown: State | Parameter) -> list[Expression | None]:
     if isinstance(unknown, Parameter):
         return [*unknown.prior.arguments, unknown.noise]
     noise = [coefficient for _, coefficient in unknown.noise]
-    return [*unknown.initial.arguments, unknown.drift, unknown.next, *noise, unknown.min, unknown.max]
-
-
-def _names(expressions: Iterable[Expression | None]) -> Iterator[Name]:
-    waiting = list(expressions)
-    while waiting:
-        expression = waiting.pop()
-        if isinstance(expression, Name):
-            yield expression
-        elif isinstance(expression, Lookup):
-            waiting.append(expression.argument)
-        elif isinstance(expression, Call):
-            waiting += expression.arguments
+    return [*unknown.initial.arguments, unknown.drift, unknown.next, unknown.follows, *noise, unknown.min, unknown.max]

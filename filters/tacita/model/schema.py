@@ -10,8 +10,10 @@ from tacita.model.schema_parts import (
     NOT_BOOLEAN,
     SCALAR,
     Formula,
+    FormulaOrMatrix,
     Formulas,
     Markers,
+    Matrix,
     Names,
     Paths,
     Scalar,
@@ -46,6 +48,9 @@ class ParameterSection(PriorSection):
     """Lets the parameter wander. It acts on the log or logit, so the prior's range holds."""
 
 
+PriorValue: TypeAlias = Annotated[Annotated[Formulas, SCALAR] | Annotated[PriorSection, MAPPING], BY_SHAPE]
+
+
 class InputSection(Section):
     """A known quantity that observations supply."""
 
@@ -55,6 +60,10 @@ class InputSection(Section):
     """hold: from its time on. linear: interpolated. total: an amount spread over the gap that it closes."""
     adds_to: Text | None = None
     """A state to which each value is added once, as a dose is."""
+    expires: Formula | None = None
+    """How long a value lasts, from the row that sent it or from the start."""
+    then: PriorValue | None = None
+    """The value once it has expired: a number, or a prior that is drawn once in each gap."""
     from_: Paths | None = Field(None, alias="from")
     """The heading, or the dotted path in a JSON message, where it differs from the name."""
     missing: Markers = Field(default_factory=list)
@@ -69,10 +78,74 @@ class TableSection(Section):
     x: list[Formula]
     """The arguments, increasing."""
     y: list[Formula]
-    """The value at each x."""
+    """The value at each x. Beside z: the second arguments, increasing."""
+    z: Matrix | None = None
+    """Makes a table of two arguments: z[i][j] lies at x[i], y[j]."""
 
 
-PriorValue: TypeAlias = Annotated[Annotated[Formulas, SCALAR] | Annotated[PriorSection, MAPPING], BY_SHAPE]
+class JumpsSection(Section):
+    """Sudden changes, which come as a Poisson process."""
+
+    rate: Formulas
+    """How many there are per unit of time, on average."""
+    size: PriorValue
+    """What each adds to the state: a number or a prior."""
+
+
+class ModeSection(Section):
+    """A discrete state. In expressions, name.value is 1 or 0."""
+
+    initial: dict[str, Formula]
+    """Each value, with its probability at the start."""
+    switch: dict[str, dict[str, Formula]] = Field(default_factory=dict)
+    """from: {to: …}. A probability per step if any state has next, and otherwise a rate."""
+
+
+class DrawSection(Section):
+    """A random value that is new at each step."""
+
+    distribution: Literal["binomial", "poisson", "gamma", "normal", "student-t", "uniform"]
+    """It decides which other keys are needed."""
+    trials: Formula | None = None
+    """For binomial. It is rounded."""
+    chance: Formula | None = None
+    """For binomial: of each trial."""
+    mean: Formula | None = None
+    """For poisson and normal."""
+    std: Formula | None = None
+    """For normal."""
+    shape: Formula | None = None
+    """For gamma, whose mean is shape × scale."""
+    scale: Formula | None = None
+    """For gamma."""
+    dof: Formula | None = None
+    """For student-t, whose centre is 0 and whose scale is 1."""
+    low: Formula | None = None
+    """For uniform."""
+    high: Formula | None = None
+    """For uniform."""
+
+
+class ClutterSection(Section):
+    """Each reading is a list of candidates, of which at most one is real."""
+
+    detection: Formula
+    """The probability that one is real."""
+    density: Formula
+    """The false ones to expect in a scan, per unit volume of reading."""
+
+
+class GroupSection(Section):
+    """Sensors that read together."""
+
+    sensors: Names
+    """Their names."""
+    correlation: FormulaOrMatrix | None = None
+    """Of their normal errors: one for all pairs, or a matrix. The field corr.A.B overrides it for one observation."""
+    clutter: ClutterSection | None = None
+    """Makes their readings lists of candidates."""
+
+
 ParameterValue: TypeAlias = Annotated[Annotated[Formula, SCALAR] | Annotated[ParameterSection, MAPPING], BY_SHAPE]
 InputValue: TypeAlias = Annotated[Annotated[Formula, SCALAR] | Annotated[InputSection, MAPPING], BY_SHAPE]
 NoiseValue: TypeAlias = Annotated[Annotated[Formulas, SCALAR] | Annotated[dict[str, Formulas], MAPPING], BY_SHAPE]
@@ -99,6 +172,8 @@ class StateSection(Section):
     """Makes a vector, whose expressions use i and periodic indices such as x[i-1]."""
     angle: Angle | None = None
     """Differences, means and quantiles wrap around the circle."""
+    jumps: JumpsSection | None = None
+    """Sudden changes at random times."""
 
 
 class SensorSection(Section):
@@ -108,12 +183,14 @@ class SensorSection(Section):
     """What a perfect sensor would read."""
     std: Formulas | None = None
     """The error's standard deviation; the scale for student-t; that of the logarithm for lognormal."""
-    distribution: Literal["normal", "student-t", "lognormal", "poisson", "negative-binomial"] = "normal"
+    distribution: Literal["normal", "student-t", "lognormal", "poisson", "negative-binomial", "binomial"] = "normal"
     """The distribution of a reading around the value."""
     dof: Formulas | None = None
     """Degrees of freedom, for student-t. 4 tolerates outliers well."""
     dispersion: Formulas | None = None
     """For negative-binomial, whose variance is value + value²/dispersion."""
+    trials: Formulas | None = None
+    """For binomial, whose value is the chance of each. It is rounded."""
     valid: Annotated[list[Formula | None], Field(min_length=2, max_length=2)] | None = None
     """[low, high]: readings outside count as missing. null leaves an end open."""
     gate: Formula | None = None
@@ -159,7 +236,7 @@ class TimeSection(Section):
 class IntegratorSection(Section):
     """How the equations are stepped."""
 
-    scheme: Literal["rk4", "euler", "klauder-petersen", "exponential", "exact"] | None = None
+    scheme: Literal["rk4", "euler", "klauder-petersen", "exponential", "exact", "stiff"] | None = None
     """Default: rk4 with a step; without one exact, which needs a linear drift."""
     step: Formula | None = None
     """The longest step, in time units."""
@@ -168,7 +245,7 @@ class IntegratorSection(Section):
 class FilterSection(Section):
     """How the posterior is computed. The defaults are meant to need no tuning."""
 
-    method: Literal["implicit", "bootstrap", "sis", "kalman", "enkf", "quadrature", "zakai"] = "implicit"
+    method: Literal["implicit", "bootstrap", "sis", "kalman", "ukf", "enkf", "quadrature", "zakai"] = "implicit"
     """The filter."""
     solver: Literal["auto", "quadratic", "random-map", "linearised", "newton"] = "auto"
     """How the implicit method solves its equation."""
@@ -252,12 +329,18 @@ class ModelFile(Section):
     """Look-up tables, called as functions."""
     definitions: dict[str, Formula] = Field(default_factory=dict)
     """Named expressions, in any order."""
+    modes: dict[str, ModeSection] = Field(default_factory=dict)
+    """Discrete states, such as regimes and faults."""
+    draws: dict[str, DrawSection] = Field(default_factory=dict)
+    """Random values for the states' next, new at each step."""
     states: dict[str, StateSection] = Field(default_factory=dict)
     """The hidden quantities to estimate."""
     outputs: dict[str, Formula] = Field(default_factory=dict)
     """Expressions that are reported like states."""
     sensors: dict[str, SensorSection] = Field(default_factory=dict)
     """What is measured, by the name under which readings arrive."""
+    groups: dict[str, GroupSection] = Field(default_factory=dict)
+    """Sensors whose errors are correlated, or whose readings come among false ones."""
     events: dict[str, EventSection] = Field(default_factory=dict)
     """Conditions whose probability each estimate gives."""
     integrator: IntegratorSection = Field(default_factory=IntegratorSection)
@@ -286,5 +369,5 @@ def json_schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **ModelFile.model_json_schema(),
         "title": "Tacita model",
-        "anyOf": [{"required": ["states", "sensors"]}, {"required": ["system"]}],
+        "anyOf": [{"required": ["states", "sensors"]}, {"required": ["modes", "sensors"]}, {"required": ["system"]}],
     }

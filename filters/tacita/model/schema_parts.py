@@ -2,7 +2,8 @@
 
 import math
 import re
-from typing import Annotated, Any, TypeAlias, TypeVar
+from array import array
+from typing import Annotated, Any, TypeAlias, TypeVar, cast
 
 from pydantic import (
     BaseModel,
@@ -30,6 +31,10 @@ _OTHER_WORDS = {
     **dict.fromkeys(("prior", "start", "init", "value"), ("initial",)),
     "noise": ("std",),
     "std": ("noise",),
+    **dict.fromkeys(("p", "prob", "probability"), ("chance", "detection")),
+    **dict.fromkeys(("transition", "transitions"), ("switch",)),
+    "regimes": ("modes",),
+    "n": ("trials",),
     "diffusion": ("noise",),
     "dt": ("step",),
     "df": ("dof",),
@@ -68,6 +73,27 @@ def _formula(value: object) -> float | str:
 
 def _formulas(value: object) -> float | str | list[float | str]:
     return [_formula(entry) for entry in value] if isinstance(value, list) else _formula(value)
+
+
+def _matrix(value: object) -> list[list[float | str]]:
+    if not isinstance(value, list) or not all(isinstance(row, list) for row in value):
+        raise ValueError(f"expected a list of rows, such as [[1, 2], [3, 4]], got {_describe(value)}")
+    return [row if set(map(type, row)) <= {int, float} else [*map(_formula, row)] for row in value]
+
+
+def _formula_or_matrix(value: object) -> float | str | list[list[float | str]]:
+    return _matrix(value) if isinstance(value, list) else _formula(value)
+
+
+def _rows_without_layout(rows: float | str | list[list[float | str]]) -> str:
+    """Writing out a map's numbers would take longer than reading them did."""
+    if not isinstance(rows, list):
+        return _without_layout(rows)
+    texts = (
+        _without_layout(row) if str in map(type, row) else array("d", cast("list[float]", row)).tobytes().hex()
+        for row in rows
+    )
+    return ";".join(texts)
 
 
 def _without_layout(formula: float | str | list[float | str]) -> str:
@@ -138,6 +164,16 @@ Formulas: TypeAlias = Annotated[
     PlainSerializer(_without_layout),
 ]
 """In a vector: one formula for all entries, or a list with one for each."""
+Matrix: TypeAlias = Annotated[
+    list[list[float | str]],
+    PlainValidator(_matrix, json_schema_input_type=list[list[float | str]]),
+    PlainSerializer(_rows_without_layout),
+]
+FormulaOrMatrix: TypeAlias = Annotated[
+    float | str | list[list[float | str]],
+    PlainValidator(_formula_or_matrix, json_schema_input_type=float | str | list[list[float | str]]),
+    PlainSerializer(_rows_without_layout),
+]
 Text: TypeAlias = Annotated[str, BeforeValidator(_text)]
 Names: TypeAlias = Annotated[list[Text], BeforeValidator(_names)]
 Paths: TypeAlias = Annotated[str | list[str], PlainValidator(_paths, json_schema_input_type=str | list[str])]

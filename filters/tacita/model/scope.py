@@ -4,11 +4,13 @@ import graphlib
 from collections.abc import Mapping
 from typing import Any
 
-from tacita.base.errors import ModelError
+from tacita.base.errors import ModelError, TacitaError
 from tacita.base.limits import Limits
 from tacita.model import schema
 from tacita.model.constants import Constants
 from tacita.model.expand import SCALAR, Entry, Expander
+from tacita.model.hints import listed
+from tacita.model.history import History
 from tacita.model.names import Names, Role, Symbol
 from tacita.model.places import Places
 from tacita.model.schema_parts import Formula, Formulas
@@ -21,13 +23,26 @@ class Scope:
         self.file, self.places, self.limits = file, places, limits
         self.tables: dict[str, Table] = {}
         self.names = Names(frozenset(file.sensors))
-        self.expander = Expander(self.names, Constants(self.tables), limits)
+        self.expander = Expander(self.names, Constants(self.tables), limits, self._past)
+        self.history = History(self.expander, [f"{name}.{v}" for name, mode in file.modes.items() for v in mode.initial])
         self.symbols: dict[str, Symbol] = {}
         self.sensor_sizes: dict[str, int | None] = {}
         self._declare_names()
 
     def error(self, key: str, message: str) -> ModelError:
         return self.places.error(key, message)
+
+    @property
+    def stepwise(self) -> bool:
+        return any(state.next is not None for state in self.file.states.values())
+
+    def _past(self, expression: Expression, lag: float) -> Expression:
+        section = self.file.integrator
+        if not self.stepwise and (section.step is None or section.scheme in ("exact", "stiff")):
+            needed = f"a scheme with even steps, which {section.scheme} is not" if section.scheme else "integrator.step"
+            raise TacitaError(f'"past" needs {needed}; give a step of which the lag is a multiple')
+        step = 1.0 if section.step is None else self.positive("integrator.step", section.step)
+        return self.history.past(expression, lag, step, stepwise=self.stepwise)
 
     def formula(self, key: str, given: Formulas, entry: Entry = SCALAR) -> Formula:
         """This entry's formula, if each has its own."""
@@ -55,6 +70,17 @@ class Scope:
         if value <= 0:
             raise self.error(key, f"must be above 0, but is {value:g}")
         return value
+
+    def check_keys(self, key: str, section: object, kind: str, keys: Mapping[str, tuple[str, ...]], what: str) -> None:
+        """Refuses a section that has other keys than its distribution takes."""
+        for name in dict.fromkeys(name for names in keys.values() for name in names):
+            needed, given = name in keys[kind], getattr(section, name) is not None
+            if needed and not given:
+                raise self.error(key, f'a {kind} {what} needs "{name}"')
+            if given and not needed:
+                takers = listed(other for other, names in keys.items() if name in names)
+                message = f'a {kind} {what} has no "{name}"; remove it, or set "distribution" to {takers}'
+                raise self.error(f"{key}.{name}", message)
 
     def in_order(self, formulas: Mapping[str, Mapping[str, Formula]]) -> list[str]:
         """The names, each after those that its formulas (by key) use."""
@@ -94,7 +120,7 @@ class Scope:
         return sizes
 
     def _declare_names(self) -> None:
-        roles: tuple[Role, ...] = ("parameter", "input", "table", "state", "definition", "output")
+        roles: tuple[Role, ...] = ("parameter", "input", "table", "mode", "state", "draw", "definition", "output")
         for role in roles:
             for name, given in getattr(self.file, f"{role}s").items():
                 # `outputs: {flow: flow}` asks for something already named to be reported.
@@ -102,3 +128,7 @@ class Scope:
                     continue
                 with self.places.at(f"{role}s.{name}"):
                     self.symbols[name] = self.names.declare(name, "dose" if getattr(given, "adds_to", None) else role)
+                self.symbols[name].arguments = 1 if getattr(given, "z", None) is None else 2
+        for name, mode in self.file.modes.items():
+            with self.places.at(f"modes.{name}.initial"):
+                self.names.declare_values(name, mode.initial)

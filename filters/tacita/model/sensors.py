@@ -4,7 +4,6 @@ import math
 
 from tacita.model import schema
 from tacita.model.expand import Entry
-from tacita.model.hints import listed
 from tacita.model.scope import Scope
 from tacita.model.spec import Sensor
 
@@ -14,12 +13,13 @@ SENSOR_KEYS = {
     "lognormal": ("std",),
     "poisson": (),
     "negative-binomial": ("dispersion",),
+    "binomial": ("trials",),
 }
 
 
 def build_sensor(scope: Scope, name: str, key: str, section: schema.SensorSection, entry: Entry) -> Sensor:
     _check_keys(scope, key, section)
-    shape = "dof" if section.dof is not None else "dispersion"
+    shape = next((key for key in SENSOR_KEYS[section.distribution] if key != "std"), "dof")
     return Sensor(
         name,
         value=scope.expression(f"{key}.value", section.value, entry),
@@ -34,14 +34,7 @@ def build_sensor(scope: Scope, name: str, key: str, section: schema.SensorSectio
 
 def _check_keys(scope: Scope, key: str, section: schema.SensorSection) -> None:
     kind = section.distribution
-    for name in ("std", "dof", "dispersion"):
-        needed, given = name in SENSOR_KEYS[kind], getattr(section, name) is not None
-        if needed and not given:
-            raise scope.error(key, f'a {kind} sensor needs "{name}"')
-        if given and not needed:
-            takers = listed(other for other, keys in SENSOR_KEYS.items() if name in keys)
-            message = f'a {kind} sensor has no "{name}"; remove it, or set "distribution" to {takers}'
-            raise scope.error(f"{key}.{name}", message)
+    scope.check_keys(key, section, kind, SENSOR_KEYS, "sensor")
     if section.angle and kind not in ("normal", "student-t"):
         raise scope.error(f"{key}.angle", f"an angle is normal or student-t, not {kind}")
 

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from tacita.base.errors import ModelError
 from tacita.base.limits import DEFAULT_LIMITS, Limits
 from tacita.model.places import Places
+from tacita.model.table import Table as Table
 from tacita.model.tree import ZERO, Expression
 
 Angle: TypeAlias = Literal["radians", "degrees"]
@@ -43,16 +44,24 @@ class Parameter:
 
 @dataclass(frozen=True, slots=True)
 class Input:
+    """Besides what a file may say, `between` is `row` for a value that only its own observation sees.
+
+    Of hidden inputs, one that is `start` has the time `t` of the start. One that is `age` holds how long ago the input
+    that it `watches` was sent, and is 1 in expressions once that is longer ago than `expires`.
+    """
+
     name: str
     initial: float = 0.0
-    between: Literal["hold", "linear", "total"] = "hold"
+    between: Literal["hold", "linear", "total", "row", "start", "age"] = "hold"
     adds_to: str | None = None
+    expires: float | None = None
+    watches: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
-    x: tuple[float, ...]
-    y: tuple[float, ...]
+class Jumps:
+    rate: Expression
+    size: Prior
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,11 +77,65 @@ class State:
     max: Expression | None = None
     reset: str | None = None
     angle: Angle | None = None
+    jumps: Jumps | None = None
+    follows: Expression | None = None
+    """Among states with a drift: what this one takes on at each whole number of steps after the start."""
+    renewed_by: str | None = None
+    """The `age` of an input. After a gap in which that has expired, this state is standard normal again."""
+
+
+@dataclass(frozen=True, slots=True)
+class Mode:
+    """A discrete state. Each of its values is one of the model's first `states`, which is 1 or 0."""
+
+    name: str
+    values: tuple[str, ...]
+    initial: tuple[Expression, ...]
+    switches: tuple[tuple[int, int, Expression], ...]
+    """From one value to another: a probability in a model of `next` states, and otherwise a rate."""
+
+    @property
+    def states(self) -> list[str]:
+        return [f"{self.name}.{value}" for value in self.values]
+
+
+@dataclass(frozen=True, slots=True)
+class Draw:
+    """Its `noise` is standard normal and a definition makes the draw of it, unless it is `sampled` and is the draw."""
+
+    name: str
+    distribution: str
+    arguments: tuple[Expression, ...]
+    sampled: bool
+
+
+class Clutter(NamedTuple):
+    detection: Expression
+    density: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    name: str
+    sensors: tuple[str, ...]
+    correlations: tuple[Expression, ...] = ()
+    """The file's, one for each of `pairs`. A group that has only clutter has none."""
+    clutter: Clutter | None = None
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """Below the diagonal, row by row."""
+        return [(earlier, later) for row, later in enumerate(self.sensors) for earlier in self.sensors[:row]]
+
+    @property
+    def fields(self) -> list[str]:
+        """The inputs that override `correlations`."""
+        return [f"corr.{earlier}.{later}" for earlier, later in self.pairs] if self.correlations else []
 
 
 @dataclass(frozen=True, slots=True)
 class Sensor:
-    """`shape` is the `dof` of a Student-t sensor or the `dispersion` of a negative-binomial one."""
+    """`shape` is the sensor's `dof`, `dispersion` or `trials`."""
 
     name: str
     value: Expression = ZERO
@@ -212,6 +275,28 @@ class Model:
     fleet: FleetSection | None = None
     sources: Sources = field(default_factory=Sources)
     estimates_every: float = 0.0
+    modes: tuple[Mode, ...] = ()
+    draws: tuple[Draw, ...] = ()
+    """Each uses only earlier ones."""
+    groups: tuple[Group, ...] = ()
+    hidden_states: tuple[State, ...] = ()
+    """What `past` remembers, and the values of expired inputs. They are filtered like states, but never reported."""
+    hidden_inputs: tuple[Input, ...] = ()
+    expired: Mapping[str, Prior] = field(default_factory=dict)
+    """The `then` of each input that expires."""
+
+    @property
+    def all_states(self) -> tuple[State, ...]:
+        return self.states + self.hidden_states
+
+    @property
+    def all_inputs(self) -> tuple[Input, ...]:
+        return self.inputs + self.hidden_inputs
+
+    @property
+    def cluttered(self) -> dict[str, Group]:
+        """The sensors whose readings are lists of candidates, each with its group."""
+        return {name: group for group in self.groups if group.clutter for name in group.sensors}
 
     def error(self, key: str, message: str) -> ModelError:
         """An error at `key`, or at the line of the nearest enclosing key that the file has."""

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 
 from tacita.model import schema
 from tacita.model.expand import Entry
+from tacita.model.expiry import expires
 from tacita.model.hints import did_you_mean, quoted
 from tacita.model.parameters import build_prior
 from tacita.model.schema_parts import Formulas
 from tacita.model.scope import Scope
-from tacita.model.spec import Input, Integrator, State
+from tacita.model.spec import Input, Integrator, Jumps, State
 from tacita.model.tree import ZERO, Expression, Name
 
 
@@ -28,6 +29,7 @@ def build_state(
         max=scope.optional(f"{key}.max", high, entry),
         reset=None if section.reset is None else _reset(scope, f"{key}.reset", section.reset, entry),
         angle=section.angle,
+        jumps=section.jumps and _jumps(scope, f"{key}.jumps", section.jumps, entry),
     )
 
 
@@ -36,7 +38,7 @@ def build_input(scope: Scope, name: str, given: schema.InputSection | str | floa
     if not isinstance(given, schema.InputSection):
         return Input(name, scope.number(key, given))
     if given.adds_to is None:
-        return Input(name, scope.number(f"{key}.initial", given.initial), given.between)
+        return Input(name, scope.number(f"{key}.initial", given.initial), given.between, expires=expires(scope, name))
     if given.model_fields_set & {"initial", "between"}:
         raise scope.error(key, '"adds_to" stands alone: a dose is added once, when it is sent')
     known = [state.name for state in states]
@@ -58,9 +60,14 @@ def build_integrator(scope: Scope) -> Integrator:
         raise scope.error("integrator.scheme", 'states with "next" need no scheme; remove it')
     if stepwise:
         return Integrator("map", step or 1.0)
-    if step is None and section.scheme not in (None, "exact"):
+    if step is None and section.scheme not in (None, "exact", "stiff"):
         raise scope.error("integrator", f'the scheme {section.scheme} needs a "step"')
     return Integrator(section.scheme or ("rk4" if step else "exact"), step)
+
+
+def _jumps(scope: Scope, key: str, section: schema.JumpsSection, entry: Entry) -> Jumps:
+    rate = scope.expression(f"{key}.rate", section.rate, entry)
+    return Jumps(rate, build_prior(scope, f"{key}.size", section.size, entry))
 
 
 def _noise(

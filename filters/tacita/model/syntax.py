@@ -24,6 +24,7 @@ _PRECEDENCE |= {"^": _POWER, "**": _POWER} | dict.fromkeys(_COMPARISONS, _COMPAR
 _LONGEST_RUN = 8
 
 _NUMBER = re.compile(r"(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_MODE_VALUE = re.compile(r"\.\w++(?!\s*\()")
 _OPERATOR = re.compile(r"\*\*|[<>=!]=|[-+*/^<>()\[\],]")
 _FIXES = {
     "=": 'write "==" to compare; the key on the left already names the result',
@@ -37,7 +38,7 @@ _FIXES = {
     "|": 'write "or", or "abs(x)"',
     "!~": 'write "not"',
     "?:": 'write a choice as "a if test else b"',
-    "%": "there is no remainder or per cent; write 5% as 0.05",
+    "%": 'write 5% as 0.05, and a remainder as "mod(a, b)"',
     "{}": "group with round brackets",
     "“”„‘’«»\"'": "quotes go around the whole expression, and must be straight ones",
     ".": 'functions have no prefix, as in "sin(x)", and a number has one decimal point',
@@ -104,6 +105,8 @@ def _tokens(text: str) -> Iterator[str]:
         end = match.end() if match else _name_end(text, at)
         if end == at:
             raise TacitaError(_stray(text, text[at]))
+        if not match and text[at:end] not in KEYWORDS and (value := _MODE_VALUE.match(text, end)):
+            end = value.end()
         yield text[at:end]
         at = end
 
@@ -207,7 +210,7 @@ class _Parser:
             return inner
         if _NUMBER.match(token):
             return _number(float(self.take()))
-        if is_name(token):
+        if is_name(token.partition(".")[0]):
             return self.named(self.take())
         raise self.missing_operand()
 
@@ -239,7 +242,7 @@ class _Parser:
         token, before = self.token, self.tokens[self.at - 1]
         if token == wanted:
             self.at += bool(token)
-        elif token == "(" or is_name(token):
+        elif token == "(" or is_name(token.partition(".")[0]):
             fix = f"to multiply, write {quoted(f'{before} * {token}')}; numbers carry no units"
             raise self.error(f"an operator is missing before {quoted(token)}", fix)
         elif _NUMBER.match(token):

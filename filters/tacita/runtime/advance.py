@@ -14,12 +14,13 @@ from tacita.base.estimate import Estimate, Notice
 from tacita.base.interruption import check_wanted
 from tacita.base.times import Moment
 from tacita.belief.forms import Cloud, Gaussian
-from tacita.belief.product import Held, plain
+from tacita.belief.product import Held, even_points, plain, renewed
 from tacita.data.clock import Clock, format_time
 from tacita.data.observation import Observation
 from tacita.jit import blas
 from tacita.jit.draws import Keys, keys_for, root_key
 from tacita.jit.engine import Array
+from tacita.methods.features import check_features
 from tacita.methods.innovations import Innovation
 from tacita.methods.method import METHODS, ON_A_GRID, Outcome, Setup, named
 from tacita.model.spec import Model, Settings
@@ -28,8 +29,11 @@ from tacita.runtime.monitor import Monitor, Track, health_of
 from tacita.runtime.precision import ErrorsByName
 from tacita.runtime.recovery import widened
 from tacita.runtime.silence import Pulse, Watch
+from tacita.runtime.step_check import StepCheck
 from tacita.runtime.summary import Summariser
+from tacita.system import halving
 from tacita.system.compiled import compile_model
+from tacita.system.discrete import DiscreteSystem
 from tacita.system.gap import Gap, Readings
 from tacita.system.system import LOG_DENSITY, System
 from tacita.system.timeline import Inputs, Timeline
@@ -72,7 +76,8 @@ class Step(NamedTuple):
 
 def system_of(model: Model) -> System:
     if model.system is None:
-        return compile_model(model)
+        system = compile_model(model)
+        return DiscreteSystem(system) if any(system.program.structure.discrete) else system
     from tacita.system.adapter import load_system
 
     return load_system(model)
@@ -80,12 +85,13 @@ def system_of(model: Model) -> System:
 
 class Engine:
     def __init__(self, model: Model, settings: Settings) -> None:
+        check_features(model, settings)
         self.model, self.settings, self.system = model, settings, system_of(model)
         self.method = named(METHODS[settings.method], Setup(model, self.system, settings))
         self.timeline, self.monitor = Timeline(model), Monitor(model, self.system.linear_gaussian)
         self.summarise, self._watch = Summariser(model, self.system, settings.particles), Watch(model)
         self.is_default = (settings.method, settings.solver) == (Settings().method, Settings().solver)
-        self.errors = ErrorsByName(model, self.system)
+        self.errors, self.step_check = ErrorsByName(model, self.system), StepCheck(model, self.system)
         self._root_key = root_key(settings.seed)
         self._small = max(settings.particles, self.system.size) * self.system.size <= _TOO_SMALL_FOR_THREADS
         self._affordable = -1
@@ -164,8 +170,15 @@ class Engine:
     @np.errstate(all="ignore")
     def _advance(self, state: State, observation: Observation) -> Step:
         clock, gap, inputs = self.gap_to(state, observation)
-        keys, warnings = keys_for(self._root_key, state.taken), list(state.notices)
+        keys, coarse = keys_for(self._root_key, state.taken), [n for n in state.notices if n.code == "coarse_step"]
+        warnings = [notice for notice in state.notices if notice not in coarse]
         readings = self.timeline.readings(observation, warnings)
+        if halving.is_stiff(self.system) and not self.excess(gap.steps):
+            gap, enough = halving.resolved(self.system, gap, even_points(state.belief, halving.PATHS, next(keys)), next(keys))
+            warnings += [] if enough else [notices.unresolved()]
+        leads, gap = gap.leads, gap.legs[-1]
+        for lead in leads:
+            state = self._across(state, lead, keys, warnings)
         if self.excess(gap.steps):
             state, gap = self._near_end(state, gap, keys, warnings)
         outcome, tracks = self._filtered(state, gap, readings, keys, warnings)
@@ -184,10 +197,14 @@ class Engine:
         summary = self.summarise(belief, gap, next(keys), warnings)
         if resets := self.timeline.resets(observation):
             belief = belief.changed((), resets)
+        belief = renewed(belief, self.timeline.renewals(gap), next(keys))
+        if not left_model:
+            coarse = self.step_check(state.belief, gap, summary.std, state.taken, coarse, next(keys))
+        warnings += coarse
         total = state.total_log_likelihood + (log_likelihood := float(outcome.log_likelihood))
         shares = self._sampling_shares(outcome.ess) if outcome.error is None else outcome.error
         state = State(
-            belief, inputs, tracks, pulses, clock, observation.time, state.taken + 1, False, total, (), shares
+            belief, inputs, tracks, pulses, clock, observation.time, state.taken + 1, False, total, tuple(coarse), shares
         )
         sensors = self.model.sensors
         estimate = Estimate(
@@ -206,7 +223,14 @@ class Engine:
             error=self.errors(shares, summary.std),
             drawn=self.settings.particles if outcome.drawn is None else int(outcome.drawn),
         )
-        return Step(state, estimate, gap, posterior, left_model)
+        return Step(state, estimate, Gap.of_legs([*leads, gap]), posterior, left_model)
+
+    def _across(self, state: State, lead: Gap, keys: Keys, warnings: list[Notice]) -> State:
+        if self.excess(lead.steps):
+            state, lead = self._near_end(state, lead, keys, warnings)
+        if (outcome := self._attempt(state.belief, lead, Readings.none(len(self.model.sensors)), keys)) is None:
+            warnings.append(notices.diverged())
+        return state._replace(belief=(outcome or self._standing_still(state, lead, keys)).belief, from_prior=False)
 
     def _near_end(self, state: State, gap: Gap, keys: Keys, warnings: list[Notice]) -> tuple[State, Gap]:
         """Cross most of a gap that is too long to integrate, and give what is left of it."""
@@ -271,8 +295,8 @@ class Engine:
     def _without_culprits(
         self, belief: Held, gap: Gap, readings: Readings, keys: Keys, warnings: list[Notice]
     ) -> tuple[Outcome | None, Readings]:
-        nothing = readings.without(readings.present)
-        predicted = self._attempt(belief, gap, nothing, keys) if readings.present else None
+        nothing = Readings.none(len(self.model.sensors))
+        predicted = self._attempt(belief, gap, nothing, keys) if readings.present or readings.scans else None
         if predicted is None:
             warnings.append(notices.diverged())
             return None, nothing
@@ -283,7 +307,7 @@ class Engine:
             at_start = gap.from_prior and not gap.steps and counting.issuperset(names)
             warnings.append((notices.nothing_counted if at_start else notices.impossible)(names))
             rest = readings.without(culprits)
-            if rest.present and (outcome := self._attempt(belief, gap, rest, keys)):
+            if (rest.present or rest.scans) and (outcome := self._attempt(belief, gap, rest, keys)):
                 return outcome, rest
             if at_start and not rest.present:
                 return predicted, nothing

@@ -109,8 +109,8 @@ def outline(model: Model) -> dict[str, Any]:
     """What gives the saved numbers their meaning."""
     learned = [f"{item.name} ({_scale(item, model)})" for item in learned_parameters(model)]
     return {
-        "unknowns": [state.name for state in model.states] + learned,
-        "inputs": [f"{item.name} (total)" if item.between == "total" else item.name for item in model.inputs],
+        "unknowns": [state.name for state in model.all_states] + learned,
+        "inputs": [f"{item.name} (total)" if item.between == "total" else item.name for item in model.all_inputs],
         "sensors": [sensor.name for sensor in model.sensors],
         "equations": model.equations_digest,
     }

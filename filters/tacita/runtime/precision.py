@@ -13,6 +13,7 @@ class ErrorsByName:
     """An output takes the largest share among the unknowns that it reads, or among all where that is not known."""
 
     def __init__(self, model: Model, system: System) -> None:
+        self._hidden = slice(len(model.states), len(model.all_states))
         if model.outputs and isinstance(system, CompiledSystem):
             structure = system.program.structure
             self.read = [tuple(usage(structure, [tree]).indices("x")) for tree in structure.reported[system.size :]]
@@ -24,4 +25,5 @@ class ErrorsByName:
         each: list[float] = shares.tolist()
         for rows in self.read:
             each.append(max(map(each.__getitem__, rows), default=0.0))
+        del each[self._hidden]
         return {name: share * spread for (name, spread), share in zip(std.items(), each, strict=True)}

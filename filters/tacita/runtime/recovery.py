@@ -37,7 +37,7 @@ def widened(
         residuals, _, slopes = system.sensor_slopes(gap, readings, belief.mean)
         sensors = [innovation.sensor for innovation in lost]
         added = np.nan_to_num(np.abs(residuals[sensors, None] / slopes[sensors]), posinf=0).max(axis=0)
-    states = len(model.states)
+    states = len(model.all_states)
     if states < system.size:
         # A learned parameter knows no less than it did before any reading.
         prior = gap.part(0, 0)

@@ -16,7 +16,7 @@ from tacita.base.times import Moment
 from tacita.belief.product import Held
 from tacita.data.clock import Clock
 from tacita.data.columns import ColumnLayout
-from tacita.data.observation import Censored, Observation
+from tacita.data.observation import Candidates, Censored, Observation
 from tacita.jit.draws import Keys, keys_for, root_key
 from tacita.jit.engine import Array
 from tacita.methods.kalman_step import kalman_step
@@ -29,6 +29,7 @@ from tacita.runtime.ordinary.layout import DATES, NUMBERS, ONE_ROW, TAKEN
 from tacita.runtime.ordinary.plan import Plan
 from tacita.system.compiled import CompiledSystem
 from tacita.system.gap import Gap
+from tacita.system.halving import is_stiff
 from tacita.system.timeline import Inputs
 
 Chances: TypeAlias = Callable[[Held, Gap, Inputs, Keys], dict[str, float]]
@@ -158,7 +159,8 @@ class Runner:
 
     def _is_surely_hard(self, state: State, observation: Observation) -> bool:
         """Spares the attempt for a filter whose every row is hard."""
-        return Censored in map(type, observation.values.values()) or any(map(is_past_clearing, state.tracks))
+        kinds = set(map(type, observation.values.values()))
+        return Censored in kinds or Candidates in kinds or any(map(is_past_clearing, state.tracks))
 
     def _compiled(self, carried: Carried, observation: Observation, bare: bool = False) -> Taken | None:
         if (record := carried.record) is None:
@@ -188,7 +190,7 @@ class Runner:
 def _stepper(engine: Engine) -> Stepper | None:
     """Where the default method is the Kalman filter in closed form, it has that filter's step."""
     system = engine.system
-    if not isinstance(system, CompiledSystem):
+    if not isinstance(system, CompiledSystem) or is_stiff(system):
         return None
     if engine.is_default and engine.settings.shortcut and system.linear_gaussian and not engine.summarise.angles:
         return kalman_step(system)

@@ -38,17 +38,22 @@ class Summariser:
     def __init__(self, model: Model, system: System, particles: int) -> None:
         self._system = system
         learned = learned_parameters(model)
+        states = len(model.all_states)
         self.unknowns = (*(state.name for state in model.states), *(parameter.name for parameter in learned))
         self.names = (*self.unknowns, *model.outputs)
+        self._all_names = (*(state.name for state in model.all_states), *self.names[len(model.states) :])
+        self.shown = np.delete(np.arange(len(self._all_names)), range(len(model.states), states))
+        """The rows of `System.report` that have `names`."""
         self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
-        self._plain_rows = [True] * len(model.states) + [item.prior.kind == "normal" for item in learned]
+        self._plain_rows = [True] * states + [item.prior.kind == "normal" for item in learned]
         self._plain = all(self._plain_rows) and not model.outputs
         self._exact_rows = np.setdiff1d(
             np.flatnonzero(self._plain_rows), np.array([row for row, _ in self.angles], int)
         )
         self._bounded = any(state.min is not None or state.max is not None for state in model.states)
-        self._learned = [row for row in range(len(model.states), system.size) if system.uncertain_start[row]]
-        self._draws = max(particles, _LEAST_DRAWS, 2 * len(self.unknowns) + 2)
+        self._learned = [row for row in range(states, system.size) if system.uncertain_start[row]]
+        self._modes = sum(len(mode.values) for mode in model.modes)
+        self._draws = max(particles, _LEAST_DRAWS, 2 * system.size + 2)
 
     def __call__(self, belief: Held, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
         if isinstance(belief, Gaussian | Cloud):
@@ -59,11 +64,11 @@ class Summariser:
 
     def _of_mixture(self, belief: Mixture | Product, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
         """Means and variances are exact where an unknown is reported as it is held, and come from points elsewhere."""
-        cloud, size = belief.cloud(_POINTS_PER_DRAW * self._draws, key), len(self.unknowns)
+        cloud, size = belief.cloud(_POINTS_PER_DRAW * self._draws, key), self._system.size
         if self._bounded:
             cloud = Cloud(self._system.run(gap.at_end(), cloud.particles, key), cloud.weights)
         cloud = cloud.unwrapped(self.angles)
-        if names := [self.names[row] for row in self._learned if not belief.covariance[row, row]]:
+        if names := [self._all_names[row] for row in self._learned if not belief.covariance[row, row]]:
             warnings.append(notices.collapsed(names))
         values = self.defined(self._system.report(gap, cloud.particles), cloud.weights, warnings)
         levels, exact = quantiles(values, cloud.weights), self._exact_rows
@@ -87,7 +92,7 @@ class Summariser:
             return self._named(belief.mean, variances, _normal_quantiles(belief.mean, variances), covariance)
         cloud = belief.cloud(self._draws, key)
         if self._learned and (
-            names := [self.names[row] for row in self._learned if not cloud.moments.covariance[row, row]]
+            names := [self._all_names[row] for row in self._learned if not cloud.moments.covariance[row, row]]
         ):
             warnings.append(notices.collapsed(names))
         if self._plain:
@@ -95,7 +100,7 @@ class Summariser:
             return self._named(mean, covariance.diagonal(), quantiles(cloud.particles, cloud.weights), covariance)
         values, size = (
             self.defined(self._system.report(gap, cloud.particles), cloud.weights, warnings),
-            len(self.unknowns),
+            self._system.size,
         )
         covariance = (cloud if all(self._plain_rows) else Cloud(values[:size], cloud.weights)).moments.covariance
         (mean, variances), levels = spreads(values, cloud.weights), quantiles(values, cloud.weights)
@@ -112,13 +117,17 @@ class Summariser:
         if np.vdot(values, values) < _LARGEST**2:
             return values
         usable = np.abs(values) < _LARGEST
-        if names := [name for name, share in zip(self.names, ~usable @ weights, strict=True) if share > 1e-3]:
+        if names := [name for name, share in zip(self.names, (~usable @ weights)[self.shown], strict=True) if share > 1e-3]:
             warnings.append(notices.undefined(names))
         means = np.nan_to_num(spreads(np.where(usable, values, np.nan), weights)[0])
         return np.where(usable, values, means[:, None])
 
     def _named(self, mean: Array, variances: Array, levels: Array, covariance: Array) -> Summary:
+        if len(self.shown) < len(mean):
+            rows, unknowns = self.shown, self.shown[: len(self.unknowns)]
+            mean, variances, levels, covariance = mean[rows], variances[rows], levels[rows], covariance[unknowns][:, unknowns]
         names, means, spans = self.names, mean.tolist(), levels.tolist()
+        means[: self._modes] = [min(max(chance, 0.0), 1.0) for chance in means[: self._modes]]
         for row, period in self.angles:
             means[row], *spans[row] = (reported_angle(angle, period) for angle in (means[row], *spans[row]))
         return Summary(

@@ -85,7 +85,7 @@ class Variants:
             document = read_document(model.source, model.file, model.limits)
             document.data["parameters"][name] = {"mean": value, "std": 1}
             try:
-                self._shaping[name] = not build_model(document, model.name, model.limits)
+                self._shaping[name] = build_model(document, model.name, model.limits).draws != model.draws
             except ModelError:
                 self._shaping[name] = True
         return self._shaping.get(name, False)
@@ -93,10 +93,10 @@ class Variants:
     def _group(self, model: Model, structure: Structure) -> int:
         if (shape := _shape(model, structure)) not in self._shapes:
             runner, base = self._runner_for(model), self.groups[0]
-            if runner.layout != base.layout or runner.columns.inputs != base.columns.inputs:
+            if runner.layout != base.layout or runner.columns.inputs != base.columns.inputs or runner.heads.length != base.heads.length:
                 raise model.error(
                     "parameters",
-                    "these values give the model other states, sensors or outputs, but a fleet's members share theirs; "
+                    "these values give the model other states, lags, sensors or outputs, but a fleet's members share theirs; "
                     "make a fleet for each size",
                 )
             self._shapes[shape], self.bounds = len(self.groups), min(self.bounds, Bounds.of(runner.engine))

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from tacita.system.structure import LEAVES, Structure, Tree
+from tacita.system.structure import LEAVES, Ramps, Structure, Tree
 
 CONSTANT, LINEAR, NONLINEAR = 0, 1, 2
 _ADDITIVE = frozenset({"add", "sub", "neg", "sum", "radians", "degrees"})
-_CHEAP = _ADDITIVE | {"mul", "lt", "le", "gt", "ge", "eq", "ne", "and", "or", "not", "if", "abs", "min", "max"}
+_CHEAP = _ADDITIVE | {"mul", "lt", "le", "gt", "ge", "eq", "ne", "and", "or", "not", "if", "abs", "min", "max", "floor"}
 
 
 def branches(tree: Tree) -> tuple[Tree, ...]:
@@ -69,7 +69,8 @@ def usage(structure: Structure, trees: Iterable[Tree | None]) -> Usage:
 
 def _operations(structure: Structure, tree: Tree) -> int:
     if tree[0] == "table":
-        return 6 * len(structure.tables[tree[1]][0])
+        table = structure.tables[tree[1]]
+        return 6 * len(table.x) if isinstance(table, Ramps) else sum(40 + 10 * axis.depth for axis in table)
     if tree[0] in _CHEAP:
         return max(1, len(tree) - 2)
     return 4 if tree[0] in ("div", "sqrt") or (tree[0] == "pow" and tree[2][0] == "number") else 30
@@ -78,19 +79,33 @@ def _operations(structure: Structure, tree: Tree) -> int:
 def stepping_trees(structure: Structure, index: int | None = None) -> list[Tree | None]:
     """Everything that one step evaluates, for one unknown or for all."""
     unknowns = structure.unknowns if index is None else [structure.unknowns[index]]
-    return [tree for u in unknowns for tree in (u.change, u.low, u.high, *(g for _, g in u.noise))]
+    return [tree for u in unknowns for tree in (u.change, u.follows, u.low, u.high, *(g for _, g in u.noise))]
 
 
 def sensing_trees(structure: Structure, index: int | None = None) -> list[Tree | None]:
     sensors = structure.sensors if index is None else [structure.sensors[index]]
-    return [tree for sensor in sensors for tree in (sensor.value, sensor.std, sensor.shape)]
+    pairs = (tree for group in structure.correlated if index in (None, *group.sensors) for tree in group.pairs)
+    return [*(tree for sensor in sensors for tree in (sensor.value, sensor.std, sensor.shape)), *pairs]
+
+
+def varies_given_modes(structure: Structure) -> Callable[[Tree], bool]:
+    """Picks the leaves that are still random once the modes are known."""
+    first = structure.discrete.indicators
+    return lambda leaf: leaf[0] == "w" or (leaf[0] in ("x", "draw") and leaf[1] >= first)
 
 
 def is_linear_gaussian(structure: Structure) -> bool:
     """Whether the posterior is exactly Gaussian in the unknowns."""
-    degree = Degrees(structure, lambda leaf: leaf[0] in ("x", "draw"))
+    return not any(structure.discrete) and is_linear_given_modes(structure)
+
+
+def is_linear_given_modes(structure: Structure) -> bool:
+    """Whether it would be, if all that is discrete were known."""
+    degree = Degrees(structure, varies_given_modes(structure))
+    if any(degree(tree) for group in structure.correlated for tree in group.pairs):
+        return False
     return all(
-        max(degree(u.initial), degree(u.change)) <= LINEAR
+        max(degree(u.initial), degree(u.change), degree(u.follows or u.change)) <= LINEAR
         and u.low is u.high is None
         and not any(degree(g) for _, g in u.noise)
         for u in structure.unknowns
@@ -105,8 +120,9 @@ def is_linear_gaussian(structure: Structure) -> bool:
 
 def obstacle_to_exact(structure: Structure, varying_context: frozenset[int]) -> tuple[int, str, str] | None:
     """Why a gap cannot be taken in one exact step: the unknown, its key and the reason."""
-    in_state = Degrees(structure, lambda leaf: leaf[0] == "x")
-    in_both = Degrees(structure, lambda leaf: leaf[0] == "x" or (leaf[0] == "context" and leaf[1] in varying_context))
+    is_state = varies_given_modes(structure)
+    in_state = Degrees(structure, is_state)
+    in_both = Degrees(structure, lambda leaf: is_state(leaf) or (leaf[0] == "context" and leaf[1] in varying_context))
     for index, unknown in enumerate(structure.unknowns):
         if in_state(unknown.change) == NONLINEAR:
             return index, "drift", "the drift is not linear in the states and learned parameters"
@@ -114,13 +130,25 @@ def obstacle_to_exact(structure: Structure, varying_context: frozenset[int]) -> 
             return index, "drift", "the drift's coefficients change within a gap"
         if any(in_both(g) for _, g in unknown.noise):
             return index, "noise", "the noise is not constant"
+    steady = {("x", row) for row, u in enumerate(structure.unknowns) if row >= structure.states and not u.noise}
+    moving = {("context", index) for index in varying_context}
+    in_time = Degrees(structure, lambda leaf: leaf in moving or (is_state(leaf) and leaf not in steady))
+    for jump in structure.discrete.jumps:
+        if in_time(jump.rate):
+            return jump.row, "jumps.rate", "the rate changes within a gap"
+    first = 0
+    for mode in structure.discrete.modes:
+        if any(in_time(rate) for _, _, rate in mode.switches):
+            return first, "switch", "a rate changes within a gap"
+        first += len(mode.initial)
     return None
 
 
 def reached_by_noise(structure: Structure) -> tuple[int, ...]:
     """The unknowns that have noise, or are driven by one that has."""
-    uses = [usage(structure, [unknown.change]).indices("x") for unknown in structure.unknowns]
-    reached = {index for index, unknown in enumerate(structure.unknowns) if unknown.noise}
+    usages = [usage(structure, [unknown.change, unknown.follows]) for unknown in structure.unknowns]
+    uses = [used.indices("x") for used in usages]
+    reached = {index for index, unknown in enumerate(structure.unknowns) if unknown.noise or usages[index].indices("w")}
     while more := {index for index, used in enumerate(uses) if index not in reached and used & reached}:
         reached |= more
     return tuple(sorted(reached))
@@ -128,11 +156,11 @@ def reached_by_noise(structure: Structure) -> tuple[int, ...]:
 
 def linear_unknowns(structure: Structure) -> frozenset[int]:
     """Those that, after any number of steps, are linear in the start and the noise."""
-    degree, unknowns = Degrees(structure, lambda leaf: leaf[0] == "x"), structure.unknowns
+    degree, unknowns = Degrees(structure, lambda leaf: leaf[0] in ("x", "w")), structure.unknowns
     linear = {
-        index: usage(structure, [u.change]).indices("x")
+        index: usage(structure, [u.change, u.follows]).indices("x")
         for index, u in enumerate(unknowns)
-        if degree(u.change) <= LINEAR and u.low is u.high is None and not any(degree(g) for _, g in u.noise)
+        if degree(u.follows or u.change) <= LINEAR and u.low is u.high is None and not any(degree(g) for _, g in u.noise)
     }
     while spoilt := [index for index, used in linear.items() if not used <= linear.keys()]:
         for index in spoilt:

@@ -15,7 +15,7 @@ from tacita.system import analysis, transition
 from tacita.system.gap import Gap, Readings
 from tacita.system.structure import FIRST_INPUT, Structure, learned_parameters, structure_of
 
-_STAGES = {"rk4": 4, "klauder-petersen": 2, "exponential": 3}
+_STAGES = {"rk4": 4, "klauder-petersen": 2, "exponential": 3, "stiff": 12}
 _DRAW_WORK = 20
 NO_STEP = "give `integrator: {step: …}`, a time step that is short beside the model's fastest change"
 
@@ -71,19 +71,21 @@ _program_of = functools.lru_cache(maxsize=256)(Program)
 def compile_model(model: Model) -> "CompiledSystem":
     structure, constants = structure_of(model)
     if structure.scheme != "exact":
-        return CompiledSystem(_program_of(structure), np.array(constants))
+        return CompiledSystem(_program_of(structure), np.array(constants), model.tables)
     ramps = (index for index, item in enumerate(model.inputs, FIRST_INPUT) if item.between == "linear")
     if obstacle := analysis.obstacle_to_exact(structure, frozenset([*range(FIRST_INPUT), *ramps])):
         index, key, reason = obstacle
-        places = [f"states.{state.name.partition('[')[0]}" for state in model.states]
+        places = [f"modes.{mode.name}" for mode in model.modes for _ in mode.values]
+        places += [f"states.{state.name.partition('[')[0]}" for state in model.all_states[len(places) :]]
         places += [f"parameters.{parameter.name}" for parameter in learned_parameters(model)]
         raise model.error(f"{places[index]}.{key}", f"{reason}, so the scheme `exact` does not apply; {NO_STEP}")
-    return ExactSystem(_program_of(structure), np.array(constants))
+    return ExactSystem(_program_of(structure), np.array(constants), model.tables)
 
 
 class CompiledSystem:
-    def __init__(self, program: Program, constants: Array) -> None:
-        self.program, self.constants = program, constants
+    def __init__(self, program: Program, constants: Array, tables: object = None) -> None:
+        # The constants hold addresses in the tables, which must live as long.
+        self.program, self.constants, self.tables = program, constants, tables
         self.size, self.noises, self.step_work = program.size, program.noises, program.step_work
         self.linear_gaussian, self.uncertain_start = program.linear_gaussian, program.uncertain_start
         self.sensors = len(program.structure.sensors)
@@ -137,6 +139,20 @@ class CompiledSystem:
             return x
         return self._each(self.program.kernel("report"), (len(self.program.structure.reported),), x, gap.values)
 
+    def values(self, what: str, gap: Gap, x: Array, index: int = 0) -> Array:
+        """The values of `Discrete.trees`, or of the `correlations` of the group whose first sensor is `index`.
+
+        For the arguments of the sampled `draw` number `index`, `x` has the step's noise below it.
+        """
+        structure = self.program.structure
+        if what == "correlations":
+            rows = next(len(group.pairs) for group in structure.correlated if group.sensors[0] == index)
+        else:
+            rows = len(structure.discrete.draws[index].arguments if what == "draw" else structure.discrete.trees(what))
+        out = np.empty((rows, x.shape[1]))
+        self.program.kernel("values", what, index)((self.constants, gap.values, x, out), x.shape[1])
+        return out
+
     def origin_slope(self, gap: Gap, v: Array) -> tuple[Array, Array]:
         x, slope = np.empty(self.size), np.empty((self.size, self.size))
         self.program.kernel("origin_slope")((self.constants, gap.values, v, x, slope))
@@ -162,19 +178,32 @@ class ExactSystem(CompiledSystem):
     """Linear drift: any gap is one step, x ← Φ x + c + L w, which BLAS takes for a model of any size."""
 
     _last: tuple[tuple[object, ...], Array, Array] | None = None
+    modes: Array | None = None
+    """The 1 or 0 of each value, if the model has modes. They are taken to hold for all particles."""
 
     @cached_property
     def _noise_places(self) -> tuple[list[int], list[int]]:
         places = [(row, motion) for row, u in enumerate(self.program.structure.unknowns) for motion, _ in u.noise]
         return [row for row, _ in places], [motion for _, motion in places]
 
+    def coefficients(self, gap: Gap) -> tuple[Array, Array]:
+        """What that kernel gives."""
+        size, point = self.size, self.uncertain_start
+        values, A = np.empty(2 * size + len(self._noise_places[0])), np.empty((size, size))
+        if self.modes is not None:
+            point = np.concatenate([self.modes, point[len(self.modes) :]])
+        self.program.kernel("coefficients")((self.constants, gap.values, point, values, A))
+        if self.modes is not None:
+            A[:, : len(self.modes)] = 0.0
+        return values, A
+
     def prepare(self, gap: Gap) -> None:
+        for lead in gap.leads:
+            self.prepare(lead)
         if not gap.steps:
             gap.transition = np.zeros((self.size, self.size + 1 + self.noises))
             return
-        size = self.size
-        values, A = np.empty(2 * size + len(self._noise_places[0])), np.empty((size, size))
-        self.program.kernel("coefficients")((self.constants, gap.values, self.uncertain_start, values, A))
+        size, (values, A) = self.size, self.coefficients(gap)
         key, last = (gap.dt, A.tobytes(), values[2 * size :].tobytes()), self._last
         if last is None or last[0] != key:
             last = self._last = (key, *self._solved(A, values[2 * size :], gap.dt))

@@ -159,6 +159,33 @@ def _negative_binomial_tail(limit: SX, side: SX, s: Sensor, external: External) 
     return Tail(log_probability, ca.if_else(k < 1, -math.inf, log_slope))
 
 
+def _trials_and_chance(s: Sensor) -> tuple[SX, SX]:
+    return ca.floor(ca.fmax(s.shape, 0) + 0.5), ca.fmin(ca.fmax(s.value, 0), 1)
+
+
+def _binomial(y: SX, s: Sensor) -> Fit:
+    n, p = _trials_and_chance(s)
+    failures = ca.fmax(n - y, 0)
+
+    def varying(chance: SX) -> SX:
+        return _times_log(y, chance) + _times_log(failures, 1 - chance)
+
+    ways = log_gamma(n + 1) - log_gamma(y + 1) - log_gamma(failures + 1)
+    log_density = ca.if_else(y > n, -math.inf, ways + varying(p))
+    deviance = ca.if_else(y > n, math.inf, 2 * (varying(y / ca.fmax(n, 1)) - varying(p)))
+    # The mean keeps the slope in the trials that rounding takes away, so that a guide can move them.
+    return _counts(y, s._replace(value=ca.fmax(s.shape, 0) * p), log_density, n * p * (1 - p), deviance)
+
+
+def _binomial_tail(limit: SX, side: SX, s: Sensor, external: External) -> Tail:
+    k, (n, p) = _first_count_above(limit, side), _trials_and_chance(s)
+    at_least = ca.if_else(k > n, 0, external("betainc", k, n - k + 1, p))
+    fewer = ca.if_else(k > n, 1, external("betainc", n - k + 1, k, 1 - p))
+    log_slope = _binomial(k - 1, s._replace(shape=n - 1)).log_density + ca.log(n)
+    log_probability = _log_count_tail(k, side, at_least, fewer, lambda y: _binomial(y, s).log_density)
+    return Tail(log_probability, ca.if_else(k < 1, -math.inf, log_slope))
+
+
 @dataclass(frozen=True)
 class Distribution:
     fit: Callable[[SX, Sensor], Fit]
@@ -171,6 +198,7 @@ DISTRIBUTIONS = {
     "student-t": Distribution(_student, _student_tail),
     "poisson": Distribution(_poisson, _poisson_tail),
     "negative-binomial": Distribution(_negative_binomial, _negative_binomial_tail),
+    "binomial": Distribution(_binomial, _binomial_tail),
 }
 """`tacita.system.readings` draws from each."""
 

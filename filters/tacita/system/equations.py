@@ -8,9 +8,13 @@ import casadi as ca
 from tacita.jit.tape import SX
 from tacita.system import analysis, distributions
 from tacita.system.distributions import DISTRIBUTIONS, Fit
-from tacita.system.functions import FUNCTIONS, clipped, lookup
+from tacita.system.functions import FUNCTIONS, clipped, looked_up, lookup
 from tacita.system.schemes import SCHEMES
-from tacita.system.structure import Structure, Tree
+from tacita.system.special import wrapped
+from tacita.system.structure import Correlated, Ramps, Structure, Tree
+
+_ROUNDING = 1e-4
+"""A time that falls short of a whole number of steps by less than this share of one has reached it."""
 
 
 def column(entries: Sequence[SX]) -> SX:
@@ -34,14 +38,25 @@ class Equations:
         self._contexts = ca.reshape(self.gap[2:], structure.context, 3)
         self._kinked = "if" in analysis.usage(structure, _all_trees(structure)).functions
 
-    def scope(self, x: SX, context: SX, draws: SX = None) -> Callable[[Tree], SX]:
-        """The value of any tree at this state and context."""
-        leaves = {"x": x, "context": context, "constant": self.constants, "draw": draws}
+    def scope(self, x: SX, context: SX, draws: SX = None, since: SX = 0) -> Callable[[Tree], SX]:
+        """The value of any tree at this state and context, which lies `since` after the start of a step."""
+        leaves = {"x": x, "context": context, "constant": self.constants, "draw": draws, "w": self.w}
+        if self.structure.phase:
+            leaves["phase"] = self._steps_taken(context) - self._whole_steps(context, since)
         values = {kind: vector.elements() for kind, vector in leaves.items() if vector is not None}
         values["definition"] = []
         for tree in self.structure.definitions:
             values["definition"].append(_evaluate(tree, values, self.structure))
         return lambda tree: _evaluate(tree, values, self.structure)
+
+    def _steps_taken(self, context: SX, since: SX = 0) -> SX:
+        """In units of `integrator.step`, from the start of the model."""
+        assert self.structure.phase is not None
+        (_, start), (_, inverse) = self.structure.phase
+        return (context[0] - since - context[start]) * self.constants[inverse]
+
+    def _whole_steps(self, context: SX, since: SX = 0) -> SX:
+        return ca.floor(self._steps_taken(context, since) + _ROUNDING)
 
     def context(self, fraction: float) -> SX:
         """At a fraction of the way through the current step."""
@@ -82,7 +97,7 @@ class Equations:
     def change(self, x: SX, fraction: float) -> SX:
         """The drift. A stage of a scheme may overshoot a bound, beyond which the drift need not exist."""
         context = self.context(fraction)
-        value = self.scope(self._bounded(x, context) if fraction else x, context)
+        value = self.scope(self._bounded(x, context) if fraction else x, context, since=fraction * self.gap[1])
         return column([value(unknown.change) for unknown in self.structure.unknowns])
 
     @cached_property
@@ -107,7 +122,20 @@ class Equations:
             moved = self.change(self.x, 0) + self.diffusion @ self.w
         else:
             moved = SCHEMES[scheme](self.change, self.x, dt, (self.diffusion * ca.sqrt(dt)) @ self.w)
-        return self._bounded(moved, self.context(1))
+        return self._followed(self._bounded(moved, self.context(1)))
+
+    def _followed(self, moved: SX) -> SX:
+        """If this step passes a whole number of steps from the start, each follower takes on what it then saw."""
+        if not self.structure.phase:
+            return moved
+        first, last = self.context(0), self.context(1)
+        before, after, whole = self.scope(self.x, first), self.scope(moved, last, since=self.gap[1]), self._whole_steps(last)
+        passes, began = whole > self._whole_steps(first), self._steps_taken(first)
+        share, rows = (whole - began) / (self._steps_taken(last) - began), moved.elements()
+        for row, unknown in enumerate(self.structure.unknowns):
+            if tree := unknown.follows:
+                rows[row] = ca.if_else(passes, before(tree) + share * (after(tree) - before(tree)), rows[row])
+        return column(rows)
 
     def jacobian(self, f: SX, x: SX) -> SX:
         # In reverse mode a NaN in the branch of an `if` that is not taken would leak into the result.
@@ -129,10 +157,12 @@ class Equations:
 
     @cached_property
     def fits(self) -> list[Fit]:
-        fits = []
-        for index, (sensor, described) in enumerate(zip(self.sensors, self.structure.sensors, strict=True)):
-            y, std, side = self.readings[index, :].elements()
-            sensor = sensor._replace(std=ca.if_else(std > 0, std, sensor.std))
+        fits, stds = [], self.readings[:, 1].elements()
+        sensors = [s._replace(std=ca.if_else(std > 0, std, s.std)) for s, std in zip(self.sensors, stds, strict=True)]
+        for group in self.structure.correlated:
+            self._condition(sensors, group)
+        for index, (sensor, described) in enumerate(zip(sensors, self.structure.sensors, strict=True)):
+            y, _, side = self.readings[index, :].elements()
             distribution = DISTRIBUTIONS[described.distribution]
             fit = distribution.fit(y, sensor)
             if self._censored:
@@ -141,6 +171,23 @@ class Equations:
                 )
             fits.append(fit)
         return fits
+
+    def _condition(self, sensors: list[distributions.Sensor], group: Correlated) -> None:
+        """Make each sensor of the group what it is given the readings of those before it, by Cholesky's method.
+
+        The readings are then independent, as every method takes them to be. One that is missing correlates with none.
+        """
+        pairs, rows, scores = map(self.at_end(), group.pairs), list[list[SX]](), list[SX]()
+        for index in group.sensors:
+            row: list[SX] = []
+            for earlier, above in zip(group.sensors, rows, strict=False):
+                correlation = self.if_read(index, self.if_read(earlier, next(pairs)))
+                row.append((correlation - sum(a * b for a, b in zip(row, above, strict=False))) / above[-1])
+            own, sensor = ca.sqrt(1 - sum(entry**2 for entry in row)), sensors[index]
+            value = sensor.value + sensor.std * sum(a * b for a, b in zip(row, scores, strict=True))
+            sensors[index] = sensor = sensor._replace(value=value, std=sensor.std * own)
+            scores.append(self.if_read(index, wrapped(self.readings[index, 0] - value, sensor.period) / sensor.std))
+            rows.append([*row, own])
 
     def _external(self, name: str, *arguments: SX) -> SX:
         self.externals.append((name, column(arguments), ca.SX.sym(name)))
@@ -187,5 +234,6 @@ def _evaluate(tree: Tree, leaves: dict[str, list[SX]], structure: Structure) -> 
         return leaves[function][tree[1]]
     arguments = [_evaluate(branch, leaves, structure) for branch in analysis.branches(tree)]
     if function == "table":
-        return lookup(*structure.tables[tree[1]], *arguments)
+        table = structure.tables[tree[1]]
+        return lookup(table.x, table.y, *arguments) if isinstance(table, Ramps) else looked_up(table, *arguments)
     return FUNCTIONS[function](*arguments)

@@ -5,13 +5,15 @@ bound of 0, `hypot` at the origin), the function is given the derivative 0 there
 """
 
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Callable, Sequence
 
 import casadi as ca
 
-from tacita.jit.tape import SX
+from tacita.jit.tape import SX, entry
+from tacita.model.table import HIGH, LOW, POINTS, SCALE, Axis
 from tacita.system import special
 
 
@@ -46,6 +48,33 @@ def lookup(knots: Sequence[float], heights: Sequence[float], x: SX) -> SX:
     return total
 
 
+def looked_up(axes: Sequence[Axis], address: SX, *arguments: SX) -> SX:
+    """The same, or bilinear, in a packed `Table`. It reads only the points about the arguments."""
+    starts = itertools.accumulate((axis.length for axis in axes), initial=0)
+    cells = [_cell(address, next(starts), axis, at) for axis, at in zip(axes, arguments, strict=True)]
+
+    def along(first: SX, number: int) -> SX:
+        if number == len(axes):
+            return entry(address, first)
+        (cell, share), stride = cells[number], math.prod(axis.points for axis in axes[number + 1 :])
+        left, right = (along(first + (cell + side) * stride, number + 1) for side in (0, 1))
+        return left + share * (right - left)
+
+    return along(next(starts), 0)
+
+
+def _cell(address: SX, start: int, axis: Axis, at: SX) -> tuple[SX, SX]:
+    """The last point that is not beyond `at`, short of the end, and the share of the way to the next."""
+    low, high, scale = (entry(address, start + place) for place in (LOW, HIGH, SCALE))
+    at, points = clipped(at, low, high), start + POINTS
+    cell = entry(address, points + axis.points + ca.fmin(ca.floor((at - low) * scale), axis.buckets - 1))
+    for power in reversed(range(axis.depth)):
+        further = ca.fmin(cell + 2**power, axis.points - 2)
+        cell = ca.if_else(entry(address, points + further) <= at, further, cell)
+    left, right = entry(address, points + cell), entry(address, points + cell + 1)
+    return cell, (at - left) / (right - left)
+
+
 FUNCTIONS: dict[str, Callable[..., SX]] = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "lt", "le", "gt", "ge", "eq", "ne")},
     **{name: getattr(ca, name) for name in ("exp", "log", "sign", "sin", "cos", "tan", "asin", "acos", "atan")},
@@ -62,6 +91,10 @@ FUNCTIONS: dict[str, Callable[..., SX]] = {
     "log10": lambda x: ca.log(x) * (1 / math.log(10)),
     "sqrt": _sqrt,
     "abs": ca.fabs,
+    "floor": ca.floor,
+    "ceil": lambda x: 0.0 - ca.floor(-x),
+    "round": lambda x: ca.sign(x) * ca.floor(ca.fabs(x) + 0.5),
+    "mod": lambda a, b: a - b * ca.floor(a / b),
     "atan2": _atan2,
     "min": lambda *values: functools.reduce(ca.fmin, values),
     "max": lambda *values: functools.reduce(ca.fmax, values),

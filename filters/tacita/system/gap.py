@@ -1,5 +1,6 @@
 """What one update is given: the stretch of time to cross, and the readings at its end."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +23,11 @@ class Gap:
     values: Array
     transition: Array = field(default_factory=lambda: NO_TRANSITION)
     """Under the `exact` scheme, the rows [Φ c L] of the one step x ← Φ x + c + L w."""
+    leads: tuple["Gap", ...] = ()
+    """What must be crossed first, where even steps will not do: an input expires, or the scheme is `stiff`.
+
+    Systems and methods take one leg at a time, and never look here.
+    """
 
     @classmethod
     def of(cls, steps: int, dt: float, start: list[float], change: list[float], end: list[float], prior: bool) -> "Gap":
@@ -48,11 +54,39 @@ class Gap:
             part.contexts[0] += first * part.contexts[1]
         return part
 
+    @property
+    def legs(self) -> tuple["Gap", ...]:
+        return (*self.leads, Gap(self.steps, self.values, self.transition)) if self.leads else (self,)
+
+    @classmethod
+    def of_legs(cls, legs: Sequence["Gap"]) -> "Gap":
+        return cls(legs[-1].steps, legs[-1].values, legs[-1].transition, tuple(legs[:-1]))
+
+    def between(self, start: float, stop: float, steps: int) -> "Gap":
+        """From one share of its length to another, in so many steps. It has yet to be prepared."""
+        part = Gap(steps, self.values.copy())
+        part.values[0] *= not start
+        part.contexts[0] += start * self.steps * part.contexts[1]
+        part.contexts[1] *= (stretch := (stop - start) * self.steps / steps)
+        part.values[1] *= stretch
+        return part
+
     def at_end(self) -> "Gap":
         """No steps, from states that have crossed this gap already."""
         end = self.part(self.steps, 0)
         end.values[0] = 0.0
         return end
+
+
+@dataclass(slots=True)
+class Scan:
+    """What a group with clutter saw. Its sensors have no reading in `Readings.values`, and are not `present`."""
+
+    group: int
+    """Among those with clutter."""
+    sensors: list[int]
+    candidates: Array
+    """A column for each."""
 
 
 @dataclass(slots=True)
@@ -62,6 +96,7 @@ class Readings:
     values: Array
     present: list[int]
     censored: bool = False
+    scans: tuple["Scan", ...] = ()
 
     @classmethod
     def none(cls, sensors: int) -> "Readings":
@@ -70,4 +105,11 @@ class Readings:
     def without(self, sensors: list[int]) -> "Readings":
         values = self.values.copy()
         values[0, sensors], values[2, sensors] = np.nan, 0.0
-        return Readings(values, [sensor for sensor in self.present if sensor not in sensors], bool(values[2].any()))
+        present = [sensor for sensor in self.present if sensor not in sensors]
+        return Readings(values, present, bool(values[2].any()), self.scans)
+
+    def with_candidate(self, scan: Scan, number: int) -> "Readings":
+        """As if that one were known to be real, and there were no scans."""
+        values = self.values.copy()
+        values[0, scan.sensors] = scan.candidates[:, number]
+        return Readings(values, sorted([*self.present, *scan.sensors]), self.censored)

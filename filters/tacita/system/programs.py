@@ -87,6 +87,23 @@ def predict(code: Code, structure: Structure) -> None:
     _for_each_particle(code, model, column([sensor[row] for row in range(3) for sensor in model.equations.sensors]))
 
 
+def values(code: Code, structure: Structure, what: str, index: int) -> None:
+    """What `CompiledSystem.values` describes."""
+    model = Writer(code, structure, steps=False, senses=False)
+    equations, discrete = model.equations, structure.discrete
+    if what == "correlations":
+        trees = [tree for group in structure.correlated if group.sensors[0] == index for tree in group.pairs]
+    else:
+        trees = list(discrete.draws[index].arguments) if what == "draw" else discrete.trees(what)
+    sensed = what in ("correlations", "clutter")
+    value = equations.at_end() if sensed else equations.scope(equations.x, equations.context(0))
+    results = ca.substitute(column([value(tree) for tree in trees]), equations.step, ca.SX(0))
+    (count,), given = code.integers(1), ca.vertcat(equations.x, equations.w) if what == "draw" else equations.x
+    particles, out, of = code.rows(given.numel(), count), code.rows(len(trees), count), model.ahead(results, [given])
+    with code.blocks(count) as block:
+        out.store_all(block, of(particles.load_all(block, given.numel()))[0])
+
+
 def log_likelihood(code: Code, structure: Structure, censored: bool) -> None:
     model = Writer(code, structure, steps=False, senses=True, censored=censored)
     _for_each_particle(code, model, model.equations.log_likelihood)
@@ -154,13 +171,13 @@ def sensor_slopes(code: Code, structure: Structure) -> None:
 
 
 def coefficients(code: Code, structure: Structure) -> None:
-    """For dx = (A x + b(t)) dt + G dW: b at the gap's two ends, G's nonzero entries, and A."""
+    """For dx = (A x + b(t)) dt + G dW: b at the gap's two ends, G's nonzero entries, and A. Modes are as at the point."""
     model = Writer(code, structure, steps=False, senses=False)
     equations = model.equations
-    zero, drift = ca.SX.zeros(model.size), equations.change(equations.x, 0)
+    continuous, drift = equations.x[structure.discrete.indicators :, 0], equations.change(equations.x, 0)
     later = ca.substitute(drift, equations.step, 1)
     noise = [equations.diffusion[row, motion] for row, u in enumerate(structure.unknowns) for motion, _ in u.noise]
-    values = ca.substitute(ca.vertcat(drift, later, column(noise)), equations.x, zero)
+    values = ca.substitute(ca.vertcat(drift, later, column(noise)), continuous, ca.SX.zeros(continuous.shape))
     _slope_at_point(code, model, *ca.substitute([values, drift], [equations.step], [ca.SX(0)]))
 
 

@@ -1,7 +1,8 @@
 """A model's constants for other values of some fixed parameters, without writing out its structure again.
 
 The structure, and whether the values are allowed, depend on them only through their `signature`: the sign of each
-constant that they enter, the exponents among those, and the order of each pair of bounds.
+constant that they enter, the exponents among those, the order of each pair of bounds, and whether probabilities
+and correlations are in range.
 """
 
 import dataclasses
@@ -10,6 +11,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 from tacita.model import constant_value
 from tacita.model.constants import Constants
+from tacita.model.ranges import out_of_range
 from tacita.model.spec import Model, Parameter, Prior
 from tacita.model.tree import Call, Expression, Lookup, Name, Number
 from tacita.system.structure import Structure, _Lifter
@@ -32,9 +34,11 @@ class Recipe:
         for name, formula in (*formulas, *((Name("definition", n), each) for n, each in model.definitions.items())):
             if self._visit(formula) and self._is_constant(formula):
                 self._moved.add(name)
-        for expression in _expressions((model.parameters, model.states, model.sensors, model.events, model.outputs)):
+        parts = (model.parameters, model.all_states, model.sensors, model.events, model.outputs)
+        for expression in _expressions((*parts, model.modes, model.draws, model.groups)):
             self._visit(expression)
         priors = [*(item.prior for item in model.parameters), *(state.initial for state in model.states)]
+        priors += [*model.expired.values(), *(state.jumps.size for state in model.states if state.jumps)]
         pairs = [prior.arguments for prior in priors if prior.kind == "uniform"]
         pairs += [(state.min, state.max) for state in model.states if state.min is not None and state.max is not None]
         for difference in (Call("sub", pair) for pair in pairs):
@@ -49,7 +53,7 @@ class Recipe:
     def _visit(self, expression: Expression) -> bool:
         """Whether the parameters enter it."""
         if isinstance(expression, Call | Lookup):
-            parts = expression.arguments if isinstance(expression, Call) else (expression.argument,)
+            parts = expression.arguments
             moved = [self._visit(part) for part in parts]
             if isinstance(expression, Call) and expression.function == "pow" and moved[-1]:
                 self._exponents += [] if self._is_constant(expression) else parts[-1:]
@@ -72,7 +76,8 @@ class Recipe:
         values = [constants.value(expression) or 0.0 for expression in self._entered.values()]
         powers = [constants.value(expression) or 0.0 for expression in self._exponents]
         signs = ((value > 0) - (value < 0) if math.isfinite(value) else None for value in values)
-        return (*signs, *(power if (2 * power).is_integer() else None for power in powers))
+        in_range = not any(out_of_range(self._model, constants.value))
+        return (in_range, *signs, *(power if (2 * power).is_integer() else None for power in powers))
 
     def lifted(self, model: Model) -> tuple[Structure, list[float], Slots]:
         """As `structure_of`, for this recipe's model with other values."""
@@ -98,7 +103,7 @@ def _names_in(expression: Expression) -> Iterator[Name]:
     if isinstance(expression, Name):
         yield expression
     elif isinstance(expression, Call | Lookup):
-        for part in expression.arguments if isinstance(expression, Call) else (expression.argument,):
+        for part in expression.arguments:
             yield from _names_in(part)
 
 

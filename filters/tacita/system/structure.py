@@ -5,19 +5,24 @@ so a fleet of like models has one structure and compiles once. The unknowns `x` 
 then the learned parameters, the latter on a scale (log, logit, probit) on which they are unbounded.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 from tacita.model import constant_value
-from tacita.model.spec import Model, Parameter, Prior, State
-from tacita.model.tree import Expression, Lookup, Name
+from tacita.model.spec import Group, Model, Parameter, Prior, PriorKind, State
+from tacita.model.table import Axis, Table
+from tacita.model.tree import UNNAMED, Expression, Lookup, Name
 
 Tree: TypeAlias = tuple[Any, ...]
-"""A leaf, `("table", number, argument)`, or a function's name followed by its arguments."""
+"""A leaf, `("table", number, …)`, or a function's name followed by its arguments."""
 
-LEAVES = frozenset({"number", "constant", "x", "draw", "context", "definition"})
-"""`draw` is a prior's standard normal variable. The context is `t`, the local Unix time, then the inputs."""
+LEAVES = frozenset({"number", "constant", "x", "draw", "context", "definition", "w", "phase"})
+"""`draw` is a prior's standard normal variable. The context is `t`, the local Unix time, then the inputs.
+`w` is an entry of a step's noise, which a draw uses, and `phase` is as in `model.tree`."""
 NOTHING: Tree = ("number", 0.0)
 FIRST_INPUT = 2
+_MOST_WRITTEN_OUT = 32
+"""Points of a table that are quicker to go through than to look up."""
 
 
 class Unknown(NamedTuple):
@@ -27,6 +32,8 @@ class Unknown(NamedTuple):
     noise: tuple[tuple[int, Tree], ...]
     low: Tree | None = None
     high: Tree | None = None
+    follows: Tree | None = None
+    """As in `State`."""
 
 
 class Reading(NamedTuple):
@@ -35,6 +42,70 @@ class Reading(NamedTuple):
     std: Tree
     shape: Tree
     period: float | None
+
+
+class Ramps(NamedTuple):
+    """A small table, which is written out. Any other is its `Axis`es, and its first argument is its address."""
+
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+
+
+class Switching(NamedTuple):
+    """One mode. The first unknowns are the modes' values, in this order."""
+
+    initial: tuple[Tree, ...]
+    switches: tuple[tuple[int, int, Tree], ...]
+
+
+class Jumping(NamedTuple):
+    row: int
+    rate: Tree
+    kind: PriorKind
+    size: tuple[Tree, ...]
+
+
+class Sampled(NamedTuple):
+    """A draw that takes the place of an entry of `w`."""
+
+    motion: int
+    distribution: str
+    arguments: tuple[Tree, ...]
+
+
+class Scanning(NamedTuple):
+    sensors: tuple[int, ...]
+    detection: Tree
+    density: Tree
+
+
+class Discrete(NamedTuple):
+    """All that is random without being a smooth function of normal noise. No kernel steps these."""
+
+    modes: tuple[Switching, ...] = ()
+    jumps: tuple[Jumping, ...] = ()
+    draws: tuple[Sampled, ...] = ()
+    clutter: tuple[Scanning, ...] = ()
+
+    @property
+    def indicators(self) -> int:
+        return sum(len(mode.initial) for mode in self.modes)
+
+    def trees(self, part: str) -> list[Tree]:
+        """In the order in which kernels give their values."""
+        if part == "initial":
+            return [tree for mode in self.modes for tree in mode.initial]
+        if part == "switches":
+            return [tree for mode in self.modes for _, _, tree in mode.switches]
+        if part == "jumps":
+            return [tree for jump in self.jumps for tree in (jump.rate, jump.size[0], jump.size[-1])]
+        return [tree for scan in self.clutter for tree in (scan.detection, scan.density)]
+
+
+class Correlated(NamedTuple):
+    sensors: tuple[int, ...]
+    pairs: tuple[Tree, ...]
+    """Below the diagonal, row by row."""
 
 
 class Structure(NamedTuple):
@@ -47,9 +118,13 @@ class Structure(NamedTuple):
     events: tuple[Tree, ...]
     definitions: tuple[Tree, ...]
     """Each uses only earlier ones."""
-    tables: tuple[tuple[tuple[float, ...], tuple[float, ...]], ...]
+    tables: tuple[Ramps | tuple[Axis, ...], ...]
     constants: int
     context: int
+    discrete: Discrete = Discrete()
+    correlated: tuple[Correlated, ...] = ()
+    phase: tuple[Tree, Tree] | None = None
+    """If any unknown `follows`: the time of the start, and 1 over the step."""
 
 
 PERIODS = {"radians": 6.283185307179586, "degrees": 360.0, None: None}
@@ -60,9 +135,13 @@ def learned_parameters(model: Model) -> list[Parameter]:
 
 
 def structure_of(model: Model) -> tuple[Structure, list[float]]:
-    """The structure, and the constants that make it this model."""
+    """The structure, and the constants that make it this model. They hold the addresses of its large tables."""
     lifter = _Lifter(model)
     return lifter.structure(), lifter.constants
+
+
+def _form(table: Table) -> Ramps | tuple[Axis, ...]:
+    return table.axes if table.z or len(table.x) > _MOST_WRITTEN_OUT else Ramps(table.x, table.y)
 
 
 class _Lifter:
@@ -75,8 +154,11 @@ class _Lifter:
         self._tables = {name: index for index, name in enumerate(model.tables)}
         self._names: dict[tuple[str, str], Tree] = {("clock", "t"): ("context", 0)}
         self._names |= {("clock", name): (name, ("context", 1)) for name in ("hour_of_day", "day_of_year")}
-        self._names |= {("state", state.name): ("x", i) for i, state in enumerate(model.states)}
-        self._names |= {("input", item.name): ("context", i) for i, item in enumerate(model.inputs, FIRST_INPUT)}
+        self._names |= {("state", state.name): ("x", i) for i, state in enumerate(model.all_states)}
+        self._names |= {("input", item.name): ("context", i) for i, item in enumerate(model.all_inputs, FIRST_INPUT)}
+        self._names["clock", "phase"] = ("phase", 0)
+        for draw in model.draws:
+            self._names["noise", draw.name] = ("w", self._motions.setdefault(f"{draw.name} is drawn", len(self._motions)))
 
     def structure(self) -> Structure:
         model = self.model
@@ -85,10 +167,10 @@ class _Lifter:
             if parameter.prior.kind == "known":
                 self._define("parameter", parameter.name, parameter.prior.arguments[0])
             else:
-                learned.append(self._learned(parameter, len(model.states) + len(learned)))
+                learned.append(self._learned(parameter, len(model.all_states) + len(learned)))
         for name, expression in model.definitions.items():
             self._define("definition", name, expression)
-        unknowns = [self._state(state, index) for index, state in enumerate(model.states)]
+        unknowns = [self._state(state, index) for index, state in enumerate(model.all_states)]
         parameters = learned_parameters(model)
         for unknown, parameter in zip(learned, parameters, strict=True):
             unknowns.append(unknown._replace(noise=self._noise(((f"{parameter.name} wanders", parameter.noise),))))
@@ -103,24 +185,67 @@ class _Lifter:
             for sensor in model.sensors
         )
         reported = (
-            *(("x", index) for index in range(len(model.states))),
+            *(("x", index) for index in range(len(model.all_states))),
             *(self._names["parameter", parameter.name] for parameter in parameters),
             *map(self.lift, model.outputs.values()),
         )
         events = tuple(self.lift(event.when) for event in model.events)
+        discrete, correlated = self._discrete(), tuple(self._correlated(g) for g in model.groups if g.correlations)
+        phase = None
+        if start := self._names.get(("input", f"{UNNAMED}start")):
+            phase = start, self._constant(Name("clock", "phase"), 1 / (model.integrator.step or 1.0))
         return Structure(
             model.integrator.scheme,
             tuple(unknowns),
-            len(model.states),
+            len(model.all_states),
             len(self._motions),
             sensors,
             reported,
             events,
             tuple(self._definitions),
-            tuple((table.x, table.y) for table in model.tables.values()),
+            tuple(map(_form, model.tables.values())),
             len(self.constants),
-            FIRST_INPUT + len(model.inputs),
+            FIRST_INPUT + len(model.all_inputs),
+            discrete,
+            correlated,
+            phase,
         )
+
+    def _all(self, expressions: Iterable[Expression]) -> tuple[Tree, ...]:
+        return tuple(map(self.lift, expressions))
+
+    def _sensors(self, group: Group) -> tuple[int, ...]:
+        return tuple(map([sensor.name for sensor in self.model.sensors].index, group.sensors))
+
+    def _discrete(self) -> Discrete:
+        model = self.model
+        jumps = (
+            Jumping(row, self.lift(state.jumps.rate), state.jumps.size.kind, self._all(state.jumps.size.arguments))
+            for row, state in enumerate(model.states)
+            if state.jumps
+        )
+        return Discrete(
+            tuple(
+                Switching(self._all(mode.initial), tuple((i, j, self.lift(rate)) for i, j, rate in mode.switches))
+                for mode in model.modes
+            ),
+            tuple(jump for jump in jumps if jump.rate != NOTHING),
+            tuple(Sampled(k, d.distribution, self._all(d.arguments)) for k, d in enumerate(model.draws) if d.sampled),
+            tuple(Scanning(self._sensors(group), *self._all(group.clutter)) for group in model.groups if group.clutter),
+        )
+
+    def _correlated(self, group: Group) -> Correlated:
+        sent = [self._names["input", field] for field in group.fields]
+        pairs = zip(sent, self._all(group.correlations), strict=True)
+        chosen = tuple(("if", ("lt", ("abs", own), ("number", 1.0)), own, usual) for own, usual in pairs)
+        return Correlated(self._sensors(group), chosen)
+
+    def _lookup(self, lookup: Lookup) -> Tree:
+        table, arguments = self.model.tables[lookup.table], self._all(lookup.arguments)
+        if not isinstance(_form(table), Ramps):
+            address = self._constant(Name("definition", lookup.table), float(table.packed.buffer_info()[0]))
+            arguments = (address, *arguments)
+        return ("table", self._tables[lookup.table], *arguments)
 
     def lift(self, expression: Expression) -> Tree:
         if (value := constant_value(expression, self.model)) is not None:
@@ -128,7 +253,7 @@ class _Lifter:
         if isinstance(expression, Name):
             return self._names[expression.kind, expression.name]
         if isinstance(expression, Lookup):
-            return ("table", self._tables[expression.table], self.lift(expression.argument))
+            return self._lookup(expression)
         function, arguments = expression.function, expression.arguments  # type: ignore[union-attr]
         last = constant_value(arguments[-1], self.model)
         if function == "div" and last:
@@ -174,6 +299,7 @@ class _Lifter:
             self._noise(state.noise),
             self._optional(state.min),
             self._optional(state.max),
+            self._optional(state.follows),
         )
 
     def _drawn(self, prior: Prior, draw: Tree, squash: str = "normal_cdf") -> Tree:

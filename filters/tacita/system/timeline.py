@@ -1,9 +1,10 @@
 """From one observation to the next: the gap's steps, the inputs across it, and the readings as arrays."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,15 +13,18 @@ from tacita.base.errors import ObservationError
 from tacita.base.estimate import Notice
 from tacita.base.times import Moment
 from tacita.data.clock import Clock
-from tacita.data.observation import Censored, Observation
-from tacita.model.spec import Model
-from tacita.system.gap import Gap, Readings
+from tacita.data.observation import Candidates, Censored, Observation
+from tacita.model.spec import SECONDS_PER_UNIT, Model
+from tacita.system.gap import Gap, Readings, Scan
+from tacita.system.structure import FIRST_INPUT
 
 Inputs = tuple[float, ...]
 """Each input's standing value; for a `total` input, an amount that no gap has taken up yet."""
 
 _ROUNDING = 1e-6
 """A gap that exceeds a whole number of steps by less than this many steps takes no extra one."""
+LENIENCE = 1 + 1e-9
+"""A value that is exactly as old as it may be has not expired, however its age was rounded."""
 
 
 def default_clock(model: Model) -> Clock:
@@ -45,9 +49,15 @@ class Timeline:
         states = {state.name: index for index, state in enumerate(model.states)}
         self._doses = {item.name: states[item.adds_to] for item in model.inputs if item.adds_to}
         self._resets = [(index, state.reset) for index, state in enumerate(model.states) if state.reset]
+        self._inputs = model.all_inputs
+        places = {item.name: place for place, item in enumerate(self._inputs, FIRST_INPUT)}
+        self._ages = [(places[item.name], item) for item in model.hidden_inputs if item.between == "age"]
+        self._watched = {place: places[str(item.watches)] for place, item in self._ages}
+        self._renewed = [(row, places[s.renewed_by]) for row, s in enumerate(model.all_states) if s.renewed_by]
+        self._scanning = [group for group in model.groups if group.clutter]
 
     def first_inputs(self) -> Inputs:
-        return tuple(0.0 if item.between == "total" else item.initial for item in self.model.inputs)
+        return tuple(0.0 if item.between == "total" else item.initial for item in self._inputs)
 
     def steps(self, length: float) -> int:
         """For a gap of this length; a model of whole steps may take one more or fewer."""
@@ -95,12 +105,18 @@ class Timeline:
         start, change = [t, seconds], [dt, dt * clock.unit_seconds]
         end = [t + length, clock.local_seconds(later) if self.model.uses_calendar else 0.0]
         standing = []
-        for item, held in zip(self.model.inputs, inputs, strict=True):
+        for item, held in zip(self._inputs, inputs, strict=True):
             if item.between == "total":
                 # What fell before the start is not the model's; what comes with no time to spread over waits.
                 amount = 0.0 if prior and not steps else held + sent.get(item.name, 0.0)
                 before = after = amount / length if steps else 0.0
                 standing.append(0.0 if steps else amount)
+            elif item.between == "age":
+                before = after = 0.0
+                standing.append(0.0 if item.watches in sent else held + length)
+            elif item.between in ("row", "start"):
+                before = after = clock.t(clock.start) if item.between == "start" else sent.get(item.name, held)
+                standing.append(held)
             else:
                 after = held if item.adds_to else sent.get(item.name, held)
                 before = held if steps else after
@@ -108,12 +124,49 @@ class Timeline:
             start.append(before)
             change.append((after - before) / steps if steps and item.between == "linear" else 0.0)
             end.append(after)
-        return Gap.of(steps, dt, start, change, end, prior), tuple(standing)
+        gap = Gap.of(steps, dt, start, change, end, prior)
+        return self._expired(gap, inputs, standing, self._whole_steps) if self._ages else gap, tuple(standing)
+
+    def ahead(self, last: Gap, inputs: Inputs, steps: int, dt: float) -> Gap:
+        """From the end of `last`. Inputs are held. Of a total, only an amount that still waits for a gap is to come."""
+        now, length = last.contexts[2].tolist(), steps * dt
+        start, change = now.copy(), [dt, dt * SECONDS_PER_UNIT[self.model.time.unit], *[0.0] * len(inputs)]
+        for place, (item, value) in enumerate(zip(self._inputs, inputs, strict=True), FIRST_INPUT):
+            if item.between not in ("start", "age"):
+                start[place] = value / (length or math.inf) if item.between == "total" else value
+        gap = Gap.of(steps, dt, start, change, now, False)
+        return self._expired(gap, inputs, inputs, whole_steps=True) if self._ages else gap
+
+    def _expired(self, gap: Gap, before: Inputs, after: Sequence[float], whole_steps: bool) -> Gap:
+        """The gap in legs, through each of which an input is either fresh or expired."""
+        length, expiries = gap.steps * gap.dt, {}
+        for place, age in self._ages:
+            lasts = float(age.expires or 0.0)
+            gap.contexts[::2, place] = after[place - FIRST_INPUT] > lasts * LENIENCE
+            if gap.steps and before[place - FIRST_INPUT] + length > lasts * LENIENCE:
+                share = max(lasts * LENIENCE - before[place - FIRST_INPUT], 0.0) / length
+                share = math.ceil(share * gap.steps - _ROUNDING * (1 + lasts / gap.dt)) / gap.steps if whole_steps else share
+                expiries[place] = share if share * length > _ROUNDING * lasts else 0.0
+                gap.contexts[1, self._watched[place]] = 0.0
+        if not expiries:
+            return gap
+        legs = []
+        for start, stop in pairwise(sorted({0.0, *expiries.values(), 1.0})):
+            steps = round((stop - start) * gap.steps) if whole_steps else self.steps((stop - start) * length)
+            legs.append(leg := gap.between(start, stop, steps))
+            leg.contexts[0, list(expiries)] = [start >= share for share in expiries.values()]
+        return Gap.of_legs(legs)
+
+    def renewals(self, gap: Gap) -> list[int]:
+        """The hidden states of the inputs that have been expired in this gap. The next gap draws them afresh."""
+        return [row for row, place in self._renewed if gap.contexts[::2, place].any()]
 
     def readings(self, observation: Observation, warnings: list[Notice]) -> Readings:
         values, present, censored, count = self._blank.copy(), [], False, len(self._sensors)
         for name, reading in observation.values.items():
             index = self._sensors[name]
+            if isinstance(reading, Candidates):
+                continue
             if isinstance(reading, Censored):
                 values[index], values[2 * count + index] = reading.limit, -1.0 if reading.below else 1.0
                 censored = True
@@ -126,7 +179,19 @@ class Timeline:
         for name, std in observation.std.items():
             values[count + self._sensors[name]] = std
         present.sort()
-        return Readings(np.array(values).reshape(3, count), present, censored)
+        scans = tuple(self._scans(observation)) if self._scanning else ()
+        return Readings(np.array(values).reshape(3, count), present, censored, scans)
+
+    def _scans(self, observation: Observation) -> Iterator[Scan]:
+        """Without the candidates that lie outside a sensor's `valid` range."""
+        for number, group in enumerate(self._scanning):
+            if all(isinstance(observation.values.get(name), Candidates) for name in group.sensors):
+                rows = [self._sensors[name] for name in group.sensors]
+                candidates = np.array([observation.values[name] for name in group.sensors], np.float64)
+                for place, row in enumerate(rows):
+                    if valid := self.model.sensors[row].valid:
+                        candidates = candidates[:, (candidates[place] >= valid[0]) & (candidates[place] <= valid[1])]
+                yield Scan(number, rows, candidates)
 
     def doses(self, observation: Observation) -> list[tuple[int, float]]:
         """Each state that gets an amount added, and the amount."""

@@ -36,7 +36,7 @@ def ensemble_of(engine: Engine, state: State) -> Ensemble:
             )
         x = engine.system.run(gap, cloud.particles, key)
         values = engine.summarise.defined(engine.system.report(gap, x), cloud.weights, [])
-    particles = values.T.copy()
+    particles = values[engine.summarise.shown].T.copy()
     for column, period in engine.summarise.angles:
         particles[:, column] = [reported_angle(angle, period) for angle in values[column].tolist()]
     return Ensemble(engine.summarise.names, particles, cloud.weights.copy())

@@ -9,16 +9,19 @@ import numpy as np
 from tacita.base.errors import TacitaError
 from tacita.base.times import Moment
 from tacita.data.clock import Clock, format_time
-from tacita.data.observation import Observation
+from tacita.data.observation import Candidates, Observation
 from tacita.jit.draws import generator, keys_for, normals, root_key
 from tacita.jit.engine import Array
 from tacita.model.spec import Model, Sensor, State
 from tacita.runtime.advance import system_of
 from tacita.runtime.summary import Summariser, reported_angle
+from tacita.system import halving
+from tacita.system.discrete import DiscreteSystem
 from tacita.system.readings import draw_readings
 from tacita.system.structure import PERIODS
 from tacita.system.system import System
 from tacita.system.timeline import Timeline, default_clock, evenly_after
+from tacita.tasks.scans import drawn_scans
 
 _PURPOSE = 1
 _SMALLEST_GROUP, _LARGEST_GROUP = 8, 2048
@@ -55,12 +58,14 @@ def simulate_like(
     Times, inputs, stds and missing readings stay. As in an estimate, the truth is after doses and before resets.
     """
     system = system_of(model)
-    names, rows = Summariser(model, system, 1).names, {sensor.name: row for row, sensor in enumerate(model.sensors)}
-    for like, readings, truth in _paths(model, system, pattern, root_key(seed, _PURPOSE), 1):
+    summary = Summariser(model, system, 1)
+    names, rows = summary.names, {sensor.name: row for row, sensor in enumerate(model.sensors)}
+    for like, readings, truth, scans in _paths(model, system, pattern, root_key(seed, _PURPOSE), 1):
         values = {name: float(readings[rows[name], 0]) for name in like.values}
-        if not math.isfinite(sum(truth[: system.size, 0].tolist()) + sum(values.values())):
+        if not math.isfinite(sum(truth[: len(summary.unknowns), 0].tolist()) + sum(values.values())):
             raise _diverged("the simulation", like.time)
-        yield Observation(like.time, values, like.std, like.inputs), dict(zip(names, truth[:, 0].tolist(), strict=True))
+        scanned = {name: seen for name, seen in scans[0].items() if name in values} if scans else {}
+        yield Observation(like.time, values | scanned, like.std, like.inputs), dict(zip(names, truth[:, 0].tolist(), strict=True))
 
 
 def simulate_members(
@@ -69,9 +74,10 @@ def simulate_members(
     """The names of the unknowns, and at each of `even_times` a row for each member: its readings, then their truth.
 
     Members are simulated together, in groups that are always full. A member's draws and arithmetic are therefore the
-    same however many follow it.
+    same however many follow it. With clutter the table holds objects, since a scan's cells are `Candidates`.
     """
     system, root = system_of(model), root_key(seed, _PURPOSE)
+    unknowns = Summariser(model, system, 1).unknowns
 
     def tables() -> Iterator[tuple[Moment, Array]]:
         sizes = list(_group_sizes(members))
@@ -79,12 +85,17 @@ def simulate_members(
         groups = [_paths(model, system, patterns[k], root_key(root, k), size) for k, size in enumerate(sizes)]
         for parts in zip(*groups, strict=True):
             time = parts[0][0].time
-            table = np.vstack([np.vstack([readings, truth[: system.size]]).T for _, readings, truth in parts])[:members]
+            table = np.vstack([np.vstack([readings, truth[: len(unknowns)]]).T for _, readings, truth, _ in parts])[:members]
             if not (finite := np.isfinite(table).all(axis=1)).all():
                 raise _diverged(f"the simulation of member {finite.argmin() + 1}", time)
+            if model.cluttered:
+                table, columns = table.astype(object), [sensor.name for sensor in model.sensors]
+                for row, seen in zip(table, (each for part in parts for each in part[3]), strict=False):
+                    for name, candidates in seen.items():
+                        row[columns.index(name)] = candidates
             yield time, np.ascontiguousarray(table)
 
-    return Summariser(model, system, 1).unknowns, tables()
+    return unknowns, tables()
 
 
 def _group_sizes(members: int) -> Iterator[int]:
@@ -98,9 +109,12 @@ def _group_sizes(members: int) -> Iterator[int]:
 
 def _paths(
     model: Model, system: System, pattern: Iterable[Observation], root: int, count: int
-) -> Iterator[tuple[Observation, Array, Array]]:
-    """Each observation of the pattern, with all sensors' readings and all that is reported, a path in each column."""
-    timeline, rows = Timeline(model), {sensor.name: row for row, sensor in enumerate(model.sensors)}
+) -> Iterator[tuple[Observation, Array, Array, list[dict[str, Candidates]]]]:
+    """Each observation of the pattern, with all sensors' readings and all that is reported, a path in each column.
+
+    Last come each path's scans, if the model has clutter.
+    """
+    timeline, shown = Timeline(model), Summariser(model, system, 1).shown
     x, rng = normals(system.size, count, root - 1), generator(root - 2)
     inputs = timeline.first_inputs()
     for rank, like in enumerate(pattern):
@@ -109,18 +123,20 @@ def _paths(
             earlier = clock.start
         with np.errstate(all="ignore"):
             gap, inputs = timeline.gap(clock, earlier, like.time, inputs, like.inputs, rank == 0)
-            timeline.check_steps(gap.steps)
+            timeline.check_steps(sum(leg.steps for leg in gap.legs))
             system.prepare(gap)
-            x = system.run(gap, x, next(keys_for(root, rank)))
-            predicted = system.predict(gap, x)
-            for name, std in like.std.items():
-                predicted[1, rows[name]] = std
-            readings = draw_readings(model, predicted, rng)
+            keys = keys_for(root, rank)
+            for leg in halving.resolved(system, gap, x, root - 3)[0].legs:
+                x = system.run(leg, x, next(keys))
+            readings = _wrapped(draw_readings(model, system, gap, x, rng, like.std), model.sensors)
+            scans = drawn_scans(model, system, gap, x, readings, rng) if isinstance(system, DiscreteSystem) else []
             for state, amount in timeline.doses(like):
                 x[state] += amount
-            truth = system.report(gap, x).copy()
-        yield like, _wrapped(readings, model.sensors), _wrapped(truth, model.states)
+            truth = system.report(gap, x)[shown]
+        yield like, readings, _wrapped(truth, model.states), scans
         x[timeline.resets(like)] = 0
+        if renewals := timeline.renewals(gap):
+            x[renewals] = rng.standard_normal((len(renewals), count))
         earlier = like.time
 
 

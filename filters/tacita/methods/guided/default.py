@@ -5,19 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tacita.base import notices
-from tacita.base.estimate import Notice
 from tacita.belief.product import Held, Part, Product, marginal
 from tacita.jit.draws import Keys
-from tacita.jit.engine import Array, Indices
+from tacita.jit.engine import Indices
 from tacita.methods.guided.part import PartFilter
+from tacita.methods.guided.precision import Precision
 from tacita.methods.guided.tuning import Tuning
 from tacita.methods.method import Outcome, Setup
 from tacita.model.parts import Parts
 from tacita.system.analysis import is_linear_gaussian
 from tacita.system.compiled import compile_model
 from tacita.system.gap import Gap, Readings
-from tacita.system.structure import learned_parameters, structure_of
+from tacita.system.structure import structure_of
 
 
 class _Share(NamedTuple):
@@ -30,9 +29,7 @@ class Default:
     def __init__(self, setup: Setup) -> None:
         setup.check_options(())
         self._tuning, self._size = Tuning.of(setup.settings), setup.system.size
-        self._names = [state.name for state in setup.model.states] + [
-            each.name for each in learned_parameters(setup.model)
-        ]
+        self._judged = Precision(setup.model, self._tuning.tolerance)
         self._shares = list(_shares(setup, self._tuning))
         self.recovers = not self._tuning.exact
         lattice = self._shares[0].filter.lattice
@@ -50,9 +47,7 @@ class Default:
         else:
             key = next(keys) if not (gap.from_prior or isinstance(belief, Product)) else 0
             outcome = self._joined([self._updated(share, belief, gap, readings, keys, key) for share in self._shares])
-        if outcome.error is None or outcome.error.max() <= self._tuning.tolerance:
-            return outcome
-        return outcome._replace(notices=[*outcome.notices, self._imprecise(outcome.error)])
+        return self._judged(outcome)
 
     def _updated(self, share: _Share, belief: Held, gap: Gap, readings: Readings, keys: Keys, key: int) -> Outcome:
         rows, sensors, flt = share
@@ -80,10 +75,6 @@ class Default:
             max(outcome.drawn or 0 for outcome in outcomes),
             error,
         )
-
-    def _imprecise(self, error: Array) -> Notice:
-        worst = [row for row in (-error).argsort(kind="stable").tolist() if error[row] > self._tuning.tolerance]
-        return notices.imprecise([self._names[row] for row in worst], float(error[worst[0]]), self._tuning.tolerance)
 
 
 def _shares(setup: Setup, tuning: Tuning) -> Iterator[_Share]:

@@ -13,7 +13,7 @@ from tacita.system.analysis import linear_unknowns, reached_by_noise, sensing_tr
 from tacita.system.compiled import CompiledSystem
 from tacita.system.structure import PERIODS
 
-_FLAT_SOMEWHERE = frozenset({"if", "min", "max", "sign", "table", "lt", "le", "gt", "ge"})
+_FLAT_SOMEWHERE = frozenset({"if", "min", "max", "sign", "table", "lt", "le", "gt", "ge", "floor", "ceil", "round", "mod"})
 
 
 class Ground:
@@ -40,7 +40,7 @@ class Ground:
             self.peak_varies = any(
                 sensor.distribution != "normal" or usage(structure, [sensor.std]).indices("x")
                 for sensor in structure.sensors
-            )
+            ) or any(usage(structure, group.pairs).indices("x") for group in structure.correlated)
         axes, room = system.size + min(system.size, system.noises), model.limits.ensemble_values
         self.most_points = max(room // (2 * system.size), tuning.points)
         self._room = 2 * room // (axes * (2 * axes + GROUPS * (len(self.curved) + self._sensors)))

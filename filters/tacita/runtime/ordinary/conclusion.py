@@ -51,8 +51,11 @@ def conclude(code: Code) -> None:
         **dict.fromkeys((results.DRAWN, results.HEALTH, results.NOTED), 0.0),
     }.items():
         out[place] = value
-    copy(code, outcome.after(found.mean), out.after(at.mean), found.covariance - found.mean)
-    copy(code, outcome.after(found.covariance), out.after(at.covariance), width - at.covariance)
+    with code.when(at.hidden.equals(0)):
+        copy(code, outcome.after(found.mean), out.after(at.mean), found.covariance - found.mean)
+        copy(code, outcome.after(found.covariance), out.after(at.covariance), width - at.covariance)
+    with code.when(at.hidden > 0):
+        _copy_shown(plan, outcome, found, out, width)
     _errors(plan, outcome.after(found.shares), outcome.after(found.std), draft.after(at.shares), out.after(at.error))
     _wrap_angles(plan, out.after(at.mean))
     code.finish(1)
@@ -61,6 +64,22 @@ def conclude(code: Code) -> None:
 def _hard_if(code: Code, condition: Value) -> None:
     with code.when(condition):
         code.finish(0)
+
+
+def _row_of(plan: Planned, shown: Value) -> Value:
+    return (shown < plan.at.first_hidden).where(shown, shown + plan.at.hidden)
+
+
+def _copy_shown(plan: Planned, outcome: Memory, found: OutcomeLayout[Value], out: Memory, width: Value) -> None:
+    code, at = plan.code, plan.at
+    names, unknowns, means = at.reported - at.hidden, at.size - at.hidden, out.after(at.mean)
+    with code.loop(names) as i:
+        row = _row_of(plan, i)
+        means[i], means[names + i] = outcome[found.mean + row], outcome[found.std + row]
+        for level in range(len(LEVELS)):
+            means[names * 2 + i * len(LEVELS) + level] = outcome[found.quantiles + row * len(LEVELS) + level]
+    with code.when(width > at.covariance), code.loop(unknowns) as i, code.loop(unknowns) as j:
+        out[at.covariance + i * unknowns + j] = outcome[found.covariance + _row_of(plan, i) * at.size + _row_of(plan, j)]
 
 
 def _judge(plan: Planned, sensor: Value, track: Memory, size: Value, score: Value) -> None:
@@ -81,20 +100,22 @@ def _judge(plan: Planned, sensor: Value, track: Memory, size: Value, score: Valu
 def _errors(plan: Planned, shares: Memory, std: Memory, kept: Memory, errors: Memory) -> None:
     code, at = plan.code, plan.at
     with code.loop(at.size) as i:
-        kept[i], errors[i] = shares[i], shares[i] * std[i]
+        kept[i] = shares[i]
+    with code.loop(at.size - at.hidden) as i:
+        errors[i] = shares[_row_of(plan, i)] * std[_row_of(plan, i)]
     place = code.scalar(at.output_rules)
     with code.loop(at.reported, at.size) as i:
         count, largest = plan.numbers[place.value].to_integer(), code.scalar(0.0)
         with code.loop(count) as k:
             largest.value = largest.value.larger(shares[plan.numbers[place.value + k + 1].to_integer()])
-        errors[i], place.value = largest.value * std[i], place.value + count + 1
+        errors[i - at.hidden], place.value = largest.value * std[i], place.value + count + 1
 
 
 def _wrap_angles(plan: Planned, means: Memory) -> None:
     """As `reported_angle`. The stds lie between the means and the quantiles."""
     code, at = plan.code, plan.at
     with code.loop(at.size) as i, code.when((period := plan.unknown(i).period) > 0.0), code.loop(len(LEVELS), -1) as k:
-        place, degrees = (k < 0).where(i, at.reported * 2 + i * len(LEVELS) + k), period.equals(360.0)
+        place, degrees = (k < 0).where(i, (at.reported - at.hidden) * 2 + i * len(LEVELS) + k), period.equals(360.0)
         turned = _remainder(_remainder(degrees.where(means[place], math.pi - means[place]), period), period)
         means[place] = degrees.where(turned, math.pi - turned)
 

@@ -30,7 +30,7 @@ class HeadLayout:
 class Heads(HeadLayout):
     def __init__(self, engine: Engine, columns: ColumnLayout) -> None:
         model = engine.model
-        super().__init__(len(model.inputs), len(model.sensors), engine.system.size)
+        super().__init__(len(model.all_inputs), len(model.sensors), engine.system.size)
         self._engine, self._columns = engine, columns
         self._unit, self._zone = SECONDS_PER_UNIT[model.time.unit], zone_named(model.time.zone)
 

@@ -58,7 +58,12 @@ class _Bench(Planned):
         call(self.at.step, self.at.setup, self.jobs, count, self._scratch)
 
     def conclude(self, job: Operand, results: Memory, width: Value) -> Value:
-        return call(self.at.conclude, self.table, self.area(job), results, width) > 0
+        at, area = self.at, self.area(job)
+        ordinary = self.code.scalar(call(at.conclude, self.table, area, results, width) > 0)
+        with self.code.when(ordinary.value & (at.coarseness > 0)):
+            entries = self.jobs.after(job * JOB)
+            ordinary.value = call(at.coarseness, self.table, entries, area, self.space.after(at.paths)).equals(0)
+        return ordinary.value
 
 
 def _one(code: Code) -> None:

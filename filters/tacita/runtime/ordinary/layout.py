@@ -12,8 +12,8 @@ KIND, START, TIME, LOCAL, TAKEN, TOTAL, INPUTS = range(7)
 `TIME` is the start until something is taken."""
 UNSET, NUMBERS, DATES = range(3)
 """The kinds of clock."""
-HOLD, LINEAR, SPREAD = range(3)
-"""What an input does between readings."""
+HOLD, LINEAR, SPREAD, ONE_OFF, ORIGIN, AGE = range(6)
+"""What an input does between readings, in the order of `Input.between`."""
 OWNER, ONE_ROW = 0, 8
 """In a thread's workspace: the plan that last used it, and the observation of a single update."""
 
@@ -38,6 +38,18 @@ class Places(NamedTuple):
     inputs: Any
     reported: Any
     row_width: Any
+    first_hidden: Any
+    hidden: Any
+    """The rows of an outcome that the results leave out."""
+    # For `coarseness`:
+    coarseness: Any
+    """0 if the model's step is not checked."""
+    drive: Any
+    trials: Any
+    states: Any
+    noises: Any
+    first_mean: Any
+    component: Any
     # In a head:
     tracks: Any
     pulses: Any
@@ -54,6 +66,7 @@ class Places(NamedTuple):
     slots: Any
     areas: Any
     scratch: Any
+    paths: Any
     workspace: Any
     # In a row of results:
     mean: Any
@@ -78,6 +91,8 @@ class Rules(NamedTuple):
     particles: Any
     wild: Any
     suspect: Any
+    richardson: Any
+    """A step's error, over the change from halving it."""
 
 
 class SensorRule(NamedTuple):
@@ -92,6 +107,9 @@ class InputRule(NamedTuple):
     between: Any
     adds_to: Any
     """A state, or −1."""
+    source: Any
+    """The input whose value it takes from the row, which for an age is the one that it watches."""
+    expires: Any
 
 
 class UnknownRule(NamedTuple):

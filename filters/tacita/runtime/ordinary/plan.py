@@ -17,15 +17,18 @@ from tacita.model.spec import SECONDS_PER_UNIT
 from tacita.runtime.advance import Engine
 from tacita.runtime.monitor import has_outliers
 from tacita.runtime.ordinary import layout
+from tacita.runtime.ordinary.coarseness import coarseness, room_for, trials_for
 from tacita.runtime.ordinary.conclusion import conclude
 from tacita.runtime.ordinary.heads import Heads
 from tacita.runtime.ordinary.layout import ONE_ROW, InputRule, Places, Rules, SensorRule, UnknownRule
 from tacita.runtime.ordinary.timeline import decimal_gap, prepare
 from tacita.system.compiled import CompiledSystem
+from tacita.system.halving import ORDERS
 from tacita.system.structure import FIRST_INPUT
 from tacita.system.tangents import padded
 
 _BETWEEN = {"hold": layout.HOLD, "linear": layout.LINEAR, "total": layout.SPREAD}
+_BETWEEN |= {"row": layout.ONE_OFF, "start": layout.ORIGIN, "age": layout.AGE}
 _identities = itertools.count(1)
 
 
@@ -43,7 +46,9 @@ class Plan:
 
     def __init__(self, engine: Engine, stepper: Stepper, heads: Heads, columns: ColumnLayout, row: RowLayout) -> None:
         assert isinstance(engine.system, CompiledSystem)
-        size, sensors, inputs, reported = engine.system.size, len(row.sensors), len(columns.inputs), len(row.names)
+        model, program, checked = engine.model, engine.system.program, engine.step_check.applies
+        size, sensors, inputs, hidden = program.size, len(row.sensors), len(model.all_inputs), len(model.hidden_states)
+        reported, (first_mean, component) = len(row.names) + hidden, stepper.components if checked else (0, 0)
         rules = _rules(engine)
         # The table holds addresses in all of these.
         self._stepper, self._prior = stepper, stepper.pack(heads.prior)
@@ -63,6 +68,7 @@ class Plan:
             slots=stepper.tile,
             areas=area["area"] * stepper.tile,
             scratch=max(stepper.scratch, 1),
+            paths=room_for(size, inputs),
             workspace=0,
         )
         self.at = Places(
@@ -82,6 +88,15 @@ class Plan:
             inputs=inputs,
             reported=reported,
             row_width=columns.width,
+            first_hidden=len(model.states),
+            hidden=hidden,
+            coarseness=coarseness.address if checked else 0,
+            drive=program.native("tacita.system.programs", "drive").address if checked else 0,
+            trials=place_of(trials_for(size, program.noises)),
+            states=len(model.states),
+            noises=program.noises,
+            first_mean=first_mean,
+            component=component,
             tracks=heads.tracks,
             pulses=heads.pulses,
             shares=heads.shares,
@@ -120,6 +135,7 @@ def _rules(engine: Engine) -> dict[str, list[float]]:
     step = 0.0 if scheme == "exact" else model.integrator.step or 0.0
     states = {state.name: index for index, state in enumerate(model.states)}
     sensors = {sensor.name: index for index, sensor in enumerate(model.sensors)}
+    inputs = {item.name: index for index, item in enumerate(model.inputs)}
     resets = {index: sensors[state.reset] for index, state in enumerate(model.states) if state.reset}
     general = Rules(
         step,
@@ -129,6 +145,7 @@ def _rules(engine: Engine) -> dict[str, list[float]]:
         engine.settings.particles,
         engine.monitor.wild,
         engine.monitor.suspect,
+        1 / (1 - 0.5 ** ORDERS.get(scheme, 1)),
     )
     rows: dict[str, list[tuple[float, ...]]] = {
         "general": [general],
@@ -136,7 +153,16 @@ def _rules(engine: Engine) -> dict[str, list[float]]:
             SensorRule(*(item.valid or (-math.inf, math.inf)), item.gate or math.inf, has_outliers(item))
             for item in model.sensors
         ],
-        "input_rules": [InputRule(_BETWEEN[item.between], states.get(item.adds_to or "", -1)) for item in model.inputs],
+        "input_rules": [
+            InputRule(
+                _BETWEEN[item.between],
+                states.get(item.adds_to or "", -1),
+                # The start takes nothing from the row, so any place that a row has will do.
+                inputs.get(item.watches or item.name, -1),
+                item.expires or math.inf,
+            )
+            for item in model.all_inputs
+        ],
         "unknown_rules": [UnknownRule(resets.get(row, -1), angles.get(row, 0.0)) for row in range(engine.system.size)],
         "output_rules": [(len(read), *read) for read in engine.errors.read],
     }

@@ -11,7 +11,7 @@ from tacita.runtime import silence
 from tacita.runtime.ordinary import layout
 from tacita.runtime.ordinary.layout import DATES, INPUTS, KIND, LOCAL, START, TAKEN, TIME, UNSET, Planned, as_python
 from tacita.system.structure import FIRST_INPUT
-from tacita.system.timeline import _ROUNDING
+from tacita.system.timeline import _ROUNDING, LENIENCE
 
 HARD = -1
 _MOST_PLACES = 1e15
@@ -126,11 +126,8 @@ class _Preparation:
     def _inputs(self, steps: Value, length: Value) -> None:
         code, at, moves = self.code, self.plan.at, steps > 0.0
         with code.loop(at.inputs) as i:
-            rule, held, sent = (
-                self.plan.input(i),
-                self.head[i + INPUTS],
-                self.row[at.sensors * 2 + i + columns.READINGS],
-            )
+            rule, held = self.plan.input(i), self.head[i + INPUTS]
+            sent = self.row[at.sensors * 2 + rule.source.to_integer() + columns.READINGS]
             given, spread = sent.is_finite(), rule.between.equals(layout.SPREAD)
             amount = (self.prior & ~moves).where(0.0, held + given.where(sent, 0.0))
             rate, standing = moves.where(amount / length, 0.0), (given & (rule.adds_to < 0.0)).where(sent, held)
@@ -140,6 +137,12 @@ class _Preparation:
             self.draft[i + INPUTS] = spread.where(moves.where(0.0, amount), standing)
             with code.when(given & (rule.adds_to >= 0.0)):
                 self.changes[rule.adds_to.to_integer()] += sent
+            with code.when(rule.between >= layout.ONE_OFF):
+                ages = rule.between.equals(layout.AGE)
+                self._hard_unless(~ages | (held + length <= rule.expires * LENIENCE))
+                value = rule.between.equals(layout.ORIGIN).where(self._t(self.start), ages.where(0.0, standing))
+                self._context(i + FIRST_INPUT, value, code.value(0.0), value)
+                self.draft[i + INPUTS] = ages.where(given.where(0.0, held + length), held)
 
     def _sensors(self) -> None:
         code, at, now = self.code, self.plan.at, self._t(self.time)

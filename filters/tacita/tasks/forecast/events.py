@@ -7,6 +7,7 @@ threshold 0.58 σ √step further away (Broadie, Glasserman and Kou 1997).
 
 import copy
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,11 @@ import numpy as np
 from tacita.belief.product import Held
 from tacita.jit.draws import Keys
 from tacita.jit.engine import Array
-from tacita.model.spec import SECONDS_PER_UNIT, Event, Model
+from tacita.model.spec import Event, Model
 from tacita.runtime.advance import Engine
+from tacita.system import halving
 from tacita.system.compiled import CompiledSystem
+from tacita.system.discrete import DiscreteSystem
 from tacita.system.gap import Gap
 from tacita.system.timeline import Inputs
 from tacita.tasks.forecast.paths import path_count, starting_points
@@ -25,6 +28,8 @@ EXACT_STEPS = 200
 """How a horizon is cut when the model has no step of its own."""
 _PATHS = 2048
 _WORK = 2e7
+_WORK_IN_STAGES = 1.5e8
+"""Where Python takes every step, fewer paths would save little."""
 _LARGEST_UNROLLED = 24
 """Beyond this many unknowns an exact step is left to BLAS."""
 _KERNELS = "tacita.system.crossings"
@@ -45,14 +50,15 @@ class Events:
         model, system, particles = engine.model, engine.system, engine.settings.particles
         if not isinstance(system, CompiledSystem):
             raise model.error("events", "a model written in Python cannot have events")
-        self._model, self._horizons = model, dict[float, _Horizon]()
+        self._model, self._timeline, self._horizons = model, engine.timeline, dict[float, _Horizon]()
         for row, event in enumerate(model.events):
             if event.within not in self._horizons:
                 steps, dt = _steps(model, event, particles * system.size)
                 self._horizons[event.within] = _Horizon(steps, dt, copy.copy(system), [])
             self._horizons[event.within].rows.append(row)
         self.steps = sum(horizon.steps for horizon in self._horizons.values())
-        self._paths = path_count(system, particles, self.steps, _PATHS, _WORK)
+        work = _WORK_IN_STAGES if isinstance(system, DiscreteSystem) else _WORK
+        self._paths = path_count(system, particles, self.steps, _PATHS, work)
         self.cost = 5e4 * len(self._horizons) + self._paths * self.steps * system.step_work / 10
         """Roughly in nanoseconds."""
 
@@ -61,22 +67,13 @@ class Events:
         """From the end of the gap `last`, with these inputs standing."""
         cloud, chances = starting_points(belief, self._paths, next(keys)), np.empty(len(self._model.events))
         for horizon in self._horizons.values():
-            held = _held(horizon.system, self._gap(horizon, last, inputs), cloud.particles, keys)[horizon.rows]
+            horizon.system.prepare(gap := self._timeline.ahead(last, inputs, horizon.steps, horizon.dt))
+            held = _held(horizon.system, gap, cloud.particles, keys)[horizon.rows]
             # Dividing by a sum made in the same way gives exactly 1 for a certainty.
             chances[horizon.rows] = (held * cloud.weights).sum(axis=1) / cloud.weights.sum()
         return {
             event.name: min(chance, 1.0) for event, chance in zip(self._model.events, chances.tolist(), strict=True)
         }
-
-    def _gap(self, horizon: _Horizon, last: Gap, inputs: Inputs) -> Gap:
-        """Inputs are held. Of a total, only an amount that is still waiting for a gap is to come."""
-        now, length = last.contexts[2].tolist(), horizon.steps * horizon.dt or math.inf
-        pairs = zip(self._model.inputs, inputs, strict=True)
-        held = [value / length if item.between == "total" else value for item, value in pairs]
-        change = [horizon.dt, horizon.dt * SECONDS_PER_UNIT[self._model.time.unit], *[0.0] * len(held)]
-        gap = Gap.of(horizon.steps, horizon.dt, [*now[:2], *held], change, now, False)
-        horizon.system.prepare(gap)
-        return gap
 
 
 def _steps(model: Model, event: Event, values: int) -> tuple[int, float]:
@@ -97,13 +94,21 @@ def _steps(model: Model, event: Event, values: int) -> tuple[int, float]:
 
 def _held(system: CompiledSystem, gap: Gap, x: Array, keys: Keys) -> Array:
     """For each event and path, 1 if the condition ever holds."""
-    if not (system.program.exact and system.size > _LARGEST_UNROLLED):
-        return _crossings(system, gap, x, next(keys))
-    held = _crossings(system, gap, x, None)
-    for step in range(gap.steps):
-        x, reached = system.run(gap.part(step, 1), x, next(keys), paired=True), gap.part(step + 1, 0)
-        reached.contexts[2] = reached.contexts[0]
-        np.maximum(held, _crossings(system, reached, x, None), out=held)
+    if halving.is_stiff(system):
+        gap = halving.resolved(system, gap, x, next(keys))[0]
+    if isinstance(system, DiscreteSystem) or (system.program.exact and system.size > _LARGEST_UNROLLED):
+        held = _crossings(system, gap, x, None)
+        for step in (leg.part(k, 1) for leg in gap.legs for k in range(leg.steps)):
+            x, reached = system.run(step, x, next(keys), paired=True), step.at_end()
+            reached.contexts[2] = reached.contexts[0]
+            np.maximum(held, _crossings(system, reached, x, None), out=held)
+        return held
+    held = _crossings(system, gap.legs[0], x, key := next(keys))
+    for crossed, leg in pairwise(gap.legs):
+        # With its key, these are the paths that were just watched.
+        x, leg = system.run(crossed, x, key, paired=True), leg.part(0, leg.steps)
+        leg.contexts[2] = leg.contexts[0]
+        np.maximum(held, _crossings(system, leg, x, key := next(keys)), out=held)
     return held
 
 

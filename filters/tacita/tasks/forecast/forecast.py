@@ -13,6 +13,7 @@ from tacita.base.interruption import check_wanted
 from tacita.base.times import Moment
 from tacita.belief.forms import Belief, Cloud, Gaussian
 from tacita.belief.moments import triangular
+from tacita.belief.product import even_points
 from tacita.data.clock import Clock, format_time
 from tacita.data.observation import Observation
 from tacita.jit.draws import keys_for, root_key
@@ -20,6 +21,7 @@ from tacita.jit.engine import Array
 from tacita.methods.kalman import predicted
 from tacita.runtime.advance import Engine, State
 from tacita.runtime.monitor import health_of
+from tacita.system import halving
 from tacita.tasks.forecast.events import Events
 from tacita.tasks.forecast.paths import gaussian_if_plain, path_count, starting_points
 from tacita.tasks.forecast.readings import predicted_readings
@@ -107,6 +109,7 @@ class _Journey:
         self._summarise = ExactSummariser(engine.model, self._system, paths)
         self._keys = keys_for(root_key(engine.settings.seed, _PURPOSE), state.taken)
         belief, self._alive, self._diverged = state.belief, 1.0, False
+        self._unresolved = False
         self._ess = min(engine.settings.particles, belief.ess if isinstance(belief, Cloud) else math.inf)
         self._inherited = float(engine.error_shares(state).max())
         exact = self._system.linear_gaussian and isinstance(gaussian_if_plain(belief, paths, 0), Gaussian)
@@ -149,7 +152,8 @@ class _Journey:
         )
 
     def _warnings(self) -> list[Notice]:
-        warnings: list[Notice] = []
+        warnings = [notice for notice in self._state.notices if notice.code == "coarse_step"]
+        warnings += [notices.unresolved()] if self._unresolved else []
         self._engine.monitor.standing(self._state.tracks, warnings)
         if self._diverged:
             warnings.append(notices.diverged())
@@ -159,14 +163,23 @@ class _Journey:
 
     def _moved(self, stop: Stop) -> Belief:
         """Once nothing survives a gap, the belief stands where it was."""
-        for gap in () if self._diverged else (stop.gap, stop.gap.part(0, 0)):
-            if isinstance(self._belief, Gaussian):
-                mean, root = predicted(self._system, self._belief, gap)
-                if np.abs(mean).max() + np.abs(root).max() < _LARGEST:
-                    return Gaussian(mean, triangular(root))
+        whole = stop.gap
+        if halving.is_stiff(self._system):
+            starts = even_points(self._belief, halving.PATHS, next(self._keys))
+            whole, enough = halving.resolved(self._system, whole, starts, next(self._keys))
+            self._unresolved |= not enough
+        for legs in () if self._diverged else (whole.legs, [whole.legs[0].part(0, 0)]):
+            if isinstance(moved := self._belief, Gaussian):
+                for leg in legs:
+                    mean, root = predicted(self._system, moved, leg)
+                    moved = Gaussian(mean, triangular(root))
+                if np.abs(moved.mean).max() + np.abs(moved.root).max() < _LARGEST:
+                    return moved
             else:
-                ends = self._system.run(gap, self._belief.particles, next(self._keys), paired=True)
-                if survivors := self._surviving(ends, self._belief.weights):
+                ends = moved.particles
+                for leg in legs:
+                    ends = self._system.run(leg, ends, next(self._keys), paired=True)
+                if survivors := self._surviving(ends, moved.weights):
                     return survivors.unwrapped(self._summarise.angles)
             self._diverged = True
         return self._belief

@@ -14,7 +14,7 @@ from tacita.model.spec import Model
 from tacita.runtime.summary import reported_angle
 from tacita.system.gap import Gap, Readings
 from tacita.system.readings import draw_readings
-from tacita.system.structure import PERIODS
+from tacita.system.structure import FIRST_INPUT, PERIODS
 from tacita.system.system import RESIDUAL, VARIANCE, System
 from tacita.tasks.forecast.summary import NORMAL_SCORES
 
@@ -29,7 +29,7 @@ def predicted_readings(
     zeros = Readings.none(len(model.sensors))
     zeros.values[0], zeros.present = 0.0, list(range(len(model.sensors)))
     if isinstance(belief, Gaussian):
-        residuals, noise, slopes = system.sensor_slopes(gap, zeros, belief.mean)
+        residuals, noise, slopes = system.sensor_slopes(_uncorrelated(model, gap), zeros, belief.mean)
         mean, variances = 0.0 - residuals, noise + ((slopes @ belief.root) ** 2).sum(axis=1)
         levels = mean[:, None] + np.outer(np.sqrt(variances), [*NORMAL_SCORES.values()])
         undefined = ~np.isfinite(mean + variances)
@@ -50,12 +50,19 @@ def predicted_readings(
     return readings
 
 
+def _uncorrelated(model: Model, gap: Gap) -> Gap:
+    """Otherwise a sensor's mean would be that given the readings of the others in its group."""
+    gap = gap.part(0, gap.steps)
+    gap.contexts[:, [place for place, item in enumerate(model.inputs, FIRST_INPUT) if item.between == "row"]] = 0.0
+    return gap
+
+
 def _sampled(
     model: Model, system: System, gap: Gap, cloud: Cloud, zeros: Readings, key: int
 ) -> tuple[Array, Array, Array, Any]:
     """Means, variances, quantiles, and which sensors are undefined on more than a few paths."""
-    sensed, weights = system.sense(gap, zeros, cloud.particles), cloud.weights
-    means, draws = 0.0 - sensed[RESIDUAL], draw_readings(model, system.predict(gap, cloud.particles), generator(key))
+    sensed, weights = system.sense(_uncorrelated(model, gap), zeros, cloud.particles), cloud.weights
+    means, draws = 0.0 - sensed[RESIDUAL], draw_readings(model, system, gap, cloud.particles, generator(key))
     usable = np.abs(means) + np.abs(draws) + np.sqrt(np.abs(sensed[VARIANCE])) < _LARGEST
     if not usable.all():
         middle = np.nan_to_num(spreads(np.where(usable, means, np.nan), weights)[0])[:, None]

@@ -33,7 +33,7 @@ class Route:
             self._check(observation)
         self._planned = sorted(planned, key=lambda observation: observation.time)
         self._times = [observation.time for observation in self._planned]
-        self._gradual = {item.name for item in timeline.model.inputs if item.between != "hold"}
+        self._gradual = {item.name for item in timeline.model.inputs if item.between in ("linear", "total")}
 
     def _check(self, observation: Observation) -> None:
         if observation.values:
@@ -86,7 +86,7 @@ class Route:
         for point in (*points, None):
             share = 1.0 if point is None else self._timeline.length(self._clock, time, point) / (whole or 1.0)
             sent = dict(closing.inputs) if point is None else {}
-            for item, held in zip(self._timeline.model.inputs, inputs, strict=True):
+            for item, held in zip(self._timeline.model.all_inputs, inputs, strict=True):
                 if item.between == "total":
                     amount = held + closing.inputs.get(item.name, 0.0)
                     sent[item.name] = share * amount - (held if before is None else before * amount)

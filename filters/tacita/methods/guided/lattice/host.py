@@ -75,6 +75,7 @@ class Lattice:
         self._lanes = padded(max(_axes(ground), self._reported))
         self._head, self._each = step.record_lengths(self._size)
         self.longest = self._head + dials.MOST_HELD * self._each
+        self.components = self._head + 1, self._each
         self._setups: dict[tuple[bool, bool], Indices] = {}
         self._addressed: list[object] = []
 

@@ -1,0 +1,38 @@
+"""What a method cannot take of a model, so that it is refused by name instead of being ignored."""
+
+from collections.abc import Iterator
+
+from tacita.model.spec import Model, Settings
+
+_TAKE_ALL = ("bootstrap", "sis")
+_ON_A_GRID = ("quadrature", "zakai")
+
+
+def check_features(model: Model, settings: Settings) -> None:
+    named = settings.method != "implicit"
+    if settings.method in _TAKE_ALL or not (named or settings.solver != "auto"):
+        return
+    refused = [*_discrete(model), *(_beyond_a_density(model) if settings.method in _ON_A_GRID else ())]
+    for key, feature in refused:
+        who = f"the method `{settings.method}`" if named else f"the solver `{settings.solver}`"
+        raise model.error(key, f"{who} cannot take {feature}; use the default method, or `bootstrap`")
+
+
+def _discrete(model: Model) -> Iterator[tuple[str, str]]:
+    yield from ((f"modes.{mode.name}", "`modes`") for mode in model.modes)
+    yield from ((f"states.{state.name}.jumps", "`jumps`") for state in model.states if state.jumps)
+    for draw in sorted(model.draws, key=lambda draw: draw.distribution not in ("binomial", "poisson")):
+        if draw.sampled:
+            yield f"draws.{draw.name}", f"`draws` that are sampled, as this {draw.distribution} one is"
+    yield from ((f"groups.{group.name}.clutter", "`clutter`") for group in model.groups if group.clutter)
+
+
+def _beyond_a_density(model: Model) -> Iterator[tuple[str, str]]:
+    """A grid needs normal noise in every direction, and sensors that are independent."""
+    yield from ((f"draws.{draw.name}", "`draws`") for draw in model.draws)
+    yield from ((f"groups.{group.name}", "a `correlation`") for group in model.groups)
+    yield from ((f"inputs.{name}.expires", "an input that `expires`") for name in model.expired)
+    if model.hidden_states:
+        yield "filter.method", "`past`"
+    if model.integrator.scheme == "stiff":
+        yield "integrator.scheme", "the scheme `stiff`"

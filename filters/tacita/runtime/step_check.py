@@ -1,0 +1,50 @@
+"""The warning `coarse_step`: now and then a gap is taken again in steps of half the length."""
+
+import numpy as np
+
+from tacita.base import notices
+from tacita.base.estimate import Notice
+from tacita.belief.product import Held, even_points
+from tacita.jit.values import Value
+from tacita.methods.stepping import N
+from tacita.model.spec import Model
+from tacita.system import analysis, halving
+from tacita.system.compiled import CompiledSystem
+from tacita.system.gap import Gap
+from tacita.system.structure import NOTHING
+from tacita.system.system import System
+
+TOO_COARSE = 0.5
+"""The share of a std from which an error is worth a warning."""
+_RAREST = 32
+
+
+def rows_since_due(taken: N) -> N:
+    """0 for each of the first eight observations, and then ever more seldom."""
+    interval = (taken >> 3) + 1
+    interval = interval.smaller(_RAREST) if isinstance(interval, Value) else min(interval, _RAREST)
+    return taken - taken // interval * interval
+
+
+class StepCheck:
+    def __init__(self, model: Model, system: System) -> None:
+        self._names, self._system = [state.name for state in model.states], system
+        self.applies = self.lasts = False
+        if isinstance(system, CompiledSystem) and model.integrator.scheme in halving.ORDERS:
+            structure = system.program.structure
+            self.applies = any(unknown.change != NOTHING for unknown in structure.unknowns)
+            renewed = {*analysis.reached_by_noise(structure), *range(structure.discrete.indicators)}
+            self.lasts = any(system.uncertain_start[row] for row in range(system.size) if row not in renewed)
+            """Whether an error stays for good, in something uncertain that no noise renews."""
+
+    def __call__(
+        self, start: Held, gap: Gap, std: dict[str, float], taken: int, standing: list[Notice], key: int
+    ) -> list[Notice]:
+        """The warning that holds after this gap, if any. One that is `standing` is checked at every gap."""
+        if not self.applies or not gap.steps or (self.lasts if standing else rows_since_due(taken)):
+            return standing if self.applies else []
+        assert isinstance(self._system, CompiledSystem)
+        spreads = np.array([std[name] for name in self._names])
+        shares = halving.coarseness(self._system, gap, even_points(start, halving.PATHS, key), spreads, taken, key)
+        worst = [row for row in (-shares).argsort().tolist() if shares[row] > TOO_COARSE]
+        return [notices.coarse_step([self._names[row] for row in worst], shares[worst[0]])] if worst else []
