@@ -51,6 +51,7 @@ class ArrayReader:
     def __init__(self, model: Model) -> None:
         self._model, self._parser, self.layout = model, ObservationParser(model), ColumnLayout(model)
         self._kinds = {sensor.name: sensor.distribution for sensor in model.sensors}
+        self._correlations = {field: len(group.fields) for group in model.groups for field in group.fields}
 
     def ticks(self, given: Any) -> tuple[Array, bool] | None:
         """A column of times, and whether they are dates. None unless each is plainly what it seems."""
@@ -84,6 +85,11 @@ class ArrayReader:
         if part == "std":
             numbers = np.where(np.isnan(table[:, self.layout.values[name]]), math.nan, numbers)
             doubtful |= ~np.isnan(numbers) if self._kinds[name] in COUNTS else numbers <= 0
+        elif part == "values" and name in self._model.cluttered:
+            doubtful |= ~np.isnan(numbers)
+        elif part == "inputs" and name in self._correlations:
+            # Each of several may be in range, and yet all together be impossible.
+            doubtful |= abs(numbers) >= (1 if self._correlations[name] == 1 else 0)
         elif part == "values" and self._kinds[name] in COUNTS:
             doubtful |= (numbers < 0) | (numbers > np.floor(numbers))
         elif part == "values" and self._kinds[name] == "lognormal":
@@ -168,6 +174,7 @@ class ArrayReader:
                 plain = type(cells) in (float, int) and abs(cells) < MOST_TICKS
                 cells = np.full(count, float(cells)) if plain else [cells] * count
             check_length(cells, count, name)
+            name = self._parser.aliases.get(name, name)
             yield from (
                 _entries(name, cells, sizes[name], keys, spread=part == "std") if name in sizes else [(name, cells)]
             )

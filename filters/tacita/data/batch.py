@@ -121,13 +121,19 @@ class Batch:
         if len(self.rows.times) + len(self._errors) > self._most_rows:
             raise TooManyRows(f"there are more than {self._most_rows:,} rows; send them in several parts")
 
-    def finish(self, *, may_be_reversed: bool, logged: bool = False) -> Table:
-        """Rows that were `logged` stand in the order in which they were taken, or that reversed."""
+    def finish(self, *, may_be_reversed: bool, logged: bool = False, tabular: bool = False) -> Table:
+        """Rows that were `logged` stand in the order in which they were taken, or that reversed.
+
+        `tabular` rows at one time are one scan.
+        """
         self.check_size()
         self._refuse_several_members()
         self.rows.order = order = self._in_time_order(may_be_reversed, logged or may_be_reversed)
         if self.series and not self.truth:
             self.rows = self.rows.merged()
+        if tabular and self.model.cluttered:
+            self.rows, places = self.rows.scanned()
+            order = [order[place] for place in places]
         if self.ignored and not self.rows.keys:
             note_long_table(self.rows, self.ignored, self.notices)
         if pair := similar_pair(self.rows.keys):

@@ -41,7 +41,7 @@ class _Odd(Exception):
 def read_frame(frame: "pd.DataFrame", model: Model, *, one_series: bool) -> Table:
     batch = Batch(model, one_series=one_series)
     _reader(_named_columns(frame, model), batch).read()
-    return batch.finish(may_be_reversed=True)
+    return batch.finish(may_be_reversed=True, tabular=True)
 
 
 def plain_frame(frame: "pd.DataFrame", model: Model, *, one_series: bool) -> Feed | None:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
+from tacita.data.groups import reversed_fields
 from tacita.data.tidy_names import KNOWN_TIDY, NAME_HEADINGS, VALUE_HEADINGS
 from tacita.data.units import without_brackets, without_unit
 from tacita.model.spec import Model
@@ -46,12 +47,14 @@ class Headings:
         self.time_columns = model.time.columns
         self.tidy = model.sources.tidy
         self.sensors = [sensor.name for sensor in model.sensors]
-        self.inputs = [given.name for given in model.inputs]
+        self.inputs = [given.name for given in model.inputs if given.between != "row"]
         self.vectors = model.sensor_vectors
         hidden = [*(state.name for state in model.states), *(each.name for each in model.parameters), *model.outputs]
         self._exact = {f"true.{name}": Meaning("truth", name) for name in hidden}
         self._exact |= {f"std.{name}": Meaning("std", name) for name in (*self.sensors, *self.vectors)}
         self._exact |= {name: Meaning("inputs", name) for name in self.inputs}
+        for other, name in reversed_fields(model).items():
+            self._exact |= dict.fromkeys((name, other), Meaning("inputs", name))
         self._exact |= {name: Meaning("values", name) for name in (*self.sensors, *self.vectors)}
         if model.fleet:
             self._exact |= {name: Meaning("key", name) for name in ("key", model.fleet.key)}

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from tacita.base.errors import ObservationError
 from tacita.data.dates import DateReader
+from tacita.data.groups import reversed_fields
 from tacita.data.headings import is_plainly_time, names_time
 from tacita.data.notices import Notices
 from tacita.data.numbers import quote, to_number
@@ -85,6 +86,7 @@ class MessageReader:
         dotted = {name: name for name in (*names, *members, *model.time.columns) if "." in name}
         self._paths = dotted | dict(self._from)
         self._named = {name: name for name in names} | {path: name for name, path in self._from.items()}
+        self._named |= reversed_fields(model)
         self._tidy = [
             (name, value, time)
             for name, value, time in ([(*model.sources.tidy, "time")] if model.sources.tidy else KNOWN_TIDY)

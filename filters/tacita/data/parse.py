@@ -12,12 +12,13 @@ from tacita.base.errors import ObservationError
 from tacita.base.estimate import Notice
 from tacita.base.times import stored_time
 from tacita.data.dates import looks_like_date
+from tacita.data.groups import check_groups, reversed_fields
 from tacita.data.headings import names_time
 from tacita.data.json_text import MOST_VALUES, TooManyValues
 from tacita.data.keys import checked_key, checked_label, is_absent
 from tacita.data.messages import Message, MessageReader, path_hint
 from tacita.data.numbers import is_missing, quote, to_input, to_number, to_reading
-from tacita.data.observation import Censored, Observation
+from tacita.data.observation import Candidates, Censored, Observation, Reading
 from tacita.data.times import TimeParser, format_time
 from tacita.model.hints import did_you_mean
 from tacita.model.sources import word_of
@@ -26,7 +27,7 @@ from tacita.model.spec import Model, Sensor
 __all__ = ["ObservationParser", "format_time", "from_fields", "to_fields"]
 
 LONGEST_ID = 256
-COUNTS = ("poisson", "negative-binomial")
+COUNTS = ("poisson", "negative-binomial", "binomial")
 SERIAL_AS_ID = (
     "if `id` is the device's serial number, set `fleet.key: id` to filter each device by itself, or give the sensors "
     "a `from`, which marks the messages as the device's own"
@@ -47,7 +48,8 @@ class ObservationParser:
         self._time_columns, self._words = model.time.columns, model.sources.words
         self._sensors = {sensor.name: sensor for sensor in model.sensors}
         self._vectors = model.sensor_vectors
-        self._inputs = {given.name for given in model.inputs}
+        self._model, self._cluttered, self.aliases = model, model.cluttered, reversed_fields(model)
+        self._inputs = {given.name for given in model.inputs} | self.aliases.keys()
         stds = (f"std.{name}" for name in (*self._sensors, *self._vectors))
         self.known = frozenset(
             {*self._reserved, *self._sensors, *self._vectors, *self._inputs, *stds, *self._time_columns}
@@ -56,7 +58,7 @@ class ObservationParser:
         self.messages = MessageReader(model, self.known)
         self._own_form = frozenset() if self._may_be_foreign(model) else self._reserved
         self._unrestricted = {name for name, sensor in self._sensors.items() if _takes_any_number(sensor)}
-        self._unrestricted -= self._words.keys()
+        self._unrestricted -= {*self._words, *self._cluttered}
         # Below this a float is a time as it stands; Unix times and the calendar take the long way.
         self._plain_time = -1.0 if self.times.needs_dates else 1e9
 
@@ -72,12 +74,15 @@ class ObservationParser:
         else:
             moment = self.times.parse(time)
         readings = self._readings(values)
-        return Observation(
+        observation = Observation(
             moment,
             readings,
             {} if std is None else self._stds(std, readings),
             {} if inputs is None else self._input_values(inputs),
         )
+        if self._model.groups:
+            check_groups(self._model, readings, observation.inputs)
+        return observation
 
     def parse(self, fields: Mapping[str, Any], *, now: datetime | None = None) -> tuple[Observation, list[Notice]]:
         """An observation from its nested or flat form, whose fields may all be text, or from a device's message.
@@ -161,7 +166,7 @@ class ObservationParser:
             notices.append(Notice("unknown_field", f"ignored {listed(unknown)}{hint}"))
         return parts["values"], parts["std"] or None, parts["inputs"] or None, notices
 
-    def _readings(self, values: object) -> dict[str, float | Censored]:
+    def _readings(self, values: object) -> dict[str, Reading]:
         if type(values) is dict:
             unrestricted = self._unrestricted
             for name, given in values.items():
@@ -170,13 +175,36 @@ class ObservationParser:
                     break
             else:
                 return values.copy()
-        readings: dict[str, float | Censored] = {}
+        readings: dict[str, Reading] = {}
         for sensor, given in self._by_sensor(values, "values"):
+            if sensor.name in self._cluttered:
+                if (seen := self._candidates(sensor, given)) is not None:
+                    readings[sensor.name] = seen
+                continue
             given = self._meant(sensor.name, given) if self._words else given
             reading = float(given) if type(given) is int and abs(given) < 1e300 else to_reading(given, sensor.name)
             if reading is not None and _is_usable(reading, sensor):
                 readings[sensor.name] = reading
         return readings
+
+    def _candidates(self, sensor: Sensor, given: object) -> Candidates | None:
+        """A bare number is one candidate."""
+        name, entries = sensor.name, _from_json_text(given, sensor.name)
+        entries = entries.tolist() if hasattr(entries, "tolist") else entries
+        if not isinstance(entries, list | tuple):
+            if (reading := to_reading(self._meant(name, entries), name)) is None:
+                return None
+            entries = [reading]
+        if len(entries) > (limits := self._model.limits).candidates:
+            raise ObservationError("the scan has " + limits.exceeded("candidates", "candidates"), field=name)
+        if _takes_any_number(sensor) and set(map(type, entries)) <= {float} and math.isfinite(sum(entries)):
+            return Candidates(entries)
+        readings = [to_reading(entry, name) for entry in entries]
+        numbers = [each for each in readings if isinstance(each, float) and _is_usable(each, sensor)]
+        if len(numbers) < len(readings):
+            message = "every candidate must be a finite number; leave one that is not out of all the group's lists"
+            raise ObservationError(message, field=name)
+        return Candidates(numbers)
 
     def _stds(self, std: object, readings: Collection[str]) -> dict[str, float]:
         stds = {}
@@ -198,8 +226,8 @@ class ObservationParser:
                 raise ObservationError(f"unknown input {unknown_names([name], sorted(self._inputs))}", field="inputs")
             given = self._meant(name, given) if self._words else given
             number = given if type(given) is float and not given - given else to_input(given, name)
-            if number is not None:
-                numbers[name] = number
+            if number is not None and numbers.setdefault(self.aliases.get(name, name), number) != number:
+                raise ObservationError("is also given in the other order, with another value", field=name)
         return numbers
 
     def _by_sensor(self, given: object, part: str) -> Iterator[tuple[Sensor, object]]:
@@ -329,12 +357,24 @@ def _checked_id(given: object) -> str | None:
     return given
 
 
+def _plain(reading: Reading) -> float | str | list[float]:
+    return (
+        str(reading) if isinstance(reading, Censored) else list(reading) if isinstance(reading, Candidates) else reading
+    )
+
+
+def _stored_reading(stored: float | str | list[float]) -> Reading:
+    if isinstance(stored, str):
+        return Censored(float(stored[1:]), stored[0] == "<")
+    return Candidates(map(float, stored)) if isinstance(stored, list) else stored
+
+
 def to_fields(observation: Observation) -> dict[str, Any]:
     """The nested JSON form, with names sorted and empty parts left out: equal observations give equal text."""
     fields: dict[str, Any] = {"time": format_time(observation.time)}
     if observation.values:
         readings = sorted(observation.values.items())
-        fields["values"] = {name: str(value) if isinstance(value, Censored) else value for name, value in readings}
+        fields["values"] = {name: _plain(value) for name, value in readings}
     if observation.std:
         fields["std"] = dict(sorted(observation.std.items()))
     if observation.inputs:
@@ -353,10 +393,7 @@ def from_fields(fields: Mapping[str, Any]) -> Observation:
     time = fields["time"]
     return Observation(
         stored_time(time),
-        {
-            name: Censored(float(value[1:]), value[0] == "<") if isinstance(value, str) else value
-            for name, value in fields.get("values", {}).items()
-        },
+        {name: _stored_reading(value) for name, value in fields.get("values", {}).items()},
         fields.get("std", {}),
         fields.get("inputs", {}),
         fields.get("id"),

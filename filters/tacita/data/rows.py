@@ -1,14 +1,14 @@
 """Many observations in little memory."""
 
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple, TypeAlias, overload
 
 from tacita.base.errors import ObservationError
 from tacita.base.times import Moment
 from tacita.data.numbers import quote
-from tacita.data.observation import Censored, Observation
+from tacita.data.observation import Candidates, Censored, Observation, Reading
 from tacita.data.parse import SERIAL_AS_ID
 
 _Layout: TypeAlias = tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...], tuple[tuple[str, bool], ...]]
@@ -41,6 +41,7 @@ class Rows(Sequence[Row]):
         self._known_layouts: dict[_Layout, _Layout] = {}
         self._starts, self._floats = array("q"), array("d")
         self._ids: dict[int, str] = {}
+        self._scans: dict[int, dict[str, Candidates]] = {}
 
     def add(self, number: int, observation: Observation) -> None:
         values, std, inputs = observation.values, observation.std, observation.inputs
@@ -49,6 +50,9 @@ class Rows(Sequence[Row]):
         if Censored in map(type, floats):
             sides = tuple((name, value.below) for name, value in values.items() if isinstance(value, Censored))
             floats = [value.limit if isinstance(value, Censored) else value for value in floats]
+        if Candidates in map(type, floats):
+            self._scans[len(self.times)] = {name: seen for name, seen in values.items() if isinstance(seen, Candidates)}
+            floats = [0.0 if isinstance(value, Candidates) else value for value in floats]
         if observation.id is not None:
             self._ids[len(self.times)] = observation.id
         if observation.key is not None:
@@ -98,6 +102,33 @@ class Rows(Sequence[Row]):
         merged.order = range(len(merged.times))
         return merged
 
+    def scanned(self) -> tuple["Rows", list[int]]:
+        """With a member's rows at one time as one scan, which has its first row's number. Also where each was shown."""
+        whole: list[tuple[int, Row]] = []
+        for _, rows in groupby(enumerate(self), lambda pair: pair[1].observation.time):
+            scans: dict[str | None, Observation] = {}
+            for place, row in rows:
+                new = row.observation
+                if Candidates not in map(type, new.values.values()) or (old := scans.setdefault(new.key, new)) is new:
+                    whole.append((place, row))
+                    continue
+                seen = {
+                    name: Candidates(earlier + later)
+                    for name, later in new.values.items()
+                    if isinstance(later, Candidates) and isinstance(earlier := old.values.get(name), Candidates)
+                }
+                for part in ("values", "std", "inputs"):
+                    setattr(
+                        old,
+                        part,
+                        _agreed(getattr(old, part), getattr(new, part), seen if part == "values" else {}, row.number),
+                    )
+        joined = Rows()
+        for _, row in whole:
+            joined.add(*row)
+        joined.order = range(len(whole))
+        return joined, [place for place, _ in whole]
+
     def names(self) -> set[str]:
         """The sensors and inputs that any row has a value for."""
         return {name for values, _, inputs, _ in self._known_layouts for name in (*values, *inputs)}
@@ -139,12 +170,24 @@ class Rows(Sequence[Row]):
         names, std_names, input_names, sides = self._layouts[position]
         start = self._starts[position]
         floats = iter(self._floats[start : start + len(names) + len(std_names) + len(input_names)])
-        values: dict[str, float | Censored] = dict(zip(names, floats, strict=False))
+        values: dict[str, Reading] = dict(zip(names, floats, strict=False))
         std = dict(zip(std_names, floats, strict=False)) if std_names else {}
         inputs = dict(zip(input_names, floats, strict=False)) if input_names else {}
         for name, below in sides:
             values[name] = Censored(self._floats[start + names.index(name)], below)
+        if self._scans:
+            values |= self._scans.get(position, {})
         observation = Observation(self.times[position], values, std, inputs, self._ids.get(position))
         if self.keys:
             observation.key, observation.labels = self.keys[self.members[position]], dict(self._labels[position])
         return Row(self.numbers[position], observation)
+
+
+def _agreed(
+    old: Mapping[str, Reading], new: Mapping[str, Reading], joined: Mapping[str, Reading], number: int
+) -> dict[str, Reading]:
+    for name in new.keys() - joined.keys():
+        if old.get(name, new[name]) != new[name]:
+            message = f"rows at one time are one scan, so it has one value, but an earlier row has {old[name]}"
+            raise ObservationError(message, row=number, field=name)
+    return {**old, **new, **joined}

@@ -67,6 +67,6 @@ def read_table(
                 grid = text_grid(data, headings, batch.notices, most_rows)
             GridReader(grid, headings, batch, decimal).read()
         # What is sent to a service as JSON may come in any order.
-        return batch.finish(may_be_reversed=kind != "json", logged=now is None)
+        return batch.finish(may_be_reversed=kind != "json", logged=now is None, tabular=kind != "json")
     except ObservationError as error:
         raise type(error)(error.message, file=name, row=error.row, field=error.field) from None

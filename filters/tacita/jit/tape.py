@@ -14,6 +14,7 @@ from tacita.jit.values import Value
 SX: TypeAlias = Any
 """A CasADi matrix of expressions."""
 
+
 def entry(address: SX, index: SX) -> SX:
     """The number at a whole `index` of the array at `address`, which must be a symbol. It has no derivative.
 

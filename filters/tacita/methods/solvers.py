@@ -1,6 +1,7 @@
 """The table of solvers."""
 
 from tacita.methods.method import Method, Setup, named
+from tacita.system.discrete import DiscreteSystem
 
 SOLVERS = {
     "auto": "tacita.methods.guided.default:Default",
@@ -12,4 +13,6 @@ SOLVERS = {
 
 
 def implicit(setup: Setup) -> Method:
+    if isinstance(setup.system, DiscreteSystem):
+        return named("tacita.methods.guided.discrete.method:WithDiscrete", setup)
     return named(SOLVERS[setup.settings.solver], setup)

@@ -58,7 +58,9 @@ class Unscented:
         columns, noises = start.root.shape[1], self._system.noises * step.steps
         units, weights = _sigma_points(columns + noises)
         noise = units[columns:].reshape(step.steps, self._system.noises, len(weights))
-        mean, root = _moments(self._system.drive(step, start.mean[:, None] + start.root @ units[:columns], noise), weights)
+        mean, root = _moments(
+            self._system.drive(step, start.mean[:, None] + start.root @ units[:columns], noise), weights
+        )
         return Gaussian(mean, triangular(root))
 
 

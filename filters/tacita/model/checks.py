@@ -134,7 +134,10 @@ def _check_use_of_draws(model: Model) -> None:
 def _outside_steps(model: Model) -> Iterator[tuple[str, Iterable[Expression | None]]]:
     for state in model.states:
         jumps = (state.jumps.rate, *state.jumps.size.arguments) if state.jumps else ()
-        yield f"states.{state.name}", (*state.initial.arguments, *dict(state.noise).values(), state.min, state.max, *jumps)
+        yield (
+            f"states.{state.name}",
+            (*state.initial.arguments, *dict(state.noise).values(), state.min, state.max, *jumps),
+        )
     yield from ((f"parameters.{item.name}.noise", [item.noise]) for item in model.parameters)
     yield from ((f"sensors.{item.name}", [item.value, item.std, item.shape]) for item in model.sensors)
     yield from ((f"outputs.{name}", [value]) for name, value in model.outputs.items())

@@ -66,7 +66,9 @@ def _pairs(scope: Scope, key: str, section: schema.GroupSection, members: list[S
         if value(matrix[i][i]) != 1:
             raise scope.error(place, f"[{i}][{i}] must be 1; this holds correlations, and each sensor has its own std")
         for j in range(i):
-            if matrix[i][j] != matrix[j][i] and (value(matrix[i][j]) is None or value(matrix[i][j]) != value(matrix[j][i])):
+            if matrix[i][j] != matrix[j][i] and (
+                value(matrix[i][j]) is None or value(matrix[i][j]) != value(matrix[j][i])
+            ):
                 raise scope.error(place, f"must be symmetric, but [{i}][{j}] differs from [{j}][{i}]")
     return tuple(matrix[i][j] for i in range(count) for j in range(i))
 

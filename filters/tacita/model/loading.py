@@ -24,7 +24,17 @@ from tacita.model.spec import Integrator, Model, Parameter, Prior, Settings
 from tacita.model.timing import build_time
 from tacita.model.tree import Name, Number
 
-_EQUATIONS: tuple[str, ...] = ("states", "sensors", "parameters", "inputs", "tables", "definitions", "outputs", "events", "integrator")
+_EQUATIONS: tuple[str, ...] = (
+    "states",
+    "sensors",
+    "parameters",
+    "inputs",
+    "tables",
+    "definitions",
+    "outputs",
+    "events",
+    "integrator",
+)
 _EQUATIONS += ("modes", "draws", "groups")
 _INCIDENTAL: dict[str, Any] = {
     **dict.fromkeys(("description", "events", "filter", "fleet", "history", "table", "influx", "mqtt"), True),

@@ -118,7 +118,9 @@ class Names:
         name, given = quoted(node.text), len(node.arguments)
         if symbol and symbol.role != "table":
             fix = (
-                "rename it to use the function" if node.text in _FUNCTIONS else f'to multiply, write "{node.text} * (…)"'
+                "rename it to use the function"
+                if node.text in _FUNCTIONS
+                else f'to multiply, write "{node.text} * (…)"'
             )
             raise TacitaError(f"{name} is your {symbol.role}, not a function; {fix}")
         if not symbol and node.text not in _FUNCTIONS:

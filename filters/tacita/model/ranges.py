@@ -34,7 +34,10 @@ def out_of_range(model: Model, value: _Value) -> Problems:
         if wild := [number for number in known if not abs(number) < 1]:
             yield f"groups.{group.name}.correlation", f"must lie between -1 and 1, and be neither, but is {wild[0]:g}"
         elif len(known) == len(group.correlations) and not is_positive_definite(known):
-            yield f"groups.{group.name}.correlation", "is not positive definite, so no errors can be correlated like that"
+            yield (
+                f"groups.{group.name}.correlation",
+                "is not positive definite, so no errors can be correlated like that",
+            )
 
 
 def _probability(key: str, number: float | None) -> Problems:
@@ -54,4 +57,7 @@ def _mode(mode: Mode, value: _Value, *, stepwise: bool) -> Problems:
         totals[source] += value(expression) or 0.0
     for name, total in zip(mode.values, totals, strict=True):
         if total > 1 + 1e-9:
-            yield f"{key}.switch.{name}", f'the probabilities sum to {total:g}, which is above 1; with "next" they are per step'
+            yield (
+                f"{key}.switch.{name}",
+                f'the probabilities sum to {total:g}, which is above 1; with "next" they are per step',
+            )

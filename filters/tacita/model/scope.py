@@ -24,7 +24,9 @@ class Scope:
         self.tables: dict[str, Table] = {}
         self.names = Names(frozenset(file.sensors))
         self.expander = Expander(self.names, Constants(self.tables), limits, self._past)
-        self.history = History(self.expander, [f"{name}.{v}" for name, mode in file.modes.items() for v in mode.initial])
+        self.history = History(
+            self.expander, [f"{name}.{v}" for name, mode in file.modes.items() for v in mode.initial]
+        )
         self.symbols: dict[str, Symbol] = {}
         self.sensor_sizes: dict[str, int | None] = {}
         self._declare_names()

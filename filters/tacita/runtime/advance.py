@@ -174,7 +174,9 @@ class Engine:
         warnings = [notice for notice in state.notices if notice not in coarse]
         readings = self.timeline.readings(observation, warnings)
         if halving.is_stiff(self.system) and not self.excess(gap.steps):
-            gap, enough = halving.resolved(self.system, gap, even_points(state.belief, halving.PATHS, next(keys)), next(keys))
+            gap, enough = halving.resolved(
+                self.system, gap, even_points(state.belief, halving.PATHS, next(keys)), next(keys)
+            )
             warnings += [] if enough else [notices.unresolved()]
         leads, gap = gap.leads, gap.legs[-1]
         for lead in leads:
@@ -186,7 +188,7 @@ class Engine:
         left_model = any(warning.code in breaks for warning in warnings)
         self.monitor.standing(tracks, warnings)
         now = clock.t(observation.time)
-        pulses = self._watch.listen(state.pulses, now, observation.values, readings.present, warnings)
+        pulses = self._watch.listen(state.pulses, now, observation.values, readings.usable, warnings)
         if outcome is None:
             outcome = self._standing_still(state, gap, keys)
         posterior = belief = outcome.belief
@@ -204,7 +206,17 @@ class Engine:
         total = state.total_log_likelihood + (log_likelihood := float(outcome.log_likelihood))
         shares = self._sampling_shares(outcome.ess) if outcome.error is None else outcome.error
         state = State(
-            belief, inputs, tracks, pulses, clock, observation.time, state.taken + 1, False, total, tuple(coarse), shares
+            belief,
+            inputs,
+            tracks,
+            pulses,
+            clock,
+            observation.time,
+            state.taken + 1,
+            False,
+            total,
+            tuple(coarse),
+            shares,
         )
         sensors = self.model.sensors
         estimate = Estimate(
@@ -296,7 +308,7 @@ class Engine:
         self, belief: Held, gap: Gap, readings: Readings, keys: Keys, warnings: list[Notice]
     ) -> tuple[Outcome | None, Readings]:
         nothing = Readings.none(len(self.model.sensors))
-        predicted = self._attempt(belief, gap, nothing, keys) if readings.present or readings.scans else None
+        predicted = self._attempt(belief, gap, nothing, keys) if readings.usable else None
         if predicted is None:
             warnings.append(notices.diverged())
             return None, nothing
@@ -307,7 +319,7 @@ class Engine:
             at_start = gap.from_prior and not gap.steps and counting.issuperset(names)
             warnings.append((notices.nothing_counted if at_start else notices.impossible)(names))
             rest = readings.without(culprits)
-            if (rest.present or rest.scans) and (outcome := self._attempt(belief, gap, rest, keys)):
+            if rest.usable and (outcome := self._attempt(belief, gap, rest, keys)):
                 return outcome, rest
             if at_start and not rest.present:
                 return predicted, nothing

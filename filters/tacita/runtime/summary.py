@@ -117,7 +117,9 @@ class Summariser:
         if np.vdot(values, values) < _LARGEST**2:
             return values
         usable = np.abs(values) < _LARGEST
-        if names := [name for name, share in zip(self.names, (~usable @ weights)[self.shown], strict=True) if share > 1e-3]:
+        if names := [
+            name for name, share in zip(self.names, (~usable @ weights)[self.shown], strict=True) if share > 1e-3
+        ]:
             warnings.append(notices.undefined(names))
         means = np.nan_to_num(spreads(np.where(usable, values, np.nan), weights)[0])
         return np.where(usable, values, means[:, None])
@@ -125,7 +127,12 @@ class Summariser:
     def _named(self, mean: Array, variances: Array, levels: Array, covariance: Array) -> Summary:
         if len(self.shown) < len(mean):
             rows, unknowns = self.shown, self.shown[: len(self.unknowns)]
-            mean, variances, levels, covariance = mean[rows], variances[rows], levels[rows], covariance[unknowns][:, unknowns]
+            mean, variances, levels, covariance = (
+                mean[rows],
+                variances[rows],
+                levels[rows],
+                covariance[unknowns][:, unknowns],
+            )
         names, means, spans = self.names, mean.tolist(), levels.tolist()
         means[: self._modes] = [min(max(chance, 0.0), 1.0) for chance in means[: self._modes]]
         for row, period in self.angles:

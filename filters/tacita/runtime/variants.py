@@ -93,7 +93,11 @@ class Variants:
     def _group(self, model: Model, structure: Structure) -> int:
         if (shape := _shape(model, structure)) not in self._shapes:
             runner, base = self._runner_for(model), self.groups[0]
-            if runner.layout != base.layout or runner.columns.inputs != base.columns.inputs or runner.heads.length != base.heads.length:
+            if (
+                runner.layout != base.layout
+                or runner.columns.inputs != base.columns.inputs
+                or runner.heads.length != base.heads.length
+            ):
                 raise model.error(
                     "parameters",
                     "these values give the model other states, lags, sensors or outputs, but a fleet's members share theirs; "

@@ -160,7 +160,9 @@ def linear_unknowns(structure: Structure) -> frozenset[int]:
     linear = {
         index: usage(structure, [u.change, u.follows]).indices("x")
         for index, u in enumerate(unknowns)
-        if degree(u.follows or u.change) <= LINEAR and u.low is u.high is None and not any(degree(g) for _, g in u.noise)
+        if degree(u.follows or u.change) <= LINEAR
+        and u.low is u.high is None
+        and not any(degree(g) for _, g in u.noise)
     }
     while spoilt := [index for index, used in linear.items() if not used <= linear.keys()]:
         for index in spoilt:

@@ -10,7 +10,7 @@ from tacita.system import analysis
 from tacita.system.compiled import CompiledSystem
 from tacita.system.gap import Gap
 
-_TERMS = 12
+TERMS = 12
 """Of the series for exp(hQ), once h is so short that no rate of leaving is above 1 / 4h."""
 
 
@@ -73,7 +73,7 @@ def _exponential(Q: Array) -> Array:
     fastest, identity = -np.einsum("iin->in", Q).min(axis=0), np.eye(len(Q))[:, :, None]
     doublings = max(math.frexp(4 * float(fastest[np.isfinite(fastest)].max(initial=0.0)))[1], 0)
     shifted, P = (Q + identity * fastest) * 2.0**-doublings, identity
-    for k in range(_TERMS, 0, -1):
+    for k in range(TERMS, 0, -1):
         P = identity + np.einsum("ijn,jkn->ikn", shifted, P) / k
     for _ in range(doublings):
         P = P / P.sum(axis=1, keepdims=True)

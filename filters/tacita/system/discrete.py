@@ -105,7 +105,9 @@ class DiscreteSystem(CompiledSystem):
                 x = self._jumped(step, x, least * step.dt / length, rng, Paths(x, log_ratios, jumps))
         return Paths(x, log_ratios, jumps)
 
-    def enumerated(self, gap: Gap, starts: Array, weights: Array, most: int, traced: bool) -> tuple[Array, Array] | None:
+    def enumerated(
+        self, gap: Gap, starts: Array, weights: Array, most: int, traced: bool
+    ) -> tuple[Array, Array] | None:
         """Every end that the starts can reach, with its weight, if the model `is_finite` and they are at most `most`.
 
         If `traced`, each has the number of its start in a further row.
@@ -114,8 +116,12 @@ class DiscreteSystem(CompiledSystem):
         x = self._begun(gap, starts, labels := chain.labels(starts))
         if gap.from_prior:
             labels, parents = np.nonzero(chances := chain.initial(gap, x) * weights)
-            x, weights, origins = self._begun(gap, starts[:, parents], labels), chances[labels, parents], origins[parents]
-        for kind, step in self.stages(gap):
+            x, weights, origins = (
+                self._begun(gap, starts[:, parents], labels),
+                chances[labels, parents],
+                origins[parents],
+            )
+        for kind, step in (stage for leg in gap.legs for stage in self.stages(leg)):
             if kind == "switch":
                 labels, parents = np.nonzero(chances := _rows(chain.transitions(step, x), labels) * weights)
                 x, weights, origins = x.take(parents, axis=1), chances[labels, parents], origins[parents]

@@ -129,7 +129,11 @@ class Equations:
         if not self.structure.phase:
             return moved
         first, last = self.context(0), self.context(1)
-        before, after, whole = self.scope(self.x, first), self.scope(moved, last, since=self.gap[1]), self._whole_steps(last)
+        before, after, whole = (
+            self.scope(self.x, first),
+            self.scope(moved, last, since=self.gap[1]),
+            self._whole_steps(last),
+        )
         passes, began = whole > self._whole_steps(first), self._steps_taken(first)
         share, rows = (whole - began) / (self._steps_taken(last) - began), moved.elements()
         for row, unknown in enumerate(self.structure.unknowns):

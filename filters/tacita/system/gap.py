@@ -102,6 +102,11 @@ class Readings:
     def none(cls, sensors: int) -> "Readings":
         return cls(np.array([[np.nan] * sensors, [np.nan] * sensors, [0.0] * sensors]), [])
 
+    @property
+    def usable(self) -> list[int]:
+        """The sensors that have a reading or a scan, even an empty one."""
+        return self.present + [sensor for scan in self.scans for sensor in scan.sensors] if self.scans else self.present
+
     def without(self, sensors: list[int]) -> "Readings":
         values = self.values.copy()
         values[0, sensors], values[2, sensors] = np.nan, 0.0

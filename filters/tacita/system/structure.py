@@ -158,7 +158,10 @@ class _Lifter:
         self._names |= {("input", item.name): ("context", i) for i, item in enumerate(model.all_inputs, FIRST_INPUT)}
         self._names["clock", "phase"] = ("phase", 0)
         for draw in model.draws:
-            self._names["noise", draw.name] = ("w", self._motions.setdefault(f"{draw.name} is drawn", len(self._motions)))
+            self._names["noise", draw.name] = (
+                "w",
+                self._motions.setdefault(f"{draw.name} is drawn", len(self._motions)),
+            )
 
     def structure(self) -> Structure:
         model = self.model

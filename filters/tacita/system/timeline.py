@@ -145,7 +145,11 @@ class Timeline:
             gap.contexts[::2, place] = after[place - FIRST_INPUT] > lasts * LENIENCE
             if gap.steps and before[place - FIRST_INPUT] + length > lasts * LENIENCE:
                 share = max(lasts * LENIENCE - before[place - FIRST_INPUT], 0.0) / length
-                share = math.ceil(share * gap.steps - _ROUNDING * (1 + lasts / gap.dt)) / gap.steps if whole_steps else share
+                share = (
+                    math.ceil(share * gap.steps - _ROUNDING * (1 + lasts / gap.dt)) / gap.steps
+                    if whole_steps
+                    else share
+                )
                 expiries[place] = share if share * length > _ROUNDING * lasts else 0.0
                 gap.contexts[1, self._watched[place]] = 0.0
         if not expiries:

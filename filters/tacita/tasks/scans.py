@@ -22,7 +22,10 @@ def drawn_scans(
     scans: list[dict[str, Candidates]] = [{} for _ in range(x.shape[1] if system.discrete.clutter else 0)]
     for number, scanning in enumerate(system.discrete.clutter):
         rows, stds = list(scanning.sensors), abs(system.predict(gap, x)[1])
-        sensors, (detection, density) = [model.sensors[row] for row in rows], system.values("clutter", gap, x)[2 * number : 2 * number + 2]
+        sensors, (detection, density) = (
+            [model.sensors[row] for row in rows],
+            system.values("clutter", gap, x)[2 * number : 2 * number + 2],
+        )
         for path, scan in enumerate(scans):
             if not (0 < density[path] < math.inf and np.isfinite(real := readings[rows, path]).all()):
                 continue

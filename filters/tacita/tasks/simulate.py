@@ -65,7 +65,10 @@ def simulate_like(
         if not math.isfinite(sum(truth[: len(summary.unknowns), 0].tolist()) + sum(values.values())):
             raise _diverged("the simulation", like.time)
         scanned = {name: seen for name, seen in scans[0].items() if name in values} if scans else {}
-        yield Observation(like.time, values | scanned, like.std, like.inputs), dict(zip(names, truth[:, 0].tolist(), strict=True))
+        yield (
+            Observation(like.time, values | scanned, like.std, like.inputs),
+            dict(zip(names, truth[:, 0].tolist(), strict=True)),
+        )
 
 
 def simulate_members(
@@ -85,7 +88,9 @@ def simulate_members(
         groups = [_paths(model, system, patterns[k], root_key(root, k), size) for k, size in enumerate(sizes)]
         for parts in zip(*groups, strict=True):
             time = parts[0][0].time
-            table = np.vstack([np.vstack([readings, truth[: len(unknowns)]]).T for _, readings, truth, _ in parts])[:members]
+            table = np.vstack([np.vstack([readings, truth[: len(unknowns)]]).T for _, readings, truth, _ in parts])[
+                :members
+            ]
             if not (finite := np.isfinite(table).all(axis=1)).all():
                 raise _diverged(f"the simulation of member {finite.argmin() + 1}", time)
             if model.cluttered:

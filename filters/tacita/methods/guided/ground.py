@@ -13,7 +13,9 @@ from tacita.system.analysis import linear_unknowns, reached_by_noise, sensing_tr
 from tacita.system.compiled import CompiledSystem
 from tacita.system.structure import PERIODS
 
-_FLAT_SOMEWHERE = frozenset({"if", "min", "max", "sign", "table", "lt", "le", "gt", "ge", "floor", "ceil", "round", "mod"})
+_FLAT_SOMEWHERE = frozenset(
+    {"if", "min", "max", "sign", "table", "lt", "le", "gt", "ge", "floor", "ceil", "round", "mod"}
+)
 
 
 class Ground:

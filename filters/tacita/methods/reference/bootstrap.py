@@ -45,7 +45,7 @@ class Bootstrap:
         system, count = self._system, self._count
         cloud, survivors = independent_cloud(belief, count, keys), count
         starts, weights = cloud.particles, cloud.weights
-        if self.resamples and (readings.present or readings.scans) and not gap.from_prior:
+        if self.resamples and readings.usable and not gap.from_prior:
             parents = self._resample(weights, count, next(keys))
             starts, weights, survivors = starts.take(parents, axis=1), even_weights(count), distinct(parents)
         ends = system.run(gap, starts, next(keys))

@@ -40,7 +40,9 @@ def coarseness(code: Code) -> None:
     plan, job, area, paths = Planned(code, code.array(0, "i64")), code.array(0, "i64"), code.array(0), code.array(0)
     at, taken, outcome = plan.at, area[plan.at.draft + TAKEN], area.after(plan.at.outcome)
     with code.when(
-        job[stepping.STEPS].equals(0) | outcome[stepping.DONE].equals(0.0) | (rows_since_due(taken.to_integer() - 1) > 0)
+        job[stepping.STEPS].equals(0)
+        | outcome[stepping.DONE].equals(0.0)
+        | (rows_since_due(taken.to_integer() - 1) > 0)
     ):
         code.finish(0)
     drawn, starts, coarse, fine, gap = (paths.after(at.size * (k * LANES)) for k in range(5))
@@ -56,7 +58,9 @@ def coarseness(code: Code) -> None:
     drive(code.value(0), area, starts, noise)
     drive(steps, area, coarse, noise)
     drive(steps * 2, gap, fine, noise.after(at.noises * (halving.MOST_CHECKED * LANES)))
-    longest = (taken * 0.5).larger(1.0).smaller(halving.LONGEST_MEMORY) * job[stepping.STEPS].to_float() / steps.to_float()
+    longest = (
+        (taken * 0.5).larger(1.0).smaller(halving.LONGEST_MEMORY) * job[stepping.STEPS].to_float() / steps.to_float()
+    )
     with code.loop(at.states) as i:
         start, rough, end = (rows.vector(i * LANES) for rows in (starts, coarse, fine))
         std = outcome[OutcomeLayout(at.size, at.sensors, at.reported).std + i]

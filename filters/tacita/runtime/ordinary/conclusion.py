@@ -79,7 +79,9 @@ def _copy_shown(plan: Planned, outcome: Memory, found: OutcomeLayout[Value], out
         for level in range(len(LEVELS)):
             means[names * 2 + i * len(LEVELS) + level] = outcome[found.quantiles + row * len(LEVELS) + level]
     with code.when(width > at.covariance), code.loop(unknowns) as i, code.loop(unknowns) as j:
-        out[at.covariance + i * unknowns + j] = outcome[found.covariance + _row_of(plan, i) * at.size + _row_of(plan, j)]
+        out[at.covariance + i * unknowns + j] = outcome[
+            found.covariance + _row_of(plan, i) * at.size + _row_of(plan, j)
+        ]
 
 
 def _judge(plan: Planned, sensor: Value, track: Memory, size: Value, score: Value) -> None:

@@ -11,7 +11,7 @@ from tacita.base.estimate import Estimate
 from tacita.base.times import Moment
 from tacita.data.batch import Table
 from tacita.data.clock import Clock
-from tacita.data.observation import Censored, Observation
+from tacita.data.observation import Candidates, Censored, Observation
 from tacita.filter import Filter
 from tacita.model.spec import Model, Sensor
 from tacita.model.tree import Name
@@ -99,8 +99,10 @@ class Trace:
             reading = observation.values.get(sensor.name)
             if isinstance(reading, Censored):
                 self.readings[sensor.name, "<" if reading.below else ">"].add(time, reading.limit)
-            elif reading is not None and (sensor.valid is None or sensor.valid[0] <= reading <= sensor.valid[1]):
-                self.readings[sensor.name, "="].add(time, reading)
+            elif reading is not None:
+                for number in reading if isinstance(reading, Candidates) else [reading]:
+                    if sensor.valid is None or sensor.valid[0] <= number <= sensor.valid[1]:
+                        self.readings[sensor.name, "="].add(time, number)
         for name, innovation in estimate.innovations.items():
             self.innovations[name].add(time, innovation)
         for name, probability in estimate.events.items():

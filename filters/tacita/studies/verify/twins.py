@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from tacita.data.observation import Censored, Observation
+from tacita.data.observation import Candidates, Censored, Observation, Reading
 from tacita.model.spec import Model, Sensor
 from tacita.tasks.simulate import simulate_like
 
@@ -29,9 +29,9 @@ def _limits(observation: Observation) -> dict[tuple[str, bool], float]:
     return {(name, y.below): y.limit for name, y in observation.values.items() if isinstance(y, Censored)}
 
 
-def _reported(
-    sensor: Sensor, drawn: float | Censored, real: float | Censored, limits: dict[tuple[str, bool], float]
-) -> float | Censored:
+def _reported(sensor: Sensor, drawn: Reading, real: Reading, limits: dict[tuple[str, bool], float]) -> Reading:
+    if isinstance(drawn, Candidates) or isinstance(real, Candidates):
+        return drawn
     assert not isinstance(drawn, Censored)
     low, high = sensor.valid or (-math.inf, math.inf)
     if not isinstance(real, Censored) and (real < low or real > high):

@@ -10,15 +10,17 @@ import numpy as np
 
 from tacita.belief.batch import picked
 from tacita.belief.forms import Belief, Cloud, Gaussian, even_weights, start_relation
-from tacita.belief.product import Held
-from tacita.belief.resampling import systematic
+from tacita.belief.mixture import Mixture
+from tacita.belief.product import Held, Product, even_points
 from tacita.data.observation import Observation
 from tacita.jit.draws import Keys, generator
 from tacita.jit.engine import Array
 from tacita.runtime.advance import Engine, Step
+from tacita.system.discrete import DiscreteSystem
 from tacita.system.gap import Gap
 from tacita.tasks.forecast.paths import gaussian_if_plain, path_count, starting_points
-from tacita.tasks.smoothing import linear
+from tacita.tasks.smoothing import linear, strata
+from tacita.tasks.smoothing.changes import Changes
 from tacita.tasks.smoothing.conditional import Pairs, draws_given
 
 _TRAJECTORIES = 1024
@@ -35,19 +37,22 @@ class Backward:
         self._particles, self._linear = engine.settings.particles, self._system.linear_gaussian and not self._angles
         self.trajectories = max(_TRAJECTORIES, self._particles, 2 * self._system.size)
 
-    def __call__(self, step: Step, observation: Observation, gap: Gap, later: Held, keys: Keys) -> Belief | None:
+    def __call__(self, step: Step, observation: Observation, gap: Gap, later: Held, keys: Keys) -> Held | None:
         """The smoothed state at `step`, from that at the end of the gap after it; None if the numerics break.
 
         Both are taken before doses and resets.
         """
-        filtered, changes = gaussian_if_plain(step.posterior, _PAIRS, next(keys)), self._changes(observation)
+        changes = self._changes(observation, step.gap)
         try:
+            if isinstance(system := self._system, DiscreteSystem) and (system.chain.rows or system.discrete.jumps):
+                return self._in_strata(system, step, changes, gap, later, keys)
+            filtered = gaussian_if_plain(step.posterior, _PAIRS, next(keys))
             if (
                 self._linear
                 and isinstance(filtered, Gaussian)
                 and isinstance(later := gaussian_if_plain(later, _PAIRS, 0), Gaussian)
             ):
-                exact = linear.step_back(self._system, gap, filtered, filtered.changed(*changes), later)
+                exact = linear.step_back(self._system, gap, filtered, changes.of_gaussian(filtered), later)
                 return exact if exact.is_finite() else None
             if (pairs := self._pairs(filtered, step.gap, changes, gap, keys)) is None:
                 return None
@@ -58,12 +63,26 @@ class Backward:
             return None
         return Cloud(x, even_weights(x.shape[1])).unwrapped(self._angles) if np.abs(x).max() < _LARGEST else None
 
-    def _changes(self, observation: Observation) -> tuple[list[tuple[int, float]], list[int]]:
-        return self._timeline.doses(observation), self._timeline.resets(observation)
+    def _in_strata(
+        self, system: DiscreteSystem, step: Step, changes: Changes, gap: Gap, later: Held, keys: Keys
+    ) -> Held | None:
+        assert not isinstance(step.posterior, Product)
+        filtered = Mixture.of(step.posterior)
+        if system.is_finite and (exact := strata.exact_step_back(system, gap, filtered, changes, later)):
+            return exact
+        count = path_count(system, 16 * self._particles, gap.steps, 4 * _PAIRS, 4 * _WORK)
+        wanted = self._points(later, next(keys))
+        if (sample := strata.stratified_pairs(system, gap, filtered, changes, count, keys)) is None:
+            return None
+        self._turn_towards(sample.pairs.y, wanted)
+        x = self._within_bounds(step.gap, strata.draws_in_strata(system, sample, wanted, generator(next(keys))))
+        return Cloud(x, even_weights(x.shape[1])).unwrapped(self._angles) if np.abs(x).max() < _LARGEST else None
 
-    def _pairs(
-        self, filtered: Belief, before: Gap, changes: tuple[list[tuple[int, float]], list[int]], gap: Gap, keys: Keys
-    ) -> Pairs | None:
+    def _changes(self, observation: Observation, gap: Gap) -> Changes:
+        timeline = self._timeline
+        return Changes(timeline.doses(observation), timeline.resets(observation), timeline.renewals(gap))
+
+    def _pairs(self, filtered: Belief, before: Gap, changes: Changes, gap: Gap, keys: Keys) -> Pairs | None:
         """Starts, and where free paths from them end."""
         system = self._system
         least = max(4 * self._particles, 256, _PAIRS_PER_UNKNOWN * system.size)
@@ -77,14 +96,15 @@ class Backward:
         else:
             cloud = starting_points(filtered, count, next(keys))
             origins = np.arange(cloud.count) // max(cloud.count // filtered.count, 1)
-        ends = system.run(gap, cloud.changed(*changes).particles, next(keys), paired=True)
+        ends = changes.of_points(cloud.particles, keys)
+        for leg in gap.legs:
+            ends = system.run(leg, ends, next(keys), paired=True)
         sound = (np.abs(ends) < _LARGEST).all(axis=0) & (cloud.weights > 0)
         return Pairs(cloud.particles, ends, cloud.weights, origins).where(sound) if sound.any() else None
 
     def _points(self, belief: Held, key: int) -> Array:
         """Equally weighted."""
-        cloud = belief.cloud(self.trajectories, key)
-        return cloud.particles.take(systematic(cloud.weights, self.trajectories, key), axis=1)
+        return even_points(belief, self.trajectories, key)
 
     def _turn_towards(self, ends: Array, wanted: Array) -> None:
         """Move angles by whole turns to the side of the wanted points."""

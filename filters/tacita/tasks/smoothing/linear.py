@@ -24,10 +24,13 @@ _OF_THE_MEAN = 1e-3
 
 
 def step_back(system: System, gap: Gap, filtered: Gaussian, start: Gaussian, later: Gaussian) -> Gaussian:
-    """`start` is `filtered` after doses and resets, and `later` the smoothed state at the end of the gap."""
-    size, columns = start.root.shape
-    mean, noise = predicted(system, Gaussian(start.mean, np.zeros((size, 0))), gap)
-    M = np.concatenate([_carried(system, gap, start), noise], axis=1)
+    """`start` is `filtered` after doses and resets, with any new columns last. `later` is smoothed, at the gap's end."""
+    size, columns = filtered.root.shape
+    mean, noise, carried = start.mean, np.zeros((size, 0)), start.root
+    for leg in gap.legs:
+        carried = _carried(system, leg, Gaussian(mean, carried))
+        mean, noise = predicted(system, Gaussian(mean, noise), leg)
+    M = np.concatenate([carried, noise], axis=1)
     scale = np.linalg.norm(M, axis=1) + _OF_THE_MEAN * np.abs(mean)
     scale[scale == 0] = 1.0
     U, sigma, Vt = np.linalg.svd(M / scale[:, None])
