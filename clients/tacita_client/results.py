@@ -102,7 +102,7 @@ class Observation(Result):
 
     number: int
     time: Time
-    values: dict[str, float | str] = field(default_factory=dict)
+    values: dict[str, float | str | list[float]] = field(default_factory=dict)
     std: dict[str, float] = field(default_factory=dict)
     inputs: dict[str, float] = field(default_factory=dict)
     id: str | None = None

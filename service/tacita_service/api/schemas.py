@@ -166,7 +166,7 @@ class Receipt(Shape):
 class LoggedObservation(Shape):
     number: int
     time: Time
-    values: dict[str, float | str] = Field(default_factory=dict)
+    values: dict[str, float | str | list[float]] = Field(default_factory=dict)
     std: dict[str, float] = Field(default_factory=dict)
     inputs: dict[str, float] = Field(default_factory=dict)
     id: str | None = None

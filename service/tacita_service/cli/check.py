@@ -53,13 +53,20 @@ def _facts(model: "Model") -> Iterator[tuple[str, str]]:
     from tacita.model import constant_value
 
     yield "time", _time(model.time, model.uses_calendar)
-    yield "states", _names((state.name, state.angle) for state in model.states)
+    yield "modes", _names((mode.name, ", ".join(mode.values)) for mode in model.modes)
+    states = model.states[sum(len(mode.values) for mode in model.modes) :]
+    yield "states", _names((state.name, state.angle or (state.jumps and "jumps")) for state in states)
+    yield "draws", _names((draw.name, draw.distribution) for draw in model.draws)
     yield "learned", _names((each.name, None) for each in model.parameters if each.prior.kind != "known")
     fixed = [each for each in model.parameters if each.prior.kind == "known"]
     values = {each.name: constant_value(each.prior.arguments[0], model) for each in fixed}
     yield "fixed", ", ".join(name if value is None else f"{name} = {value:g}" for name, value in values.items())
-    yield "inputs", _names((u.name, f"adds to {u.adds_to}" if u.adds_to else u.between) for u in model.inputs)
+    how = {u.name: f"{u.between}, expires after {u.expires:g}" if u.expires else u.between for u in model.inputs}
+    inputs = (u for u in model.inputs if u.between != "row")
+    yield "inputs", _names((u.name, f"adds to {u.adds_to}" if u.adds_to else how[u.name]) for u in inputs)
     yield "sensors", _names((sensor.name, sensor.distribution) for sensor in model.sensors)
+    kinds = ([*["correlated"] * bool(g.correlations), *["in clutter"] * bool(g.clutter)] for g in model.groups)
+    yield "groups", _names((g.name, f"{', '.join(g.sensors)}: {' and '.join(next(kinds))}") for g in model.groups)
     yield "outputs", _names((name, None) for name in model.outputs)
     yield "events", _names((event.name, f"within {event.within:g} {model.time.unit}") for event in model.events)
     if fleet := model.fleet:

@@ -11,7 +11,7 @@ from tacita.base.times import Moment
 from tacita.data.batch import Table
 from tacita.data.clock import Clock, format_time
 from tacita.data.decimals import DecimalMark
-from tacita.data.observation import Censored
+from tacita.data.observation import Candidates, Censored, Reading
 from tacita.data.parse import listed
 from tacita.filter import Filter
 from tacita.fleet import Fleet
@@ -30,7 +30,11 @@ class _Tally:
     low: float = float("inf")
     high: float = float("-inf")
 
-    def add(self, value: float | Censored) -> None:
+    def add(self, value: Reading) -> None:
+        if isinstance(value, Candidates):
+            for candidate in value:
+                self.add(candidate)
+            return
         self.count += 1
         if isinstance(value, Censored):
             self.censored += 1

@@ -70,6 +70,11 @@ def _write_members(model: "Model", every: float, count: int, members: int, seed:
         if index == 0:
             with as_text(stream) as text:
                 csv.writer(text, lineterminator="\n").writerow(_header(model, unknowns))
+        if model.cluttered:
+            with as_text(stream) as text:
+                rows = ([member, format_time(time), *row] for member, row in enumerate(table.tolist(), 1))
+                csv.writer(text, lineterminator="\n").writerows(map(_tidy, row) for row in rows)
+            continue
         # orjson spells a whole array, with all its digits, ten times as fast as Python spells its numbers.
         numbers = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).replace(b".0,", b",").replace(b".0]", b"]")
         between = f",{_tidy(format_time(time))},".encode()

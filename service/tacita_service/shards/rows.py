@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from tacita.base.times import Moment, fits_ticks, from_ticks, ticks_of
-from tacita.data.observation import Censored, Observation
+from tacita.data.observation import Candidates, Censored, Observation
 from tacita.data.parse import from_fields, to_fields
 from tacita.jit.engine import Array
 from tacita_service.shards.blocks import Block, joined, runs
@@ -41,9 +41,10 @@ def rows_of(observations: Iterable[Observation]) -> Block:
         time, values, std, inputs = observation.time, observation.values, observation.std, observation.inputs
         row: list[Any] = [0.0, 0.0, ticks_of(time), isinstance(time, datetime), math.nan]
         row += (*values.values(), *std.values(), *inputs.values())
-        if Censored in map(type, values.values()) or not fits_ticks(time):
+        if not {Censored, Candidates}.isdisjoint(map(type, values.values())) or not fits_ticks(time):
             notes.append(to_fields(Observation(time, values, std, inputs, observation.id)))
             row = [number.limit if isinstance(number, Censored) else number for number in row]
+            row = [len(number) if isinstance(number, Candidates) else number for number in row]
         else:
             notes.append(observation.id)
         indices, rows = groups.setdefault((tuple(values), tuple(std), tuple(inputs)), ([], []))
