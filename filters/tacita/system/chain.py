@@ -70,6 +70,11 @@ class Chain:
 
 def _exponential(Q: Array) -> Array:
     """Of generators along the last axis. Shifted so that no term is negative, it keeps the digits of small chances."""
+    if len(Q) == 2:
+        total = Q[0, 1] + Q[1, 0] + 1e-300
+        up, down, stays = Q[0, 1] / total, Q[1, 0] / total, np.exp(-total)
+        moves = -np.expm1(-total)
+        return np.array([[1 - up + up * stays, up * moves], [down * moves, 1 - down + down * stays]])
     fastest, identity = -np.einsum("iin->in", Q).min(axis=0), np.eye(len(Q))[:, :, None]
     doublings = max(math.frexp(4 * float(fastest[np.isfinite(fastest)].max(initial=0.0)))[1], 0)
     shifted, P = (Q + identity * fastest) * 2.0**-doublings, identity

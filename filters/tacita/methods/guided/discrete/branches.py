@@ -6,6 +6,7 @@ switch or jump is still there when the readings come. Paths that enter one branc
 method's own merging joins them, as far as the tolerance allows.
 """
 
+import copy
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -31,8 +32,10 @@ from tacita.system.system import SCORE
 
 _HOPELESS = 30.0
 """A branch whose log weight after the readings would be so far below the best is not updated."""
-_GATE = 5.5
-"""Predicted stds beyond which a candidate is taken to be false, where the sensor is normal."""
+_UNSEEN = 8.0
+"""The same for a candidate, of which there may be many, against the most that it can have."""
+_SPACING = 0.5
+"""Of the scouts, in their own stds, out where they are few."""
 _FAINT = 1e-8
 """Of its branch: a component that weighs less is dropped."""
 _LIGHT = 0.01
@@ -55,6 +58,8 @@ class Branches:
     def __init__(self, system: DiscreteSystem, setup: Setup, tuning: Tuning) -> None:
         model = given_modes(setup.model)
         self._system, self._chain, self._tuning, self._given = system, system.chain, tuning, compile_model(model)
+        self._flows = [copy.copy(self._given) for _ in range(self._chain.count)]
+        """An exact system remembers its last step, which differs from one label to the next."""
         self._filter = PartFilter(replace(setup, model=model, system=self._given), tuning)
         self._sensors, self._nothing = model.sensors, Readings.none(len(model.sensors))
 
@@ -111,7 +116,7 @@ class Branches:
         """For the model that is given the modes."""
         values = self._chain.indicators[:, label] * [[1.0], [0.0], [1.0]]
         under = Gap(gap.steps, np.concatenate([gap.values[:2], np.concatenate([gap.contexts, values], axis=1).ravel()]))
-        self._given.prepare(under)
+        self._flows[label].prepare(under)
         return under
 
     def _point(self, label: int) -> Array:
@@ -164,7 +169,7 @@ class Branches:
         """Free paths, with all the unknowns."""
         starts = branch.belief.sample(SCOUTS, next(keys)).particles
         ends = self._given.run(self._under(branch.label, gap), starts, next(keys), paired=True)
-        return np.concatenate([self._chain.indicators[:, [branch.label] * SCOUTS], ends])
+        return np.concatenate([self._chain.indicators[:, branch.label, None].repeat(SCOUTS, axis=1), ends])
 
     def _hopeful(self, branches: list[Branch], scouts: list[Array], gap: Gap, readings: Readings) -> list[Branch]:
         """Readings far beyond a branch's reach take the method long, only to show that it weighs nothing."""
@@ -180,36 +185,42 @@ class Branches:
         return [branch for branch, keep in zip(branches, kept, strict=True) if keep]
 
     def _scanned(self, branches: list[Branch], gap: Gap, nothing: Readings, scan: Scan, keys: Keys) -> list[Branch]:
-        """Each candidate is a reading of its own, from which the guides start."""
-        children = []
+        """Each candidate is a reading of its own, from which the guides start. The likeliest go first."""
+        children, detected, bounds = [], [], []
         for branch in branches:
             missed, seen = (float(odds[0]) for odds in self._system.scan_odds(gap, scan, self._point(branch.label)))
             if missed > -math.inf:
                 children.append(branch._replace(log_weight=branch.log_weight + missed))
-            if seen > -math.inf and scan.candidates.size:
-                distances = self._distances(self._scouts(branch, gap, keys), gap, nothing, scan)
-                near = np.flatnonzero(distances <= _GATE + (distances.min() if missed == -math.inf else 0.0))
-                detected = branch._replace(log_weight=branch.log_weight + seen)
-                children += self._updated(
-                    ((detected, nothing.with_candidate(scan, k)) for k in near.tolist()), gap, keys
-                )
+            detected.append(branch._replace(log_weight=branch.log_weight + seen))
+            bounds.append(detected[-1].log_weight + self._heights(self._scouts(branch, gap, keys), gap, nothing, scan))
+        best = max((child.log_weight for child in children), default=-math.inf)
+        for place in np.argsort(-np.array(bounds), axis=None).tolist():
+            number, candidate = divmod(place, scan.candidates.shape[1])
+            if not bounds[number][candidate] > best - _UNSEEN:
+                break
+            for child in self._updated([(detected[number], nothing.with_candidate(scan, candidate))], gap, keys):
+                children.append(child)
+                best = max(best, child.log_weight)
         return children
 
-    def _distances(self, scouts: Array, gap: Gap, nothing: Readings, scan: Scan) -> Array:
-        """Of each candidate, in the predicted stds of the sensor in which it is furthest off."""
-        (values, stds, _), distances = self._system.predict(gap, scouts), np.zeros(scan.candidates.shape[1])
+    def _heights(self, scouts: Array, gap: Gap, nothing: Readings, scan: Scan) -> Array:
+        """About the most that each candidate's log likelihood can be: what it has at the scout that it suits best.
+
+        The scouts' own spacing is added to the sensors' spread, or one that is sharp would suit none of them.
+        """
+        if any(self._sensors[row].distribution not in ("normal", "student-t") for row in scan.sensors):
+            return np.full(scan.candidates.shape[1], math.inf)
+        (values, stds, dofs), heights = self._system.predict(gap, scouts), np.zeros((scan.candidates.shape[1], 1))
         for row, candidates in zip(scan.sensors, scan.candidates, strict=True):
-            if self._sensors[row].distribution == "normal":
-                off, own = (
-                    candidates[:, None] - values[row],
-                    np.nan_to_num(nothing.values[1, row]) or abs(stds[row]).max(),
-                )
-                if period := PERIODS[self._sensors[row].angle]:
-                    off -= period * np.round(off / period)
-                # The nearest scout stands some three stds of the prediction nearer than its mean does.
-                spread = off.std(axis=1)
-                distances = np.fmax(distances, (abs(off).min(axis=1) + 2.5 * spread) / np.hypot(spread, own))
-        return distances
+            off, own = candidates[:, None] - values[row], np.nan_to_num(nothing.values[1, row]) or abs(stds[row])
+            if period := PERIODS[self._sensors[row].angle]:
+                off -= period * np.round(off / period)
+            spread = np.hypot(own, _SPACING * np.nanstd(off, axis=1, keepdims=True))
+            squares, normal = (off / spread) ** 2, self._sensors[row].distribution == "normal"
+            heights = heights - (squares if normal else (dofs[row] + 1) * np.log1p(squares / dofs[row])) / 2
+            heights -= np.log(math.sqrt(2 * math.pi) * spread)
+        highest: Array = np.nan_to_num(heights, nan=-math.inf).max(axis=1)
+        return highest
 
     def _whole(self, branches: list[Branch]) -> Outcome:
         if not branches:

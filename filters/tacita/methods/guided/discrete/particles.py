@@ -18,6 +18,7 @@ from tacita.belief.weights import weigh
 from tacita.jit.draws import SINGLE, Keys, normals
 from tacita.jit.engine import Array, Indices
 from tacita.methods.guided.ledger import Draws, Result, concluded, inherited
+from tacita.methods.guided.precision import MODE_STD
 from tacita.methods.guided.tuning import Tuning
 from tacita.methods.innovations import Innovation, innovations_of
 from tacita.methods.method import Outcome, Setup, unsampled
@@ -108,10 +109,20 @@ class Particles:
         log_weights = chances + system.log_likelihood(gap, readings, ends)
         sound = np.isfinite(ends.sum(axis=0)) & (log_weights < math.inf)
         innovations = self._innovations(gap, readings, ends, np.exp(chances))
-        draws_ = Draws(
-            np.where(sound, log_weights, -math.inf), lineages, ends, starts, np.empty((system.size, 0, len(parents)))
-        )
-        return concluded(prior, draws_, count, self._tuning), innovations, 1 - float(sound.mean())
+        result = self._concluded(prior, np.where(sound, log_weights, -math.inf), lineages, ends, starts)
+        return result, innovations, 1 - float(sound.mean())
+
+    def _concluded(self, prior: Mixture, log_weights: Array, lineages: Indices, ends: Array, starts: Array) -> Result:
+        """The modes' values are lent a width, so that the number of points does not follow a rare one's error."""
+        first, count = self._system.chain.rows, len(log_weights)
+        roots = np.zeros((len(ends), min(first, 1), count))
+        roots[:first] = MODE_STD
+        result = concluded(prior, Draws(log_weights, lineages, ends, starts, roots), count, self._tuning)
+        if not first:
+            return result
+        lent = result.belief
+        belief = Mixture(lent.centres, np.empty((len(ends), 0, lent.count)), lent.weights, lent.record)
+        return result._replace(belief=belief, error=result.error * lent.covariance.diagonal() * belief.precisions)
 
     def _parents(self, prior: Mixture, count: int, key: int) -> tuple[Indices, Array]:
         """With weights that sum to 1 on average."""

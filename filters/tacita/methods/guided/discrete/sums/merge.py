@@ -20,8 +20,10 @@ KINDS = 3
 _LEAST_WHOLE = 0.02
 """A branch that weighs less is held to the allowance of one that weighs this."""
 _NEGLIGIBLE = 1e-14
-_BLUR, _MORE_BLUR, _MORE_ALLOWED, _MOST_ATTEMPTS = 1e-10, 10.0, 1.6, 40
-_ERROR = 0.02
+_BLUR, _FELT = 1e-10, 1e-5
+"""Shares of the whole's variances: the first blur, and the least that does more than make a covariance invertible."""
+_GROWTH, _MOST_ATTEMPTS = 1.5, 60
+_ERROR = 0.01
 """The share of a variance that counts as error, for each unit of weight that is merged at a divergence of 1."""
 
 
@@ -57,7 +59,7 @@ class _Merge:
         with code.loop(_MOST_ATTEMPTS):
             self.blur = variances.map(lambda each: (each > 0.0).where(each * blur.value, 1.0))
             self._attempt(allowance.value)
-            blur.value, allowance.value = blur.value * _MORE_BLUR, allowance.value * _MORE_ALLOWED
+            blur.value, allowance.value = (blur.value * _GROWTH**4).larger(_FELT), allowance.value * _GROWTH
         code.finish(-1)
 
     def _join_equals(self) -> None:
@@ -167,7 +169,11 @@ class _Merge:
                 )
                 with code.when(near.value):
                     mass.value, shift.value = mass.value + weight, shift.value + apart * weight
-                    loss.value += weight * divergence * divergence.smaller(1.0) * _ERROR
+                    # Components that are close on the scale of the whole are told apart only by a far sharper reading.
+                    seen = divergence.smaller(
+                        apart.map(Value.__truediv__, self.scales).dot(apart) + self.at.allowance.bits()
+                    )
+                    loss.value += weight * seen * divergence.smaller(1.0) * _ERROR
                     with code.loop(self.at.axes) as k:
                         joined.covariance[k] += second(k) * weight
             with code.when(~near.value):
