@@ -14,8 +14,10 @@ from tacita.system.gap import Gap
 from tacita.system.structure import NOTHING
 from tacita.system.system import System
 
-TOO_COARSE = 0.5
-"""The share of a std from which an error is worth a warning."""
+TOO_COARSE = 1.0
+"""The share of a std from which an error is worth a warning. The measure errs on the high side, by about twice."""
+_FROM_A_WIDE_START = 3.0
+"""The same, for an error in the first gaps to be taken as lasting. The readings may rule out the paths that had it."""
 _RAREST = 32
 
 
@@ -29,22 +31,25 @@ def rows_since_due(taken: N) -> N:
 class StepCheck:
     def __init__(self, model: Model, system: System) -> None:
         self._names, self._system = [state.name for state in model.states], system
-        self.applies = self.lasts = False
+        self.applies = self._remembers = False
         if isinstance(system, CompiledSystem) and model.integrator.scheme in halving.ORDERS:
             structure = system.program.structure
             self.applies = any(unknown.change != NOTHING for unknown in structure.unknowns)
             renewed = {*analysis.reached_by_noise(structure), *range(structure.discrete.indicators)}
-            self.lasts = any(system.uncertain_start[row] for row in range(system.size) if row not in renewed)
+            self._remembers = any(system.uncertain_start[row] for row in range(system.size) if row not in renewed)
             """Whether an error stays for good, in something uncertain that no noise renews."""
 
     def __call__(
         self, start: Held, gap: Gap, std: dict[str, float], taken: int, standing: list[Notice], key: int
     ) -> list[Notice]:
-        """The warning that holds after this gap, if any. One that is `standing` is checked at every gap."""
-        if not self.applies or not gap.steps or (self.lasts if standing else rows_since_due(taken)):
+        """The warning that holds after this gap, if any. One that is `standing` is checked again, unless it lasts."""
+        if not self.applies or not gap.steps or (notices.lasts(standing[0]) if standing else rows_since_due(taken)):
             return standing if self.applies else []
         assert isinstance(self._system, CompiledSystem)
         spreads = np.array([std[name] for name in self._names])
         shares = halving.coarseness(self._system, gap, even_points(start, halving.PATHS, key), spreads, taken, key)
         worst = [row for row in (-shares).argsort().tolist() if shares[row] > TOO_COARSE]
-        return [notices.coarse_step([self._names[row] for row in worst], shares[worst[0]])] if worst else []
+        if not worst:
+            return []
+        lasting = self._remembers and (taken > 2 or float(shares.max()) > _FROM_A_WIDE_START)
+        return [notices.coarse_step([self._names[row] for row in worst], shares[worst[0]], lasting=lasting)]

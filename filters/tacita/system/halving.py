@@ -18,11 +18,12 @@ ORDERS = {"euler": 1, "exponential": 1, "klauder-petersen": 2, "rk4": 2}
 """Of the schemes whose step is checked. A step that is too long does not show rk4's full order."""
 MOST_CHECKED = 64
 """Steps at the start of a gap."""
-LONGEST_MEMORY = 8.0
+LONGEST_MEMORY = 16.0
 """Gaps over which errors are taken to add up."""
 OF_THE_MOVE, OF_THE_VALUE = 0.01, 1e-9
 """An error that is so small a share does not matter, even in a state that is known exactly."""
 
+_MOST_CONFIRMED = 2048
 _OF_VALUE, _OF_SPREAD, _OF_LARGEST, _IN_SPREAD = 1e-5, 1e-3, 1e-13, 0.03
 """What `stiff` allows in a mean, as shares of three things, and in a spread. It then takes the halved steps."""
 _FEWEST, _MOST = 16, 512
@@ -51,8 +52,16 @@ def coarseness(system: CompiledSystem, gap: Gap, starts: Array, std: Array, take
     """For each state, the error that the step leaves in it as a share of `std`, which is after the gap's readings.
 
     Noise that is wider than `std` hides an error as well. Where it is narrower, the errors of several gaps add up.
+    In a long gap it must show both at the start and further on: a transient dies away, and chaos parts any two paths.
     """
-    part, x = gap.part(0, min(gap.steps, MOST_CHECKED)), _pairs(system, gap, starts, key)
+    shares = _coarseness(system, gap, MOST_CHECKED, starts, std, taken, key)
+    if gap.steps > MOST_CHECKED and shares.max() > 0.5:
+        return np.minimum(shares, _coarseness(system, gap, _MOST_CONFIRMED, starts, std, taken, key))
+    return shares
+
+
+def _coarseness(system: CompiledSystem, gap: Gap, most: int, starts: Array, std: Array, taken: int, key: int) -> Array:
+    part, x = gap.part(0, min(gap.steps, most)), _pairs(system, gap, starts, key)
     part.values[0], states = 0.0, len(std)
     coarse, fine = _twice(system, part, x, root_key(key))
     noise = np.nan_to_num(np.median(abs(fine[:, ::2] - fine[:, 1::2]), axis=1))[:states] * 0.75

@@ -25,6 +25,8 @@ class Ground:
         self.heavy_tails = any(sensor.distribution == "student-t" for sensor in model.sensors)
         self.known_tails: list[int] = []
         self.has_flats = True
+        self.noise_levels: list[int] = []
+        """The unknowns without noise that set the size of another's, where the readings are not plain normal ones."""
         self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
         self.noiseless, self.curved, self.peak_varies = np.zeros(system.size, bool), list(range(system.size)), False
         if isinstance(system, CompiledSystem):
@@ -43,6 +45,8 @@ class Ground:
                 sensor.distribution != "normal" or usage(structure, [sensor.std]).indices("x")
                 for sensor in structure.sensors
             ) or any(usage(structure, group.pairs).indices("x") for group in structure.correlated)
+            levels = usage(structure, [g for unknown in structure.unknowns for _, g in unknown.noise]).indices("x")
+            self.noise_levels = [row for row in sorted(levels) if self.noiseless[row] and self.peak_varies]
         axes, room = system.size + min(system.size, system.noises), model.limits.ensemble_values
         self.most_points = max(room // (2 * system.size), tuning.points)
         self._room = 2 * room // (axes * (2 * axes + GROUPS * (len(self.curved) + self._sensors)))

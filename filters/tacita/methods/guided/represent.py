@@ -37,7 +37,7 @@ def excess_of(
     size, sound = guides.size, np.where(guides.log_masses > -np.inf, weights + 1e-200, 0.0)
     means, between = spreads(guides.ends, sound)
     stds = np.sqrt(between + guides.variances @ sound / sound.sum())
-    scales = np.full(len(fits.strains), 1 / tuning.bend)
+    scales = np.full(len(fits.strains), 1 / (tuning.bend * stretch.reading_leeway))
     stds *= stretch.leeway
     scales[:size] = 1 / np.fmax(tuning.bend * stds + _ROUNDING * abs(means), 1e-100)
     strains = fits.strains * (scales**2)[:, None]

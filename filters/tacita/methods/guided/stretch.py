@@ -106,6 +106,15 @@ class Stretch:
         return _basis(self.system, self.gap, self.start.centres[:, self.start.weights.argmax()])
 
     @cached_property
+    def reading_leeway(self) -> float:
+        """A noise's level is learned from second moments, which a bend shifts the same way at every update.
+
+        Over n updates that adds up to the square of the bend times √n, in stds.
+        """
+        memory = self.start.shares(self.start.record.memory)[self.ground.noise_levels].max(initial=0.0)
+        return float((1 + memory) ** -0.25)
+
+    @cached_property
     def leeway(self) -> Array:
         """Of a reading's allowed bend, for each unknown. Errors add up over its memory, and more so with no noise."""
         memory = self.start.shares(self.start.record.memory)
