@@ -48,9 +48,15 @@ class Run:
 
     @property
     def flagged(self) -> Array:
-        """A sensor that the case itself switches off is rightly called silent, which says nothing of the filter."""
+        """A sensor that the case itself switches off is rightly called silent, which says nothing of the filter.
+
+        Nor does a coarse step, since the references take the same one.
+        """
         return np.array(
-            [each.health != "ok" and dict(each.warnings).keys() != {"silent_sensor"} for each in self.estimates]
+            [
+                each.health != "ok" and bool(dict(each.warnings).keys() - {"silent_sensor", "coarse_step"})
+                for each in self.estimates
+            ]
         )
 
 

@@ -66,4 +66,6 @@ def _errors(case: Case, run: Run) -> Array:
 def _score(case: Case, run: Run) -> Tally:
     reference, track = case.reference, run.track
     mean, std = reference.columns(track.mean), reference.columns(track.std)
-    return score(reference, mean, std, [each.health for each in run.estimates], track.log_likelihood.sum())
+    # A reference is of the model as it is stepped, so a warning about the step is neither an alarm nor an excuse.
+    health = ["ok" if dict(each.warnings).keys() == {"coarse_step"} else each.health for each in run.estimates]
+    return score(reference, mean, std, health, track.log_likelihood.sum())
