@@ -55,7 +55,7 @@ def _facts(model: "Model") -> Iterator[tuple[str, str]]:
     yield "time", _time(model.time, model.uses_calendar)
     yield "modes", _names((mode.name, ", ".join(mode.values)) for mode in model.modes)
     states = model.states[sum(len(mode.values) for mode in model.modes) :]
-    yield "states", _names((state.name, state.angle or (state.jumps and "jumps")) for state in states)
+    yield "states", _names((state.name, "jumps" if state.jumps else state.angle) for state in states)
     yield "draws", _names((draw.name, draw.distribution) for draw in model.draws)
     yield "learned", _names((each.name, None) for each in model.parameters if each.prior.kind != "known")
     fixed = [each for each in model.parameters if each.prior.kind == "known"]
