@@ -75,6 +75,10 @@ EVERY_FUNCTION = {
     "hypot(1, 2, 2)": 3,
     "sigmoid(log(3)) + sigmoid(-1000) + sigmoid(1000)": 1.75,
     "sum(1, 2, 3)": 6,
+    "floor(-1.5)": -2,
+    "ceil(-1.5)": -1,
+    "round(2.5) + 10 * round(-0.5)": -7,
+    "mod(-1, 3) + 10 * mod(1, -3)": -18,
 }
 
 

@@ -131,7 +131,7 @@ def imprecise(names: Sequence[str], share: float, tolerance: float) -> Notice:
     )
 
 
-_LASTING = " What was learned with that error keeps it, so then filter the observations again."
+_LASTING = " The estimate keeps that error, so then filter the observations again."
 
 
 def lasts(notice: Notice) -> bool:
@@ -148,11 +148,11 @@ def coarse_step(names: Sequence[str], share: float, *, lasting: bool) -> Notice:
     )
 
 
-def unresolved() -> Notice:
+def unresolved(*, lasting: bool = False) -> Notice:
     return Notice(
         "coarse_step",
         "The scheme `stiff` ran out of steps before its error was small enough. Read more often, or check the "
-        "equations for a blow-up or for a drift that switches back and forth.",
+        "equations for a blow-up or for a drift that switches back and forth." + _LASTING * lasting,
     )
 
 

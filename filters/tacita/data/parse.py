@@ -189,12 +189,12 @@ class ObservationParser:
 
     def _candidates(self, sensor: Sensor, given: object) -> Candidates | None:
         """A bare number is one candidate."""
-        name, entries = sensor.name, _from_json_text(given, sensor.name)
+        name = sensor.name
+        entries: Any = _from_json_text(given, name)
         entries = entries.tolist() if hasattr(entries, "tolist") else entries
         if not isinstance(entries, list | tuple):
-            if (reading := to_reading(self._meant(name, entries), name)) is None:
-                return None
-            entries = [reading]
+            reading = to_reading(self._meant(name, entries), name)
+            return None if reading is None else self._candidates(sensor, [reading])
         if len(entries) > (limits := self._model.limits).candidates:
             raise ObservationError("the scan has " + limits.exceeded("candidates", "candidates"), field=name)
         if _takes_any_number(sensor) and set(map(type, entries)) <= {float} and math.isfinite(sum(entries)):
@@ -220,7 +220,7 @@ class ObservationParser:
         return stds
 
     def _input_values(self, inputs: object) -> dict[str, float]:
-        numbers = {}
+        numbers: dict[str, float] = {}
         for name, given in _mapping(inputs, "inputs").items():
             if name not in self._inputs:
                 raise ObservationError(f"unknown input {unknown_names([name], sorted(self._inputs))}", field="inputs")

@@ -1,12 +1,10 @@
 """A model as it is once all that is discrete is known."""
 
 import dataclasses
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from tacita.model.spec import Input, Model
 from tacita.model.tree import Call, Lookup, Name, rewritten
-
-T = TypeVar("T")
 
 
 def given_modes(model: Model) -> Model:
@@ -14,11 +12,11 @@ def given_modes(model: Model) -> Model:
     names = [name for mode in model.modes for name in mode.states]
     inputs = {Name("state", name): Name("input", name) for name in names}
 
-    def changed(item: T) -> T:
+    def changed(item: Any) -> Any:
         if isinstance(item, Name | Call | Lookup):
-            return cast("T", rewritten(item, lambda name: inputs.get(name, name)))
+            return rewritten(item, lambda name: inputs.get(name, name))
         if type(item) is tuple:
-            return cast("T", tuple(map(changed, item)))
+            return tuple(map(changed, item))
         if dataclasses.is_dataclass(item) and not isinstance(item, type):
             fields: dict[str, Any] = {each.name: changed(getattr(item, each.name)) for each in dataclasses.fields(item)}
             return dataclasses.replace(item, **fields)

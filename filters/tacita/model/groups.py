@@ -26,7 +26,7 @@ def build_groups(scope: Scope, sensors: Sequence[Sensor]) -> tuple[tuple[Group, 
                 raise scope.error(f"{key}.sensors", f"{message}; a sensor can be in one, once")
             owners[sensor.name] = name
         correlations = () if section.clutter and section.correlation is None else _pairs(scope, key, section, members)
-        clutter = section.clutter and _clutter(scope, key, section.clutter, members)
+        clutter = _clutter(scope, key, section.clutter, members) if section.clutter else None
         groups.append(Group(name, tuple(sensor.name for sensor in members), correlations, clutter))
     return tuple(groups), [Input(field, NOT_SENT, "row") for group in groups for field in group.fields]
 

@@ -29,7 +29,7 @@ def build_state(
         max=scope.optional(f"{key}.max", high, entry),
         reset=None if section.reset is None else _reset(scope, f"{key}.reset", section.reset, entry),
         angle=section.angle,
-        jumps=section.jumps and _jumps(scope, f"{key}.jumps", section.jumps, entry),
+        jumps=_jumps(scope, f"{key}.jumps", section.jumps, entry) if section.jumps else None,
     )
 
 

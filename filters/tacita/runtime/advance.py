@@ -177,7 +177,11 @@ class Engine:
             gap, enough = halving.resolved(
                 self.system, gap, even_points(state.belief, halving.PATHS, next(keys)), next(keys)
             )
-            warnings += [] if enough else [notices.unresolved()]
+            coarse = (
+                [*filter(notices.lasts, coarse)]
+                if enough
+                else [notices.unresolved(lasting=not self.step_check.renews_all)]
+            )
         leads, gap = gap.leads, gap.legs[-1]
         for lead in leads:
             state = self._across(state, lead, keys, warnings)

@@ -32,10 +32,12 @@ class StepCheck:
     def __init__(self, model: Model, system: System) -> None:
         self._names, self._system = [state.name for state in model.states], system
         self.applies = self._remembers = False
-        if isinstance(system, CompiledSystem) and model.integrator.scheme in halving.ORDERS:
+        self.renews_all = True
+        if isinstance(system, CompiledSystem) and model.integrator.scheme in (*halving.ORDERS, "stiff"):
             structure = system.program.structure
-            self.applies = any(unknown.change != NOTHING for unknown in structure.unknowns)
+            self.applies = structure.scheme != "stiff" and any(each.change != NOTHING for each in structure.unknowns)
             renewed = {*analysis.reached_by_noise(structure), *range(structure.discrete.indicators)}
+            self.renews_all = len(renewed) == system.size
             self._remembers = any(system.uncertain_start[row] for row in range(system.size) if row not in renewed)
             """Whether an error stays for good, in something uncertain that no noise renews."""
 
@@ -44,7 +46,7 @@ class StepCheck:
     ) -> list[Notice]:
         """The warning that holds after this gap, if any. One that is `standing` is checked again, unless it lasts."""
         if not self.applies or not gap.steps or (notices.lasts(standing[0]) if standing else rows_since_due(taken)):
-            return standing if self.applies else []
+            return standing
         assert isinstance(self._system, CompiledSystem)
         spreads = np.array([std[name] for name in self._names])
         shares = halving.coarseness(self._system, gap, even_points(start, halving.PATHS, key), spreads, taken, key)

@@ -100,8 +100,8 @@ class Variants:
             ):
                 raise model.error(
                     "parameters",
-                    "these values give the model other states, lags, sensors or outputs, but a fleet's members share theirs; "
-                    "make a fleet for each size",
+                    "these values give the model other states, sensors or outputs, or other lags, but a fleet's "
+                    "members share theirs; make a fleet for each size",
                 )
             self._shapes[shape], self.bounds = len(self.groups), min(self.bounds, Bounds.of(runner.engine))
             self.groups.append(runner)

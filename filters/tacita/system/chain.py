@@ -43,7 +43,8 @@ class Chain:
         given, chances = self._system.values("initial", gap, x).clip(0), np.ones((self.count, x.shape[1]))
         for first, values in zip(self._firsts, self.values, strict=False):
             chances *= given[first + values]
-        return chances / chances.sum(axis=0)
+        chances /= chances.sum(axis=0)
+        return chances
 
     def transitions(self, step: Gap, x: Array) -> Array:
         """From each label to each over one step, for each point. If the chain `is_shared`, only for the first."""
@@ -83,4 +84,5 @@ def _exponential(Q: Array) -> Array:
     for _ in range(doublings):
         P = P / P.sum(axis=1, keepdims=True)
         P = np.einsum("ijn,jkn->ikn", P, P)
-    return P / P.sum(axis=1, keepdims=True)
+    P /= P.sum(axis=1, keepdims=True)
+    return P

@@ -129,7 +129,8 @@ class DiscreteSystem(CompiledSystem):
                 continue
             ends = np.vstack([self._flowed(step, x, labels, 0, None), origins])
             ends, places = np.unique(ends, axis=1, return_inverse=True)
-            x, origins, weights = ends[:-1].copy(), ends[-1].astype(np.int64), np.bincount(places.ravel(), weights)
+            x, origins = ends[:-1].copy(), ends[-1].astype(np.int64)
+            weights = np.bincount(places.ravel(), weights).astype(np.float64)
             if len(labels := chain.labels(x)) > most:
                 return None
         return np.vstack([x, origins]) if traced else x, weights

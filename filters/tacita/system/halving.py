@@ -24,11 +24,13 @@ OF_THE_MOVE, OF_THE_VALUE = 0.01, 1e-9
 """An error that is so small a share does not matter, even in a state that is known exactly."""
 
 _MOST_CONFIRMED = 2048
-_OF_VALUE, _OF_SPREAD, _OF_LARGEST, _IN_SPREAD = 1e-5, 1e-3, 1e-13, 0.03
-"""What `stiff` allows in a mean, as shares of three things, and in a spread. It then takes the halved steps."""
+_OF_VALUE, _OF_SPREAD, _OF_LARGEST, _OF_NOISE = 1e-5, 1e-3, 1e-13, 0.1
+"""The error that `stiff` allows a path in one leg, as shares of four things. It then takes the halved steps."""
 _FEWEST, _MOST = 16, 512
 """Steps in a leg, unless the gap ends first."""
 _MOST_TRIALS, _MOST_FAILURES = 400, 8
+_INSTANT, _DIES_AWAY = 1e-10, 5.0
+"""The share of a step over which the drift's slope is measured, and the decay in a step that leaves nothing."""
 
 
 def is_stiff(system: System) -> bool:
@@ -89,6 +91,7 @@ def _resolve(system: System, gap: Gap, x: Array, key: int, legs: list[Gap]) -> t
     """Adds to `legs`, and gives the ends. `h` and `reached` are shares of the gap."""
     reached, h, most, failures = 0.0, 1 / gap.steps, _FEWEST, 0
     for trial in range(_MOST_TRIALS):
+        h = _undamped(system, gap, reached, h, x)
         needed = math.ceil((1 - reached) / h - 1e-9)
         steps, stop = min(needed, most), 1.0 if needed <= most else reached + most * h
         leg, h = gap.between(reached, stop, steps), (stop - reached) / steps
@@ -100,7 +103,7 @@ def _resolve(system: System, gap: Gap, x: Array, key: int, legs: list[Gap]) -> t
             break
         usable = sound.all() or (failures >= _MOST_FAILURES and sound.any())
         excess = _excess(x[:, sound], coarse[:, sound], fine[:, sound]) if usable else math.inf
-        growth = min(max(0.8 * (excess + 1e-30) ** (-1 / 3), 0.1), 8.0)
+        growth = min(max(0.8 * (excess + 1e-30) ** (-1 / 3 if excess <= 1 else -1 / 2), 0.1), 8.0)
         if excess <= 1:
             legs.append(gap.between(reached, stop, 2 * steps))
             x, reached, failures = fine.compress(sound, axis=1), stop, 0
@@ -108,21 +111,29 @@ def _resolve(system: System, gap: Gap, x: Array, key: int, legs: list[Gap]) -> t
                 return x, True
         else:
             failures += 1
-        most = min(2 * most, _MOST) if excess <= 1 and growth < 1.5 else _FEWEST
+        most = min(2 * most, _MOST) if excess <= 1 and growth < 1.5 else most if 0.4 < growth < 1 else _FEWEST
         if reached + (h := min(h * growth, 1 / gap.steps)) == reached:
             break
     legs.append(gap.between(reached, 1.0, max(gap.steps, _MOST)))
     return x, False
 
 
+def _undamped(system: System, gap: Gap, reached: float, h: float, x: Array) -> float:
+    """`h`, or less if it would step over a swing or a growth.
+
+    The scheme damps whatever is too quick for it. Halving the step may damp that just as well, and show no error.
+    """
+    instant, quiet = gap.between(reached, reached + h, 1).between(0.0, _INSTANT, 1), np.zeros((1, system.noises))
+    slopes = np.array([system.step_slopes(instant, point.copy(), quiet)[1][0] for point in x.T[:: PATHS // 4]])
+    rates = np.log(np.linalg.eigvals(np.nan_to_num(slopes[:, :, : system.size])).ravel() + 1e-300j) / _INSTANT
+    lasting = abs(rates[(rates.real > -abs(rates.imag)) & (rates.real > -_DIES_AWAY)])
+    return h / max(float(lasting.max(initial=0.0)), 1.0)
+
+
 def _excess(starts: Array, coarse: Array, fine: Array) -> float:
-    size, spread = np.maximum(abs(starts), abs(fine)).mean(axis=1), fine.std(axis=1)
-    allowed = _OF_VALUE * size + _OF_SPREAD * spread + _OF_LARGEST * size.max() + 1e-300
-    # A pair's mean is free of the noise's first order, and its difference is nothing else.
-    (coarse_mean, coarse_noise), (fine_mean, fine_noise) = (
-        ((ends[:, ::2] + ends[:, 1::2]) / 2, np.sqrt(((ends[:, ::2] - ends[:, 1::2]) ** 2).mean(axis=1)) / 2)
-        for ends in (coarse, fine)
+    size, noise = (
+        np.maximum(abs(starts), abs(fine)).mean(axis=1),
+        np.sqrt(((fine[:, ::2] - fine[:, 1::2]) ** 2).mean(1)) / 2,
     )
-    allowed += _IN_SPREAD * fine_noise
-    in_mean = np.sqrt(((coarse_mean - fine_mean) ** 2).mean(axis=1))
-    return float(np.nan_to_num(np.maximum(in_mean, abs(coarse_noise - fine_noise)) / allowed, nan=np.inf).max())
+    allowed = _OF_VALUE * size + _OF_SPREAD * fine.std(axis=1) + _OF_NOISE * noise + _OF_LARGEST * size.max() + 1e-300
+    return float(np.nan_to_num(np.sqrt(((coarse - fine) ** 2).mean(axis=1)) / allowed, nan=np.inf).max())

@@ -171,7 +171,10 @@ def sensor_slopes(code: Code, structure: Structure) -> None:
 
 
 def coefficients(code: Code, structure: Structure) -> None:
-    """For dx = (A x + b(t)) dt + G dW: b at the gap's two ends, G's nonzero entries, and A. Modes are as at the point."""
+    """For dx = (A x + b(t)) dt + G dW: b at the gap's two ends, G's nonzero entries, and A.
+
+    The modes' values are those of the point.
+    """
     model = Writer(code, structure, steps=False, senses=False)
     equations = model.equations
     continuous, drift = equations.x[structure.discrete.indicators :, 0], equations.change(equations.x, 0)

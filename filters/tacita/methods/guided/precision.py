@@ -8,7 +8,6 @@ from tacita.methods.method import Outcome
 from tacita.model.spec import Model
 from tacita.system.structure import learned_parameters
 
-
 MODE_STD = 0.2
 """A mode's probability is held to the tolerance of at least this std. One of 1e-6 need not be known to six digits."""
 

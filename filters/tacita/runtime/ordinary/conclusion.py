@@ -67,7 +67,8 @@ def _hard_if(code: Code, condition: Value) -> None:
 
 
 def _row_of(plan: Planned, shown: Value) -> Value:
-    return (shown < plan.at.first_hidden).where(shown, shown + plan.at.hidden)
+    first: Value = plan.at.first_hidden
+    return (shown < first).where(shown, shown + plan.at.hidden)
 
 
 def _copy_shown(plan: Planned, outcome: Memory, found: OutcomeLayout[Value], out: Memory, width: Value) -> None:

@@ -24,7 +24,7 @@ _OF_THE_MEAN = 1e-3
 
 
 def step_back(system: System, gap: Gap, filtered: Gaussian, start: Gaussian, later: Gaussian) -> Gaussian:
-    """`start` is `filtered` after doses and resets, with any new columns last. `later` is smoothed, at the gap's end."""
+    """`start` is `filtered` after doses and resets, with any new columns last. `later` is at the gap's end."""
     size, columns = filtered.root.shape
     mean, noise, carried = start.mean, np.zeros((size, 0)), start.root
     for leg in gap.legs:

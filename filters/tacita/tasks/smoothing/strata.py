@@ -41,11 +41,11 @@ def exact_step_back(
     (table, chances), smoothed = reached, later.cloud(1, 0)
     ends, places = np.unique(table[:-1], axis=1, return_inverse=True)
     # The filter's own kernels may have rounded the same point otherwise.
-    nearest = sum(abs(np.subtract.outer(*rows)) for rows in zip(smoothed.particles, ends, strict=True)).argmin(axis=1)
+    nearest = [abs(ends - point[:, None]).sum(axis=0).argmin() for point in smoothed.particles.T]
     gains = np.bincount(nearest, smoothed.weights, ends.shape[1]) / np.bincount(places.ravel(), chances)
     weights = np.bincount(table[-1].astype(np.int64), chances * gains[places.ravel()], filtered.count)
     record = Record(np.zeros(filtered.count, np.int64), *filtered.record[1:3])
-    return filtered.with_record(record).taken(kept := np.flatnonzero(weights > 0), weights[kept])
+    return filtered.with_record(record).taken(kept := np.flatnonzero(weights > 0), weights[kept].astype(np.float64))
 
 
 def stratified_pairs(

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tacita.base.estimate import Notice
 from tacita.belief.mixture import Mixture, Record
 from tacita.jit.draws import Keys
 from tacita.jit.engine import Array
@@ -228,7 +229,7 @@ class Branches:
         log_total = float(np.logaddexp.reduce([branch.log_weight for branch in branches]))
         weighted = [(weight, b) for b in branches if (weight := math.exp(b.log_weight - log_total)) > 1e-200]
         parts, first, particles = [], self._chain.rows, self._tuning.particles
-        errors, drawn, dearth, found = np.zeros(self._given.size), 0, 0.0, {}
+        errors, drawn, dearth, found = np.zeros(self._given.size), 0, 0.0, dict[str, Notice]()
         for weight, (label, _, _, belief, outcome) in weighted:
             if outcome is not None:
                 shares = outcome.ess**-0.5 if outcome.error is None else outcome.error

@@ -33,7 +33,8 @@ class WithDiscrete:
 
     def __init__(self, setup: Setup) -> None:
         setup.check_options(())
-        assert isinstance(system := setup.system, DiscreteSystem)
+        system = setup.system
+        assert isinstance(system, DiscreteSystem)
         self._setup, self._system, self._tuning = setup, system, Tuning.of(setup.settings)
         self._judged, self._particles = Precision(setup.model, self._tuning.tolerance), Particles(system, setup)
         summable = _is_summable(system) and (system.is_finite or not self._tuning.exact)

@@ -58,6 +58,6 @@ def _sum_of(kind: str, first: float, second: float, count: int) -> Sum:
     # Neighbours are joined in bins that are even in the logit of their rank, so the tails keep their detail.
     ranks = (weights[order].cumsum() - weights[order] / 2).clip(1e-5, 1 - 1e-5)
     bins = np.unique(np.round(np.log(ranks / (1 - ranks))), return_inverse=True)[1][order.argsort()]
-    totals = np.bincount(bins, weights)
+    totals = np.bincount(bins, weights).astype(np.float64)
     centres = np.bincount(bins, weights * means) / totals
     return Sum(totals, centres, np.bincount(bins, weights * (variances + (means - centres[bins]) ** 2)) / totals)

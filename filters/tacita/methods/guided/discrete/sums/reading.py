@@ -48,9 +48,9 @@ class Reading:
                             line[tangents.RESIDUAL] + shift * variance.sqrt(),
                             line[tangents.SCORE] + shift,
                         )
-                        rank = code.scalar(0.0)
+                        tail = code.scalar(0.0)
                         with code.when(ranking.value):
-                            rank.value = elementary.rough_normal_cdf(
+                            tail.value = elementary.rough_normal_cdf(
                                 -abs(scores[sensor]) / scores[sensor] * score / spread.sqrt()
                             )
                         terms = [
@@ -58,7 +58,7 @@ class Reading:
                             residual * residual + variance * spread,
                             score,
                             score * score + spread,
-                            rank.value,
+                            tail.value,
                         ]
                         sums.value += _in_lanes(terms) * component.numbers[WEIGHT]
                 residual, square, score, score_square, rank = map(sums.value.lane, range(5))

@@ -131,8 +131,8 @@ class _Report:
         with code.when(~(mean + whole).is_finite()):
             code.finish(1)
         points = widest.value.max().equals(0.0)
-        for number, level in enumerate(LEVELS):
-            levels[number] = mean + whole * NormalDist().inv_cdf(level)
+        for number, score in enumerate(map(NormalDist().inv_cdf, LEVELS)):
+            levels[number] = mean + whole * score
         with code.loop(len(LEVELS)) as k, code.when((self.count > 1) & (whole > 0.0)):
             level = k.equals(0).where(LEVELS[0], k.equals(1).where(LEVELS[1], LEVELS[2]))
             with code.when(points):

@@ -42,7 +42,7 @@ def step(code: Code) -> None:
 
 @lasting
 def take_for(vectors: int) -> Native:
-    """f(&setup, &scratch, &job, &scans): gives 1, or 0 if it declines. `scans` is 0, or as `Reading.scan` takes them."""
+    """f(&setup, &scratch, &job, &scans): gives 0 if it declines. `scans` is 0, or as `Reading.scan` takes them."""
     return Native(f"{__name__}.take {vectors}", lambda code: _Take(code, vectors).write())
 
 
