@@ -1,0 +1,1 @@
+"""Regimes, manoeuvres and clutter, beside the libraries that people use for them."""
