@@ -7,20 +7,25 @@ nothing but that job: not on the others, nor on what `scratch` held. A step that
 declines, and the method's `update` then takes that observation.
 """
 
+from collections.abc import Sequence
 from typing import Generic, Protocol, TypeVar
+
+import numpy as np
 
 from tacita.base.estimate import LEVELS
 from tacita.belief.product import Held
 from tacita.jit.engine import Array, Indices
 from tacita.jit.values import Value
+from tacita.system.gap import Scan
 
 N = TypeVar("N", int, Value)
 
-JOB = 8
-STEPS, CONSTANTS, GAP, READINGS, CHANGES, BELIEF_IN, BELIEF_OUT, OUTCOME = range(JOB)
+JOB = 9
+STEPS, CONSTANTS, GAP, READINGS, CHANGES, BELIEF_IN, BELIEF_OUT, OUTCOME, SCANS = range(JOB)
 """A job: the gap's steps, and then addresses. `GAP` and `READINGS` are laid out as `Gap.values` and
 `Readings.values`, with no reading censored. `CHANGES` has a dose to add for each unknown, and then for each a flag
-that resets it to 0. `BELIEF_OUT` has room for `Stepper.longest` entries, and gets both doses and resets."""
+that resets it to 0. `BELIEF_OUT` has room for `Stepper.longest` entries, and gets both doses and resets.
+`SCANS` is 0, or for a model with clutter may be what `packed_scans` gives."""
 
 DONE, LOG_LIKELIHOOD, DISTINCT = range(3)
 """An outcome's first entries. `DONE` is 0 if the step declines, and a `DISTINCT` of 0 stands for `particles`."""
@@ -83,6 +88,12 @@ class Stepper(Protocol):
 
     def unpack(self, record: Array) -> Held:
         """`pack` must give the same record back, also from the belief's `arrays`. The belief may share its memory."""
+
+
+def packed_scans(scans: Sequence[Scan]) -> Array:
+    """Each is its group, its numbers of sensors and of candidates, the sensors, and the candidates. Then comes −1."""
+    parts = [part for s in scans for part in ([s.group, *s.candidates.shape, *s.sensors], s.candidates.T.ravel())]
+    return np.concatenate([*parts, [-1.0]])
 
 
 def stepper_of(method: object) -> Stepper | None:

@@ -16,17 +16,19 @@ from tacita.base.times import Moment
 from tacita.belief.product import Held
 from tacita.data.clock import Clock
 from tacita.data.columns import ColumnLayout
-from tacita.data.observation import Candidates, Censored, Observation
+from tacita.data.observation import Censored, Observation
 from tacita.jit.draws import Keys, keys_for, root_key
 from tacita.jit.engine import Array
+from tacita.jit.native import place_of
 from tacita.methods.kalman_step import kalman_step
-from tacita.methods.stepping import Stepper, stepper_of
+from tacita.methods.stepping import Stepper, packed_scans, stepper_of
 from tacita.runtime.advance import Engine, State, Step
 from tacita.runtime.monitor import is_past_clearing
 from tacita.runtime.ordinary import kernels
 from tacita.runtime.ordinary.heads import Heads
 from tacita.runtime.ordinary.layout import DATES, NUMBERS, ONE_ROW, TAKEN
 from tacita.runtime.ordinary.plan import Plan
+from tacita.runtime.ordinary.timeline import SCANNED
 from tacita.system.compiled import CompiledSystem
 from tacita.system.gap import Gap
 from tacita.system.halving import is_stiff
@@ -68,7 +70,8 @@ class Runner:
     def __init__(self, engine: Engine, events: Chances | None = None) -> None:
         model, summary = engine.model, engine.summarise
         self.engine, self.events, self.stepper = engine, events, _stepper(engine)
-        self.columns = ColumnLayout(model)
+        self.columns, self.scanning = ColumnLayout(model), bool(model.cluttered)
+        """No row of numbers can hold a scan, so the kernel takes those one at a time."""
         self.heads = Heads(engine, self.columns)
         sensors, happenings = (tuple(item.name for item in items) for items in (model.sensors, model.events))
         self.layout = RowLayout(model.name, summary.names, summary.unknowns, sensors, happenings)
@@ -159,8 +162,7 @@ class Runner:
 
     def _is_surely_hard(self, state: State, observation: Observation) -> bool:
         """Spares the attempt for a filter whose every row is hard."""
-        kinds = set(map(type, observation.values.values()))
-        return Censored in kinds or Candidates in kinds or any(map(is_past_clearing, state.tracks))
+        return Censored in map(type, observation.values.values()) or any(map(is_past_clearing, state.tracks))
 
     def _compiled(self, carried: Carried, observation: Observation, bare: bool = False) -> Taken | None:
         if (record := carried.record) is None:
@@ -176,10 +178,16 @@ class Runner:
             np.empty(plan.at.width),
             DATES if isinstance(time, datetime) else NUMBERS,
         )
+        address = 0
+        if self.scanning and (scans := [*self.engine.timeline.scans(observation)]):
+            scanned = {self.layout.sensors[row]: SCANNED for scan in scans for row in scan.sensors}
+            observation = Observation(time, {**observation.values, **scanned}, observation.std, observation.inputs)
+            packed = packed_scans(scans)
+            address = place_of(packed)
         struct.pack_into(self._row_format, space.data, 8 * ONE_ROW, *self.columns.row(observation))
         arrays = (plan.table, space, plan.constants, record, results)
-        if (length := kernels.one(arrays, kind, bare, _BRIEF)) == kernels.TOO_LONG:
-            length = kernels.one.released(arrays, kind, bare, _ENDLESS)
+        if (length := kernels.one(arrays, kind, bare, _BRIEF, address)) == kernels.TOO_LONG:
+            length = kernels.one.released(arrays, kind, bare, _ENDLESS, address)
         if not length:
             return None
         return Carried(space[plan.first_draft : plan.first_draft + length].copy(), time), view(

@@ -64,7 +64,7 @@ class Sweep:
 
     def run(self, firsts: Indices, runner: Runner, constants: Array | None = None) -> None:
         """From these rows on, for members that differ from `runner` in no more than their row of `constants`."""
-        if runner.stepper is None or runner.events:
+        if runner.stepper is None or runner.events or runner.scanning:
             for row in firsts.tolist():
                 self._in_python(row, to_the_end=True)
             return

@@ -183,10 +183,10 @@ class Timeline:
         for name, std in observation.std.items():
             values[count + self._sensors[name]] = std
         present.sort()
-        scans = tuple(self._scans(observation)) if self._scanning else ()
+        scans = tuple(self.scans(observation)) if self._scanning else ()
         return Readings(np.array(values).reshape(3, count), present, censored, scans)
 
-    def _scans(self, observation: Observation) -> Iterator[Scan]:
+    def scans(self, observation: Observation) -> Iterator[Scan]:
         """Without the candidates that lie outside a sensor's `valid` range."""
         for number, group in enumerate(self._scanning):
             if all(isinstance(observation.values.get(name), Candidates) for name in group.sensors):

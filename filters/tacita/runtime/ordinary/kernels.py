@@ -42,7 +42,7 @@ class _Bench(Planned):
     def prepare(self, job: Operand, head: Memory, belief: Value, constants: Memory, row: Memory, kind: Value) -> Value:
         at, area, entries = self.at, self.area(job), self.jobs.after(job * JOB)
         entries[stepping.STEPS] = steps = call(at.prepare, self.table, head, row, area, kind)
-        entries[stepping.BELIEF_IN] = belief
+        entries[stepping.BELIEF_IN], entries[stepping.SCANS] = belief, 0
         for entry, memory in {
             stepping.CONSTANTS: constants,
             stepping.GAP: area,
@@ -69,9 +69,10 @@ class _Bench(Planned):
 def _one(code: Code) -> None:
     """Gives the length of the new head and belief, which are in the first job's draft, or 0 if the row is hard.
 
-    With `bare`, doses and resets are left out. Past `brief` steps × entries it gives `TOO_LONG`.
+    With `bare`, doses and resets are left out. Past `brief` steps × entries it gives `TOO_LONG`. `scans` is as
+    in a job.
     """
-    kind, bare, brief = code.integers(3)
+    kind, bare, brief, scans = code.integers(4)
     bench = _Bench(code)
     at = bench.at
     constants, record, results = code.array(at.constants), code.array(at.head + 1), code.array(at.width)
@@ -82,6 +83,7 @@ def _one(code: Code) -> None:
         code.finish(TOO_LONG)
     with code.loop(at.size * 2 * bare) as i:
         bench.area(0)[at.changes + i] = 0.0
+    bench.jobs[stepping.SCANS] = scans
     bench.step(1)
     with code.when(bench.conclude(0, results, at.width)):
         code.finish(at.head + bench.draft(0)[at.head].to_integer())

@@ -14,6 +14,8 @@ from tacita.system.structure import FIRST_INPUT
 from tacita.system.timeline import _ROUNDING, LENIENCE
 
 HARD = -1
+SCANNED = math.inf
+"""In place of a reading, for a sensor whose candidates are among the job's scans."""
 _MOST_PLACES = 1e15
 _DOUBT = 1e-9
 
@@ -148,11 +150,12 @@ class _Preparation:
         code, at, now = self.code, self.plan.at, self._t(self.time)
         with code.loop(at.sensors) as s:
             rule, reading = self.plan.sensor(s), self.row[s + columns.READINGS]
-            self._hard_unless(~((reading < rule.low) | (reading > rule.high)))
-            self.readings[s], self.readings[at.sensors * 2 + s] = reading, 0.0
+            scanned = reading.equals(SCANNED)
+            self._hard_unless(scanned | ~((reading < rule.low) | (reading > rule.high)))
+            self.readings[s], self.readings[at.sensors * 2 + s] = scanned.where(math.nan, reading), 0.0
             self.readings[at.sensors + s] = self.row[at.sensors + s + columns.READINGS]
             old, new = self.head.after(at.pulses + s * 5).entries(5), self.draft.after(at.pulses + s * 5)
-            pulse = [reading.is_finite().where(*pair) for pair in zip(_beat(old, now), old, strict=True)]
+            pulse = [(reading.is_finite() | scanned).where(*pair) for pair in zip(_beat(old, now), old, strict=True)]
             for place, value in enumerate(pulse):
                 new[place] = value
             self._hard_unless(~(now > pulse[-1]))

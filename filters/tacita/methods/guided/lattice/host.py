@@ -248,6 +248,6 @@ def _one(code: Code) -> None:
     address, steps = code.integers(2)
     setup, scratch, job = code.array(len(Entry.places), "i64"), code.array(1), code.array(stepping.JOB, "i64")
     job[stepping.STEPS] = steps
-    for entry in range(stepping.CONSTANTS, stepping.JOB):
+    for entry in range(stepping.CONSTANTS, stepping.SCANS):
         job[entry] = address_of(code.array(0))
     call(address, setup, job, 1, scratch)

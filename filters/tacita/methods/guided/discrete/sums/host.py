@@ -21,7 +21,7 @@ from tacita.methods.guided.discrete.sums.report import report_for
 from tacita.methods.guided.tuning import Tuning
 from tacita.methods.innovations import Innovation
 from tacita.methods.method import Outcome
-from tacita.methods.stepping import OutcomeLayout
+from tacita.methods.stepping import OutcomeLayout, packed_scans
 from tacita.system import analysis, transition_program
 from tacita.system.discrete import DiscreteSystem
 from tacita.system.gap import Gap, Readings
@@ -134,9 +134,8 @@ class Sums:
         place = OutcomeLayout(system.size, system.sensors, system.size + self._outputs)
         after, outcome = np.empty(self.longest), np.empty(place.length)
         given = (system.constants, gap.values, readings.values, np.zeros(2 * system.size), record, after, outcome)
-        scans = [[s.group, *s.candidates.shape, *s.sensors, *s.candidates.T.ravel().tolist()] for s in readings.scans]
         arrays = (self._setup(summarises=False), aligned(self.scratch), np.empty(stepping.JOB, np.int64), *given)
-        if not _one.released((*arrays, np.array([*itertools.chain(*scans), -1.0])), gap.steps, len(scans)):
+        if not _one.released((*arrays, packed_scans(readings.scans)), gap.steps, len(readings.scans)):
             return None
         innovations = [
             Innovation(k, outcome.item(place.sizes + k), outcome.item(place.scores + k), 0.0, 0.0)
@@ -204,5 +203,5 @@ def _one(code: Code) -> None:
     job[stepping.STEPS] = steps
     for entry in range(stepping.CONSTANTS, stepping.JOB):
         job[entry] = address_of(code.array(0))
-    scans = (scanned > 0).where(address_of(code.array(1)), 0)
-    code.finish(call(setup[Table._fields.index("take")], setup, scratch, job, scans))
+    job[stepping.SCANS] *= (scanned > 0).to_integer()
+    code.finish(call(setup[Table._fields.index("take")], setup, scratch, job))

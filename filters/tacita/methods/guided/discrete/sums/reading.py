@@ -120,10 +120,7 @@ class Reading:
         return elementary.log(total.value) + highest.value
 
     def scan(self, scan: Memory, pool: Value, count: Value, target: Value) -> tuple[Value, Value]:
-        """Gives the number of children, and where the next scan lies.
-
-        A scan is its group, its numbers of sensors and of candidates, the sensors, and then the candidates one by one.
-        """
+        """Gives the number of children, and where the next of the `packed_scans` lies."""
         code, bench, at, made = self.code, self.bench, self.at, self.code.scalar(0)
         group, sensors, candidates = (number.to_integer() for number in scan.entries(3))
         readings, best = bench.scratch.after(at.readings), code.scalar(-math.inf)

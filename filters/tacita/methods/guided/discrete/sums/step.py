@@ -37,23 +37,19 @@ def step(code: Code) -> None:
     setup, (jobs, count), scratch = code.array(0, "i64"), code.integers(2), code.array(0)
     with code.loop(count) as number:
         job, take = memory_at(jobs, "i64").after(number * JOB), setup[Table._fields.index("take")]
-        memory_at(job[stepping.OUTCOME])[stepping.DONE] = call(take, setup, scratch, job, 0).to_float()
+        memory_at(job[stepping.OUTCOME])[stepping.DONE] = call(take, setup, scratch, job).to_float()
 
 
 @lasting
 def take_for(vectors: int) -> Native:
-    """f(&setup, &scratch, &job, &scans): gives 0 if it declines. `scans` is 0, or as `Reading.scan` takes them."""
+    """f(&setup, &scratch, &job): gives 1, or 0 if it declines."""
     return Native(f"{__name__}.take {vectors}", lambda code: _Take(code, vectors).write())
 
 
 class _Take:
     def __init__(self, code: Code, vectors: int) -> None:
-        self.code, self.bench, self.job, (self.scans,) = (
-            code,
-            Bench(code, vectors),
-            code.array(0, "i64"),
-            code.integers(1),
-        )
+        self.code, self.bench, self.job = code, Bench(code, vectors), code.array(0, "i64")
+        self.scans = self.job[stepping.SCANS]
         self.at = at = self.bench.at
         self.space = self.bench.space
         self.unknowns = at.first + at.size
