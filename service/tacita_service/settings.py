@@ -35,7 +35,7 @@ class Settings(BaseSettings):
     port: int = Field(8000, ge=0, le=65535)
     store: str = Field("tacita.db", repr=False)
     redis_standbys: int = Field(0, ge=0)
-    shards: int = Field(16, ge=1, le=MOST_SHARDS)
+    shards: int | None = Field(None, ge=1, le=MOST_SHARDS)
     model: Listed[Path] = []
 
     admin_token: Listed[str] = Field([], repr=False)

@@ -7,6 +7,7 @@ import pytest
 import trustme
 
 from tacita.model.spec import Mqtt
+from tacita_service.links.mqtt import intake
 from tacita_service.links.mqtt.routes import Routes, key_in, level_of
 from tests.links.helpers import START, TANK, TANKS, Device, link, problems, stored
 from tests.servers import Mosquitto, eventually
@@ -33,6 +34,21 @@ def test_json_goes_in_and_estimates_come_out(api, broker, name):
         estimates = [estimate for _, estimate in device.messages(3)]
     assert estimates == api.everything(name)
     assert estimates[-1]["mean"]["x"] == pytest.approx(walk_posterior([(1, 2), (2, 2), (3, 3)])[0])
+
+
+def test_a_message_waits_while_the_machine_lacks_memory(api, broker, name, monkeypatch):
+    failures, observe = [MemoryError(), RuntimeError("can't start new thread")], intake.observe
+
+    async def failing(*arguments):
+        if failures:
+            raise failures.pop()
+        return await observe(*arguments)
+
+    monkeypatch.setattr(intake, "observe", failing)
+    api.register(name, TANK + f"mqtt: {{subscribe: {name}/in}}")
+    with Device(broker) as device:
+        device.publish(f"{name}/in", {"ts": START + 1, "y": 2})
+        assert (contents(stored(api, name, 1)), failures, problems(api, "mqtt_in", name)) == ([{"y": 2}], [], [])
 
 
 def test_bare_values_find_their_member_and_sensor_and_keys_stay_text(api, broker, name):

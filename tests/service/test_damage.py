@@ -154,8 +154,8 @@ def test_a_fleet_outlasts_the_loss_of_a_shards_record_with_all_its_keys_and_labe
 def test_a_damaged_head_stops_only_its_own_model(address, caplog):
     fill(address)
     with serving(address) as api, api.subscribe("m"):
-        api.service.worker("m").root.head.token = "stale"
         cut(address, "head")
+        api.service.worker("m").root.head.token = "stale"
         assert "tacita export" in refused(api.try_sending("m", NEXT), 409, "conflict")["detail"]
         listed = api.read("")["models"][0]
         assert (listed["health"], "damaged" in listed["description"]) == ("lost", True)

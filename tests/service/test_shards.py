@@ -1,11 +1,16 @@
 """A fleet whose journals are filed all the time, whose beliefs leave memory, and whose replicas race and die."""
 
 import asyncio
+import math
 import random
 
+import numpy as np
 import orjson
 import pytest
 import redis
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 
 from tacita.base.errors import TacitaError
 from tacita_service.errors import Unavailable
@@ -13,6 +18,8 @@ from tacita_service.folding import membership, transitions
 from tacita_service.folding.refold import Refold
 from tacita_service.folding.writes import caught_up, retract
 from tacita_service.shards import keys, tidying
+from tacita_service.shards.blocks import Block, blocks_in
+from tacita_service.shards.results import Opened
 from tacita_service.store import head as heads
 from tacita_service.store import store_at
 from tacita_service.store.naming import shard_names
@@ -65,6 +72,8 @@ def test_any_mix_of_changes_ends_at_the_estimates_of_what_remains(address, seed,
             halves = [rows] if step % 3 else [rows[:7], rows[7:]]
             await asyncio.gather(*(send(chance.choice(replicas), name, half) for half in halves))
             await change(chance.choice(replicas), name, step)
+            # Admissions may win every race, and would then leave nothing to file.
+            assert step % 8 or await caught_up(replicas[0].worker(name))
         assert (
             await send(replicas[0], name, [row for row in rows if remaining[row["key"]].get(row["id"]) is row])
         ).accepted == 0
@@ -92,6 +101,38 @@ def test_what_is_trimmed_leaves_the_store_with_its_ids(tmp_path):
         assert max(sizes[40:]) <= 1.1 * max(sizes[10:30])
 
     with_replicas(str(tmp_path / "t.db"), keeping(WALKS, 16), scenario, count=1, shards=1)
+
+
+@pytest.mark.usefixtures("_tidy_often")
+def test_seldom_kept_estimates_are_filed_from_memory_and_a_silent_members_belief_from_the_store(address, monkeypatch):
+    many, text, opened = [f"k{number}" for number in range(80)], WALKS + "history: {estimates_every: 20}\n", []
+    monkeypatch.setattr(tidying, "Opened", lambda value: opened.append(value) or Opened(value))
+    # They begin one after another, so a few are kept in each round. The first falls silent.
+    rounds = [readings(many[time > 45 : 2 * time], 1, seed=time, first=time) for time in range(1, 61)]
+    with serving(address, shards=1) as api:
+        api.register("f", text)
+        for rows in rounds:
+            api.observe("f", rows)
+        assert 0 < len(opened) < api.service.worker("f").root.head.filed / 2
+    rounds.append(readings(many[:1], 1, first=61))
+    with serving(address) as api:
+        api.observe("f", rounds[-1])
+        assert api.metrics()["tacita_update_seconds_count",] == 1
+        for key, own in unbroken_members(text, "f", [row for rows in rounds for row in rows]).items():
+            assert api.everything("f", key=key) == [*own[:-1:40], own[-1]]
+
+
+@given(arrays(np.float64, array_shapes(min_dims=2, max_dims=2, max_side=90), fill=st.floats()))
+def test_a_block_comes_back_to_the_last_bit(numbers):
+    (block,) = blocks_in(Block(("a",), numbers).encode())
+    assert (block.numbers.shape, block.numbers.tobytes()) == (numbers.shape, numbers.tobytes())
+
+
+def test_what_a_blocks_rows_share_is_stored_once():
+    numbers = np.tile([0.0, math.nan, 7.0, 0.0, 0.0], (1000, 1))
+    numbers[:, 0], numbers[5, 3] = range(1000), -0.0
+    data = Block(None, numbers).encode()
+    assert (len(data) // 8000, next(blocks_in(data)).numbers.tobytes()) == (2, numbers.tobytes())
 
 
 def test_beliefs_leave_memory_and_come_back_without_being_folded_again(address):

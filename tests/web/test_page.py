@@ -73,8 +73,8 @@ def test_the_starter_model_registers_and_takes_its_printed_reading(page, server,
     page.goto(f"{server.url}/#/new")
     page.get_by_label("Name").fill("tank")
     press(page, "Register")
-    expect(page.locator("pre")).to_contain_text("curl")
-    url, body = re.fullmatch(r"curl (\S+) .* -d '(.*)'", page.locator("pre").inner_text(), re.DOTALL).groups()
+    expect(example := page.locator("pre:visible")).to_contain_text("curl")
+    url, body = re.fullmatch(r"curl (\S+) .* -d '(.*)'", example.inner_text(), re.DOTALL).groups()
     httpx.post(url, json=json.loads(body)).raise_for_status()
     expect_estimates(page, 1)
 

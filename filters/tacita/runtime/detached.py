@@ -144,7 +144,7 @@ class Detached:
         bank.arena = np.empty(len(flat) + len(flat) // 4 + len(bank.arena))
         bank.arena[: len(flat)], bank.counters[TOP] = flat, len(flat)
         bank.heads, bank.latest = np.empty((len(states), head)), np.zeros((len(states), 0))
-        bank.heads[given] = flat[starts[given, None] + np.arange(head)]
+        bank.heads[given] = _stretches(flat, starts[given], head)
         bank.places = np.stack([starts + head, lengths - head], axis=1) * given[:, None]
         bank.counters[LIVE] = bank.places[:, 1].sum()
         for group in set(groups[~given].tolist()):
@@ -157,12 +157,21 @@ class Detached:
 
     @staticmethod
     def _states(bank: Bank) -> list[Held]:
-        size, heads, offsets = 8 * bank.heads.shape[1], bank.heads.tobytes(), np.maximum(bank.places[:, 0], 0)
-        ends = offsets + np.where(bank.places[:, 1] > 0, bank.arena[offsets], 0).astype(np.int64)
-        arena, spans = bank.arena[: ends.max()].tobytes(), zip((8 * offsets).tolist(), (8 * ends).tolist(), strict=True)
-        states: list[Held] = [heads[k * size : k * size + size] + arena[a:b] for k, (a, b) in enumerate(spans)]
+        offsets = np.maximum(bank.places[:, 0], 0)
+        lengths = np.where(bank.places[:, 1] > 0, bank.arena[offsets], 0).astype(np.int64)
+        found = np.empty(len(offsets), object)
+        for length in np.unique(lengths).tolist():
+            alike = np.flatnonzero(lengths == length)
+            rows = np.concatenate([bank.heads[alike], _stretches(bank.arena, offsets[alike], length)], axis=1)
+            found[alike] = rows.view(f"V{8 * rows.shape[1]}")[:, 0]
+        states: list[Held] = found.tolist()
         for member in np.flatnonzero(bank.heads[:, TAKEN] == 0).tolist():
             states[member] = PRIOR
         for member, state in bank.in_python.items():
             states[member] = Unpacked(Carried(None, state.time, state))
         return states
+
+
+def _stretches(flat: Array, starts: Indices, length: int) -> Array:
+    """A row for each start, copied in one piece."""
+    return np.ndarray((max(len(flat) - length + 1, 0), length), flat.dtype, flat, strides=(8, 8))[starts]

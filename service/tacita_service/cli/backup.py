@@ -68,8 +68,9 @@ def import_(
         typer.Option(envvar="TACITA_REDIS_STANDBYS", min=0, metavar="N", help="Standbys that must have each model."),
     ] = 0,
     shards: Annotated[
-        int, typer.Option(envvar="TACITA_SHARDS", min=1, max=256, metavar="N", help="Parts of each fleet.")
-    ] = 16,
+        int | None,
+        typer.Option(envvar="TACITA_SHARDS", min=1, max=256, metavar="N", help="Parts of each fleet; 4, on Redis 16."),
+    ] = None,
 ) -> None:
     """Restore a backup, or move its models to another store."""
     from tacita_service.backups.importing import HINT, import_models
@@ -79,7 +80,7 @@ def import_(
 
     async def restore() -> "Report":
         await target.open()
-        return await import_models(target, stream, shards, replace=replace, salvage=salvage)
+        return await import_models(target, stream, shards or target.shards, replace=replace, salvage=salvage)
 
     with ExitStack() as stack:
         stream: IO[bytes] = sys.stdin.buffer if str(file) == "-" else stack.enter_context(file.open("rb"))

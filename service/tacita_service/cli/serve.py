@@ -25,7 +25,7 @@ def serve(
         int | None, _option("redis-standbys", "Standbys that must have a write before it is acknowledged.", 0, "N")
     ] = None,
     shards: Annotated[
-        int | None, _option("shards", "Parts into which a new fleet is divided, among nodes and replicas.", 16, "N")
+        int | None, _option("shards", "Parts into which a new fleet is divided.", "4, on Redis 16", "N")
     ] = None,
     model: Annotated[
         list[Path] | None, _option("model", "A model file to register at the start; may be repeated.", metavar="FILE")

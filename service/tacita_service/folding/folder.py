@@ -7,6 +7,7 @@ that takes itself for the owner, wastes work and does no harm.
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,9 +25,12 @@ from tacita_service.shards.draft import Draft
 from tacita_service.shards.shard import Overtaken, Shard
 from tacita_service.store.head import Head
 
+T = TypeVar("T")
 PATIENCE_SECONDS = 0.1
 """New readings wait for a refold that takes less than this, since their estimates are better for it."""
 _MOST_REFOLDED = 2000
+_WORTH_A_THREAD = 500
+"""Members of a shard."""
 
 
 class Folder:
@@ -219,9 +223,12 @@ class Folder:
             with Draft(shard) as draft:
                 share = 0.9 if draft.head.fleet else 0.5
                 if tidying.log_is_due(shard, share):
-                    await tidying.archive(draft)
+                    await tidying.archive(draft, self._aside)
                 if (through := self._results_due(share)) > draft.head.filed:
                     await tidying.file_results(draft, through, self._definition.model.keep)
                 if draft.head.table_is_due or not draft.head.fleet:
-                    draft.rewrite_table()
+                    await self._aside(draft.rewrite_table)
                 await draft.commit()
+
+    async def _aside(self, work: Callable[[], T]) -> T:
+        return await self._pool.run(work) if self.shard.current.size > _WORTH_A_THREAD else work()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ from tacita_service.store.protocol import Published
 LARGEST_STATE = 32_000
 """A larger belief is stored only in checkpoints."""
 _ITEM_BYTES = 256_000
+_SELDOM = 16
+"""If at most one in so many of an item's estimates is kept, those stay in memory until they are filed."""
 LATEST = [progress.SEQ, progress.TIME, progress.DATED, progress.HEALTH, progress.NOTED]
 FROM_ROW = [SEQ, TIME, results.DATED, results.HEALTH, results.NOTED]
 
@@ -56,7 +59,10 @@ def write(draft: Draft, definition: Definition, packed: Packed) -> None:
     for block, item in packed.items:
         head.published, head.published_bytes = head.published + 1, head.published_bytes + len(item)
         draft.change.puts.append((keys.journal_key(keys.RESULTS, head.published), item))
-        if shard.store.has_streams and len(kept := np.flatnonzero(block.numbers[:, KEPT])):
+        kept = np.flatnonzero(block.numbers[:, KEPT])
+        if _SELDOM * len(kept) <= len(block) >= _SELDOM:
+            draft.afterwards.append(partial(shard.unfiled.__setitem__, head.published, (len(item), block.taken(kept))))
+        if shard.store.has_streams and len(kept):
             if head.fleet:
                 head.unrelayed = head.unrelayed or head.published
             else:
@@ -122,16 +128,17 @@ class Publication:
         block.numbers[:, MEMBER] = facts[slots, progress.MEMBER]
         if not np.isnan(block.numbers[:, REVISES]).all():
             self._note_disorder(block.numbers, slots)
-        latest = block.numbers[lasts]
+        latest = block.numbers if len(lasts) == count else block.numbers[lasts]
         healths = np.bincount(latest[:, results.HEALTH].astype(np.int64), minlength=3)
         healths -= np.bincount(facts[own, progress.HEALTH].astype(np.int64) + 1, minlength=4)[1:]
-        facts[own[:, None], LATEST] = latest[:, FROM_ROW]
+        everyone = slice(None) if len(own) == len(facts) else own[:, None]
+        facts[everyone, LATEST] = latest.take(FROM_ROW, axis=1)
         if self._summary is not None:
-            facts[own[:, None], self._summary] = latest[:, ROW + self._definition.summary[1]]
+            facts[everyone, self._summary] = latest.take(ROW + self._definition.summary[1], axis=1)
         if self._definition.model.estimates_every:
             block, slots, lasts = self._thinned(block, slots, lasts)
         held = list(map(states.__getitem__, latest[:, MEMBER].astype(np.int64).tolist()))
-        items = self._pack(block, slots, lasts, list(map(storable, held)))
+        items = self._pack(block, slots, lasts, held)
         self.packed = Packed(items, count, healths.tolist(), latest[latest[:, TIME].argmax()].tolist(), held[-1])
 
     def _note_disorder(self, numbers: Array, slots: Indices) -> None:
@@ -155,10 +162,15 @@ class Publication:
         wanted[lasts] = True
         return block.where(wanted), slots[wanted], wanted.cumsum()[lasts] - 1
 
-    def _pack(self, block: Block, slots: Indices, lasts: Indices, states: list[bytes]) -> list[tuple[Block, bytes]]:
+    def _pack(self, block: Block, slots: Indices, lasts: Indices, held: list[Held]) -> list[tuple[Block, bytes]]:
         """Into items of a size that is quick to read for one member."""
         numbers, facts, first = block.numbers, self._facts, self._head.published + 1
-        numbers[lasts, LENGTH] = np.fromiter(map(len, states), np.float64, len(states)) / 8
+        states: list[Any] = held
+        sizes = np.fromiter(map(len, states), np.float64, len(states))
+        if sizes.max() > LARGEST_STATE or set(map(type, states)) != {bytes}:
+            states = list(map(storable, held))
+            sizes[:] = list(map(len, states))
+        numbers[lasts, LENGTH] = sizes / 8
         places = ((numbers[:, LENGTH] + numbers.shape[1]).cumsum() // (_ITEM_BYTES // 8)).astype(np.int64)
         starts, ends = runs(places)
         items = np.repeat(np.arange(first, first + len(starts)), ends - starts)

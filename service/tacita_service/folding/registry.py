@@ -130,7 +130,8 @@ async def _anew(worker: Worker, new: Definition, old: Head | None, token: str) -
     if old is None and await store.count() >= settings.max_models:
         message = f"the store holds {settings.max_models:,} models, which is the limit (max_models)"
         raise Refusal("too_many_models", message)
-    head = transitions.blank(birth(old), new.edition, fleet=fleet, shards=settings.shards if fleet else 1)
+    shards = (settings.shards or store.shards) if fleet else 1
+    head = transitions.blank(birth(old), new.edition, fleet=fleet, shards=shards)
     head.description, head.updated = new.model.description[:_LISTED_DESCRIPTION], time.time()
     if old is not None:
         head.inbox_seen, head.former_shards = old.inbox_seen, await shard_count(store, worker.name, old)

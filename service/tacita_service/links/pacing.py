@@ -40,7 +40,7 @@ async def rung(alarm: asyncio.Event, seconds: float) -> None:
 
 
 async def insist(work: Callable[[], Awaitable[T]]) -> T:
-    """Until the store takes it."""
+    """Until the store takes it, and the machine has the memory, the threads and the files for it."""
     waits = pauses()
     while True:
         try:
@@ -48,6 +48,10 @@ async def insist(work: Callable[[], Awaitable[T]]) -> T:
         except Refusal as refusal:
             if not passes(refusal) or refusal.code == "conflict":
                 raise
+        except (MemoryError, OSError, RuntimeError) as error:
+            if isinstance(error, RecursionError):
+                raise
+            log.error("a link has to wait", extra={"cause": repr(error)})
         await asyncio.sleep(next(waits))
 
 

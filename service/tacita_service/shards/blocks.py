@@ -2,6 +2,9 @@
 
 An item is one or more blocks. Each has a frame with its version, its sizes and a CRC-32 of all the rest, then its
 heading as JSON, its numbers as little-endian doubles, row by row, and its notes as JSON.
+
+Many columns of a long block hold one value throughout. Its numbers are then the places of the other columns, the
+first row whole, and all rows of those other columns.
 """
 
 import math
@@ -19,8 +22,9 @@ import orjson
 from tacita.jit.engine import Array, Indices
 
 VERSION = 1
-_CHECKSUM, _SIZES = struct.Struct("<I"), struct.Struct("<HIIII")
-"""The version, the rows, the columns, and the bytes of the heading and of the notes."""
+_CHECKSUM, _SIZES = struct.Struct("<I"), struct.Struct("<HIIIII")
+"""The version, the rows, the columns, those that are stored for each row, and the bytes of the heading and the notes."""
+_LONG = 64
 _FRAME_BYTES = _CHECKSUM.size + _SIZES.size
 
 
@@ -57,8 +61,8 @@ class Block:
     def pieces(self) -> tuple[Any, ...]:
         """Its bytes, for whoever joins them with others."""
         heading, notes = _heading_text(self.heading), orjson.dumps(self.notes) if any(self.notes or ()) else b""
-        start = _SIZES.pack(VERSION, *self.numbers.shape, len(heading), len(notes)) + heading
-        numbers: Any = np.ascontiguousarray(self.numbers)
+        shared, numbers = _squeezed(self.numbers)
+        start = _SIZES.pack(VERSION, *self.numbers.shape, numbers.shape[1], len(heading), len(notes)) + heading + shared
         return _CHECKSUM.pack(crc32(notes, crc32(numbers, crc32(start)))), start, numbers, notes
 
     def aligned(self, heading: tuple[str, ...]) -> Array:
@@ -71,20 +75,40 @@ class Block:
         return numbers
 
 
+def _squeezed(numbers: Array) -> tuple[bytes, Any]:
+    """What its rows share, and the columns in which they differ. Bits are compared, so NaN is a value and −0 not 0."""
+    numbers = np.ascontiguousarray(numbers)
+    if len(numbers) >= _LONG:
+        bits = numbers.view(np.int64)
+        places = np.flatnonzero(np.bitwise_or.reduce(bits) != np.bitwise_and.reduce(bits))
+        if len(places) < numbers.shape[1]:
+            return np.concatenate([places, numbers[0]]).tobytes(), numbers.take(places, axis=1)
+    return b"", numbers
+
+
+def _spread(stored: Array, shared: Array) -> Array:
+    places, first = shared[: stored.shape[1]].astype(np.int64), shared[stored.shape[1] :]
+    numbers = np.tile(first, (len(stored), 1))
+    for start, stop in zip(*(edges.tolist() for edges in runs(places - np.arange(len(places)))), strict=True):
+        numbers[:, places.item(start) : places.item(stop - 1) + 1] = stored[:, start:stop]
+    return numbers
+
+
 def blocks_in(data: bytes) -> Iterator[Block]:
-    """Their numbers cannot be written to. Each is checked only when it is asked for."""
+    """Their numbers must not be written to. Each is checked only when it is asked for."""
     start, view = 0, memoryview(data)
     while True:
         if len(data) - start < _FRAME_BYTES:
             raise BrokenBlock
-        version, rows, width, heading, notes = _SIZES.unpack_from(data, start + _CHECKSUM.size)
-        first = start + _FRAME_BYTES + heading
-        end = first + 8 * rows * width + notes
+        version, rows, width, varying, heading, notes = _SIZES.unpack_from(data, start + _CHECKSUM.size)
+        first, shared = start + _FRAME_BYTES + heading, varying + width if varying < width else 0
+        end = first + 8 * (shared + rows * varying) + notes
         if version != VERSION or crc32(view[start + _CHECKSUM.size : end]) != _CHECKSUM.unpack_from(data, start)[0]:
             raise BrokenBlock
+        stored: Array = np.ndarray((rows, varying), "<f8", data, first + 8 * shared)
         yield Block(
             _heading(data[start + _FRAME_BYTES : first]),
-            np.ndarray((rows, width), "<f8", data, first),
+            _spread(stored, np.frombuffer(data, "<f8", shared, first)) if shared else stored,
             orjson.loads(view[end - notes : end]) if notes else None,
         )
         if (start := end) == len(data):

@@ -96,7 +96,10 @@ def verbatim(member: int, estimates: Sequence[Mapping[str, Any]]) -> Block:
 
 def item_of(block: Block, stamp: str, states: bytes) -> bytes:
     """`states` are the beliefs of the rows that have a `LENGTH`, and `stamp` says what can read them."""
-    return b"".join(block.pieces() + Block(stamp, np.frombuffer(states).reshape(-1, 1)).pieces())
+    entries, length = np.frombuffer(states), int(block.numbers.item(-1, LENGTH))
+    # Beliefs of one length have entries in common, which are stored once if each belief is a row.
+    width = length if length and len(entries) % length == 0 else len(entries)
+    return b"".join(block.pieces() + Block(stamp, entries.reshape(-1, width or 1)).pieces())
 
 
 class Opened:

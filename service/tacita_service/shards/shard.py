@@ -41,6 +41,8 @@ class Shard:
         self.drafting = False
         self.fresh: tuple[int, Block] | None = None
         """The last item of results, with its number, if this replica has published it."""
+        self.unfiled: dict[int, tuple[int, Block]] = {}
+        """Of some other such items, by number: the bytes in it, and its kept estimates."""
         self.states: dict[int, Held] = {}
         """The beliefs behind the latest estimates, of the members that are in memory."""
         self._state_bytes = 0
@@ -132,6 +134,7 @@ class Shard:
 
     def forget_states(self) -> None:
         self.states, self._state_bytes, self.fresh = {}, 0, None
+        self.unfiled.clear()
 
     def shed(self, share: float) -> None:
         """Forget this share of the beliefs, those of the members that have been quiet longest."""

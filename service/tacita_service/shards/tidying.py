@@ -4,11 +4,14 @@ A journal is tidied once it holds enough for each member to make the filing chea
 little in that, so that they do not all stop to tidy at one moment.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
+from itertools import chain
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from tacita.jit.engine import Array, Indices
 from tacita_service.shards import keys, log, progress, results, roster
 from tacita_service.shards.blocks import Block, BrokenBlock, block_in, joined, runs
 from tacita_service.shards.draft import Draft
@@ -17,17 +20,22 @@ from tacita_service.shards.rows import MEMBER, NUMBER, TIME, WAS, after, id_in, 
 from tacita_service.shards.shard import Shard
 from tacita_service.store.protocol import Change, Item, Span
 
+T = TypeVar("T")
 ROWS_PER_MEMBER = 16
-LEAST_ROWS, _MOST_ENTRIES = 512, 2**20
+LEAST_ROWS, _MOST_ENTRIES = 512, 2**24
 ITEMS, FLEET_ITEMS = 128, 2048
 _RESULTS_PER_MEMBER = 3
-LEAST_RESULT_BYTES, _MOST_RESULT_BYTES = 2_000_000, 32_000_000
-_FILED_BYTES = 64_000
+LEAST_RESULT_BYTES, _MOST_RESULT_BYTES = 2_000_000, 512_000_000
+"""Here and above, the least is for a shard and the most for a fleet."""
+_BYTES_AT_ONCE, _FILED_BYTES = 8_000_000, 64_000
+Aside: TypeAlias = Callable[[Callable[[], T]], Awaitable[T]]
+"""Does work that grows with the members, where it keeps no request waiting."""
 
 
 def log_is_due(shard: Shard, share: float = 1.0) -> bool:
     head = shard.current
-    rows = max(min(ROWS_PER_MEMBER * head.members, _MOST_ENTRIES // shard.journal.numbers.shape[1]), LEAST_ROWS)
+    most = _MOST_ENTRIES // (head.shards * shard.journal.numbers.shape[1])
+    rows = max(min(ROWS_PER_MEMBER * head.members, most), LEAST_ROWS)
     share *= 1 - shard.index / (2 * head.shards)
     crowded = head.journal_items >= share * (FLEET_ITEMS if head.fleet else ITEMS)
     return head.folded - head.archived >= (1 if crowded else share * rows)
@@ -36,18 +44,19 @@ def log_is_due(shard: Shard, share: float = 1.0) -> bool:
 def results_due(shard: Shard, record_bytes: int, share: float = 1.0) -> int:
     """The item up to which results should be filed now.
 
-    A fleet keeps two thirds of them. They feed its stream, and a member that reports again soon is never filed.
+    A fleet keeps two thirds of them or more. They feed its stream, and a member that reports again soon is never filed.
     """
     head = shard.current
     items = head.published - head.filed
-    most = min(max(_RESULTS_PER_MEMBER * record_bytes * head.members, LEAST_RESULT_BYTES), _MOST_RESULT_BYTES)
-    if items < share * (FLEET_ITEMS if head.fleet else ITEMS) and head.published_bytes < most:
+    most = min(_RESULTS_PER_MEMBER * record_bytes * head.members, _MOST_RESULT_BYTES // head.shards)
+    if items < share * (FLEET_ITEMS if head.fleet else ITEMS) and head.published_bytes < max(most, LEAST_RESULT_BYTES):
         return head.filed
-    through = min(head.filed + items // 3 + 1 if head.fleet else head.published, head.published - 1)
+    some = min(items // 3, items * _BYTES_AT_ONCE // (head.published_bytes + 1)) + 1
+    through = min(head.filed + some if head.fleet else head.published, head.published - 1)
     return min(through, head.unrelayed - 1) if head.unrelayed else through
 
 
-async def archive(draft: Draft) -> None:
+async def archive(draft: Draft, aside: Aside[bool]) -> None:
     """File the rows that have been folded."""
     shard, head = draft.shard, draft.head
     rows = netted(shard.journal.rows(head.archived, head.folded))
@@ -57,7 +66,8 @@ async def archive(draft: Draft) -> None:
     if (alive & ~new).any():
         edits = rows.where(alive & ~new)
         _edit(draft.change, await log.filed_with(shard, edits), edits)
-    head.has_ids |= file_observations(draft.change, rows.where(alive & new & after(rows.numbers, *floors.T)))
+    wanted = alive & new & after(rows.numbers, *floors.T)
+    head.has_ids |= await aside(lambda: file_observations(draft.change, rows.where(wanted)))
     draft.change.drops.append((keys.LOG, keys.journal_key(keys.LOG, head.folded + 1)))
     head.archived, head.journal_items = head.folded, 0
 
@@ -109,21 +119,24 @@ def _edit(change: Change, items: dict[bytes, bytes], edits: Block) -> None:
 async def file_results(draft: Draft, through: int, keep: int) -> None:
     """File the kept estimates of the oldest items, and the latest of each member that has had none since."""
     shard, head, change = draft.shard, draft.head, draft.change
-    ends = keys.RESULTS, keys.journal_key(keys.RESULTS, through + 1)
-    (items,) = await shard.read([Span(*ends)])
-    table, kept = shard.progress.numbers, list[list[Block]]()
-    for item in _sound(items):
-        block = item.block
-        members, seqs = block.numbers[:, MEMBER].astype(np.int64), block.numbers[:, results.SEQ]
-        # A member that has been removed has no seq.
-        behind = table[members, progress.SEQ] - seqs
-        wanted = (block.numbers[:, results.KEPT] > 0) & (behind >= 0) & (behind < keep)
+    table, numbers = shard.progress.numbers, range(head.filed + 1, through + 1)
+    with_latest = set(np.unique(table[: head.size, progress.ITEM]).tolist())
+    known = {n: each for n in numbers if (each := shard.unfiled.pop(n, None)) and n not in with_latest}
+    unknown = np.array([number for number in numbers if number not in known], np.int64)
+    found = await shard.read([_results(*unknown[[a, b - 1]].tolist()) for a, b in _adjacent(unknown)])
+    size, blocks = sum(size for size, _ in known.values()), {number: block for number, (_, block) in known.items()}
+    for key, value in chain.from_iterable(found):
+        size += len(value)
+        with suppress(BrokenBlock):
+            item = Opened(value)
+            change.puts += _latest_in(item, table)
+            blocks[keys.last_number(key)] = item.block
+    kept = list[list[Block]]()
+    for _, block in sorted(blocks.items()):
+        behind = _behind(block, table)
         if not kept or kept[-1][0].heading != block.heading:
             kept.append([])
-        kept[-1].append(block.where(wanted))
-        for row in np.flatnonzero(behind == 0).tolist():
-            latest = results.item_of(block.part(row, row + 1), *item.state(row))
-            change.puts.append((keys.member_key(members.item(row), keys.LATEST), latest))
+        kept[-1].append(block.where((block.numbers[:, results.KEPT] > 0) & (behind >= 0) & (behind < keep)))
     for block in map(joined, kept):
         file_estimates(change, block)
         members = np.unique(block.numbers[:, MEMBER].astype(np.int64))
@@ -131,11 +144,25 @@ async def file_results(draft: Draft, through: int, keep: int) -> None:
             if seq > keep:
                 oldest = keys.numbered_key(member, keys.ESTIMATES, seq - keep + 1)
                 change.drops.append((keys.member_key(member, keys.ESTIMATES), oldest))
-    change.drops.append(ends)
-    head.filed, head.published_bytes = through, max(head.published_bytes - sum(len(value) for _, value in items), 0)
+    change.drops.append((keys.RESULTS, keys.journal_key(keys.RESULTS, through + 1)))
+    head.filed, head.published_bytes = through, max(head.published_bytes - size, 0)
 
 
-def _sound(items: Sequence[Item]) -> Iterator[Opened]:
-    for _, value in items:
-        with suppress(BrokenBlock):
-            yield Opened(value)
+def _adjacent(numbers: Indices) -> Iterator[tuple[int, int]]:
+    return zip(*runs(numbers - np.arange(len(numbers))), strict=True)
+
+
+def _results(first: int, last: int) -> Span:
+    return Span(keys.journal_key(keys.RESULTS, first), keys.journal_key(keys.RESULTS, last + 1))
+
+
+def _behind(block: Block, table: Array) -> Array:
+    """How many estimates each row's member has had since. One that has been removed has no seq, so fewer than none."""
+    behind: Array = table[block.numbers[:, MEMBER].astype(np.int64), progress.SEQ] - block.numbers[:, results.SEQ]
+    return behind
+
+
+def _latest_in(item: Opened, table: Array) -> Iterator[Item]:
+    for row in np.flatnonzero(_behind(item.block, table) == 0).tolist():
+        key = keys.member_key(int(item.block.numbers.item(row, MEMBER)), keys.LATEST)
+        yield key, results.item_of(item.block.part(row, row + 1), *item.state(row))

@@ -112,6 +112,8 @@ class Store(Protocol):
     """Where the data is, fit for a log: without a password."""
     has_streams: bool
     """Whether producers can write to an inbox, and consumers read a stream of estimates."""
+    shards: int
+    """Into how many a fleet is divided, unless its operator says otherwise."""
 
     @property
     def hints_inbox(self) -> bool:

@@ -27,6 +27,7 @@ class RedisStore:
     """Implements `Store`."""
 
     has_streams = True
+    shards = 16
 
     def __init__(self, url: str, standbys: int = 0) -> None:
         self._link = Link(url)

@@ -36,6 +36,8 @@ class SqliteStore:
     """Implements `Store`. Reads run on the event loop: a thread hop costs more than they do."""
 
     has_streams = hints_inbox = False
+    shards = 4
+    """In one file they only keep a commit short, and each adds to the cost of a batch."""
 
     def __init__(self, path: str) -> None:
         self.label, self._path = path, Path(path).expanduser()

@@ -8,6 +8,7 @@ from tacita_service.store.damage import SALVAGE, Damaged
 
 APPLICATION_ID = int.from_bytes(b"Tcta")
 VERSION = 2
+_PAGE_BYTES, _WAL_BYTES = 2**14, 2**25
 _MAGIC = b"SQLite format 3\0"
 ITEMS = "CREATE TABLE IF NOT EXISTS items (model INTEGER, key BLOB, value BLOB NOT NULL, PRIMARY KEY (model, key))"
 # A row of `models` is a shard. Those of version 1 are marked as pending, which has their other rows migrated.
@@ -71,6 +72,9 @@ def check_format(connection: sqlite3.Connection, path: Path) -> int:
 
 def _prepare(connection: sqlite3.Connection, path: Path) -> None:
     version = check_format(connection, path)
+    # Each page costs several system calls, and a fleet's items are long. A file that exists keeps its size of page.
+    connection.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
+    (page_bytes,) = connection.execute("PRAGMA page_size").fetchone()
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA synchronous = FULL")
     # On macOS a plain fsync leaves the data in the drive's cache.
@@ -79,8 +83,8 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
     connection.execute("PRAGMA secure_delete = FAST")
     connection.execute("PRAGMA cache_size = -16384")
     # A fleet's journals reuse their pages, and those that are written again before a checkpoint are copied only once.
-    connection.execute("PRAGMA wal_autocheckpoint = 8192")
-    connection.execute("PRAGMA journal_size_limit = 50331648")
+    connection.execute(f"PRAGMA wal_autocheckpoint = {_WAL_BYTES // page_bytes}")
+    connection.execute(f"PRAGMA journal_size_limit = {3 * _WAL_BYTES // 2}")
     connection.execute("PRAGMA temp_store = MEMORY")
     if version < VERSION:
         connection.executescript(_SCHEMA)
