@@ -221,14 +221,18 @@ def names_clock(heading: str) -> bool:
         plain
         or folded in _SECONDS_OF_DAY
         or folded in ("utc", "gmt", "timeofday", "clock", "heure", "hora")
-        or bool(_SAYS_PACKED.search(fold(heading)))
+        or says_packed(heading)
     )
+
+
+def says_packed(heading: str) -> bool:
+    return bool(_SAYS_PACKED.search(fold(heading)))
 
 
 def _packed(candidates: Candidates, index: int, day: _Part | None) -> _Part | None:
     """HHMM or HHMMSS, if every cell can be that and something shows that it is no counter."""
     heading = candidates.headings[index]
-    says = bool(_SAYS_PACKED.search(fold(heading)))
+    says = says_packed(heading)
     if not candidates.mostly(index, DIGITS.fullmatch) or (not says and stated_unit(heading) not in (None, "h")):
         return None
     survey = Survey(candidates, index, day.indices if day else [], {4, 6})

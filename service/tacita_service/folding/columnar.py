@@ -23,6 +23,7 @@ from tacita.data.frame import may_be_packed
 from tacita.data.keys import LONGEST_KEY, checked_key, checked_label
 from tacita.data.observation import Observation
 from tacita.data.parse import LONGEST_ID
+from tacita.data.time_parts import says_packed
 from tacita.jit.engine import Array
 from tacita_service.folding.batch import Batch
 from tacita_service.folding.definitions import Definition
@@ -203,7 +204,9 @@ def _times(cells: Sequence[Any], definition: Definition, now: datetime) -> tuple
     if isinstance(cells[0], str) and not found[1] and ((numbers >= 1e7) & (numbers % 1 == 0)).any():
         # In a table, such digits may be a date.
         raise _Unplain
-    if isinstance(cells[0], str) and may_be_packed(numbers):
+    # Without a date beside them, only their heading or a step from 59 to 100 makes digits a time of day.
+    heading = definition.model.time.column or ""
+    if isinstance(cells[0], str) and may_be_packed(numbers) and (np.ptp(numbers // 100) or says_packed(heading)):
         raise _Unplain
     return found
 

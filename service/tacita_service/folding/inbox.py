@@ -27,6 +27,7 @@ from tacita_service.store.head import Head
 from tacita_service.store.protocol import Inbox, Letter
 
 PAGE = 5000
+_SHARDS_A_PAGE, _MOST_PAGES = 4, 4
 LARGEST_ENTRY = 1_000_000
 _INLINE_ENTRIES = 100
 _REJECTIONS_KEPT = 100
@@ -37,10 +38,12 @@ _SKEW, _LONGEST_WAIT = 60, 365 * 86400
 async def read_page(worker: Worker) -> bool:
     """Admit or reject each entry of the next page, in the order of arrival. Returns whether there may be more."""
     head, definition = worker.likely() or await worker.writable()
-    if await _is_behind(worker, head):
+    # Each shard's part has a cost of its own, so more shards take more entries at once.
+    page = PAGE * min(max(head.shards // _SHARDS_A_PAGE, 1), _MOST_PAGES)
+    if await _is_behind(worker, head, 2 * page):
         await worker.feed.changed_within(_PAUSE_SECONDS)
         return True
-    mail = await worker.store.inbox(worker.name, PAGE, LARGEST_ENTRY)
+    mail = await worker.store.inbox(worker.name, page, LARGEST_ENTRY)
     if not mail.letters and mail.gone == head.inbox_seen:
         return False
     if len(mail.letters) > _INLINE_ENTRIES:
@@ -68,13 +71,13 @@ async def read_page(worker: Worker) -> bool:
     return mail.length > len(mail.letters)
 
 
-async def _is_behind(worker: Worker, head: Head) -> bool:
+async def _is_behind(worker: Worker, head: Head, most: int) -> bool:
     """Entries are better left where they are than piled up in the log."""
 
     def backlog() -> int:
         return sum([shard.head.logged - shard.head.folded for shard in worker.shards(head) if shard.head])
 
-    return backlog() > 2 * PAGE and bool(await worker.fresh(head)) and backlog() > 2 * PAGE
+    return backlog() > most and bool(await worker.fresh(head)) and backlog() > most
 
 
 async def _store(worker: Worker, drafts: dict[int, Draft], batch: Batch, parts: dict[int, Any], mail: Inbox) -> Receipt:

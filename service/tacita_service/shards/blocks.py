@@ -23,7 +23,7 @@ from tacita.jit.engine import Array, Indices
 
 VERSION = 1
 _CHECKSUM, _SIZES = struct.Struct("<I"), struct.Struct("<HIIIII")
-"""The version, the rows, the columns, those that are stored for each row, and the bytes of the heading and the notes."""
+"""The version, the rows, the columns, how many of those vary, and the bytes of the heading and of the notes."""
 _LONG = 64
 _FRAME_BYTES = _CHECKSUM.size + _SIZES.size
 

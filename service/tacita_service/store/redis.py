@@ -124,7 +124,10 @@ class RedisStore:
         return bool(deleted)
 
     async def inbox(self, name: str, limit: int, largest: int) -> Inbox:
-        length, gone, entries = await self._link.run("inbox", [key_of(name, "observations")], limit, largest)
+        length, gone, entries = await self._link.run("inbox", [key := key_of(name, "observations")], limit, largest)
+        if isinstance(entries, bytes):
+            entries = (await self._link.each([("XRANGE", key, "-", entries, "COUNT", limit)]))[0] or ()
+            entries = [entry if len(b"".join(entry[1])) <= largest else entry[:1] for entry in entries]
         letters = [Letter(entry[0].decode(), entry[1] if len(entry) > 1 else None) for entry in entries]
         return Inbox(letters, length, gone)
 

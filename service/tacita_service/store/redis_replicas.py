@@ -2,9 +2,11 @@
 
 import asyncio
 import hashlib
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+import hiredis
 from redis.asyncio.connection import AbstractConnection
 from redis.exceptions import NoPermissionError, ResponseError
 
@@ -114,13 +116,15 @@ class Replicas:
     async def _relay(self, connection: AbstractConnection, listener: Listener) -> None:
         me = self.me.encode()
         while True:
-            message: Any = await connection.read_response(timeout=float("inf"))
+            messages = await _news_on(connection)
             self._heard[connection] = True
-            if message[0] == b"pmessage" and message[3] == b"xadd":
-                self._notifying[connection] = True
-                listener.changed(message[2].partition(b"{")[2].rpartition(b"}")[0].decode(errors="replace"), mail=True)
-            elif message[0] == b"message" and not message[2].startswith(me):
-                listener.changed(message[2].partition(b" ")[2].decode(errors="replace"))
+            for message in messages:
+                if message[0] == b"pmessage" and message[3] == b"xadd":
+                    self._notifying[connection] = True
+                    name = message[2].partition(b"{")[2].rpartition(b"}")[0]
+                    listener.changed(name.decode(errors="replace"), mail=True)
+                elif message[0] == b"message" and not message[2].startswith(me):
+                    listener.changed(message[2].partition(b" ")[2].decode(errors="replace"))
 
     async def _check_pulse(self, connection: AbstractConnection) -> None:
         """A server that vanishes without closing the connection would otherwise pass for a quiet one."""
@@ -154,3 +158,19 @@ class Replicas:
         if message not in self._warned:
             self._warned.add(message)
             log.warning(message)
+
+
+async def _news_on(connection: AbstractConnection) -> Iterable[Any]:
+    """The next message and those that have come with it, each only once.
+
+    Every XADD brings one, and redis-py would spend more on it than the filter does on its reading. So the rest are
+    taken from its parser, if that is where they are known to be.
+    """
+    first: Any = await connection.read_response(timeout=float("inf"))
+    messages = {tuple(first): None}
+    reader = getattr(getattr(connection, "_parser", None), "_reader", None)
+    while isinstance(reader, hiredis.Reader) and isinstance(message := reader.gets(), list | Exception):
+        if isinstance(message, Exception):
+            raise message
+        messages[tuple(message)] = None
+    return messages

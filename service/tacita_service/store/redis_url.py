@@ -23,12 +23,15 @@ _UNFIT = {"self", "kwargs", "decode_responses", "retry", "credential_provider", 
 def client_for(url: str) -> tuple[Any, str]:
     """A client, and the URL without its password. A cluster's URL may list several nodes, with commas."""
     try:
-        return _client_for(urlsplit(url))
+        client, label = _client_for(urlsplit(url))
     except TacitaError:
         raise
     except (ValueError, TypeError, RedisError, RedisClusterException):
         # The cause may quote the password.
         raise TacitaError(f"{_FORM}; {_ESCAPING}") from None
+    # A dictionary for each entry would be slow, and would hide a field that is given twice.
+    client.set_response_callback("XRANGE", lambda reply, **_: reply)
+    return client, label
 
 
 def _client_for(parts: SplitResult) -> tuple[Any, str]:

@@ -108,7 +108,8 @@ async def _copy_estimates(link: Link, into: Snapshot, head: LegacyHead | None, l
     count = _PAGE_BYTES // (len(latest.json) + 1) + 1 if latest and latest.json else _PAGE
     last = None
     while page := (await link.each([("XRANGE", stream, start, end, "COUNT", count)]))[0]:
-        ours = [Published(int(at.partition(b"-")[2]), fields[b"json"]) for at, fields in page if b"json" in fields]
+        entries = ((at, dict(zip(parts[::2], parts[1::2], strict=True))) for at, parts in page)
+        ours = [Published(int(at.partition(b"-")[2]), fields[b"json"]) for at, fields in entries if b"json" in fields]
         into.put_estimates(ours)
         start, last = b"(" + page[-1][0], ours[-1] if ours else last
         if page[-1][0].decode() == end:

@@ -1,11 +1,18 @@
 #!lua flags=no-writes
 -- Store.inbox: its length, how many entries have ever left it, and the oldest. One that is too large has no fields.
+-- Many entries are cheaper to read outside Lua. If all of them are small enough for that, it gives the last one's id.
 local inbox = KEYS[1]
 local limit, largest = tonumber(ARGV[1]), tonumber(ARGV[2])
 if redis.call('TYPE', inbox).ok ~= 'stream' then return {0, 0, {}} end
 
 local info, facts = redis.call('XINFO', 'STREAM', inbox), {}
 for index = 1, #info, 2 do facts[info[index]] = info[index + 1] end
+
+local gone = facts['entries-added'] - facts['length']
+if facts['length'] > 100 then
+  local bytes = redis.pcall('MEMORY', 'USAGE', inbox, 'SAMPLES', 0)
+  if type(bytes) == 'number' and bytes < 32 * largest then return {facts['length'], gone, facts['last-entry'][1]} end
+end
 
 local entries, total, from = {}, 0, '-'
 limit = math.min(limit, facts['length'])
@@ -19,4 +26,4 @@ while #entries < limit and total < largest do
     if total >= largest then break end
   end
 end
-return {facts['length'], facts['entries-added'] - facts['length'], entries}
+return {facts['length'], gone, entries}
