@@ -96,30 +96,33 @@ def main():
             update(fleet, batch)
             for client in (api, other):
                 post(client, "packs", as_json(batch))
-        for _ in range(TURNS):
-            first, second, third = (rounds.take(BATCHES) for _ in range(3))
-            late = [*map(as_json, delayed(third, 0.05, 5))]
-            turn = {
-                "tacita.Fleet": in_library(fleet, first),
-                "POST of JSON, SQLite": posted(embedded, api, "packs", [*map(as_json, first)]),
-                "POST of CSV, SQLite": posted(embedded, api, "packs", [*map(as_csv, second)]),
-                "POST of JSON, SQLite, 5% late": posted(embedded, api, "packs", late),
-                "POST of JSON, Redis": posted(shared, other, "packs", [*map(as_json, first)]),
-                "XADD": appended(shared, redis, other, second),
-            }
-            in_library(fleet, second + third)
-            posted(shared, other, "packs", [*map(as_json, third)])
-            for way, seconds in turn.items():
-                results.setdefault(way, []).append([each / BATCH / BATCHES for each in seconds])
+        for turn in range(TURNS):
+            # Each way meets each third of the minutes once, and so its share of the estimates that are kept.
+            for third in range(TURNS):
+                batches = rounds.take(BATCHES)
+                bodies, taken = [*map(as_json, batches)], {"tacita.Fleet": in_library(fleet, batches)}
+                match (third + turn) % TURNS:
+                    case 0:
+                        taken["POST of JSON, SQLite"] = posted(embedded, api, "packs", bodies)
+                        taken["POST of JSON, Redis"] = posted(shared, other, "packs", bodies)
+                    case 1:
+                        taken["POST of CSV, SQLite"] = posted(embedded, api, "packs", [*map(as_csv, batches)])
+                        taken["XADD"] = appended(shared, redis, other, batches)
+                    case _:
+                        late = [*map(as_json, delayed(batches, 0.05, 5))]
+                        taken["POST of JSON, SQLite, 5% late"] = posted(embedded, api, "packs", late)
+                        posted(shared, other, "packs", bodies)
+                for way, seconds in taken.items():
+                    results.setdefault(way, []).append([each / BATCH / BATCHES for each in seconds])
         assert api.read("packs", "estimate", key="pack-7")["mean"] == fleet["pack-7"].mean
         results["One model for each pack"] = [one_model_each(embedded, api)]
-    medians = {way: [*map(statistics.median, zip(*runs, strict=True))] for way, runs in results.items()}
-    base = medians["tacita.Fleet"]
+    means = {way: [*map(statistics.mean, zip(*runs, strict=True))] for way, runs in results.items()}
+    base = means["tacita.Fleet"]
     print_table(
         ["Way", "Readings per second", "Share of the library's", "CPU each, µs", "Share by CPU"],
         [
             [way, f"{1 / seconds:,.0f}", f"{base[0] / seconds:.3f}", f"{1e6 * cpu:.1f}", f"{base[1] / cpu:.3f}"]
-            for way, (seconds, cpu) in medians.items()
+            for way, (seconds, cpu) in means.items()
         ],
     )
 

@@ -76,6 +76,7 @@ def test_a_change_to_any_source_file_compiles_afresh(empty_cache, tmp_path, monk
     file.parent.mkdir(parents=True)
     file.write_text("scale = 2")
     monkeypatch.setattr(cache, "_PACKAGE", tmp_path / "package")
+    monkeypatch.setattr(cache, "source_digest", cache.source_digest.__wrapped__)
     monkeypatch.setattr(cache, "_circumstances", cache._circumstances.__wrapped__)
     cache.write("cached", b"code")
     assert cache.read("cached") == b"code"

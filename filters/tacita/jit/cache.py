@@ -21,6 +21,7 @@ def _folder() -> Path:
     return Path(os.environ.get("TACITA_CACHE") or platformdirs.user_cache_dir("tacita")) / "kernels"
 
 
+@functools.cache
 def source_digest() -> bytes:
     """Of this package's own source, which decides how kernels lay out their numbers."""
     return hashlib.sha256(b"".join(source.read_bytes() for source in sorted(_PACKAGE.rglob("*.py")))).digest()

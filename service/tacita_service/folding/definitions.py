@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -30,11 +30,6 @@ from tacita_service.store.head import Head, edition_of
 from tacita_service.store.protocol import Store
 
 
-@cache
-def _source() -> str:
-    return source_digest().hex()[:16]
-
-
 class Definition:
     """A checked model. Making one may take a while, and raises ModelError."""
 
@@ -53,7 +48,7 @@ class Definition:
         self._columns = layout = self.members.base.columns
         self._places = {f"{part}.{name}": at for part in rows.PARTS for name, at in getattr(layout, part).items()}
         self._safe_gap, self._micros = self.variants.bounds.safe, 1e6 * SECONDS_PER_UNIT[model.time.unit]
-        self._source = _source()
+        self._source = source_digest().hex()[:16]
 
     @cached_property
     def arrays(self) -> ArrayReader:

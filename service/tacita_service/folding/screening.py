@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import time
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 from itertools import compress
@@ -26,7 +25,7 @@ from tacita_service.shards.blocks import Block, runs
 from tacita_service.shards.draft import Draft
 from tacita_service.shards.merging import merge_into
 from tacita_service.shards.roster import Description
-from tacita_service.shards.rows import DATED, MEMBER, NUMBER, TIME, WAS, has_values, id_in, observation_at, time_at
+from tacita_service.shards.rows import DATED, MEMBER, NUMBER, TIME, WAS, id_in, observation_at, time_at
 
 MOST_MOVED = 200
 _WORTH_ARRAYS = 12
@@ -226,10 +225,7 @@ class Screen:
         else:
             self._enrol(facts, rows, described)
             draft.log(rows)
-            head.kept += len(rows) - self._corrections
-            given = zip(rows.heading, has_values(rows).tolist(), strict=True)
-            sensors = [column[7:] for column, present in given if present and column.startswith("values.")]
-            head.heard = {**head.heard, **dict.fromkeys(sensors, time.time())}
+            draft.count(rows, self._corrections)
             named = [own for own in self._logs if own.ahead][:MOST_PER_CODE]
             receipt.notices = [
                 notices.reading_ahead(draft.shard.model, own.key, own.ahead, own.facts[roster.DATED] > 0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from tacita.base.errors import ObservationError
 from tacita_service.errors import Refusal, Unavailable
+from tacita_service.folding.appending import append
 from tacita_service.folding.batch import Batch, Offset, Receipt
 from tacita_service.folding.definitions import Definition
 from tacita_service.folding.member_log import MemberLog
@@ -36,7 +37,7 @@ async def observe(worker: Worker, parse: Callable[[Definition], Awaitable[Batch]
         try:
             batch = await parse(definition)
             if len(batch.rows):
-                receipt = await submit(worker, batch)
+                receipt = await append(worker, batch) or await submit(worker, batch)
             elif (found := await worker.current())[1].edition == definition.edition:
                 receipt = Receipt(rejections=batch.errors, notices=batch.notices, born=found[0].born)
             else:

@@ -13,6 +13,7 @@ import numpy as np
 from tacita_service.shards import keys
 from tacita_service.shards.blocks import Block
 from tacita_service.shards.roster import MEMBER
+from tacita_service.shards.rows import has_values
 from tacita_service.shards.shard import Overtaken, Shard, table_key
 from tacita_service.store.head import new_token
 from tacita_service.store.protocol import Change
@@ -69,6 +70,13 @@ class Draft:
         self.shard.journal.append(rows)
         head.logged, head.journal_items = self.shard.journal.end, head.journal_items + 1
         self.change.puts.append((keys.journal_key(keys.LOG, head.logged), rows.encode()))
+
+    def count(self, rows: Block, corrections: int = 0) -> None:
+        """Observations that it has logged."""
+        head, given = self.head, zip(rows.heading, has_values(rows).tolist(), strict=True)
+        sensors = [column[7:] for column, present in given if present and column.startswith("values.")]
+        head.kept += len(rows) - corrections
+        head.heard = {**head.heard, **dict.fromkeys(sensors, time.time())}
 
     def advance(self, block: Block) -> None:
         """Rows of the members' progress."""
