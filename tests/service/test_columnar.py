@@ -123,3 +123,27 @@ def test_and_one_with_too_many_rows_or_a_date_too_far_ahead(definition):
             read(write([*DATED[:10], DATED[10] | {"time": "2031-01-01T00:00:00Z"}, *DATED[11:]]), definition, NOW, 99)
             is None
         )
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    ("option", "odd"),
+    [
+        ("missing: [-999]", {"y": -999}),
+        ("words: {'-1': '<0.5'}", {"y": -1}),
+        ("from: u", {}),
+        ("from: raw", {"raw": 3}),
+    ],
+)
+def test_a_sensors_own_way_of_being_read_is_never_passed_over(form, option, odd):
+    text = MODEL.replace("value: x, std: 1", f"value: x, std: 1, {option}")
+    definition = Definition(tacita.loads(text.replace("{u: 0}", "{u: {initial: 0, from: y}}") if not odd else text))
+    read, write = FORMS[form]
+    if batch := read(body := write(records(**odd)), definition, NOW, 100):
+        assert contents(batch) == contents(Batch.of(definition, read_table(body, definition.model, now=NOW).rows, NOW))
+
+
+@pytest.mark.parametrize(("first", "by_columns"), [(1230, True), (1250, False)])
+def test_digits_are_left_to_the_library_only_if_they_skip_as_a_clock_does(definition, first, by_columns):
+    rows = [row | {"time": first + k + 40 * (first + k >= 1260)} for k, row in enumerate(records())]
+    assert bool(columnar.of_csv(as_csv(rows), definition, NOW, 100)) == by_columns
