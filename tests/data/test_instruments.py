@@ -427,3 +427,26 @@ def test_a_reference_file_reads_as_its_clean_twin(case):
 def test_rows_many_hours_apart_cannot_show_a_missed_midnight():
     rows = "2024-04-08,16:00|2024-04-09,00:00|2024-04-09,08:00|2024-04-09,16:00|2024-04-09,02:00"
     assert levels(table_of("date,time", rows)) == [0, 1, 4, 2, 3]
+
+
+def test_a_row_of_totals_does_not_change_what_digits_mean():
+    rows = "2024,100,2300|2024,100,2330|2024,101,0|2024,101,30|Total,402,4660"
+    assert times(table_of("Year,DOY,Time", rows)) == NIGHT
+
+
+@pytest.mark.parametrize(
+    ("header", "hour", "named"),
+    [("Zeit (MEZ)", 9, "MEZ"), ("UTC Offset: -0700\ntime", 17, "-0700"), ("Date/Time (LST)", 10, "set time.zone")],
+)
+def test_a_zone_in_other_words_is_applied_or_named(header, hour, named):
+    table = table_of(header, ["2024-07-01 10:00"])
+    assert times(table) == [utc(2024, 7, 1, hour)]
+    assert named in "".join(notice.message for notice in table.notices if notice.code == "time_zone")
+
+
+@pytest.mark.parametrize("cell", ["23:58", "23:58:00.5", "11:58:00 PM", "11:58pm"])
+def test_the_format_that_is_advised_for_a_time_of_day_reads_it(cell):
+    with pytest.raises(ObservationError, match="has no date") as refusal:
+        table_of("time", [cell])
+    (time,) = times(table_of("time", [cell], format=refusal.value.message.split('"')[-2]))
+    assert (time.hour, time.minute) == (23, 58)

@@ -109,3 +109,9 @@ def test_very_many_names_are_refused_only_if_they_matter(monkeypatch):
     assert len(read(text, sensing(level={"from": "value"})).rows) == 4
     with pytest.raises(ObservationError, match="row 4: name: has more than 2 names"):
         read(text)
+
+
+@pytest.mark.parametrize(("probes", "codes"), [("ABAB", ["several_series"]), ("AABB", [])])
+def test_probes_that_take_turns_under_one_sensors_heading_are_named_but_a_replacement_is_not(probes, codes):
+    table = read(as_csv(["time", "probe", "level"], [[time, probe, 1] for time, probe in enumerate(probes)]), gauge())
+    assert [notice.code for notice in table.notices if notice.code != "unknown_column"] == codes

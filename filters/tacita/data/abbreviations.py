@@ -13,7 +13,7 @@ def _offsets() -> dict[str, set[timedelta]]:
     for zone in map(ZoneInfo.no_cache, available_timezones()):
         for day in seasons:
             offsets.setdefault(zone.tzname(day) or "", set()).add(zone.utcoffset(day) or timedelta())
-    return offsets
+    return offsets | {german: offsets.get(name, set()) for german, name in (("MEZ", "CET"), ("MESZ", "CEST"))}
 
 
 def is_abbreviation(name: str) -> bool:

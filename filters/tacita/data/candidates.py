@@ -11,6 +11,7 @@ from tacita.data.numbers import is_missing
 from tacita.data.units import without_brackets, without_unit
 
 _SAMPLE_MEMBERS = 12
+_SUMMARY = frozenset({"total", "totals", "subtotal", "grand total", "sum", "summe", "gesamt", "mean", "average"})
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,11 +78,18 @@ class Candidates:
         return any(len(set(cells := _filled(lines, index))) < len(cells) for lines in self._series)
 
     def whole(self, index: int) -> Iterator[tuple[str, list[str]]]:
-        """All the column's cells that begin with a digit, each with its row's."""
+        """All the column's cells that begin with a digit, each with its row's. A sum is no time."""
         for _, cells in self.grid.rows():
-            if index < len(cells) and (cell := cells[index].strip())[:1].isdigit():
+            if index < len(cells) and (cell := cells[index].strip())[:1].isdigit() and not self._is_total(cells):
                 yield cell, cells
+
+    def _is_total(self, cells: list[str]) -> bool:
+        return self.grid.key_column != 0 and is_summary(cells[0]) and not is_summary(self._sample[0][1][0])
 
 
 def _filled(lines: list[Line], index: int) -> list[str]:
     return [cells[index].strip() for _, cells in lines if index < len(cells) and not is_missing(cells[index])]
+
+
+def is_summary(cell: str) -> bool:
+    return cell.strip(" :").lower() in _SUMMARY

@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 from tacita.base.errors import ObservationError
 from tacita.data.batch import Batch
-from tacita.data.candidates import TimeColumns
+from tacita.data.candidates import TimeColumns, is_summary
 from tacita.data.cell_words import is_marker, without_units
 from tacita.data.cut_line import without_cut_line
 from tacita.data.dates import looks_like_date
@@ -28,7 +28,7 @@ from tacita.data.parse import likely_meant, listed, unknown_names
 from tacita.data.tidy import untidied
 from tacita.data.time_cells import TimeReader
 from tacita.data.time_column import find_time_columns, is_unnamed
-from tacita.data.totals import Totals, is_summary
+from tacita.data.totals import Totals
 from tacita.data.units import split_unit
 from tacita.model.sources import word_of
 

@@ -168,7 +168,9 @@ class DateReader:
                 "with hours, minutes and seconds, such as 26:30:00"
             )
         if is_time_of_day(cell):
-            return ObservationError(f'{quote(cell)} has no date; add a date column, or set time.format to "%H:%M:%S"')
+            return ObservationError(
+                f'{quote(cell)} has no date; add a date column, or set time.format to "{_pattern_of(cell)}"'
+            )
         if self._spelling in ORDERS and _DAY_AND_MONTH.search(cell[:_LONGEST_DATE]):
             return ObservationError(f"{quote(cell)} is not a date when read {self._spelling}; see time.format")
         return ObservationError(
@@ -207,3 +209,9 @@ def _day(text: str, order: str) -> tuple[datetime, bool] | None:
             except ValueError:
                 continue
     return None
+
+
+def _pattern_of(time_of_day: str) -> str:
+    half = re.search(r"( ?)[AP]M$", text := time_of_day.strip(), re.IGNORECASE)
+    finer = ":%S" * (text.count(":") > 1) + (mark[1] + "%f" if (mark := re.search(r"([.,])\d", text)) else "")
+    return f"%I:%M{finer}{half[1]}%p" if half else f"%H:%M{finer}"

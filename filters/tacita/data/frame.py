@@ -13,6 +13,7 @@ import numpy as np
 from tacita.base.errors import ObservationError
 from tacita.data.arrays import ArrayReader, plain_numbers
 from tacita.data.batch import Batch, Table
+from tacita.data.candidates import is_summary
 from tacita.data.cells import GridReader
 from tacita.data.columns import ObservationColumns
 from tacita.data.feed import Feed
@@ -21,7 +22,6 @@ from tacita.data.headings import Headings, names_time
 from tacita.data.keys import checked_key, checked_label, similar_pair
 from tacita.data.member_columns import MemberColumns
 from tacita.data.time_cells import COMPACT
-from tacita.data.totals import is_summary
 from tacita.jit.engine import Array, Indices
 from tacita.model.spec import SECONDS_PER_UNIT, Model
 

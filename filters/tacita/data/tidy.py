@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import groupby, islice
 
 from tacita.base.errors import ObservationError
 from tacita.data.grid import Grid, Line
@@ -24,12 +24,14 @@ def untidied(grid: Grid, headings: Headings, model: Model, notices: Notices) -> 
     header = [heading.strip() for heading in grid.header]
     names, values = headings.tidy_columns(header)
     names = [index for index in names if headings.tidy or not headings.match(header[index])]
+    read = [index for index, heading in enumerate(header) if _is_reading(headings, heading)]
+    if names and not values and len(read) == 1:
+        _note_mixing(grid, names[0], read[0], notices)
     if not names or not values:
         return grid
     known = [(header.index(n), header.index(v)) for n, v, _ in KNOWN_TIDY if {n, v} <= {*header} and not headings.tidy]
     known = [(name, value) for name, value in known if name in names]
     sure = bool(known or headings.tidy)
-    read = [index for index, heading in enumerate(header) if _is_reading(headings, heading)]
     if not sure and (len(values) > 1 or not {*read} <= {*values}):
         return grid
     refusal = None
@@ -58,6 +60,17 @@ def untidied(grid: Grid, headings: Headings, model: Model, notices: Notices) -> 
     if refusal:
         raise ObservationError(refusal, row=grid.header_row)
     return grid
+
+
+def _note_mixing(grid: Grid, name: int, value: int, notices: Notices) -> None:
+    """Names that take turns are of several sensors. One that follows another for good is of a replacement."""
+    names = [cells[name].strip() for _, cells in islice(grid.rows(), _MOST_NAMES) if len(cells) >= len(grid.header)]
+    turns = [each for each, _ in groupby(filter(None, names))]
+    if len(turns) >= 2 * len(series := list(dict.fromkeys(turns))) > 2:
+        heading, sensor = (quote(grid.header[index].strip()) for index in (name, value))
+        cure = f"to read one of them, set `table: {{name: {heading}, value: {sensor}}}` and `from: {quote(series[0])}`"
+        several = f"the column {heading} names several series ({listed(series, 4)})"
+        notices.add("several_series", f"{several}, but all are read as {sensor}; {cure}")
 
 
 def _is_reading(headings: Headings, heading: str) -> bool:

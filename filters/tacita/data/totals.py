@@ -3,10 +3,8 @@
 from collections import Counter
 from functools import cached_property
 
-from tacita.data.candidates import TimeColumns
+from tacita.data.candidates import TimeColumns, is_summary
 from tacita.data.grid import Grid, Line
-
-_SUMMARY = frozenset({"total", "totals", "subtotal", "grand total", "sum", "summe", "gesamt", "mean", "average"})
 
 
 class Totals:
@@ -33,7 +31,3 @@ class Totals:
     @cached_property
     def _summary_rows(self) -> Counter[str]:
         return Counter(cells[0] for _, cells in self._grid.rows() if is_summary(cells[0]) and self._is_timed(cells))
-
-
-def is_summary(cell: str) -> bool:
-    return cell.strip(" :").lower() in _SUMMARY

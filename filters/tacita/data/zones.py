@@ -18,13 +18,15 @@ _PLACE = r"(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pa
 _ZONE_CELL = re.compile(rf"[-+−]\d\d?:\d\d(:00)?|[-+]\d{{4}}|Z|(UTC|GMT) ?({_OFFSET})?|{_PLACE}|[A-Z]{{2,4}}T")
 _NUMBER = re.compile(r"[-+−]?[0-9]{1,5}([.,][0-9]{1,3})?")
 _STATED = re.compile(
-    rf"(?<![A-Za-z])(?:{_PLACE}|(?i:UTC|GMT)(?: ?{_OFFSET}(?!\d))?(?![A-Za-z])|[A-Z]{{2,4}}T(?![A-Za-z]))"
-    r"|(?<=[a-z])UTC$|(?<![\w:])[-+]\d\d:\d\d(?![\d:])"
+    rf"(?<![A-Za-z])(?:{_PLACE}|(?i:UTC|GMT)(?: ?{_OFFSET}(?!\d))?(?![A-Za-z])|(?:[A-Z]{{2,4}}T|MES?Z)(?![A-Za-z]))"
+    r"|(?<=[a-z])UTC$|(?<![\w:])[-+]\d\d:\d\d(?![\d:])|(?<![\w:])[-+][01]\d[0134][05](?![\w:])"
 )
 _LABEL = re.compile(r"time[ _]?zone|\btz\b|(?:utc|gmt)[ _]offset|(?:times|timestamps|dates)(?: \w+){0,2} in\b", re.I)
 _ZONE_WORDS = {"tz", "zone", "timezone", "offset", "utcoffset", "gmtoffset", "tzoffset", "timeoffset"}
 _BESIDE = {"time", "date", "utc", "gmt", "local", "cd", "code", "name", "from", "hours", "minutes", "seconds"}
 _BESIDE |= {"h", "hr", "min", "s", "sec"}
+_LOCAL = ("LST", "LDT", "LMT")
+"""Local standard, daylight and mean time: only time.zone can say where."""
 _SECONDS = {None: 3600, "h": 3600, "min": 60, "s": 1}
 
 
@@ -56,7 +58,11 @@ def _as_offset(cell: str, seconds: int) -> str:
 def zone_in(text: str) -> str | None:
     """The first that the text mentions, as it is spelt."""
     spelt = (match[0] for match in _STATED.finditer(text[:1000]))
-    return next((each for each in spelt if not re.fullmatch("[A-Z]+T", each) or is_abbreviation(each)), None)
+    return next((each for each in spelt if not re.fullmatch("[A-Z]+T", each) or _names_a_zone(each)), None)
+
+
+def _names_a_zone(letters: str) -> bool:
+    return letters in _LOCAL or is_abbreviation(letters)
 
 
 def stated_zone(headings: Iterable[str], above: Sequence[str], settings: Time, notices: Notices) -> tzinfo | None:
@@ -70,7 +76,7 @@ def stated_zone(headings: Iterable[str], above: Sequence[str], settings: Time, n
     )
     places += [("the text above the header", zone_in(line), own is UTC) for line in labelled]
     for place, name, holds in places:
-        if name is None or _is_own(name, own):
+        if name is None or _is_own(name, own) or (name in _LOCAL and own is not UTC):
             continue
         zone = _zone(name)
         if zone == own:
