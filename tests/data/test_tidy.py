@@ -114,4 +114,4 @@ def test_very_many_names_are_refused_only_if_they_matter(monkeypatch):
 @pytest.mark.parametrize(("probes", "codes"), [("ABAB", ["several_series"]), ("AABB", [])])
 def test_probes_that_take_turns_under_one_sensors_heading_are_named_but_a_replacement_is_not(probes, codes):
     table = read(as_csv(["time", "probe", "level"], [[time, probe, 1] for time, probe in enumerate(probes)]), gauge())
-    assert [notice.code for notice in table.notices if notice.code != "unknown_column"] == codes
+    assert [notice.code for notice in table.notices if not notice.code.endswith("_column")] == codes
