@@ -1,6 +1,7 @@
 """The service as a process: its socket, its signals and its logs."""
 
 import asyncio
+import ctypes
 import gc
 import logging
 import os
@@ -26,6 +27,7 @@ from tacita_service.settings import Settings
 
 Companion: TypeAlias = Callable[[str], Coroutine[Any, Any, None]]
 _GRACE_SECONDS = 1
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 class _Server(uvicorn.Server):
@@ -48,6 +50,7 @@ def serve(settings: Settings, alongside: Companion | None = None) -> None:
     # Dropping a subscriber is deliberate, and logged by us.
     logging.getLogger("uvicorn.error").addFilter(lambda record: "without completing response" not in str(record.msg))
     _allow_many_connections()
+    _keep_heap_small()
     # A thread that is filtering keeps the event loop waiting for up to this long at a time.
     sys.setswitchinterval(0.001)
     service = Service(settings)
@@ -116,6 +119,14 @@ def _allow_many_connections() -> None:
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         wanted = 65_536 if hard == resource.RLIM_INFINITY else min(hard, 65_536)
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def _keep_heap_small() -> None:
+    """glibc would give each thread a heap, and keep in each the largest arrays that tidying a fleet ever made there."""
+    with suppress(AttributeError, OSError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        for option, value in ((_M_ARENA_MAX, 1), (_M_MMAP_THRESHOLD, 2**22), (_M_TRIM_THRESHOLD, 2**25)):
+            mallopt(option, value)
 
 
 def _abandon_busy_threads() -> None:
