@@ -1,5 +1,6 @@
 """Kill the service, the broker and the link under QoS 1: no message with its own time is lost or counted twice."""
 
+import socket
 from contextlib import ExitStack
 
 from tacita_service.errors import Unavailable
@@ -52,6 +53,29 @@ def test_no_message_is_lost_or_counted_twice(tmp_path):
         assert readings(api, 100) == list(range(100))
         seqs = {(key, seq) for key in "ab" for seq in range(1, api.read("m", "estimate", key=key)["seq"] + 1)}
         eventually(lambda: {(each["key"], each["seq"]) for _, each in device.messages(1)} >= seqs, "every estimate", 30)
+
+
+class OldBroker(Wire):
+    """Refuses MQTT 5 as a broker of 3.1.1 must."""
+
+    def finish_request(self, near, address):
+        if b"MQTT\x05" not in near.recv(16, socket.MSG_PEEK):
+            return super().finish_request(near, address)
+        near.recv(1 << 16)
+        return near.sendall(b"\x20\x02\x00\x01")
+
+
+def test_a_broker_of_3_1_1_keeps_the_session_too(broker, tmp_path):
+    with OldBroker(broker.port) as wire, Device(broker, "out/+") as device:
+        url = f"mqtt://127.0.0.1:{wire.port}"
+        with serving(tmp_path / "t.db", mqtt=url) as api:
+            api.register("m", TANKS + TOPICS)
+        publish(device, range(4))
+        with serving(tmp_path / "t.db", mqtt=url) as api:
+            assert readings(api, 4) == list(range(4))
+            assert {topic for topic, _ in device.messages(4)} == {"out/a", "out/b"}
+            api.delete("/v1/models/m")
+            assert link(api, "mqtt_in")["up"]
 
 
 def test_a_message_is_not_acknowledged_while_the_store_is_away(broker, tmp_path):

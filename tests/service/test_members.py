@@ -1,5 +1,6 @@
 """Listing, ranking, describing and removing a fleet's members, and the fleet's stream and metrics."""
 
+import gzip
 import json
 from collections import defaultdict
 from itertools import islice
@@ -132,7 +133,11 @@ def test_the_latest_label_sent_counts_and_null_takes_it_away(api, name):
     api.register(name, WALKS)
     api.observe(name, [{"pack": "a", "time": time, "site": text} for time, text in ((1, "n"), (2, "s"), (3, None))])
     assert site() == "s"
+    for time in range(4, 8):
+        api.observe(name, {"pack": "a", "time": time, "site": f"at {time}"})
+        assert site() == f"at {time}"
     for body, expected in (
+        (gzip.compress(b"pack,site\na,west\n"), "west"),
         ("pack;Site\na;east\n", "east"),
         ("key,site\na,\n", "east"),
         ('{"key": "a", "site": null}', None),

@@ -47,6 +47,17 @@ def test_appended_observations_give_the_estimates_of_an_unbroken_run(api, name):
     assert api.redis.xlen(key(name, "observations")) == 0
 
 
+def test_a_long_inbox_is_judged_as_a_short_one_is(api, name):
+    append(api.redis, name, series(150))
+    api.redis.xadd(key(name, "observations"), {"time": 80, "y": "1" * 1_000_001})
+    api.redis.execute_command("XADD", key(name, "observations"), "*", "time", 81, "y", 1, "y", 2)
+    api.redis.xadd(key(name, "observations"), {"time": 82, "y": 1})
+    api.register(name, WALK)
+    assert api.settle(name, 151)["time"] == 82
+    causes = [fields["error"] for fields in entries(api.redis, name, "rejected")]
+    assert causes == ["the entry is larger than 1,000,000 bytes", "the entry has the same field twice"]
+
+
 def test_a_bad_entry_is_rejected_with_its_cause_and_stops_nothing(api, name):
     api.register(name, WALK)
     bad = {

@@ -21,6 +21,7 @@ from tacita_service.folding import columnar
 from tacita_service.folding.batch import Batch
 from tacita_service.folding.definitions import Definition
 from tacita_service.folding.service import Service
+from tacita_service.folding.shared import Shared
 from tacita_service.settings import Settings
 from tacita_service.shards.rows import with_id
 
@@ -59,7 +60,7 @@ class Bodies:
             self._held -= size
         raise Refusal("too_large", f"the body is larger than {most:,} bytes (max_body_bytes); send it in parts")
 
-    async def unpacked(self, body: bytes, service: Service) -> bytes:
+    async def unpacked(self, body: bytes, service: Shared) -> bytes:
         """gzip is told by its first bytes, so a file that is sent as it lies needs no header."""
         if not is_gzip(body):
             return body

@@ -87,7 +87,7 @@ async def set_members(request: Request, worker: TheWorker) -> Response:
     if not head.fleet:
         raise no_fleet(worker.name)
     bodies, most = request.app.state.bodies, worker.shared.settings.max_backlog
-    body = await bodies.read(request.scope, request.receive)
+    body = await bodies.unpacked(await bodies.read(request.scope, request.receive), worker.shared)
     with bodies.holding(body):
         updates = await worker.shared.compute.tables.run(updates_in, body, definition.model, most)
         new = await membership.update(worker, updates) if updates else 0

@@ -1,4 +1,4 @@
-"""One connection to the broker, in MQTT 5. paho speaks the protocol, and the event loop drives its socket.
+"""One connection to the broker, in MQTT 5 or 3.1.1. paho speaks the protocol, and the event loop drives its socket.
 
 A connection is never reopened. So an acknowledgement cannot go out on a later one, where its number may be another
 message's.
@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage, MQTTv5
+from paho.mqtt.client import Client, MQTTMessage, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -30,6 +30,10 @@ class Lost(Exception):
     """The connection could not be made, or has ended."""
 
 
+class _TooNew(Lost):
+    """The broker does not speak this version."""
+
+
 class Connection:
     def __init__(self, client: Client, receive: Callable[["Connection", MQTTMessage], None] | None) -> None:
         self._client, self._loop, self._receive = client, asyncio.get_running_loop(), receive
@@ -38,13 +42,12 @@ class Connection:
         self._packets, self._reading, self._flushing = 0, True, False
         self._ended = asyncio.Event()
         self._timer: asyncio.TimerHandle | None = None
-        self.cause = ""
-        self.resumed = False
-        """Whether the broker had kept the session."""
+        self._failure, self.cause = Lost, ""
         self.offers: dict[str, Any] = {}
         """The properties in which the broker says what it can do."""
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_subscribe = client.on_unsubscribe = lambda _, __, mid, reasons, ___: self._reply(mid, reasons[0])
+        client.on_subscribe = lambda _, __, mid, reasons, ___: self._reply(mid, reasons[0])
+        client.on_unsubscribe = lambda _, __, mid, reasons, ___: self._reply(mid, reasons)
         client.on_publish = lambda _, __, mid, reason, ___: self._reply(mid, reason)
         client.on_message, client.on_socket_close = self._on_message, lambda *_: self._unwatch()
         # With this set, paho leaves all writing to `_flush`.
@@ -54,6 +57,7 @@ class Connection:
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         properties.SessionExpiryInterval, properties.ReceiveMaximum = session_seconds, _UNACKNOWLEDGED
         options: dict[str, Any] = {"clean_start": not session_seconds, "properties": properties}
+        options = options if self._client.protocol == MQTTv5 else {}
         try:
             await asyncio.to_thread(self._client.connect, broker.host, broker.port, _KEEPALIVE_SECONDS, **options)
         except OSError as error:
@@ -66,6 +70,8 @@ class Connection:
         except BaseException:
             self.close()
             raise
+        if self.cause:
+            raise self._failure(self.cause)
 
     async def ended(self) -> None:
         await self._ended.wait()
@@ -80,6 +86,8 @@ class Connection:
 
     def subscribe(self, topic: str, number: int) -> "asyncio.Future[Any]":
         """Messages that it brings carry the number, if the broker can do that."""
+        if self._client.protocol != MQTTv5:
+            return self._asked(self._client.subscribe(topic, 1)[1])
         properties = Properties(PacketTypes.SUBSCRIBE)  # type: ignore[no-untyped-call]
         if self.offers.get("SubscriptionIdentifierAvailable", 1):
             properties.SubscriptionIdentifier = number
@@ -125,8 +133,9 @@ class Connection:
     def _on_connect(self, _: Client, __: Any, flags: Any, reason: Any, properties: Any) -> None:
         if reason.is_failure:
             self.cause = f"the broker refuses the connection: {reason}"
+            self._failure = _TooNew if reason == "Unsupported protocol version" else Lost
         else:
-            self.resumed, self.offers = flags.session_present, dict(vars(properties))
+            self.offers = dict(vars(properties))
             self._reply(0, reason)
 
     def _on_disconnect(self, _: Client, __: Any, flags: Any, reason: Any, ___: Any) -> None:
@@ -177,7 +186,7 @@ class Connection:
             failed = step()
         # What paho raises for a packet that it cannot read depends on where the packet goes wrong.
         except Exception as error:
-            self.cause, failed = self.cause or f"the broker's answer is not MQTT 5 ({error!r})", 1
+            self.cause, failed = self.cause or f"the broker's answer is not MQTT ({error!r})", 1
         if failed:
             self._end()
 
@@ -209,19 +218,24 @@ class Dialler:
     async def connect(
         self, client_id: str, session_seconds: int = 0, receive: Callable[[Connection, MQTTMessage], None] | None = None
     ) -> Connection:
-        client = Client(
-            CallbackAPIVersion.VERSION2, client_id, protocol=MQTTv5, manual_ack=True, reconnect_on_failure=False
-        )
+        try:
+            connection = Connection(self._client(client_id, protocol=MQTTv5), receive)
+            await connection.open(self.broker, session_seconds)
+        except _TooNew:
+            connection = Connection(
+                self._client(client_id, protocol=MQTTv311, clean_session=not session_seconds), receive
+            )
+            await connection.open(self.broker, session_seconds)
+        return connection
+
+    def _client(self, client_id: str, **options: Any) -> Client:
+        client = Client(CallbackAPIVersion.VERSION2, client_id, manual_ack=True, reconnect_on_failure=False, **options)
         client.max_inflight_messages_set(0)
         if self.broker.user is not None:
             client.username_pw_set(self.broker.user, self.broker.password)
         if self._tls is not None:
             client.tls_set_context(self._tls)
-        connection = Connection(client, receive)
-        await connection.open(self.broker, session_seconds)
-        if connection.cause:
-            raise Lost(connection.cause)
-        return connection
+        return client
 
 
 def _tls(settings: Settings) -> ssl.SSLContext:
