@@ -45,22 +45,29 @@ def run_table(fed: Fed, model: Model, table: Any, *, one_series: bool) -> Any:
 
     What the reader has to say, of ignored columns for instance, joins the first estimate's warnings.
     """
-    pandas = sys.modules.get("pandas")
-    if pandas is not None and isinstance(table, pandas.DataFrame | pandas.Series):
-        frame = pandas.DataFrame(table)
-        feed = plain_frame(frame, model, one_series=one_series)
-        if feed is None:
-            feed = _without_duplicates(read_frame(frame, model, one_series=one_series), model)
-        return _run_frame(fed, feed, frame.index)
-    if isinstance(table, str | bytes | os.PathLike) or hasattr(table, "read"):
-        feed = _without_duplicates(read_table(table, model, one_series=one_series), model)
-    else:
-        feed = _without_duplicates(_read_mappings(table, model, one_series), model)
+    feed = feed_of(table, model, one_series=one_series)
+    if _is_frame(table):
+        return _run_frame(fed, feed, table.index)
     fed.check(feed)
     estimates: list[Estimate] = list(chain.from_iterable(fed.take(feed)))
     for first in estimates[:1]:
         first.warnings = [*feed.notices, *first.warnings]
     return estimates
+
+
+def feed_of(table: Any, model: Model, *, one_series: bool) -> Feed:
+    if _is_frame(table):
+        frame = sys.modules["pandas"].DataFrame(table)
+        feed = plain_frame(frame, model, one_series=one_series)
+        return _without_duplicates(read_frame(frame, model, one_series=one_series), model) if feed is None else feed
+    if isinstance(table, str | bytes | os.PathLike) or hasattr(table, "read"):
+        return _without_duplicates(read_table(table, model, one_series=one_series), model)
+    return _without_duplicates(_read_mappings(table, model, one_series), model)
+
+
+def _is_frame(table: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(table, pandas.DataFrame | pandas.Series)
 
 
 def _without_duplicates(table: Table, model: Model) -> Feed:
