@@ -50,7 +50,7 @@ def run(
     on_error: OnError = "stop",
 ) -> None:
     """Filter a file without a server: one estimate per row, in time order."""
-    _check_targets([model_file, data], output, plot)
+    check_targets([model_file, data], output, plot)
     if horizon is not None and (plot is None or not math.isfinite(horizon)):
         raise BadInput("--horizon takes a finite number of time units, and needs --plot")
     output_format = output_format or format_named(output)
@@ -88,7 +88,7 @@ def run(
         filtering.draw(trace, flt, horizon, image, plot.suffix[1:].lower())
 
 
-def _check_targets(sources: list[Path], output: Path | None, plot: Path | None) -> None:
+def check_targets(sources: list[Path], output: Path | None, plot: Path | None) -> None:
     if plot is not None and plot.suffix[1:].lower() not in IMAGE_FORMATS:
         raise BadInput(f"--plot {plot}: the name must end in one of .{', .'.join(IMAGE_FORMATS)}")
     if output is not None and output.suffix.lower() in (".xlsx", ".xls"):

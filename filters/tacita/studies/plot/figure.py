@@ -5,6 +5,7 @@ import textwrap
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from functools import partial
 from typing import Any, BinaryIO, TypeAlias
@@ -53,10 +54,16 @@ _STYLE: Any = {
 }
 
 
-def save_figure(trace: Trace, stream: BinaryIO, image_format: str) -> None:
+@contextmanager
+def styled() -> Iterator[None]:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         # A name in a script that the font lacks shows as boxes, which says it well enough.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def save_figure(trace: Trace, stream: BinaryIO, image_format: str) -> None:
+    with styled():
         build_figure(trace).savefig(stream, format=image_format, dpi=150)
 
 
@@ -74,7 +81,7 @@ def build_figure(trace: Trace) -> Figure:
     for (top, bottom, column), (title, draw) in zip(_places(len(chosen), rows, columns), chosen, strict=True):
         axes = figure.add_subplot(grid[top:bottom, column], sharex=first)
         first = first or axes
-        axes.set_title(_shortened(title, 60), loc="left")
+        axes.set_title(shortened(title, 60), loc="left")
         axes.tick_params(labelbottom=bottom == rows)
         draw(axes)
         if bottom == rows:
@@ -142,7 +149,7 @@ def _label_time(axes: Axes, trace: Trace) -> None:
 
 def _add_title(figure: Figure, trace: Trace, left_out: int) -> None:
     model = trace.model
-    title = _shortened(f"{model.name}: {model.description}" if model.description else model.name, 300)
+    title = shortened(f"{model.name}: {model.description}" if model.description else model.name, 300)
     if left_out > 0:
         title += f" ({left_out} more panels are left out)"
     figure.suptitle(textwrap.fill(title, int(13 * figure.get_figwidth())), x=0.01, ha="left", fontsize=10.5)
@@ -159,6 +166,6 @@ def _add_legend(figure: Figure) -> None:
     figure.legend(handles, list(entries), loc="outside lower center", ncols=max(columns, 1), markerscale=1.3)
 
 
-def _shortened(text: str, length: int) -> str:
+def shortened(text: str, length: int) -> str:
     plain = "".join(char for char in " ".join(text.split()) if char.isprintable())
     return plain if len(plain) <= length else plain[: length - 1] + "…"
