@@ -1,4 +1,4 @@
-"""`tacita fit`: estimates fixed parameters from a file."""
+"""`tacita fit`: estimates parameters from a file."""
 
 import csv
 import itertools
@@ -25,6 +25,7 @@ from tacita_service.cli.options import (
     Solver,
     Tolerance,
 )
+from tacita_service.cli.run import check_targets
 
 if TYPE_CHECKING:
     from tacita.studies.fitting import Fit, Trials
@@ -34,19 +35,31 @@ def fit(
     model_file: ModelFile,
     data: DataFile,
     parameter: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option("--parameter", "-p", metavar="NAME…", help="What to fit. NAME=VALUE gives another start."),
-    ],
+    ] = None,
     more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     algorithm: Annotated[
-        Literal["likelihood", "robbins-monro"],
-        typer.Option(help="Maximum likelihood, or Chorin, Morzfeld and Tu's iteration for one noise level."),
+        Literal["likelihood", "robbins-monro", "posterior"],
+        typer.Option(
+            help="Maximum likelihood; Chorin, Morzfeld and Tu's iteration for one noise level; "
+            "or the posterior of every parameter that has a prior, by particle MCMC."
+        ),
     ] = "likelihood",
-    iterations: Annotated[int, typer.Option(min=1, metavar="N", help="For robbins-monro.")] = 15,
+    iterations: Annotated[
+        int | None,
+        typer.Option(
+            min=1, metavar="N", help="Of robbins-monro: 15. Of each chain of a posterior: as many as it takes."
+        ),
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the fitted model file here.")
     ] = None,
     output_format: Annotated[Literal["csv", "json"], typer.Option("--format", help="Of the estimates.")] = "csv",
+    draws: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep a posterior's draws, as .json for ArviZ or as .csv.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a posterior as .png, .svg or .pdf.")] = None,
     method: Method = None,
     solver: Solver = None,
     particles: Particles = None,
@@ -56,25 +69,52 @@ def fit(
     decimal: Decimal = None,
     on_error: OnError = "stop",
 ) -> None:
-    """Estimate fixed parameters, noise levels included, with their standard errors."""
-    wanted = _wanted([*parameter, *(more or [])])
-    if method in ("likelihood", "robbins-monro"):
+    """Estimate fixed parameters, noise levels included, or sample the posterior of those that have priors."""
+    wanted, sampling = _wanted([*(parameter or []), *(more or [])]), algorithm == "posterior"
+    if method in ("likelihood", "robbins-monro", "posterior"):
         raise BadInput(f"--method chooses the filter; for this, give --algorithm {method}")
+    if sampling:
+        _check_targets([model_file, data], output, draws, plot)
+    elif draws or plot:
+        raise BadInput(f"--{'draws' if draws else 'plot'} needs --algorithm posterior")
+    elif not wanted:
+        raise BadInput("--parameter needs the name of a parameter; for those with priors, give --algorithm posterior")
     if output is not None and output.is_file() and data.exists() and data.samefile(output):
         raise BadInput(f"{output} holds the data; write the model to another file")
 
     from tacita.filter import Filter
+    from tacita.runtime.settings import overridden
     from tacita.studies.fitting import Trials, rewritten
     from tacita_service.cli.filtering import prepare
 
     model = load_model(model_file)
-    flt = Filter(model, particles=particles, seed=seed, method=method, solver=solver, tolerance=tolerance, exact=exact)
+    chosen = {"method": method, "solver": solver, "tolerance": tolerance}
+    given = chosen | {"particles": particles, "seed": seed, "exact": sampling or None if exact is None else exact}
+    model = replace(model, filter=overridden(model, {key: value for key, value in given.items() if value is not None}))
+    if sampling:
+        from tacita.studies.fitting.mcmc.sampler import checking_filter
+        from tacita_service.cli.fit_posterior import fit_posterior, shown_names
+
+        names = shown_names(model, wanted, draws)
+    flt = checking_filter(model) if sampling else Filter(model)
     table = read_data(data, model, skip_errors=on_error == "skip", decimal=decimal)
     prepare(flt, table)
-    trials = Trials(replace(model, filter=flt.settings), [row.observation for row in table.rows])
+    trials = Trials(model, [row.observation for row in table.rows])
     if not any(observation.values for observation in trials.observations):
         raise BadInput(f"{table.name}: there are no readings in it")
-    starts = trials.starts(wanted)
+    if sampling:
+        fit_posterior(
+            trials,
+            names,
+            iterations=iterations,
+            particles=particles or 1,
+            own_filter=exact is False or any(chosen.values()),
+            output_format=output_format,
+            draws=draws,
+            plot=plot,
+        )
+        return
+    starts, iterations = trials.starts(wanted), iterations or 15
     if output is None:
         _show(_fitted(trials, starts, algorithm, iterations), starts, output_format)
         return
@@ -84,6 +124,14 @@ def fit(
         found = _fitted(trials, starts, algorithm, iterations)
         stream.write(rewritten(model, found.values).encode())
     _show(found, starts, output_format, aside=str(output) == "-")
+
+
+def _check_targets(sources: list[Path], output: Path | None, draws: Path | None, plot: Path | None) -> None:
+    if output is not None:
+        raise BadInput("--output writes a model with fitted values, but a posterior has many; keep them with --draws")
+    if draws is not None and draws.suffix.lower() not in (".json", ".csv"):
+        raise BadInput(f"--draws {draws}: the name must end in .json, which ArviZ reads, or in .csv")
+    check_targets(sources, draws, plot)
 
 
 def _wanted(arguments: list[str]) -> dict[str, float | None]:
@@ -96,8 +144,6 @@ def _wanted(arguments: list[str]) -> dict[str, float | None]:
             wanted[name] = math.nan
         if not math.isfinite(wanted[name] or 0):
             raise BadInput(f"--parameter {item}: a starting value is a number, as in {name}=0.5")
-    if not wanted:
-        raise BadInput("--parameter needs the name of a parameter")
     return wanted
 
 

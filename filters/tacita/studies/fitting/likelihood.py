@@ -12,18 +12,15 @@ from dataclasses import replace
 import numpy as np
 
 from tacita.base.errors import ModelError, TacitaError
-from tacita.data.observation import Censored, Observation
-from tacita.data.times import format_time
+from tacita.data.observation import Censored
 from tacita.filter import Filter
 from tacita.jit.engine import Array
 from tacita.model import with_parameters
 from tacita.studies.fitting.surface import Peak, peak
-from tacita.studies.fitting.trials import Fit, Trials
+from tacita.studies.fitting.trials import MOST_GATINGS, Fit, Trials, total_of, ungated
 
-_LEFT_OUT = frozenset({"skipped", "impossible_reading", "diverged"})
-"""With these a reading adds nothing to the log likelihood, which would make such values look good."""
 _DECADES = (0.3, 1, 2, 3, 5)
-_MOST_SEARCHES, _MOST_SURFACES, _MOST_GATINGS = 6, 4, 3
+_MOST_SEARCHES, _MOST_SURFACES = 6, 4
 _REPEATS = 6
 
 
@@ -44,16 +41,11 @@ class _Likelihood:
         return dict(zip(self.names, (self.units * scaled).tolist(), strict=True))
 
     def at(self, values: Mapping[str, float], repeat: int = 0) -> float:
-        total = 0.0
         try:
-            for batch in self.trials.batches(values, repeat):
-                for time, warnings in batch.notes.values():
-                    if left_out := [warning for warning in warnings if warning.code in _LEFT_OUT]:
-                        self.trouble = self.trouble or f"at time {format_time(time)}: {left_out[0].message}"
-                        return -math.inf
-                total = float(batch.total_log_likelihood[-1])
+            total, trouble = total_of(self.trials.batches(values, repeat))
         except ModelError:
             return -math.inf
+        self.trouble = self.trouble or trouble
         return total
 
     def __call__(self, u: Array) -> float:
@@ -150,20 +142,6 @@ def _fitted(trials: Trials, starts: Mapping[str, float]) -> Fit:
     return Fit(values, standard_errors, likelihood.height, warnings)
 
 
-def _within_gates(trials: Trials, values: Mapping[str, float]) -> list[Observation]:
-    gates = {sensor.name: sensor.gate for sensor in trials.model.sensors if sensor.gate}
-    if not gates:
-        return list(trials.observations)
-    kept = []
-    for observation, estimate in zip(trials.observations, trials.estimates(values), strict=True):
-        readings = dict(observation.values)
-        if any(warning.code == "gated" for warning in estimate.warnings):
-            wild = {name for name, gate in gates.items() if abs(estimate.innovations.get(name, 0)) > gate}
-            readings = {name: reading for name, reading in readings.items() if name not in wild}
-        kept.append(replace(observation, values=readings))
-    return kept
-
-
 def _exact_if_possible(trials: Trials, starts: Mapping[str, float]) -> Trials:
     """Where the default is the Kalman filter, take that itself: never widening, it gives the true likelihood."""
     model = trials.model
@@ -183,13 +161,12 @@ def maximum_likelihood(trials: Trials, wanted: Mapping[str, float | None]) -> Fi
     that gates drop are left out beforehand, and the fit is repeated until it drops the same ones.
     """
     values = trials.starts(wanted)
-    exact = _exact_if_possible(trials, values)
-    ungated = replace(exact.model, sensors=tuple(replace(sensor, gate=None) for sensor in exact.model.sensors))
-    observations = _within_gates(trials, values)
-    for _ in range(_MOST_GATINGS):
-        fit = _fitted(replace(trials, model=ungated, observations=observations), values)
+    model = ungated(_exact_if_possible(trials, values).model)
+    observations = trials.within_gates(values)
+    for _ in range(MOST_GATINGS):
+        fit = _fitted(replace(trials, model=model, observations=observations), values)
         values, before = fit.values, observations
-        if (observations := _within_gates(trials, values)) == before:
+        if (observations := trials.within_gates(values)) == before:
             break
     log_likelihood, warnings = trials.review(values)
     return replace(fit, log_likelihood=log_likelihood, warnings=fit.warnings + warnings)

@@ -1,8 +1,9 @@
 """Filtering one series again and again, with other values of some parameters."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 
@@ -10,12 +11,18 @@ from tacita.base.estimate import Estimate
 from tacita.data.columns import ColumnLayout
 from tacita.data.feed import Feed
 from tacita.data.observation import Observation
+from tacita.data.times import format_time
 from tacita.filter import Filter
 from tacita.model import constant_value, with_parameters
 from tacita.model.hints import did_you_mean, quoted
 from tacita.model.spec import Model
 from tacita.model.tree import Name
 from tacita.runtime.estimates import Estimates
+
+MOST_GATINGS = 3
+"""How often a fit is repeated because gates drop other readings at its result than at its start."""
+_LEFT_OUT = frozenset({"skipped", "impossible_reading", "diverged"})
+"""With these a reading adds nothing to the log likelihood, which would make such values look good."""
 
 
 @dataclass(frozen=True)
@@ -58,14 +65,14 @@ class Trials:
         return starts
 
     @cached_property
-    def _feed(self) -> Feed:
+    def feed(self) -> Feed:
         return Feed.of_columns(ColumnLayout(self.model).columns(self.observations))
 
     def batches(self, values: Mapping[str, float], repeat: int = 0, *, covariance: bool = False) -> Iterator[Estimates]:
         """Each `repeat` has random numbers of its own."""
         self.on_run()
         flt = Filter(with_parameters(self.model, values), seed=(self.model.filter.seed + repeat) % 2**64)
-        return flt.take(self._feed, covariance=covariance)
+        return flt.take(self.feed, covariance=covariance)
 
     def estimates(self, values: Mapping[str, float], repeat: int = 0) -> Iterator[Estimate]:
         return chain.from_iterable(self.batches(values, repeat, covariance=True))
@@ -82,3 +89,32 @@ class Trials:
         return total, [
             f"{code} in {count} of {rows} rows at these values: {first[code]}" for code, count in counts.items()
         ]
+
+    def within_gates(self, values: Mapping[str, float]) -> list[Observation]:
+        """The observations, less the readings that gates drop at these values."""
+        gates = {sensor.name: sensor.gate for sensor in self.model.sensors if sensor.gate}
+        if not gates:
+            return list(self.observations)
+        kept = []
+        for observation, estimate in zip(self.observations, self.estimates(values), strict=True):
+            readings = dict(observation.values)
+            if any(warning.code == "gated" for warning in estimate.warnings):
+                wild = {name for name, gate in gates.items() if abs(estimate.innovations.get(name, 0)) > gate}
+                readings = {name: reading for name, reading in readings.items() if name not in wild}
+            kept.append(replace(observation, values=readings))
+        return kept
+
+
+def ungated(model: Model) -> Model:
+    return replace(model, sensors=tuple(replace(sensor, gate=None) for sensor in model.sensors))
+
+
+def total_of(batches: Iterable[Estimates]) -> tuple[float, str]:
+    """A run's log likelihood; or −inf and the reason, if it had to leave a reading out."""
+    total = 0.0
+    for batch in batches:
+        for time, warnings in batch.notes.values():
+            if left_out := [warning for warning in warnings if warning.code in _LEFT_OUT]:
+                return -math.inf, f"at time {format_time(time)}: {left_out[0].message}"
+        total = float(batch.total_log_likelihood[-1])
+    return total, ""
