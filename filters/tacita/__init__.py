@@ -15,8 +15,20 @@ if TYPE_CHECKING:
     from tacita.filter import Filter
     from tacita.fleet import Fleet
     from tacita.model import Model, load, loads
+    from tacita.studies.fitting.mcmc import posterior
 
-__all__ = ["Estimate", "Filter", "Fleet", "Model", "ModelError", "ObservationError", "TacitaError", "load", "loads"]
+__all__ = [
+    "Estimate",
+    "Filter",
+    "Fleet",
+    "Model",
+    "ModelError",
+    "ObservationError",
+    "TacitaError",
+    "load",
+    "loads",
+    "posterior",
+]
 
 _HOMES = {
     "Estimate": "base.estimate",
@@ -25,6 +37,7 @@ _HOMES = {
     "Model": "model",
     "load": "model",
     "loads": "model",
+    "posterior": "studies.fitting.mcmc",
 }
 
 
