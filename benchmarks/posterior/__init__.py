@@ -1,0 +1,1 @@
+"""`tacita fit --algorithm posterior`: `accuracy` checks it against quadrature, and `speed` against `particles`."""
