@@ -17,6 +17,8 @@ from tacita.studies.fitting.mcmc.estimator import Row, Trial
 from tacita.studies.fitting.trials import total_of
 
 _MOST_PARTICLES = 4096
+_OWN_GUESSES = 2
+"""A method reckons its work for an ordinary update, and one without approximations takes longer."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Filtered:
 
     @cached_property
     def work(self) -> float:
-        return sum(self._engine.method.work(row.gap.steps) for row in self.rows)
+        return _OWN_GUESSES * sum(self._engine.method.work(row.gap.steps) for row in self.rows)
 
     def __call__(self, z: Array, trials: Sequence[Trial], rng: np.random.Generator) -> Array:
         return np.array([self.run(trial.values, int(rng.integers(2**63)))[0] for trial in trials])

@@ -25,6 +25,8 @@ from tacita.studies.fitting.trials import Trials
 
 _GUIDED = Settings(exact=True, particles=16, tolerance=0.4)
 """The default method's cheapest unbiased form. Its tolerance and particles are in their usual proportion."""
+_ROUGH = Settings(particles=64, tolerance=0.2)
+"""It stands in for that during the warm-up. Its approximations are far quicker, and there they only shape a proposal."""
 _PAIRS, _HOPELESS = 48, 9.0
 """Of estimates, to measure their variance by; and the most that one pair counts for."""
 _BETWEEN_REPORTS, _QUICK = 3e8, 1e6
@@ -52,12 +54,26 @@ class Likelihood:
         self.estimator: Estimator = general
         self.variance = 0.0
         """Of the log likelihood, when it was last measured."""
-        if own or any(engine.excess(row.gap.steps) for row in rows):
+        self._warming_up, self._rough = True, False
+        if own:
             return
+        integrated = not any(engine.excess(row.gap.steps) for row in rows)
         if engine.system.linear_gaussian and not any(row.readings.censored for row in rows):
-            self.estimator = quickest_kalman(general, engine, self._variants.plain)
-        elif _takes_bootstrap(model):
+            self.estimator = quickest_kalman(general, engine, self._variants.plain) if integrated else general
+        elif integrated and _takes_bootstrap(model):
             self.estimator = Bootstrap(general, engine.system, carrier_of(priors, rows[0], z), least)
+        else:
+            self._roughen()
+
+    def _roughen(self) -> None:
+        self.estimator, self._rough = replace(self._general, model=replace(self._general.model, filter=_ROUGH)), True
+
+    def end_warm_up(self, z: Array) -> None:
+        """From here on no approximation stands in. `z` is from the posterior."""
+        self._warming_up = False
+        if self._rough:
+            self.estimator, self._rough = self._general, False
+            self.calibrate(z, 1.0)
 
     @property
     def size(self) -> int:
@@ -92,6 +108,8 @@ class Likelihood:
         """Go on to an estimator with so many times less variance, if there is one. It may have a smaller `size`."""
         finer = self.estimator.finer(factor)
         self.estimator = finer or self.estimator
+        if finer is self._general and self._warming_up:
+            self._roughen()
         return finer is not None
 
     @np.errstate(invalid="ignore")

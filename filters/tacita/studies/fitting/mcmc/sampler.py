@@ -20,7 +20,7 @@ from tacita.model.spec import Model, Settings
 from tacita.runtime.settings import overridden
 from tacita.studies.fitting.mcmc.diagnostics import LEAST_ESS, MOST_R_HAT, bulk_ess, r_hat, tail_ess
 from tacita.studies.fitting.mcmc.likelihood import Likelihood
-from tacita.studies.fitting.mcmc.metropolis import Moves
+from tacita.studies.fitting.mcmc.metropolis import Moves, Points
 from tacita.studies.fitting.mcmc.priors import Priors
 from tacita.studies.fitting.mcmc.result import Posterior
 from tacita.studies.fitting.mcmc.tempering import Tuned, retune, warm_up
@@ -32,7 +32,7 @@ Progress: TypeAlias = Callable[[str, int, int | None], object]
 
 CHAINS = 4
 _FEWEST_DRAWS, _FIRST_DRAWS, _MOST_DRAWS, _BURN_IN = 8, 400, 25_000, 25
-"""Of each chain. It starts from the posterior, but may start from a lucky estimate."""
+"""Of each chain. It starts from the posterior, but with an estimate of the likelihood that it has not yet accepted."""
 _MOST_RETUNINGS, _FAR_SHORT = 2, 8.0
 _NOISY = 4.0
 """A variance of the log likelihood at which chains stick."""
@@ -133,7 +133,8 @@ class _Sampler:
         moves, possible = Moves(self.likelihood, tuned.proposal, self.rng), np.isfinite(tuned.population.log_likelihood)
         if not possible.any():
             self.likelihood.refuse()
-        points = tuned.population.chosen(self.rng.choice(np.flatnonzero(possible), CHAINS))
+        starts = self.rng.choice(tuned.population.z[possible], CHAINS)
+        points = Points(starts, self.likelihood(starts))
         points, _ = moves.chains(points, _BURN_IN, tuned.walks)
         z, length = (
             np.empty((CHAINS, 0, self.likelihood.size)),
@@ -143,7 +144,8 @@ class _Sampler:
             self._begin(f"Sampling {CHAINS} chains", CHAINS * length, CHAINS * z.shape[1])
             points, more = moves.chains(points, length - z.shape[1], tuned.walks)
             z = np.concatenate([z, more], axis=1)
-            if iterations or length == _MOST_DRAWS or (short := self._shortfall(z)) <= 1:
+            hopeless = self.likelihood.variance > _NOISY
+            if iterations or hopeless or length == _MOST_DRAWS or (short := self._shortfall(z)) <= 1:
                 return z, True
             if may_give_up and short > _FAR_SHORT:
                 return z, False

@@ -42,10 +42,12 @@ def warm_up(likelihood: Likelihood, rng: np.random.Generator) -> Tuned:
         points = _mixed(likelihood, points, power, rng)[0].population
         if power == 1:
             break
-    return tune(likelihood, points, rng)
+    tuned = _tune(likelihood, points, rng)
+    likelihood.end_warm_up(tuned.population.z)
+    return tuned
 
 
-def tune(likelihood: Likelihood, points: Points, rng: np.random.Generator) -> Tuned:
+def _tune(likelihood: Likelihood, points: Points, rng: np.random.Generator) -> Tuned:
     """For a population that is near the posterior. The proposal is fitted to all the points that it visits."""
     if likelihood.calibrate(points.z, 1.0):
         points = _estimated(likelihood, points.z)
@@ -56,7 +58,7 @@ def tune(likelihood: Likelihood, points: Points, rng: np.random.Generator) -> Tu
 def retune(likelihood: Likelihood, draws: Array, rng: np.random.Generator) -> Tuned:
     """From chains that mixed badly. They have stayed longest where the proposal or the estimator is poorest."""
     z = rng.choice(draws.reshape(-1, draws.shape[-1]), 2 * _population(likelihood))
-    return tune(likelihood, _estimated(likelihood, z), rng)
+    return _tune(likelihood, _estimated(likelihood, z), rng)
 
 
 def _population(likelihood: Likelihood) -> int:
