@@ -26,7 +26,7 @@ from tacita.studies.fitting.trials import Trials
 _GUIDED = Settings(exact=True, particles=16, tolerance=0.4)
 """The default method's cheapest unbiased form. Its tolerance and particles are in their usual proportion."""
 _ROUGH = Settings(particles=64, tolerance=0.2)
-"""It stands in for that during the warm-up. Its approximations are far quicker, and there they only shape a proposal."""
+"""It stands in during the warm-up. Its approximations are far quicker, and there they only shape a proposal."""
 _PAIRS, _HOPELESS = 48, 9.0
 """Of estimates, to measure their variance by; and the most that one pair counts for."""
 _BETWEEN_REPORTS, _QUICK = 3e8, 1e6
