@@ -22,10 +22,11 @@ from tacita.jit.draws import normals
 from tacita.jit.engine import Array, kernel
 from tacita.jit.values import LANES
 from tacita.model import with_parameters
-from tacita.runtime.advance import Engine, system_of
+from tacita.runtime.advance import system_of
 from tacita.studies.fitting.mcmc.estimator import VALUES_WORK, Estimator, Row, Trial
 from tacita.studies.fitting.mcmc.filtered import Filtered, most_particles
 from tacita.studies.fitting.mcmc.priors import Priors
+from tacita.system.structure import learned_parameters
 from tacita.system.system import System
 
 _SIDE_BY_SIDE = 2**13
@@ -141,10 +142,8 @@ class Bootstrap:
         for k, (gap, readings, doses, resets) in enumerate(rows):
             system.prepare(gap)
             x = system.run(gap, x, key + 1 + k)
-            if readings.present:
-                ends, x = x, np.empty(x.shape)
-                weights = system.log_likelihood(gap, readings, ends)
-                _resample((ends, x, weights, offsets[k], totals, parents), len(x), len(z), count)
+            weights, ends, x = system.log_likelihood(gap, readings, x), x, np.empty(x.shape)
+            _resample((ends, x, weights, offsets[k], totals, parents), len(x), len(z), count)
             if doses or resets:
                 x = Cloud(x, even_weights(x.shape[1])).changed(doses, resets).particles
         return totals
@@ -158,11 +157,11 @@ def carrier_of(priors: Priors, first: Row, z: Array) -> Carrier | None:
     """None if the model runs only with its parameters fixed, or does not give them the values that `priors` does."""
     model = priors.model
     try:
-        engine = Engine(model, replace(model.filter, method="bootstrap", options={}))
+        system, start = system_of(model), first.gap.part(0, 0)
     except ModelError:
         return None
-    system, start = engine.system, first.gap.part(0, 0)
-    rows, v = [engine.summarise.unknowns.index(name) for name in priors.names], np.zeros((system.size, 1))
+    learned = [item.name for item in learned_parameters(model)]
+    rows, v = [system.size - len(learned) + learned.index(name) for name in priors.names], np.zeros((system.size, 1))
     v[rows, 0] = z
     system.prepare(start)
     carried = system.report(start, system.run(start, v, 0))[rows, 0]

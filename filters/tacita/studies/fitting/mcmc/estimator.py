@@ -7,12 +7,14 @@ import numpy as np
 
 from tacita.data.observation import Observation
 from tacita.jit.engine import Array
+from tacita.model.spec import Input
 from tacita.runtime.advance import Engine
 from tacita.runtime.variants import Variant
 from tacita.system.gap import Gap, Readings
 
 VALUES_WORK = 1e5
 """Roughly the nanoseconds that it takes to give a model other values, and to check them."""
+_EVEN_STEPS = ("exact", "map", "euler", "rk4", "klauder-petersen", "exponential")
 
 
 class Trial(NamedTuple):
@@ -46,6 +48,19 @@ class Row(NamedTuple):
     readings: Readings
     doses: Sequence[tuple[int, float]]
     resets: Sequence[int]
+
+
+def is_plain(engine: Engine, rows: Sequence[Row]) -> bool:
+    """Whether an update is known to be no more than its `Row` says: one run of the `System`, readings, doses, resets.
+
+    Only then may an estimator go round the `Engine`. What is not listed here may need more of it.
+    """
+    model = engine.model
+    return (
+        model.integrator.scheme in _EVEN_STEPS
+        and all(item == Input(item.name, item.initial, item.between, item.adds_to) for item in model.inputs)
+        and not any(engine.excess(row.gap.steps) for row in rows)
+    )
 
 
 @np.errstate(all="ignore")

@@ -11,12 +11,12 @@ from tacita.data.feed import Feed
 from tacita.filter import Filter
 from tacita.jit.engine import Array
 from tacita.model import with_parameters
-from tacita.model.spec import Model
+from tacita.model.spec import Model, Settings
 from tacita.runtime.advance import Engine
 from tacita.studies.fitting.mcmc.estimator import Row, Trial
 from tacita.studies.fitting.trials import total_of
 
-_MOST_PARTICLES = 4096
+_MOST_GUIDED = 4096
 _OWN_GUESSES = 2
 """A method reckons its work for an ordinary update, and one without approximations takes longer."""
 
@@ -28,6 +28,8 @@ class Filtered:
     feed: Feed
     rows: Sequence[Row]
     size: int
+    dearer: "Filtered | None" = None
+    """It takes over where this one would cost more."""
 
     @cached_property
     def _engine(self) -> Engine:
@@ -48,15 +50,18 @@ class Filtered:
         flt = Filter(with_parameters(self.model, values), seed=seed)
         return total_of(flt.take(self.feed, covariance=False))
 
+    def under(self, settings: Settings) -> "Filtered":
+        return replace(self, model=replace(self.model, filter=settings))
+
     def finer(self, factor: float) -> "Filtered | None":
         settings = self.model.filter
-        particles = min(math.ceil(settings.particles * factor), _MOST_PARTICLES, most_particles(self.model))
+        most = min(most_particles(self.model), _MOST_GUIDED if settings.method == "implicit" else math.inf)
+        particles = math.ceil(min(settings.particles * factor, most))
         if particles <= settings.particles:
-            return None
+            return self.dearer
         tolerance = settings.tolerance * math.sqrt(settings.particles / particles)
-        return replace(
-            self, model=replace(self.model, filter=replace(settings, particles=particles, tolerance=tolerance))
-        )
+        more = self.under(replace(settings, particles=particles, tolerance=tolerance))
+        return self.dearer if self.dearer and self.dearer.work < more.work else more
 
 
 def most_particles(model: Model) -> int:

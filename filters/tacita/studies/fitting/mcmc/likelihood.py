@@ -14,10 +14,10 @@ import numpy as np
 from tacita.base.errors import ModelError, TacitaError
 from tacita.filter import Filter
 from tacita.jit.engine import Array
-from tacita.model.spec import Model, Settings
+from tacita.model.spec import Settings
 from tacita.runtime.advance import Engine
 from tacita.studies.fitting.mcmc.bootstrap import Bootstrap, carrier_of
-from tacita.studies.fitting.mcmc.estimator import Estimator, Trial, rows_of
+from tacita.studies.fitting.mcmc.estimator import Estimator, Trial, is_plain, rows_of
 from tacita.studies.fitting.mcmc.filtered import Filtered
 from tacita.studies.fitting.mcmc.kalman import quickest_kalman
 from tacita.studies.fitting.mcmc.priors import Priors
@@ -57,16 +57,16 @@ class Likelihood:
         self._warming_up, self._rough = True, False
         if own:
             return
-        integrated = not any(engine.excess(row.gap.steps) for row in rows)
+        plain, bootstrap = (
+            is_plain(engine, rows),
+            Settings(method="bootstrap", particles=max(least, Settings().particles)),
+        )
         if engine.system.linear_gaussian and not any(row.readings.censored for row in rows):
-            self.estimator = quickest_kalman(general, engine, self._variants.plain) if integrated else general
-        elif integrated and _takes_bootstrap(model):
+            self.estimator = quickest_kalman(general, engine, self._variants.plain) if plain else general
+        elif plain:
             self.estimator = Bootstrap(general, engine.system, carrier_of(priors, rows[0], z), least)
         else:
-            self._roughen()
-
-    def _roughen(self) -> None:
-        self.estimator, self._rough = replace(self._general, model=replace(self._general.model, filter=_ROUGH)), True
+            self.estimator = replace(general.under(bootstrap), dearer=general)
 
     def end_warm_up(self, z: Array) -> None:
         """From here on no approximation stands in. `z` is from the posterior."""
@@ -109,7 +109,7 @@ class Likelihood:
         finer = self.estimator.finer(factor)
         self.estimator = finer or self.estimator
         if finer is self._general and self._warming_up:
-            self._roughen()
+            self.estimator, self._rough = self._general.under(_ROUGH), True
         return finer is not None
 
     @np.errstate(invalid="ignore")
@@ -129,11 +129,3 @@ class Likelihood:
     def refuse(self) -> NoReturn:
         reason = self._general.run({}, 0)[1] or "widen the priors, or raise the number of particles"
         raise TacitaError(f"none of the values drawn from the priors can explain all the readings; {reason}")
-
-
-def _takes_bootstrap(model: Model) -> bool:
-    try:
-        Engine(model, Settings(method="bootstrap"))
-    except ModelError:
-        return False
-    return True
