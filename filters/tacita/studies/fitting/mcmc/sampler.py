@@ -31,7 +31,8 @@ Progress: TypeAlias = Callable[[str, int, int | None], object]
 """Is told what is being done, the passes over the data so far, and how many it will take if that is known."""
 
 CHAINS = 4
-_FEWEST_DRAWS, _FIRST_DRAWS, _MOST_DRAWS, _BURN_IN = 8, 400, 25_000, 25
+_ITERATIONS = range(8, 1_000_001)
+_FIRST_DRAWS, _MOST_DRAWS, _BURN_IN = 400, 25_000, 25
 """Of each chain. It starts from the posterior, but with an estimate of the likelihood that it has not yet accepted."""
 _MOST_RETUNINGS, _FAR_SHORT = 2, 8.0
 _NOISY = 4.0
@@ -83,8 +84,10 @@ def sample(
     progress: Progress = lambda *_: None,
 ) -> Posterior:
     """`posterior` for observations whose times have been checked."""
-    if iterations is not None and not (isinstance(iterations, int | np.integer) and iterations >= _FEWEST_DRAWS):
-        raise TacitaError(f"iterations must be a whole number of at least {_FEWEST_DRAWS}, not {iterations!r}")
+    if iterations is not None and not (isinstance(iterations, int | np.integer) and iterations in _ITERATIONS):
+        raise TacitaError(
+            f"iterations must be a whole number from {_ITERATIONS[0]} to {_ITERATIONS[-1]:,}, not {iterations!r}"
+        )
     if not any(observation.values for observation in trials.observations):
         raise ObservationError("there are no readings in the table")
     with blas.one_thread():
@@ -96,7 +99,8 @@ class _Sampler:
     def __init__(self, trials: Trials, own: Settings | None, particles: int, progress: Progress) -> None:
         model = replace(trials.model, events=(), outputs={})
         self.rng, self.own, self.progress = np.random.default_rng(model.filter.seed), own, progress
-        self.priors, self.gated = Priors(ungated(model)), Trials(Priors(model).template, trials.observations)
+        self.priors = Priors(ungated(model))
+        self.gated = Trials(replace(Priors(model).template, filter=own or Settings()), trials.observations)
         self._begin("Warming up")
         # As for maximum likelihood, a gate must not reward values at which it drops readings.
         kept = self.gated.within_gates(self.priors.values(self.priors.allowed_point()[0].tolist()))
