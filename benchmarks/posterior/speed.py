@@ -45,7 +45,7 @@ class Run(NamedTuple):
         return self.ess / self.seconds
 
 
-def with_tacita(case: Case, folder: Path) -> Run:
+def with_tacita(name: str, case: Case, folder: Path) -> Run:
     model, data, draws = folder / "model.yaml", folder / "data.jsonl", folder / "draws.json"
     model.write_text(case.text)
     data.write_text("".join(json.dumps(row) + "\n" for row in case.rows))
@@ -54,7 +54,7 @@ def with_tacita(case: Case, folder: Path) -> Run:
     subprocess.run(command, check=True, capture_output=True, env=os.environ | {"TACITA_CACHE": str(folder / "kernels")})
     after, found = os.times(), json.loads(draws.read_text())["posterior"]
     seconds = after.children_user + after.children_system - before.children_user - before.children_system
-    return Run("Tacita, the whole command", np.array([found[name] for name in NAMES]), seconds)
+    return Run(name, np.array([found[name] for name in NAMES]), seconds)
 
 
 def with_particles(case: Case, folder: Path, posterior: Array, sizes: list[int], iterations: int) -> Iterator[Run]:
@@ -74,22 +74,22 @@ def with_particles(case: Case, folder: Path, posterior: Array, sizes: list[int],
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--particles", type=int, nargs="+", default=[100, 300, 1000])
+    parser.add_argument("--particles", type=int, nargs="+", default=[50, 100, 300])
     parser.add_argument("--iterations", type=int, default=3000)
     given, case = parser.parse_args(), volatility(np.random.default_rng(0))
     with tempfile.TemporaryDirectory() as folder:
-        ours = with_tacita(case, Path(folder))
+        ours, again = (with_tacita(f"Tacita, {when}", case, Path(folder)) for when in ("first run", "kernels cached"))
         theirs = list(with_particles(case, Path(folder), ours.draws, given.particles, given.iterations))
     truth = case.truth()
     rows = [
         [run.name, f"{run.seconds:.1f}", f"{run.ess:,.0f}", f"{run.rate:.1f}", *(f"{x.mean():.3f}" for x in run.draws)]
-        for run in (ours, *theirs)
+        for run in (ours, again, *theirs)
     ]
     exact = ["Quadrature", "", "", "", *(f"{truth[name].mean:.3f}" for name in NAMES)]
     print_table(("Sampler", "CPU seconds", "Least ess", "For each second", *NAMES), [*rows, exact])
     ratio = ours.rate / max(run.rate for run in theirs)
     verdict = "met" if ratio >= TARGET else "missed"
-    print(f"{ratio:.0f} times the best of `particles`; the target of {TARGET} is {verdict}.")
+    print(f"The first run has {ratio:.0f} times the best of `particles`; the target of {TARGET} is {verdict}.")
 
 
 if __name__ == "__main__":

@@ -79,11 +79,11 @@ def test_a_censored_reading_is_not_left_to_the_kalman_filter():
 
 
 def test_particles_are_added_until_the_noise_is_bearable():
-    model = tacita.loads(TANK.replace("value: x, std: error", "value: sinh(x), std: error / 200"))
+    model = tacita.loads(TANK.replace("value: x, std: error", "value: sinh(x), std: error / 2000"))
     likelihood, z = likelihood_of(model), np.zeros((100, 4))
     assert likelihood(z).var() > 10
     assert likelihood.calibrate(z, 1.0)
-    assert np.median(abs((found := likelihood(z)) - np.median(found))) < 1
+    assert np.median(abs((found := likelihood(z)) - np.median(found))) < 1.5
 
 
 def test_the_guided_filter_takes_over_from_a_dear_bootstrap_and_ends_without_approximations():

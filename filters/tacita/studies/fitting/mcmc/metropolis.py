@@ -42,10 +42,12 @@ class Moves(NamedTuple):
         points, accepted = self._decided(points, candidates, old - new)
         return points, float(accepted.mean())
 
-    def random_walk(self, points: Points) -> tuple[Points, float]:
+    def random_walk(self, points: Points, reach: Array | float = 1.0) -> tuple[Points, float]:
+        """`reach` shortens each point's step. Draws are exact only if it does not depend on the past."""
         steps, squares = self.proposal.steps(len(points.z), self.rng)
-        points, accepted = self._decided(points, Points(points.z + steps, self.likelihood(points.z + steps)), 0.0)
-        return points, float(np.mean(accepted * squares))
+        z = points.z + (steps.T * reach).T
+        points, accepted = self._decided(points, Points(z, self.likelihood(z)), 0.0)
+        return points, float(np.mean(accepted * squares * reach**2))
 
     def chains(self, points: Points, length: int, walks: float) -> tuple[Points, Array]:
         """The last points, and the draws as (chain, draw, variable). `walks` is the random walk's share of moves.

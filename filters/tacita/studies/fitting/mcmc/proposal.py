@@ -35,12 +35,11 @@ class Proposal(NamedTuple):
     dof: Array
 
     @classmethod
-    def fitted(cls, z: Array, weights: Array, rng: np.random.Generator) -> Self:
+    def fitted(cls, z: Array, rng: np.random.Generator) -> Self:
         """With as many components as Schwarz's (1978) criterion allows. Copies of a point count as one heavy point."""
-        z, places = np.unique(z, axis=0, return_inverse=True)
-        weights, size = np.bincount(places.ravel(), weights).astype(np.float64), z.shape[1]
-        kept = rng.permutation(np.flatnonzero(weights > 0))[:_MOST_POINTS]
-        z, weights = z[kept], weights[kept] / weights[kept].sum()
+        z, copies = np.unique(z, axis=0, return_counts=True)
+        kept, size = rng.permutation(len(z))[:_MOST_POINTS], z.shape[1]
+        z, weights = z[kept], copies[kept] / copies[kept].sum()
         prior = Components(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
         whole = best = _gaussians(z, weights[None]) or prior._replace(centres=(weights @ z)[None])
         score, misses = _criterion(whole, z, weights), 0

@@ -34,7 +34,7 @@ class Posterior:
 def digits_to_std(row: Mapping[str, float]) -> int:
     """How many of the mean's digits come before the std's first."""
     mean, std = abs(row["mean"]), row["std"]
-    return math.floor(math.log10(mean)) - math.floor(math.log10(std)) if 0 < std < mean < math.inf else 0
+    return math.floor(math.log10(mean)) - math.floor(math.log10(std)) if 1e-14 * mean < std < mean else 0
 
 
 def mean_and_std(row: Mapping[str, float]) -> str:

@@ -21,7 +21,11 @@ _PER_DIMENSION = 64
 _KEPT = 0.5
 """The share of the effective sample size that a rise of β leaves."""
 _MOST_STAGES, _MOST_MOVES, _MOST_SEARCHES = 200, 24, 4
-_REFIT_EVERY = 6
+_REFIT_EVERY, _MOST_TUNINGS = 6, 8
+_SETTLED = 0.3
+"""A gain in log density that is no more than fitting to the same points gives."""
+_MOST_STUCK, _SHRINKING = 0.25, 0.3
+"""The share of points that may stay where resampling put them; and what a refusal leaves of such a one's step."""
 
 
 class Tuned(NamedTuple):
@@ -48,11 +52,15 @@ def warm_up(likelihood: Likelihood, rng: np.random.Generator) -> Tuned:
 
 
 def _tune(likelihood: Likelihood, points: Points, rng: np.random.Generator) -> Tuned:
-    """For a population that is near the posterior. The proposal is fitted to all the points that it visits."""
+    """For a population that is near the posterior. It moves until a proposal fitted anew is no better."""
     if likelihood.calibrate(points.z, 1.0):
         points = _estimated(likelihood, points.z)
-    tuned, visited = _mixed(likelihood, points, 1.0, rng)
-    return tuned._replace(proposal=Proposal.fitted(visited, np.ones(len(visited)), rng))
+    for _ in range(_MOST_TUNINGS):
+        tuned, visited = _mixed(likelihood, points, 1.0, rng)
+        points, proposal = tuned.population, Proposal.fitted(visited, rng)
+        if np.mean(proposal.log_density(points.z) - tuned.proposal.log_density(points.z)) < _SETTLED:
+            break
+    return tuned._replace(proposal=proposal)
 
 
 def retune(likelihood: Likelihood, draws: Array, rng: np.random.Generator) -> Tuned:
@@ -99,19 +107,24 @@ def _rise(log_likelihood: Array, most: float) -> float:
 
 
 def _mixed(likelihood: Likelihood, points: Points, power: float, rng: np.random.Generator) -> tuple[Tuned, Array]:
-    """Moves the population until it is about as good as a new one, by the move that goes further. Also where it was."""
+    """Moves the population until it is about as good as a new one, by the move that goes further. Also where it was.
+
+    Copies of one point in a narrow peak say nothing of its width. So they take ever shorter steps until they part.
+    """
     visited, gone, by_candidate, by_walk = [points.z], 0.0, 0.0, 0.0
+    stuck, reach = np.ones(len(points.z), bool), np.ones(len(points.z))
     for move in range(_MOST_MOVES):
         if (turn := move % _REFIT_EVERY) == 0:
-            moves = Moves(likelihood, Proposal.fitted(points.z, np.ones(len(points.z)), rng), rng, power)
-        if turn == 0 or (turn > 1 and by_candidate > by_walk):
+            moves, reach = Moves(likelihood, Proposal.fitted(points.z, rng), rng, power), np.where(stuck, reach, 1.0)
+        if turn == 0 or (turn > 1 and by_candidate > by_walk and gone < 1):
             points, by_candidate = moves.independent(points, moves.candidates(len(points.z)))
             gone += by_candidate
         else:
-            points, by_walk = moves.random_walk(points)
-            gone += by_walk
+            points, by_walk = moves.random_walk(points, reach)
+            gone, reach = gone + by_walk, np.where((points.z == visited[0]).all(axis=1), _SHRINKING, 1.0) * reach
         visited.append(points.z)
-        if gone >= 1 and move:
+        stuck = (points.z == visited[0]).all(axis=1)
+        if move and gone >= 1 and stuck.mean() <= _MOST_STUCK:
             break
     walks = min(max(by_walk / (by_walk + by_candidate + 1e-300), 0.1), 0.9)
     return Tuned(points, moves.proposal, walks), np.concatenate(visited)
