@@ -102,6 +102,29 @@ sensors: {y: {value: x * sin(omega * t), std: 0.7}}
     return Case(text, _rows(y), lambda: marginals(axes, density))
 
 
+def line(rng: np.random.Generator, length: int = 20) -> Case:
+    """A line and its error, under priors millions of times too wide"""
+    times = np.arange(1, length + 1)
+    y = 3 + 2 * times + 0.01 * rng.normal(size=length)
+    text = """
+parameters: {a: {mean: 0, std: 1e5}, b: {low: -1e4, high: 1e4}, error: {median: 1, log_std: 5}}
+states: {x: {initial: a}}
+sensors: {y: {value: x + b * t, std: error}}
+"""
+    (b, a), covariance = np.polyfit(times, y, 1, cov=True)
+    reach = 9 * np.sqrt(covariance.diagonal())
+    axes = {
+        "a": _even(a - reach[1], a + reach[1], 150),
+        "b": _even(b - reach[0], b + reach[0], 150),
+        "error": _lognormal(1, 5, 0.002, 0.05, 80),
+    }
+
+    def density(a: Array, b: Array, error: Array) -> Array:
+        return sum(log_normal(each, a + b * time, error) for time, each in zip(times, y, strict=True))
+
+    return Case(text, _rows(y), lambda: marginals(axes, density))
+
+
 def growth(rng: np.random.Generator, length: int = 16) -> Case:
     """An equation without noise, from an uncertain start; correlated"""
     times = np.arange(1, length + 1)
@@ -223,4 +246,4 @@ sensors: {y: {value: 0, std: exp((mu + x) / 2)}}
     return Case(text, _rows(y), lambda: marginals(axes, density))
 
 
-CASES = (level, persistence, funnel, ridge, tone, regression, growth, counts, wells, volatility, sharp)
+CASES = (level, persistence, funnel, ridge, tone, line, regression, growth, counts, wells, volatility, sharp)

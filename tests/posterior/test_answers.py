@@ -68,6 +68,13 @@ def test_a_peak_that_few_draws_from_the_prior_come_near_is_found_and_spread_over
     assert omega["ess"] > 100
 
 
+def test_the_warm_up_follows_a_funnel_to_its_end(monkeypatch):
+    monkeypatch.setattr("tacita.studies.fitting.mcmc.tempering._PER_DIMENSION", 24)
+    case = cases.line(np.random.default_rng(5))
+    error = tacita.posterior(tacita.loads(case.text), case.rows, iterations=50).summary["error"]
+    assert error["q50"] == pytest.approx(0.01, rel=0.7)
+
+
 def test_a_reading_that_its_gate_drops_is_left_out():
     model = tacita.loads(CENTRE.replace("std: 1}", "std: 1, gate: 5}"))
     found = tacita.posterior(model, rows([*READINGS, 40.0]), iterations=200)

@@ -21,6 +21,11 @@ class Points(NamedTuple):
     z: Array
     log_likelihood: Array
 
+    def log_density(self, power: float) -> Array:
+        """Of the prior times the likelihood to this power, but for a constant."""
+        density: Array = power * self.log_likelihood - (self.z**2).sum(axis=1) / 2
+        return density
+
     def chosen(self, rows: Indices) -> Self:
         return type(self)(self.z[rows], self.log_likelihood[rows])
 
@@ -67,8 +72,7 @@ class Moves(NamedTuple):
 
     @np.errstate(invalid="ignore")
     def _decided(self, old: Points, new: Points, asymmetry: Array | float) -> tuple[Points, Array]:
-        prior = ((old.z**2).sum(axis=1) - (new.z**2).sum(axis=1)) / 2
-        gain = self.power * (new.log_likelihood - old.log_likelihood) + prior + asymmetry
+        gain = new.log_density(self.power) - old.log_density(self.power) + asymmetry
         accepted = gain > -self.rng.exponential(size=len(gain))
         z = np.where(accepted[:, None], new.z, old.z)
         return Points(z, np.where(accepted, new.log_likelihood, old.log_likelihood)), accepted

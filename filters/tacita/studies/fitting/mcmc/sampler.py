@@ -118,8 +118,8 @@ class _Sampler:
         self.progress(self._doing, self._done, self._total)
 
     def _likeliest(self) -> dict[str, float]:
-        z, log_likelihood = self.tuned.population
-        return self.priors.values(z[np.argmax(log_likelihood - (z**2).sum(axis=1) / 2)].tolist())
+        population = self.tuned.population
+        return self.priors.values(population.z[population.log_density(1.0).argmax()].tolist())
 
     def posterior(self, iterations: int | None) -> Posterior:
         for left in reversed(range(_MOST_RETUNINGS + 1)):

@@ -20,7 +20,9 @@ from tacita.studies.fitting.mcmc.proposal import Proposal
 _PER_DIMENSION = 64
 _KEPT = 0.5
 """The share of the effective sample size that a rise of β leaves."""
-_MOST_STAGES, _MOST_MOVES, _MOST_SEARCHES = 200, 24, 4
+_MOST_STAGES, _MOST_SEARCHES = 200, 4
+_ENOUGH_MOVES, _MOST_MOVES = 24, 300
+"""In a stage: for a population that mixes slowly, and for one that is still climbing."""
 _REFIT_EVERY, _MOST_TUNINGS = 6, 8
 _SETTLED = 0.3
 """A gain in log density that is no more than fitting to the same points gives."""
@@ -106,17 +108,24 @@ def _rise(log_likelihood: Array, most: float) -> float:
     return math.exp(low)
 
 
+@np.errstate(invalid="ignore")
+def _is_climbing(before: Array, after: Array) -> bool:
+    """Whether the log density has risen by more than chance. A small rise of β can open a long way down a funnel."""
+    gains = (after - before)[np.isfinite(before)]
+    return bool(gains.sum() > 2 * math.sqrt(gains @ gains))
+
+
 def _mixed(likelihood: Likelihood, points: Points, power: float, rng: np.random.Generator) -> tuple[Tuned, Array]:
     """Moves the population until it is about as good as a new one, by the move that goes further. Also where it was.
 
     Copies of one point in a narrow peak say nothing of its width. So they take ever shorter steps until they part.
     """
     visited, gone, by_candidate, by_walk = [points.z], 0.0, 0.0, 0.0
-    stuck, reach = np.ones(len(points.z), bool), np.ones(len(points.z))
+    stuck, reach, heights = np.ones(len(points.z), bool), np.ones(len(points.z)), [points.log_density(power)]
     for move in range(_MOST_MOVES):
         if (turn := move % _REFIT_EVERY) == 0:
             moves, reach = Moves(likelihood, Proposal.fitted(points.z, rng), rng, power), np.where(stuck, reach, 1.0)
-        if turn == 0 or (turn > 1 and by_candidate > by_walk and gone < 1):
+        if turn == 0 or (turn > 1 and by_candidate > by_walk and (gone < 1 or stuck.mean() <= _MOST_STUCK)):
             points, by_candidate = moves.independent(points, moves.candidates(len(points.z)))
             gone += by_candidate
         else:
@@ -124,7 +133,9 @@ def _mixed(likelihood: Likelihood, points: Points, power: float, rng: np.random.
             gone, reach = gone + by_walk, np.where((points.z == visited[0]).all(axis=1), _SHRINKING, 1.0) * reach
         visited.append(points.z)
         stuck = (points.z == visited[0]).all(axis=1)
-        if move and gone >= 1 and stuck.mean() <= _MOST_STUCK:
+        heights = [*heights[-_REFIT_EVERY:], points.log_density(power)]
+        mixed = move >= _ENOUGH_MOVES or (move and gone >= 1 and stuck.mean() <= _MOST_STUCK)
+        if mixed and not _is_climbing(heights[0], heights[-1]):
             break
     walks = min(max(by_walk / (by_walk + by_candidate + 1e-300), 0.1), 0.9)
     return Tuned(points, moves.proposal, walks), np.concatenate(visited)
