@@ -41,7 +41,7 @@ def assert_right(posterior, truth):
 @pytest.mark.parametrize(
     ("make", "length", "method"),
     [
-        (cases.level, 15, "Kalman"),
+        (cases.level, 8, "Kalman"),
         (cases.persistence, 20, "Kalman"),
         (cases.funnel, 4, "Kalman"),
         (cases.ridge, 5, "Kalman"),

@@ -83,7 +83,8 @@ def test_particles_are_added_until_the_noise_is_bearable():
     likelihood, z = likelihood_of(model), np.zeros((100, 4))
     assert likelihood(z).var() > 10
     assert likelihood.calibrate(z, 1.0)
-    assert np.median(abs((found := likelihood(z)) - np.median(found))) < 1.5
+    found = likelihood(z)
+    assert np.median(abs(found - np.median(found))) < 1.5
 
 
 def test_the_guided_filter_takes_over_from_a_dear_bootstrap_and_ends_without_approximations():
