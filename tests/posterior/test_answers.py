@@ -49,7 +49,9 @@ def assert_right(posterior, truth):
         (cases.counts, 5, "bootstrap"),
     ],
 )
-def test_the_posterior_is_that_of_quadrature(make, length, method):
+def test_the_posterior_is_that_of_quadrature(make, length, method, monkeypatch):
+    if method == "bootstrap":
+        monkeypatch.setattr("tacita.studies.fitting.mcmc.tempering._PER_DIMENSION", 24)
     case = make(np.random.default_rng(5), length)
     found = tacita.posterior(tacita.loads(case.text), case.rows, iterations=None if method == "Kalman" else 400)
     assert method in found.method

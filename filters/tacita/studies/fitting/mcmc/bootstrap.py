@@ -145,7 +145,7 @@ class Bootstrap:
             weights, ends, x = system.log_likelihood(gap, readings, x), x, np.empty(x.shape)
             _resample((ends, x, weights, offsets[k], totals, parents), len(x), len(z), count)
             if doses or resets:
-                x = Cloud(x, even_weights(x.shape[1])).changed(doses, resets).particles
+                x = Cloud(x, even_weights(len(z) * count)).changed(doses, resets).particles
         return totals
 
     def finer(self, factor: float) -> Estimator:

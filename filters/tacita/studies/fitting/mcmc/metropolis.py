@@ -8,6 +8,7 @@ A chain keeps the estimate that it was accepted with. That is what makes its dra
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tacita.jit.engine import Array, Indices
 from tacita.studies.fitting.mcmc.proposal import Proposal
@@ -71,7 +72,7 @@ class Moves(NamedTuple):
         return points, draws
 
     @np.errstate(invalid="ignore")
-    def _decided(self, old: Points, new: Points, asymmetry: Array | float) -> tuple[Points, Array]:
+    def _decided(self, old: Points, new: Points, asymmetry: Array | float) -> tuple[Points, NDArray[np.bool_]]:
         gain = new.log_density(self.power) - old.log_density(self.power) + asymmetry
         accepted = gain > -self.rng.exponential(size=len(gain))
         z = np.where(accepted[:, None], new.z, old.z)
