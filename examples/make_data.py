@@ -1,6 +1,6 @@
-"""Simulates the data of the five worked examples: `python make_data.py [FOLDER]`.
+"""Simulates the data of the worked examples: `python make_data.py [FOLDER]`.
 
-Nothing here uses Tacita. Each system is written out again and stepped finely by Euler-Maruyama,
+Nothing here uses Tacita. Each system is written out again, and a continuous one is stepped finely by Euler-Maruyama,
 so the `true.` columns are an independent answer to compare the filter with.
 """
 
@@ -117,7 +117,46 @@ def boat(rng: np.random.Generator) -> Iterator[Row]:
             speed += 0.02 * dw[2]
 
 
-SIMULATIONS: list[Callable[[np.random.Generator], Iterator[Row]]] = [battery, river, drug, epidemic, boat]
+def radar(rng: np.random.Generator) -> Iterator[Row]:
+    """Two minutes of scans, two seconds apart, with a row for each echo. The drone turns three times."""
+    position, velocity, dt = np.array([-320.0, -180.0]), np.array([11.0, 1.0]), 0.02
+    for second in range(2, 121, 2):
+        left, right = 30 < second <= 44 or 96 < second <= 108, 62 < second <= 76
+        for dw in rng.normal(0, np.sqrt(dt), (round(2 / dt), 2)):
+            position += velocity * dt
+            velocity += 0.15 * (left - right) * np.array([-velocity[1], velocity[0]]) * dt + 0.3 * dw
+        echoes = [*rng.uniform(-500, 500, (rng.poisson(15), 2)), *[rng.normal(position, 6)] * (rng.random() < 0.8)]
+        track = truth(east=position[0], north=position[1], v_east=velocity[0], v_north=velocity[1])
+        modes = {"flying.straight": not (left or right), "flying.left": left, "flying.right": right}
+        for x, y in rng.permutation(echoes):
+            readings: Row = {"time": second, "x": round(x), "y": round(y)}
+            yield readings | track | truth(**modes)
+
+
+def ibex(rng: np.random.Generator) -> Iterator[Row]:
+    """Forty years. Bad weather cancels one survey in six."""
+    fertility, herds = 0.33, [40, 40, 40]
+    for year in range(1, 41):
+        hard, herd = rng.random() < 0.1, herds[-1]
+        kids = rng.poisson(fertility * herds[-3] * np.exp(-herd / 600))
+        herds.append(herd + kids - rng.binomial(herd, 0.35 if hard else 0.08))
+        readings: Row = {"year": year, "seen": rng.binomial(herds[-1], 0.6) if rng.random() > 1 / 6 else None}
+        yield readings | truth(herd=herds[-1], fertility=fertility, **{"winter.mild": not hard, "winter.hard": hard})
+
+
+def volatility(rng: np.random.Generator) -> Iterator[Row]:
+    """A trading year."""
+    level, persistence, unrest = 0.4, 0.92, 0.35
+    excess = rng.normal(0, unrest / np.sqrt(1 - persistence**2))
+    for day in range(1, 251):
+        excess = rng.normal(persistence * excess, unrest)
+        size = np.exp((level + excess) / 2)
+        readings: Row = {"day": day, "change": round(rng.normal(0, size), 2)}
+        yield readings | truth(volatility=size, level=level, persistence=persistence, unrest=unrest)
+
+
+SIMULATIONS: list[Callable[[np.random.Generator], Iterator[Row]]]
+SIMULATIONS = [battery, river, drug, epidemic, boat, radar, ibex, volatility]
 
 
 def main(folder: Path) -> None:

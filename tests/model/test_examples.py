@@ -8,7 +8,7 @@ from tacita.model import load
 from tests.model.samples import evaluate
 
 EXAMPLES = examples_folder()
-WORKED = ["battery", "river", "drug", "epidemic", "boat"]
+WORKED = ["battery", "river", "drug", "epidemic", "boat", "radar", "ibex", "volatility"]
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.stem)
