@@ -1,8 +1,8 @@
 """Scores the default method on a folder of cases with true posteriors.
 
 Each case is a folder with `model.yaml`, `data.csv` or `data.jsonl`, `reference.csv` with the columns `mean.NAME` and
-`std.NAME`, and `reference.json` with `total_log_likelihood` and its `slack`. An estimate is wrong if a mean is over half
-a std off, a mode's probability over 0.1, or a std outside 2/3 to 3/2 of the reference.
+`std.NAME`, and `reference.json` with `total_log_likelihood` and its `slack`. An estimate is wrong if a mean is over
+half a std off, a mode's probability over 0.1, or a std outside 2/3 to 3/2 of the reference.
 """
 
 import json

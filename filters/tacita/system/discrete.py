@@ -7,9 +7,10 @@ over by the default method, which follows the same stages.
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -28,6 +29,10 @@ _FEWEST_PARTS, _MOST_PARTS, _PARTS_PER_ROOT = 8, 256, 6
 """Of an exact step in which it matters when a jump came. They shorten towards its end, where it matters most."""
 _MOST_JUMPS = 64
 """More in one step are added as one normal draw."""
+
+Guide: TypeAlias = Callable[[Callable[[Array], Array], tuple[int, int]], tuple[Array, Array]]
+"""Is given the paths' ends as a function of their last step's normal variables, and those variables' shape. It draws
+them, and gives the logarithm of their prior density over its own."""
 
 
 class Stage(NamedTuple):
@@ -56,6 +61,11 @@ class DiscreteSystem(CompiledSystem):
         driving = analysis.usage(structure, [unknown.change for unknown in structure.unknowns]).indices("x")
         self.times_matter = bool(self._exact) and any(jump.row in driving for jump in self.discrete.jumps)
         """Whether an exact step has to be cut, since what a jump does by its end depends on when it came."""
+        deciding = analysis.usage(structure, [tree for draw in self.discrete.draws for tree in draw.arguments])
+        sampled = {*deciding.indices("w"), *(draw.motion for draw in self.discrete.draws)}
+        self._normal = [motion for motion in range(self.noises) if motion not in sampled]
+        self.guidable = len(self._normal) + len(self.discrete.jumps)
+        """The normal variables of a step on which nothing discrete in that step depends."""
         self.is_finite = _is_finite(smooth)
         """Whether the unknowns can take only so many values, since they follow from the last few modes."""
 
@@ -86,24 +96,52 @@ class DiscreteSystem(CompiledSystem):
     def run(self, gap: Gap, starts: Array, key: int, paired: bool = False) -> Array:
         return self.paths(gap, starts, key).ends
 
-    def paths(self, gap: Gap, starts: Array, key: int, least: float = 0.0) -> Paths:
+    def paths(self, gap: Gap, starts: Array, key: int, least: float = 0.0, guide: Guide | None = None) -> Paths:
         """Any switch or jump that can happen is given about the chance `least` to do so somewhere in the gap."""
         count, rng, chain = starts.shape[1], generator(key), self.chain
         log_ratios, jumps = np.zeros(count), np.zeros(count, np.int64)
         labels = chain.labels(starts)
         if gap.from_prior and chain.rows:
             labels = _chosen(chain.initial(gap, self._begun(gap, starts, labels)), least, rng, log_ratios)
-        x, length = self._begun(gap, starts, labels), gap.steps * gap.dt
-        for number, (kind, step) in enumerate(self.stages(gap)):
-            if kind == "flow":
-                x = self._flowed(step, x, labels, root_key(key, number), rng)
-            elif kind == "switch":
+
+        def counted(step: Gap, x: Array) -> Array:
+            """The jumps of each state. As with a switch, their rate is that at the step's start."""
+            expected = self.values("jumps", step, x)[::3].clip(0) * step.dt
+            raised = np.where(expected > 0, np.maximum(expected, least * step.dt / (gap.steps * gap.dt)), expected)
+            counts = SAMPLED["poisson"](rng, raised)
+            if least:
+                ratios = raised - expected + np.where(counts > 0, counts * np.log(expected / raised), 0.0)
+                log_ratios[:] += ratios.sum(axis=0)
+            jumps[:] += (counts > 0).sum(axis=0)
+            return counts
+
+        before = x = self._begun(gap, starts, labels)
+        stages = list(self.stages(gap))
+        for number, (kind, step) in enumerate(stages):
+            own_key, later = root_key(key, number), [stage.kind for stage in stages[number + 1 : number + 3]]
+            if kind == "switch":
                 chances = _rows(chain.transitions(step, x), labels)
                 labels = _chosen(chances, least / gap.steps, rng, log_ratios)
                 x[: chain.rows] = chain.indicators[:, labels]
+            elif kind == "jump":
+                counts = counted(step, before)
+                x = self._jumped(step, x, counts, rng.standard_normal(counts.shape), rng)
+            elif guide and step.steps == 1 and later in ([], ["jump"]):
+                counts = counted(step, x) if later else np.empty((0, count))
+                ends_of = partial(self._last_step, step, x, labels, self._noise(step, x, own_key, rng), counts, own_key)
+                u, guided = guide(ends_of, (len(self._normal) + len(counts), count))
+                return Paths(ends_of(u), log_ratios + guided, jumps)
             else:
-                x = self._jumped(step, x, least * step.dt / length, rng, Paths(x, log_ratios, jumps))
+                before, x = x, self._flowed(step, x, labels, own_key, rng)
         return Paths(x, log_ratios, jumps)
+
+    def _last_step(
+        self, step: Gap, x: Array, labels: Indices, noise: Array, counts: Array, key: int, u: Array
+    ) -> Array:
+        """`u` has the normal noise, and then a variable for the size of each state's first jump."""
+        noise[self._normal], sizes = np.split(u, [len(self._normal)])
+        ends = self._driven(step, x, labels, noise)
+        return self._jumped(step, ends, counts, sizes, generator(key)) if len(counts) else ends
 
     def enumerated(
         self, gap: Gap, starts: Array, weights: Array, most: int, traced: bool
@@ -141,37 +179,39 @@ class DiscreteSystem(CompiledSystem):
         return self.smooth.run(gap.part(0, 0), starts, 0) if gap.from_prior or self.program.bounded else starts
 
     def _flowed(self, step: Gap, x: Array, labels: Indices, key: int, rng: np.random.Generator | None) -> Array:
-        if self._exact:
-            ends, noise = np.empty(x.shape), normals(self.noises, x.shape[1], key)
-            for label, flow in enumerate(self._exact):
-                if (chosen := labels == label).any():
-                    flow.prepare(own := Gap(1, step.values))
-                    ends[:, chosen] = flow.drive(own, x.compress(chosen, axis=1), noise.compress(chosen, axis=1)[None])
-            return ends
-        if not self.discrete.draws:
-            return self.smooth.run(step, x, key)
+        if self._exact or self.discrete.draws:
+            return self._driven(step, x, labels, self._noise(step, x, key, rng))
+        return self.smooth.run(step, x, key)
+
+    def _noise(self, step: Gap, x: Array, key: int, rng: np.random.Generator | None) -> Array:
+        """Of one step, with the sampled draws in their places."""
         table = np.concatenate([x, normals(self.noises, x.shape[1], key)])
         for index, draw in enumerate(self.discrete.draws):
             table[self.size + draw.motion] = SAMPLED[draw.distribution](rng, *self.values("draw", step, table, index))
-        return self.smooth.drive(step, x, table[None, self.size :])
+        return table[self.size :]
 
-    def _jumped(self, step: Gap, x: Array, least: float, rng: np.random.Generator, paths: Paths) -> Array:
-        """Jumps come one after another, since a size may depend on the state. Adds to the ratios and counts."""
-        rates, moved = self.values("jumps", step, x)[::3], False
-        for number, (jump, rate) in enumerate(zip(self.discrete.jumps, rates, strict=True)):
-            expected = rate.clip(0) * step.dt
-            raised = np.where(expected > 0, np.maximum(expected, least), expected)
-            counts = SAMPLED["poisson"](rng, raised)
-            if least:
-                paths.log_ratios[:] += raised - expected + np.where(counts > 0, counts * np.log(expected / raised), 0.0)
-            x[jump.row, np.isnan(counts)] = np.nan
-            paths.jumps[:] += counts > 0
-            while len(places := np.flatnonzero(counts > 0)):
+    def _driven(self, step: Gap, x: Array, labels: Indices, noise: Array) -> Array:
+        if not self._exact:
+            return self.smooth.drive(step, x, noise[None])
+        ends = np.empty(x.shape)
+        for label, flow in enumerate(self._exact):
+            if (chosen := labels == label).any():
+                flow.prepare(own := Gap(1, step.values))
+                ends[:, chosen] = flow.drive(own, x.compress(chosen, axis=1), noise.compress(chosen, axis=1)[None])
+        return ends
+
+    def _jumped(self, step: Gap, x: Array, counts: Array, firsts: Array, rng: np.random.Generator) -> Array:
+        """Jumps come one after another, since a size may depend on the state. `firsts` are standard normal."""
+        for number, (jump, left, first_z) in enumerate(zip(self.discrete.jumps, counts.copy(), firsts, strict=True)):
+            x[jump.row, np.isnan(left)] = np.nan
+            z = first_z[left > 0]
+            while len(places := np.flatnonzero(left > 0)):
                 _, first, second = self.values("jumps", step, x.take(places, axis=1))[3 * number : 3 * number + 3]
-                together = np.where(counts[places] > _MOST_JUMPS, counts[places], 1.0)
-                x[jump.row, places] += _sizes(jump, first, second, together, rng)
-                counts[places], moved = counts[places] - together, True
-        return self.smooth.run(step.at_end(), x, 0) if moved and self.program.bounded else x
+                together = np.where(left[places] > _MOST_JUMPS, left[places], 1.0)
+                x[jump.row, places] += _sizes(jump, first, second, together, z)
+                left[places] -= together
+                z = rng.standard_normal(np.count_nonzero(left > 0))
+        return self.smooth.run(step.at_end(), x, 0) if self.program.bounded and counts.any() else x
 
     def log_likelihood(self, gap: Gap, readings: Readings, x: Array) -> Array:
         total = super().log_likelihood(gap, readings, x)
@@ -207,11 +247,13 @@ def size_moments(jump: Jumping, first: Array, second: Array) -> tuple[Array, Arr
     return first, second**2 * (jump.kind == "normal")
 
 
-def _sizes(jump: Jumping, first: Array, second: Array, together: Array, rng: np.random.Generator) -> Array:
-    (mean, variance), z = size_moments(jump, first, second), rng.standard_normal(len(first))
+def _sizes(jump: Jumping, first: Array, second: Array, together: Array, z: Array) -> Array:
+    mean, variance = size_moments(jump, first, second)
     sums: Array = together * mean + np.sqrt(together * variance) * z
     if jump.kind == "uniform":
-        return np.where(together > 1, sums, first + (second - first) * rng.random(len(first)))
+        from scipy.special import ndtr
+
+        return np.where(together > 1, sums, first + (second - first) * ndtr(z))
     return np.where(together > 1, sums, first * np.exp(second * z)) if jump.kind == "lognormal" else sums
 
 

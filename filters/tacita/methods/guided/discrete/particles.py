@@ -2,9 +2,12 @@
 
 Their number follows their error, as that of the default method's draws does. Switches and jumps are drawn more often
 than they happen, and rare modes keep more points than their due, so that a reading which calls for one finds it.
+Where few points meet the readings by chance, each is `aimed` at them.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +18,9 @@ from tacita.belief.mixture import Mixture, Record
 from tacita.belief.moments import factor
 from tacita.belief.resampling import systematic
 from tacita.belief.weights import weigh
-from tacita.jit.draws import SINGLE, Keys, normals
+from tacita.jit.draws import SINGLE, Keys, generator, normals
 from tacita.jit.engine import Array, Indices
+from tacita.methods.guided.discrete.aiming import aimed
 from tacita.methods.guided.ledger import Draws, Result, concluded, inherited
 from tacita.methods.guided.precision import MODE_STD
 from tacita.methods.guided.tuning import Tuning
@@ -26,10 +30,13 @@ from tacita.system import analysis
 from tacita.system.discrete import DiscreteSystem
 from tacita.system.gap import Gap, Readings
 from tacita.system.structure import Structure
+from tacita.system.system import SCORE
 
 _MOST_SCOUTS = 16_384
 _EVEN_ENOUGH = 0.6
 """The share of the points that must be effective for resampling to be left out."""
+_WORTH_AIMING, _MOST_AIMED = 10.0, 12
+"""Roughly the points that cost as much as one that is aimed; and the most variables that it may have."""
 
 
 class Particles:
@@ -61,30 +68,33 @@ class Particles:
 
     def sampled(self, prior: Mixture, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
         tuning, drawn = self._tuning, 0
-        most = max(
-            min(self._most, int(tuning.work * tuning.most / (max(gap.steps, 1) * self._system.step_work))),
-            tuning.particles,
-        )
+        affordable = int(tuning.work * tuning.most / (max(gap.steps, 1) * self._system.step_work))
+        most = max(min(self._most, affordable), tuning.particles)
         count = tuning.particles * tuning.points if tuning.exact else min(prior.record.wanted or most, most)
+        may_aim = bool(gap.steps and readings.present) and 0 < self._system.guidable <= _MOST_AIMED
+        aiming = may_aim and tuning.exact
         while True:
             drawn += count
             try:
-                result, innovations, broken = self._drawn(prior, gap, readings, count, keys)
+                result, innovations, broken = self._drawn(prior, gap, readings, count, keys, aiming)
             except FloatingPointError:
                 if tuning.exact or count >= most:
                     raise
                 count = most
                 continue
             # Drawing again on seeing the weights would bias the likelihood, if only a little.
-            if tuning.exact or count >= most or result.independent <= tuning.aim:
+            if tuning.exact:
+                break
+            if may_aim and _ess(result) * _WORTH_AIMING < count:
+                aimed_result = self._drawn(prior, gap, readings, count, keys, aiming=True)[0]
+                may_aim, aiming = False, _ess(aimed_result) > 2 * _ess(result)
+                drawn, result = drawn + count, aimed_result if aiming else result
+            if count >= most or result.independent <= tuning.aim:
                 break
             count = min(int(2 * count * result.independent / tuning.aim), most)
         needed = count * max(float(result.sampling.max()) / 2, 2 * result.independent) / tuning.aim
         wanted = self._least << max(math.ceil(math.log2(max(needed, count / 2) / self._least)), 0)
-        belief, ess = (
-            result.belief.wanting(wanted),
-            min(1 / float(result.belief.weights @ result.belief.weights), tuning.particles),
-        )
+        belief, ess = result.belief.wanting(wanted), min(_ess(result), tuning.particles)
         found = [notices.broken_particles(broken)] if broken > MANY_BROKEN else []
         found += [notices.low_ess(ess, tuning.particles)] if ess < too_few(tuning.particles) / 2 else []
         log_likelihood = result.log_likelihood * bool(readings.usable or tuning.exact)
@@ -92,7 +102,7 @@ class Particles:
         return Outcome(belief, log_likelihood, ess, distinct, innovations, found, drawn, np.sqrt(result.error))
 
     def _drawn(
-        self, prior: Mixture, gap: Gap, readings: Readings, count: int, keys: Keys
+        self, prior: Mixture, gap: Gap, readings: Readings, count: int, keys: Keys, aiming: bool
     ) -> tuple[Result, list[Innovation], float]:
         system, (parents, weights) = self._system, self._parents(prior, count, next(keys))
         starts, lineages = prior.centres.take(parents, axis=1), inherited(prior.record.lineages, parents)
@@ -104,13 +114,24 @@ class Particles:
             )
         elif self._steady and not self._tuning.exact:
             self._part_copies(starts, weights / weights.sum(), parents, next(keys))
-        ends, log_ratios, _ = system.paths(gap, starts, next(keys), self._tuning.defence)
+        guide = partial(self._guide, gap, readings, next(keys)) if aiming else None
+        ends, log_ratios, _ = system.paths(gap, starts, next(keys), self._tuning.defence, guide)
         chances = np.log(weights) + log_ratios
         log_weights = chances + system.log_likelihood(gap, readings, ends)
         sound = np.isfinite(ends.sum(axis=0)) & (log_weights < math.inf)
         innovations = self._innovations(gap, readings, ends, np.exp(chances))
         result = self._concluded(prior, np.where(sound, log_weights, -math.inf), lineages, ends, starts)
         return result, innovations, 1 - float(sound.mean())
+
+    def _guide(
+        self, gap: Gap, readings: Readings, key: int, ends_of: Callable[[Array], Array], shape: tuple[int, int]
+    ) -> tuple[Array, Array]:
+        def scores(u: Array) -> Array:
+            return self._system.sense(gap, readings, ends_of(u))[SCORE, readings.present]
+
+        return (
+            aimed(scores, shape, self._tuning.defence, generator(key)) if shape[0] else (np.empty(shape), np.zeros(1))
+        )
 
     def _concluded(self, prior: Mixture, log_weights: Array, lineages: Indices, ends: Array, starts: Array) -> Result:
         """The modes' values are lent a width, so that the number of points does not follow a rare one's error."""
@@ -155,6 +176,10 @@ class Particles:
             return []
         every = max(ends.shape[1] // _MOST_SCOUTS, 1)
         return innovations_of(self._system, gap, readings, ends[:, ::every].copy(), chances[::every].copy())
+
+
+def _ess(result: Result) -> float:
+    return 1 / float(result.belief.weights @ result.belief.weights)
 
 
 def _steady_rows(structure: Structure, uncertain: Array) -> list[int]:
