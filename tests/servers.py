@@ -280,7 +280,11 @@ class Cluster:
             settled = view.count("\n") == len(self.nodes) and "handshake" not in view and "fail" not in view
             return settled and link == "up" and "cluster_state:ok" in ask(node, "CLUSTER", "INFO")
 
-        eventually(lambda: all(map(is_whole, self.nodes)), "the cluster to form")
+        def all_whole():
+            with suppress(redis.BusyLoadingError):
+                return all(map(is_whole, self.nodes))
+
+        eventually(all_whole, "the cluster to form")
 
     def primaries(self):
         return [node for node in self.nodes if node.running and ask(node, "ROLE")[0] == "master"]
