@@ -104,3 +104,11 @@ def test_extreme_data_is_drawn_or_refused_after_its_estimates_are_written(tmp_pa
     (model := tmp_path / "walk.yaml").write_text(WALK.replace("{start: 0}", "{}"))
     result = tacita("run", model, "-", "--plot", figure := tmp_path / "figure.svg", stdin="time,y\n" + rows)
     assert (result.status, figure.exists(), result.out.count("\n")) == (status, not status, rows.count("\n") + 1)
+
+
+def test_a_modes_probabilities_are_stacked_in_one_panel_under_its_truth():
+    model = "modes: {sky: {initial: {dry: 0.75, wet: 0.25}}}\nsensors: {y: {value: sky.wet, std: 1}}"
+    panels = panels_of(model, "time,y,true.sky.wet\n1,0.5,1\n2,0.5,1\n")
+    assert "sky.dry" not in panels
+    heights = [sorted({*each.get_paths()[0].vertices[:, 1].round(6)}) for each in panels["sky (probability)"].collections]
+    assert heights == [[0, 0.75], [0.75, 1], [1.04, 1.14]]

@@ -113,6 +113,7 @@ def _subjects(trace: Trace) -> Iterator[Panel]:
     angles = {state.name: state.angle for state in model.states}
     # A state that is reset by each reading is 0 in every estimate.
     hidden = {state.name for state in model.states if state.reset}
+    hidden |= {name for mode in model.modes for name in mode.states if name not in sensors}
     vectors = defaultdict(list)
     for name in trace.bands:
         if name not in hidden:
@@ -125,6 +126,8 @@ def _subjects(trace: Trace) -> Iterator[Panel]:
             direct = sensors.get(name, [])
             title = name + (f", read by {direct[0].name}" if len(direct) == 1 and direct[0].name != name else "")
             yield title, partial(panels.quantity, trace=trace, name=name, sensors=direct, angle=angles.get(name))
+    for mode in model.modes:
+        yield f"{mode.name} (probability)", partial(panels.chances, trace=trace, mode=mode)
 
 
 def _diagnostics(trace: Trace) -> Iterator[Panel]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from datetime import datetime
-from itertools import cycle
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,13 @@ from matplotlib.dates import date2num
 from numpy.typing import ArrayLike, NDArray
 
 from tacita.base.times import Moment
-from tacita.model.spec import Angle, Sensor
+from tacita.model.spec import Angle, Mode, Sensor
 from tacita.studies.plot.trace import Points, Spread, Trace
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#2B2B2B"
 _SERIES = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY)
+_STACKED = (SKY, RED, GREEN, PURPLE, ORANGE, BLUE)
 _TURN = {"radians": 2 * math.pi, "degrees": 360.0}
 _LOWEST = {"radians": -math.pi, "degrees": 0.0}
 _LARGEST = 1e100
@@ -59,6 +60,22 @@ def field(axes: Axes, trace: Trace, names: Sequence[str]) -> None:
         axes.axvline(x[len(trace.bands[names[0]]) - 1], color=ORANGE, lw=1.2)
     axes.set_ylabel("entry")
     axes.grid(False)
+
+
+def chances(axes: Axes, trace: Trace, mode: Mode) -> None:
+    """The probabilities of a mode's values, stacked, under a strip in the colour of the true one."""
+    series = [trace.bands[name] + trace.bands_ahead.get(name, []) for name in mode.states]
+    x, colours = _x([spread.time for spread in series[0]]), [*islice(cycle(_STACKED), len(series))]
+    layers = axes.stackplot(x, [[spread.mean for spread in each] for each in series], colors=colours, step="mid", lw=0)
+    if mode.states[0] in trace.bands_ahead:
+        axes.axvspan(x[len(trace.bands[mode.states[0]]) - 1], x[-1], color="white", alpha=0.5, lw=0)
+    known = [(name, colour) for name, colour in zip(mode.states, colours, strict=True) if name in trace.truth]
+    for name, colour in known:
+        times, true = _arrays(trace.truth[name])
+        axes.fill_between(times, 1.04, 1.04 + 0.1 * true, color=colour, step="mid", lw=0)
+    axes.set_ylim(0, 1.14 if known else 1)
+    axes.set_yticks(*(([0, 0.5, 1, 1.09], ["0", "0.5", "", "truth"]) if known else ([0, 0.5, 1],)))
+    _key(axes, layers, mode.values)
 
 
 def events(axes: Axes, trace: Trace) -> None:
