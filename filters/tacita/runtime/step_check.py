@@ -16,8 +16,8 @@ from tacita.system.system import System
 
 TOO_COARSE = 1.0
 """The share of a std from which an error is worth a warning. The measure errs on the high side, by about twice."""
-_FROM_A_WIDE_START = 3.0
-"""The same, for an error in the first gaps to be taken as lasting. The readings may rule out the paths that had it."""
+_LASTING = 3.0
+"""The same, for the error of a single gap to stay for good. A lesser one is soon outweighed by sound gaps."""
 _RAREST = 32
 
 
@@ -53,5 +53,5 @@ class StepCheck:
         worst = [row for row in (-shares).argsort().tolist() if shares[row] > TOO_COARSE]
         if not worst:
             return []
-        lasting = self._remembers and (taken > 2 or float(shares.max()) > _FROM_A_WIDE_START)
+        lasting = self._remembers and float(shares.max()) > _LASTING
         return [notices.coarse_step([self._names[row] for row in worst], shares[worst[0]], lasting=lasting)]
