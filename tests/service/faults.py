@@ -191,10 +191,13 @@ class Trial(ExitStack):
         def attempt():
             with suppress(httpx.TransportError):
                 response = request(random.choice(self.apis))
-                assert response.status_code in (*accept, 503), response.text
+                assert response.status_code in (*accept, 503), [response.text, *self._errors_logged()]
                 return response.status_code != 503 and response
 
         return eventually(attempt, "an answer")
+
+    def _errors_logged(self):
+        return [replica.logs().rpartition("Traceback")[2][:6000] for replica in self.replicas]
 
     def kill_replica(self):
         replica = self._random.choice(self.replicas)

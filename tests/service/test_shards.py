@@ -20,10 +20,11 @@ from tacita_service.folding.writes import caught_up, retract
 from tacita_service.shards import keys, tidying
 from tacita_service.shards.blocks import Block, blocks_in
 from tacita_service.shards.results import Opened
+from tacita_service.shards.shard import Shard
 from tacita_service.store import head as heads
 from tacita_service.store import store_at
 from tacita_service.store.naming import shard_names
-from tacita_service.store.protocol import Span
+from tacita_service.store.protocol import Change, Span
 from tacita_service.store.redis import RedisStore
 from tests.servers import eventually
 from tests.service.helpers import WALK, keeping, posterior, refused, serving
@@ -284,3 +285,25 @@ def test_one_members_long_refold_keeps_no_other_members_answer_waiting(monkeypat
         eventually(lambda: api.service.worker("f").root.head.stale == 4)
         assert api.observe("f", readings("e", 1, first=2))["estimate"]["seq"] == 2
         assert api.read("f")["backlog"] == 4
+
+
+def test_a_shard_can_go_while_its_head_is_being_looked_at(tmp_path):
+    async def scenario():
+        store = store_at(str(tmp_path / "tacita.db"))
+        await store.open()
+        try:
+            await store.commit([Change("m", "", transitions.blank(1.0, "e", fleet=False, shards=1), clear=True)])
+            shard, tokens = Shard(store, "m"), store.tokens
+            assert await shard.look()
+
+            async def overtaken(names):
+                await store.delete("m")
+                await shard.read()
+                return await tokens(names)
+
+            store.tokens = overtaken
+            assert await shard.look() is None
+        finally:
+            await store.close()
+
+    asyncio.run(scenario())

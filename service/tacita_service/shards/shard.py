@@ -60,7 +60,7 @@ class Shard:
 
     async def look(self) -> Head | None:
         """The head as it is now. This takes the lock only if it has changed."""
-        if self.head is None or await self.store.tokens([self.name]) != [self.head.token]:
+        if (known := self.head) is None or await self.store.tokens([self.name]) != [known.token]:
             async with self.lock:
                 await self.read()
         return self.head
