@@ -301,11 +301,11 @@ class Cluster:
         following = (node for node in self.nodes if node.client.info("replication").get("master_port") == primary.port)
         return primary, next(following)
 
-    def migrate(self, key, midway=lambda: None):
+    def migrate(self, key, midway=lambda: None, target=None):
         """Move a key's slot to another primary, one key at a time, as resharding does."""
         slot = ask(self.nodes[0], "CLUSTER", "KEYSLOT", key)
         source = self.holder(slot)
-        target = next(node for node in self.primaries() if node is not source)
+        target = target or next(node for node in self.primaries() if node is not source)
         source_id, target_id = ask(source, "CLUSTER", "MYID"), ask(target, "CLUSTER", "MYID")
         ask(target, "CLUSTER", "SETSLOT", slot, "IMPORTING", source_id)
         ask(source, "CLUSTER", "SETSLOT", slot, "MIGRATING", target_id)

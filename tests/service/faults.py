@@ -179,7 +179,8 @@ class Trial(ExitStack):
         def append(observation):
             fields = {"time": observation["time"], "y": repr(observation["values"]["y"]), "id": observation["id"]}
             fields |= {"key": observation["key"]} if "key" in observation else {}
-            with self._streaming, suppress(redis.RedisError, redis.exceptions.RedisClusterException):
+            # The last is redis-py's answer to being sent to a node that it does not know.
+            with self._streaming, suppress(redis.RedisError, redis.exceptions.RedisClusterException, AttributeError):
                 return self.redis.client.xadd(f"tacita:{{{name}}}:observations", fields)
 
         for observation in batch:

@@ -20,6 +20,14 @@ _UNFIT = {"self", "kwargs", "decode_responses", "retry", "credential_provider", 
 """Parameters that no text can stand for, or that the store cannot work with."""
 
 
+class _Cluster(RedisCluster):
+    def get_node(self, host: str | None = None, port: int | None = None, node_name: str | None = None) -> Any:
+        """A primary is unknown until its first slot has arrived. redis-py would send a command to None meanwhile."""
+        if (node := super().get_node(host, port, node_name)) is None and host:
+            raise RedisClusterException(f"a slot is moving to the new primary {host}:{port}")
+        return node
+
+
 def client_for(url: str) -> tuple[Any, str]:
     """A client, and the URL without its password. A cluster's URL may list several nodes, with commas."""
     try:
@@ -53,7 +61,7 @@ def _client_for(parts: SplitResult) -> tuple[Any, str]:
         return client, label
     # The given names may outlive every address that the cluster reports, as in Kubernetes.
     options |= {"dynamic_startup_nodes": False, "startup_nodes": [ClusterNode(*node) for node in nodes[1:]]}
-    return RedisCluster.from_url(f"{url}?{parts.query}", require_full_coverage=False, **options), label
+    return _Cluster.from_url(f"{url}?{parts.query}", require_full_coverage=False, **options), label
 
 
 def _check_options(parts: SplitResult) -> None:
