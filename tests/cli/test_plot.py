@@ -110,5 +110,7 @@ def test_a_modes_probabilities_are_stacked_in_one_panel_under_its_truth():
     model = "modes: {sky: {initial: {dry: 0.75, wet: 0.25}}}\nsensors: {y: {value: sky.wet, std: 1}}"
     panels = panels_of(model, "time,y,true.sky.wet\n1,0.5,1\n2,0.5,1\n")
     assert "sky.dry" not in panels
-    heights = [sorted({*each.get_paths()[0].vertices[:, 1].round(6)}) for each in panels["sky (probability)"].collections]
+    heights = [
+        sorted({*each.get_paths()[0].vertices[:, 1].round(6)}) for each in panels["sky (probability)"].collections
+    ]
     assert heights == [[0, 0.75], [0.75, 1], [1.04, 1.14]]

@@ -138,8 +138,9 @@ def test_forecasts_events_and_simulations_follow_the_chain():
     flt, absorbing = tacita.Filter(model), RATES * [[1], [1], [0]]
     assert flt.update(0).events["stormy"] == pytest.approx((start @ linalg.expm(2 * absorbing))[2], abs=0.03)
     chances, ahead = start @ linalg.expm(3 * RATES), flt.forecast(3, 2)[-1]
-    assert [ahead.mean[name] for name in SKIES] == pytest.approx(chances, abs=0.03)
-    assert ahead.readings["calls"]["mean"] == pytest.approx(chances @ [1, 4, 10], abs=0.2)
+    for each in (ahead, tacita.Filter(model).forecast(3, 2)[-1]):
+        assert [each.mean[name] for name in SKIES] == pytest.approx(chances)
+        assert (each.readings["calls"]["mean"], each.drawn) == (pytest.approx(chances @ [1, 4, 10]), 0)
     names, tables = simulate_members(model, 3, 1, 4000)
     assert (list(names), next(tables)[1][:, 1:].mean(axis=0)) == (SKIES, pytest.approx(chances, abs=0.03))
 

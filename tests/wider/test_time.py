@@ -12,17 +12,32 @@ from tests.wider.answers import assert_close, codes, column, kalman, moments, no
 
 def delayed(t):
     """x′ = −x(t − 1) / 2 with x = 1 before the start, by the method of steps."""
-    return sum((-0.5) ** k * np.clip(t - k + 1, 0, None) ** k / np.prod(range(1, k + 1)) for k in range(9)) * (
-        t > 0
-    ) + (t <= 0)
+    terms = ((-0.5) ** k * np.clip(t - k + 1, 0, None) ** k / np.prod(range(1, k + 1)) for k in range(9))
+    return np.where(t > 0, sum(terms), 1.0)
 
 
-@pytest.mark.parametrize("times", [np.arange(1, 7.0), np.cumsum(np.random.default_rng(0).uniform(0.02, 0.7, 16))])
-def test_a_delay_equation_follows_its_solution_whatever_the_gaps(times):
-    flt = tacita.Filter(tacita.loads(models.DELAY))
+def test_within_a_step_a_lag_counts_from_its_start():
+    flt, x = tacita.Filter(tacita.loads(models.DELAY)), [1.0] * 5
+    for _ in range(20):
+        x.append(x[-1] - 0.25 * 0.5 * x[-5])
+    assert flt.update(5).mean == pytest.approx({"x": x[-1], "before": x[-3]})
+
+
+@pytest.mark.parametrize("scheme", ["euler", "rk4"])
+def test_an_input_with_a_dead_time_acts_exactly_that_much_later(scheme):
+    text = 'inputs: {u: 0}\nstates: {x: {drift: "past(u, 2)"}}\nsensors: {y: {value: x, std: 1}}\n'
+    flt = tacita.Filter(tacita.loads(text + f"time: {{start: 0}}\nintegrator: {{step: 0.5, scheme: {scheme}}}"))
+    flt.update(1, inputs={"u": 1})
+    flt.update(2.5, inputs={"u": -2})
+    assert [flt.update(time).mean["x"] for time in (3, 4, 4.5, 6)] == pytest.approx([0, 1, 1.5, -1.5])
+
+
+def test_a_delay_equation_follows_its_solution_whatever_the_gaps():
+    times = np.cumsum(np.random.default_rng(0).uniform(0.02, 0.7, 16))
+    flt = tacita.Filter(tacita.loads(models.DELAY.replace("step: 0.25", "step: 0.05")))
     estimates = [flt.update(time) for time in times.tolist()]
-    assert column(estimates, "x") == pytest.approx(delayed(times), abs=0.004)
-    assert column(estimates, "before") == pytest.approx(delayed(times - 0.5), abs=0.004)
+    assert column(estimates, "x") == pytest.approx(delayed(times), abs=0.01)
+    assert column(estimates, "before") == pytest.approx(delayed(times - 0.5), abs=0.01)
     assert [*estimates[-1].mean, *estimates[-1].error] == ["x", "before"] * 2
     assert (estimates[-1].covariance.shape, flt.ensemble().particles.shape[1]) == ((1, 1), 2)
 
@@ -198,7 +213,9 @@ def test_the_level_of_a_hidden_volatility_is_learned_without_a_drift():
     precisions = np.exp(-mu[:, None] - x[:, None])
     for y in readings:
         chances = chances @ steps * np.sqrt(precisions) * np.exp(-y * y * precisions / 2)
-    assert_close([last], "sigma", *moments(chances.sum(axis=(1, 2)) / chances.sum(), sigma), within=0.2)
+    mean, std = moments(chances.sum(axis=(1, 2)) / chances.sum(), sigma)
+    assert last.mean["sigma"] == pytest.approx(mean, abs=0.2 * std)
+    assert 2 / 3 < last.std["sigma"] / std < 3 / 2
 
 
 VOLATILITY = """

@@ -156,6 +156,15 @@ def unresolved(*, lasting: bool = False) -> Notice:
     )
 
 
+def out_of_range(key: str, value: float, most: float) -> Notice:
+    limit = 0 if value < 0 else most
+    return Notice(
+        "out_of_range",
+        f"`{key}` comes to {value:.3g}, but cannot be {'below' if value < 0 else 'above'} {limit:g}, and is taken as "
+        "that. Check its inputs, or keep it in range with `min`, `max` or `1 - exp(-…)`.",
+    )
+
+
 def collapsed(names: Sequence[str]) -> Notice:
     return Notice(
         "collapsed",

@@ -90,16 +90,16 @@ def _initial(equations: Equations) -> SX:
 
 
 def _switches(equations: Equations) -> SX:
-    """As a row of `Chain.transitions`, or with a drift as a row of its generator."""
+    """As a row of `Chain.transitions`, or with a drift as a row of its generator. It has a NaN if out of range."""
     value, values = equations.scope(equations.x, equations.context(0)), iter(equations.x.elements())
     stepwise, modes = equations.structure.scheme == "map", equations.structure.discrete.modes
     present, rows = [[next(values) for _ in mode.initial] for mode in modes], []
     for mode, own in zip(modes, present, strict=True):
         row = [ca.SX(0)] * len(own)
         for source, target, tree in mode.switches:
-            row[target] = row[target] + ca.if_else(own[source], ca.fmax(value(tree), 0), 0)
-        staying, scale = (ca.fmax(1 - sum(row), 0), ca.fmax(sum(row), 1)) if stepwise else (-sum(row), 1)
-        rows.append([(chance + here * staying) / scale for chance, here in zip(row, own, strict=True)])
+            row[target] = row[target] + ca.if_else(own[source], ca.if_else(value(tree) < 0, math.nan, value(tree)), 0)
+        staying = ca.if_else(sum(row) > 1 + 1e-9, math.nan, ca.fmax(1 - sum(row), 0)) if stepwise else -sum(row)
+        rows.append([chance + here * staying for chance, here in zip(row, own, strict=True)])
     entries = []
     for label in itertools.product(*(range(len(own)) for own in present)):
         moves, stays = ([each[k] for each, k in zip(table, label, strict=True)] for table in (rows, present))

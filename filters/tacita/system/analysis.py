@@ -88,6 +88,17 @@ def sensing_trees(structure: Structure, index: int | None = None) -> list[Tree |
     return [*(tree for sensor in sensors for tree in (sensor.value, sensor.std, sensor.shape)), *pairs]
 
 
+def first_followers(structure: Structure) -> list[int]:
+    """Those that follow an expression, not another follower. It has no modes, which are switched as a step starts."""
+    followed = {row: unknown.follows for row, unknown in enumerate(structure.unknowns) if unknown.follows}
+    modes = frozenset(range(structure.discrete.indicators))
+    return [
+        row
+        for row, tree in followed.items()
+        if not (tree[0] == "x" and tree[1] in followed) and not usage(structure, [tree]).indices("x") & modes
+    ]
+
+
 def varies_given_modes(structure: Structure) -> Callable[[Tree], bool]:
     """Picks the leaves that are still random once the modes are known."""
     first = structure.discrete.indicators

@@ -128,7 +128,7 @@ class DiscreteSystem(CompiledSystem):
                 x = self._jumped(step, x, counts, rng.standard_normal(counts.shape), rng)
             elif guide and step.steps == 1 and later in ([], ["jump"]):
                 counts = counted(step, x) if later else np.empty((0, count))
-                ends_of = partial(self._last_step, step, x, labels, self._noise(step, x, own_key, rng), counts, own_key)
+                ends_of = partial(self._last_step, step, x, labels, self.noise(step, x, own_key, rng), counts, own_key)
                 u, guided = guide(ends_of, (len(self._normal) + len(counts), count))
                 return Paths(ends_of(u), log_ratios + guided, jumps)
             else:
@@ -180,10 +180,10 @@ class DiscreteSystem(CompiledSystem):
 
     def _flowed(self, step: Gap, x: Array, labels: Indices, key: int, rng: np.random.Generator | None) -> Array:
         if self._exact or self.discrete.draws:
-            return self._driven(step, x, labels, self._noise(step, x, key, rng))
+            return self._driven(step, x, labels, self.noise(step, x, key, rng))
         return self.smooth.run(step, x, key)
 
-    def _noise(self, step: Gap, x: Array, key: int, rng: np.random.Generator | None) -> Array:
+    def noise(self, step: Gap, x: Array, key: int, rng: np.random.Generator | None) -> Array:
         """Of one step, with the sampled draws in their places."""
         table = np.concatenate([x, normals(self.noises, x.shape[1], key)])
         for index, draw in enumerate(self.discrete.draws):

@@ -11,7 +11,7 @@ from tacita.system.distributions import DISTRIBUTIONS, Fit
 from tacita.system.functions import FUNCTIONS, clipped, looked_up, lookup
 from tacita.system.schemes import SCHEMES
 from tacita.system.special import wrapped
-from tacita.system.structure import Correlated, Ramps, Structure, Tree
+from tacita.system.structure import NOTHING, Correlated, Ramps, Structure, Tree
 
 _ROUNDING = 1e-4
 """A time that falls short of a whole number of steps by less than this share of one has reached it."""
@@ -38,25 +38,28 @@ class Equations:
         self._contexts = ca.reshape(self.gap[2:], structure.context, 3)
         self._kinked = "if" in analysis.usage(structure, _all_trees(structure)).functions
 
-    def scope(self, x: SX, context: SX, draws: SX = None, since: SX = 0) -> Callable[[Tree], SX]:
-        """The value of any tree at this state and context, which lies `since` after the start of a step."""
+    def scope(self, x: SX, context: SX, draws: SX = None, phase: SX = None) -> Callable[[Tree], SX]:
+        """The value of any tree at this state and context. `phase` is the context's own, unless it is given."""
         leaves = {"x": x, "context": context, "constant": self.constants, "draw": draws, "w": self.w}
         if self.structure.phase:
-            leaves["phase"] = self._steps_taken(context) - self._whole_steps(context, since)
+            leaves["phase"] = self._phase(context) if phase is None else phase
         values = {kind: vector.elements() for kind, vector in leaves.items() if vector is not None}
         values["definition"] = []
         for tree in self.structure.definitions:
             values["definition"].append(_evaluate(tree, values, self.structure))
         return lambda tree: _evaluate(tree, values, self.structure)
 
-    def _steps_taken(self, context: SX, since: SX = 0) -> SX:
+    def _steps_taken(self, context: SX) -> SX:
         """In units of `integrator.step`, from the start of the model."""
         assert self.structure.phase is not None
         (_, start), (_, inverse) = self.structure.phase
-        return (context[0] - since - context[start]) * self.constants[inverse]
+        return (context[0] - context[start]) * self.constants[inverse]
 
-    def _whole_steps(self, context: SX, since: SX = 0) -> SX:
-        return ca.floor(self._steps_taken(context, since) + _ROUNDING)
+    def _whole_steps(self, context: SX) -> SX:
+        return ca.floor(self._steps_taken(context) + _ROUNDING)
+
+    def _phase(self, context: SX) -> SX:
+        return self._steps_taken(context) - self._whole_steps(context) if self.structure.phase else None
 
     def context(self, fraction: float) -> SX:
         """At a fraction of the way through the current step."""
@@ -97,7 +100,8 @@ class Equations:
     def change(self, x: SX, fraction: float) -> SX:
         """The drift. A stage of a scheme may overshoot a bound, beyond which the drift need not exist."""
         context = self.context(fraction)
-        value = self.scope(self._bounded(x, context) if fraction else x, context, since=fraction * self.gap[1])
+        # In every stage a lag counts from the step's start.
+        value = self.scope(self._bounded(x, context) if fraction else x, context, phase=self._phase(self.context(0)))
         return column([value(unknown.change) for unknown in self.structure.unknowns])
 
     @cached_property
@@ -128,14 +132,15 @@ class Equations:
         """If this step passes a whole number of steps from the start, each follower takes on what it then saw."""
         if not self.structure.phase:
             return moved
-        first, last = self.context(0), self.context(1)
-        before, after, whole = (
-            self.scope(self.x, first),
-            self.scope(moved, last, since=self.gap[1]),
-            self._whole_steps(last),
-        )
-        passes, began = whole > self._whole_steps(first), self._steps_taken(first)
-        share, rows = (whole - began) / (self._steps_taken(last) - began), moved.elements()
+        first, last, starts, rows = self.context(0), self.context(1), self.x.elements(), moved.elements()
+        began, whole, before = self._steps_taken(first), self._whole_steps(last), self.scope(self.x, first)
+        # An input, a dose or a jump that came at a whole step belongs to it, though its follower has seen it end.
+        for row in analysis.first_followers(self.structure):
+            tree = self.structure.unknowns[row].follows or NOTHING
+            starts[row] = rows[row] = ca.if_else(self._phase(first) < _ROUNDING, before(tree), starts[row])
+        before = self.scope(column(starts), first)
+        after = self.scope(column(rows), last, phase=self._steps_taken(last) - self._whole_steps(first))
+        passes, share = whole > self._whole_steps(first), (whole - began) / (self._steps_taken(last) - began)
         for row, unknown in enumerate(self.structure.unknowns):
             if tree := unknown.follows:
                 rows[row] = ca.if_else(passes, before(tree) + share * (after(tree) - before(tree)), rows[row])

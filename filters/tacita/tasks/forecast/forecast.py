@@ -12,6 +12,7 @@ from tacita.base.estimate import Estimate, Notice
 from tacita.base.interruption import check_wanted
 from tacita.base.times import Moment
 from tacita.belief.forms import Belief, Cloud, Gaussian
+from tacita.belief.mixture import Mixture
 from tacita.belief.moments import triangular
 from tacita.belief.product import even_points
 from tacita.data.clock import Clock, format_time
@@ -22,6 +23,7 @@ from tacita.methods.kalman import predicted
 from tacita.runtime.advance import Engine, State
 from tacita.runtime.monitor import health_of
 from tacita.system import halving
+from tacita.system.discrete import DiscreteSystem
 from tacita.tasks.forecast.events import Events
 from tacita.tasks.forecast.paths import gaussian_if_plain, path_count, starting_points
 from tacita.tasks.forecast.readings import predicted_readings
@@ -114,6 +116,12 @@ class _Journey:
         self._inherited = float(engine.error_shares(state).max())
         exact = self._system.linear_gaussian and isinstance(gaussian_if_plain(belief, paths, 0), Gaussian)
         self._belief: Belief = belief.gaussian() if exact else starting_points(belief, paths, next(self._keys))
+        self._paths, self._summed = paths, False
+        """Whether the points are all the values that the unknowns can have, each with its probability."""
+        if isinstance(self._system, DiscreteSystem) and self._system.is_finite and engine.is_default:
+            self._summed = state.from_prior or (isinstance(belief, Mixture) and not belief.record.lineages.any())
+            if self._summed and isinstance(belief, Mixture):
+                self._belief = Cloud(belief.centres, belief.weights)
 
     def go_to(self, stop: Stop) -> Estimate | None:
         check_wanted()
@@ -125,12 +133,15 @@ class _Journey:
         if not stop.reported:
             return None
         warnings = self._warnings()
-        readings = predicted_readings(model, self._system, stop.gap, before, next(self._keys), warnings)
+        sensed = starting_points(before, self._paths, 0) if self._summed else before
+        readings = predicted_readings(model, self._system, stop.gap, sensed, next(self._keys), warnings)
         summary = self._summarise(self._belief, stop.gap, next(self._keys), warnings)
         if resets := [row for row, state in enumerate(model.states) if state.reset]:
             self._belief = self._belief.changed((), resets)
         particles = self._engine.settings.particles
-        drawn, sampling = (before.count, before.ess**-0.5) if isinstance(before, Cloud) else (0, 0.0)
+        drawn, sampling = (
+            (before.count, before.ess**-0.5) if isinstance(before, Cloud) and not self._summed else (0, 0.0)
+        )
         shares = np.full(self._system.size, math.hypot(self._inherited, sampling))
         return Estimate(
             model.name,
@@ -164,6 +175,12 @@ class _Journey:
     def _moved(self, stop: Stop) -> Belief:
         """Once nothing survives a gap, the belief stands where it was."""
         whole = stop.gap
+        if self._summed:
+            assert isinstance(self._system, DiscreteSystem)
+            cloud = self._belief.cloud(1, 0)
+            if reached := self._system.enumerated(whole, cloud.particles, cloud.weights, self._paths, traced=False):
+                return Cloud(*reached)
+            self._belief, self._summed = starting_points(cloud, self._paths, next(self._keys)), False
         if halving.is_stiff(self._system):
             starts = even_points(self._belief, halving.PATHS, next(self._keys))
             whole, enough = halving.resolved(self._system, whole, starts, next(self._keys))

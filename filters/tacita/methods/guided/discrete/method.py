@@ -18,6 +18,7 @@ from tacita.belief.product import Held, Product
 from tacita.jit.draws import Keys
 from tacita.methods.guided.discrete.branches import Branches
 from tacita.methods.guided.discrete.particles import Particles
+from tacita.methods.guided.discrete.ranges import Ranges
 from tacita.methods.guided.discrete.sums.host import sums_for
 from tacita.methods.guided.precision import Precision
 from tacita.methods.guided.tuning import Tuning
@@ -37,6 +38,7 @@ class WithDiscrete:
         assert isinstance(system, DiscreteSystem)
         self._setup, self._system, self._tuning = setup, system, Tuning.of(setup.settings)
         self._judged, self._particles = Precision(setup.model, self._tuning.tolerance), Particles(system, setup)
+        self._out_of_range = Ranges(setup.model, system)
         summable = _is_summable(system) and (system.is_finite or not self._tuning.exact)
         hidden = range(len(setup.model.states), len(setup.model.all_states))
         self._sums = sums_for(system, self._tuning, hidden) if summable and setup.settings.shortcut else None
@@ -63,11 +65,14 @@ class WithDiscrete:
     def update(self, belief: Held, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
         prior = Mixture.of(belief.cloud(self._tuning.most, next(keys)) if isinstance(belief, Product) else belief)
         outcome = self._sums.update(prior, gap, readings) if self._sums else None
-        if outcome is None and self._system.is_finite:
+        if outcome:
+            return self._judged(outcome)
+        if self._system.is_finite:
             outcome = self._particles.enumerated(prior, gap, readings)
         if outcome is None and self._branching:
             outcome = self._branches.update(prior, gap, readings, keys)
-        return self._judged(outcome or self._particles.sampled(prior, gap, readings, keys))
+        outcome = outcome or self._particles.sampled(prior, gap, readings, keys)
+        return self._judged(outcome._replace(notices=[*outcome.notices, *self._out_of_range(prior, gap)]))
 
 
 def _is_summable(system: DiscreteSystem) -> bool:

@@ -128,7 +128,9 @@ class Reading:
             readings[k] = (k < at.sensors).where(math.nan, self.readings[k])
         with bench.each_label(pool, count) as (label, first, stop):
             bench.ask(self.job, label, tangents.CLUTTER)
-            detection, density = bench.answer[group * 2].larger(0.0).smaller(1.0), bench.answer[group * 2 + 1]
+            detection, density = bench.answer.after(group * 2).entries(2)
+            with code.when((detection < 0.0) | (detection > 1.0)):
+                code.finish(0)
             missed, seen = elementary.log(1.0 - detection), elementary.log(detection / density)
             with code.loop(candidates, -1) as candidate:
                 with code.when(candidate >= 0):

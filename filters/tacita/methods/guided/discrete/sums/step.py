@@ -192,8 +192,8 @@ class _Take:
         with bench.each_label(self.pool.value, self.count.value) as (label, first, stop):
             bench.ask(self.job, label, tangents.JUMPS, step)
             rate, mean, std = bench.answer.after(source * 3).entries(3)
-            expected = rate.larger(0.0) * self._given(stepping.GAP)[1]
-            self._insist(expected < _MOST_JUMPS)
+            expected = rate * self._given(stepping.GAP)[1]
+            self._insist((expected >= 0.0) & (expected < _MOST_JUMPS))
             jumps, chance, likeliest = code.scalar(0.0), code.scalar(elementary.exp(-expected)), code.scalar(0.0)
             with code.repeat() as counting:
                 self._insist(made.value + stop - first <= self.at.capacity)
