@@ -315,6 +315,14 @@ class Cluster:
         for node in dict.fromkeys([target, source, *self.primaries()]):
             ask(node, "CLUSTER", "SETSLOT", slot, "NODE", target_id)
 
+        def is_known():
+            """A standby that never hears of the move would be refused the votes for a failover."""
+            ask(target, "CLUSTER", "BUMPEPOCH")
+            views = (ask(node, "CLUSTER", "SLOTS") for node in self.nodes if node.running)
+            return all(span[2][1] == target.port for view in views for span in view if span[0] <= slot <= span[1])
+
+        eventually(is_known, "all nodes to know of the move")
+
 
 def ask(node, *command):
     """A command's reply as Redis gave it."""
