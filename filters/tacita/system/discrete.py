@@ -61,6 +61,8 @@ class DiscreteSystem(CompiledSystem):
         driving = analysis.usage(structure, [unknown.change for unknown in structure.unknowns]).indices("x")
         self.times_matter = bool(self._exact) and any(jump.row in driving for jump in self.discrete.jumps)
         """Whether an exact step has to be cut, since what a jump does by its end depends on when it came."""
+        self.steps_are_short = False
+        """Spares that, for a caller that has cut its gap finely."""
         deciding = analysis.usage(structure, [tree for draw in self.discrete.draws for tree in draw.arguments])
         sampled = {*deciding.indices("w"), *(draw.motion for draw in self.discrete.draws)}
         self._normal = [motion for motion in range(self.noises) if motion not in sampled]
@@ -82,7 +84,10 @@ class DiscreteSystem(CompiledSystem):
             if not self.times_matter:
                 yield from [Stage("flow", step), Stage("jump", step)][: 1 + bool(self.discrete.jumps)]
                 continue
-            ends = 1 - np.linspace(1, 0, 1 + (self._parts(step) if gap.steps == 1 else 1)) ** 2
+            ends = (
+                1
+                - np.linspace(1, 0, 1 + (self._parts(step) if gap.steps == 1 and not self.steps_are_short else 1)) ** 2
+            )
             reached = 0.0
             for start, stop in pairwise(ends.tolist()):
                 yield Stage("flow", step.between(reached, reached := (start + stop) / 2, 1))

@@ -54,7 +54,9 @@ class Events:
         for row, event in enumerate(model.events):
             if event.within not in self._horizons:
                 steps, dt = _steps(model, event, particles * system.size)
-                self._horizons[event.within] = _Horizon(steps, dt, copy.copy(system), [])
+                self._horizons[event.within] = _Horizon(steps, dt, own := copy.copy(system), [])
+                if isinstance(own, DiscreteSystem):
+                    own.steps_are_short = True
             self._horizons[event.within].rows.append(row)
         self.steps = sum(horizon.steps for horizon in self._horizons.values())
         work = _WORK_IN_STAGES if isinstance(system, DiscreteSystem) else _WORK
