@@ -135,3 +135,21 @@ def test_an_approximate_filter_is_used_only_on_request_and_is_named(monkeypatch)
     found = tacita.posterior(model, rows(READINGS), iterations=10, exact=False)
     assert any("that of the extended Kalman filter" in text for text in found.warnings)
     assert "bootstrap" in tacita.posterior(model, rows(READINGS), iterations=10).method
+
+
+def test_the_chance_of_a_switch_has_the_posterior_of_the_forward_algorithm():
+    model = tacita.loads("""
+time: {start: 0}
+parameters: {p: {low: 0, high: 1}}
+modes: {m: {initial: {a: 1, b: 0}, switch: {a: {b: p}, b: {a: 0.3}}}}
+states: {x: {next: 2 * m.b}}
+sensors: {y: {value: x, std: 0.8}}
+""")
+    readings, p = [0.1, -0.5, 2.2, 1.7, 0.4, 0.2, -1, 2.9, 0.3, 0, 0.6, 1.1], np.linspace(0.0005, 0.9995, 1000)
+    a, b = np.ones(1000), np.zeros(1000)
+    for y in readings:
+        a, b = (a * (1 - p) + 0.3 * b) * np.exp(-(y**2) / 1.28), (a * p + 0.7 * b) * np.exp(-((y - 2) ** 2) / 1.28)
+    found = tacita.posterior(model, [{"time": k, "y": y} for k, y in enumerate(readings, 1)], iterations=300)
+    row = found.summary["p"]
+    assert found.method == "the forward algorithm"
+    assert row["mean"] == pytest.approx(np.average(p, weights=a + b), abs=4 * row["std"] / row["ess"] ** 0.5)

@@ -14,7 +14,7 @@ from tacita.runtime.advance import Engine
 from tacita.studies.fitting import Trials
 from tacita.studies.fitting.mcmc.bootstrap import Bootstrap, carrier_of
 from tacita.studies.fitting.mcmc.estimator import is_plain
-from tacita.studies.fitting.mcmc.kalman import CompiledKalman
+from tacita.studies.fitting.mcmc.exact import Compiled
 from tacita.studies.fitting.mcmc.likelihood import Likelihood
 from tacita.studies.fitting.mcmc.priors import Priors
 
@@ -53,7 +53,7 @@ def test_the_compiled_kalman_filter_gives_the_filters_own_likelihood():
     likelihood = likelihood_of(model := tacita.loads(TANK))
     # The last two have readings far out, and a gain of 0, which gives the model another structure.
     points = np.array([*POINTS, [0.0, 9.0, -9.0], [40.0, -1 / 0.9, 0.0]])
-    assert isinstance(likelihood.estimator, CompiledKalman)
+    assert isinstance(likelihood.estimator, Compiled)
     assert likelihood(points) == pytest.approx([by_kalman(model, z) for z in points], rel=1e-9)
 
 
@@ -122,7 +122,7 @@ def test_a_gap_that_is_too_long_to_integrate_is_left_to_a_whole_filter():
 
 
 def test_quick_estimators_step_aside_if_they_disagree_with_the_model(monkeypatch):
-    monkeypatch.setattr(CompiledKalman, "log_likelihood", lambda *_: 0.0)
+    monkeypatch.setattr(Compiled, "log_likelihood", lambda *_: 0.0)
     likelihood = likelihood_of(model := tacita.loads(TANK))
     assert likelihood(POINTS) == pytest.approx([by_kalman(model, z) for z in POINTS], rel=1e-9)
     monkeypatch.setattr("tacita.studies.fitting.mcmc.priors._quantile", lambda *_: 0.5)

@@ -18,10 +18,11 @@ from tacita.model.spec import Settings
 from tacita.runtime.advance import Engine
 from tacita.studies.fitting.mcmc.bootstrap import Bootstrap, carrier_of
 from tacita.studies.fitting.mcmc.estimator import Estimator, Trial, is_plain, rows_of
+from tacita.studies.fitting.mcmc.exact import quickest_exact
 from tacita.studies.fitting.mcmc.filtered import Filtered
-from tacita.studies.fitting.mcmc.kalman import quickest_kalman
 from tacita.studies.fitting.mcmc.priors import Priors
 from tacita.studies.fitting.trials import Trials
+from tacita.system.discrete import DiscreteSystem
 
 _GUIDED = Settings(exact=True, particles=16, tolerance=0.4)
 """The default method's cheapest unbiased form. Its tolerance and particles are in their usual proportion."""
@@ -61,8 +62,9 @@ class Likelihood:
             is_plain(engine, rows),
             Settings(method="bootstrap", particles=max(least, Settings().particles)),
         )
-        if engine.system.linear_gaussian and not any(row.readings.censored for row in rows):
-            self.estimator = quickest_kalman(general, engine, self._variants.plain) if plain else general
+        finite = isinstance(engine.system, DiscreteSystem) and engine.system.is_finite
+        if finite or (engine.system.linear_gaussian and not any(row.readings.censored for row in rows)):
+            self.estimator = quickest_exact(general, engine, self._variants.plain) if plain else general
         elif plain:
             self.estimator = Bootstrap(general, engine.system, carrier_of(priors, rows[0], z), least)
         else:

@@ -1,4 +1,4 @@
-"""The exact likelihood of a linear-Gaussian model, by the Kalman filter's compiled step and nothing else.
+"""The exact likelihood, by the compiled step of the Kalman filter or of the forward algorithm, and nothing else.
 
 A `Filter` has the same step, but leaves machine code for each row that earns a warning. At values far from the
 posterior, most rows do.
@@ -16,7 +16,7 @@ from tacita.jit.native import address_of, call, place_of
 from tacita.jit.values import LANES
 from tacita.methods import stepping
 from tacita.methods.kalman_step import kalman_step
-from tacita.methods.stepping import JOB, OutcomeLayout, Stepper
+from tacita.methods.stepping import JOB, OutcomeLayout, Stepper, stepper_of
 from tacita.runtime.advance import Engine
 from tacita.runtime.variants import Variant
 from tacita.studies.fitting.mcmc.estimator import VALUES_WORK, Estimator, Trial
@@ -39,20 +39,19 @@ def _series(code: Code) -> None:
     code.finish(count)
 
 
-class CompiledKalman:
+class Compiled:
     """`general` takes the values at which the model has another structure, or the step declines."""
-
-    description = "the Kalman filter"
 
     def __init__(self, general: Filtered, system: CompiledSystem, stepper: Stepper, prior: Held) -> None:
         rows, size = general.rows, system.size
+        self.description = "the Kalman filter" if system.linear_gaussian else "the forward algorithm"
         self.size, self.work = general.size, VALUES_WORK + sum(100 + size**3 * (1 + row.gap.steps) for row in rows)
         self._general, self._stepper = general, stepper
         self._constants, self._changes = system.constants.copy(), np.zeros((len(rows), 2, size))
         self._outcome = np.zeros(OutcomeLayout(size, system.sensors, len(system.program.structure.reported)).length)
         self._scratch, self._beliefs = np.zeros(stepper.scratch + LANES), np.zeros((3, stepper.longest))
         self._beliefs[2] = stepper.pack(prior)
-        self._jobs = np.empty((len(rows), JOB), np.int64)
+        self._jobs = np.zeros((len(rows), JOB), np.int64)
         for k, (job, row, changes) in enumerate(zip(self._jobs, rows, self._changes, strict=True)):
             for state, amount in row.doses:
                 changes[0, state] += amount
@@ -84,11 +83,15 @@ class CompiledKalman:
         return None
 
 
-def quickest_kalman(general: Filtered, engine: Engine, plain: Variant) -> Estimator:
+def quickest_exact(general: Filtered, engine: Engine, plain: Variant) -> Estimator:
     """The compiled step, if the model has one and it gives what the whole filter does."""
     system = engine.system
-    if not isinstance(system, CompiledSystem) or (stepper := kalman_step(system)) is None:
+    if not isinstance(system, CompiledSystem) or any(
+        row.readings.scans or row.readings.censored for row in general.rows
+    ):
         return general
-    compiled = CompiledKalman(general, system, stepper, engine.first_state(None).belief)
+    if (stepper := kalman_step(system) if system.linear_gaussian else stepper_of(engine.method)) is None:
+        return general
+    compiled = Compiled(general, system, stepper, engine.first_state(None).belief)
     quick, whole = compiled.log_likelihood(Trial({}, plain)), general.run({}, 0)[0]
     return compiled if math.isclose(quick, whole, rel_tol=1e-6, abs_tol=1e-6) else general
