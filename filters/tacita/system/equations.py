@@ -136,8 +136,8 @@ class Equations:
         began, whole, before = self._steps_taken(first), self._whole_steps(last), self.scope(self.x, first)
         # An input, a dose or a jump that came at a whole step belongs to it, though its follower has seen it end.
         for row in analysis.first_followers(self.structure):
-            tree = self.structure.unknowns[row].follows or NOTHING
-            starts[row] = rows[row] = ca.if_else(self._phase(first) < _ROUNDING, before(tree), starts[row])
+            now = before(self.structure.unknowns[row].follows or NOTHING)
+            starts[row] = rows[row] = ca.if_else(self._phase(first) < _ROUNDING, now, starts[row])
         before = self.scope(column(starts), first)
         after = self.scope(column(rows), last, phase=self._steps_taken(last) - self._whole_steps(first))
         passes, share = whole > self._whole_steps(first), (whole - began) / (self._steps_taken(last) - began)

@@ -50,7 +50,9 @@ class Compiled:
         self._constants, self._changes = system.constants.copy(), np.zeros((len(rows), 2, size))
         self._outcome = np.zeros(OutcomeLayout(size, system.sensors, len(system.program.structure.reported)).length)
         self._scratch, self._beliefs = np.zeros(stepper.scratch + LANES), np.zeros((3, stepper.longest))
-        self._beliefs[2] = stepper.pack(prior)
+        first = stepper.pack(prior)
+        assert first is not None
+        self._beliefs[2, : len(first)] = first
         self._jobs = np.zeros((len(rows), JOB), np.int64)
         for k, (job, row, changes) in enumerate(zip(self._jobs, rows, self._changes, strict=True)):
             for state, amount in row.doses:
