@@ -75,7 +75,11 @@ class Fleet:
         Each column is a sequence or an array with an entry for each row, or one entry for them all. NaN and None
         are missing. Bad input raises `ObservationError` and changes nothing.
         """
-        keys, members = self._found([keys] * (1 if is_one(times) else len(times)) if is_one(keys) else keys)
+        if is_one(keys):
+            ([key], member), count = self._found([keys]), 1 if is_one(times) else len(times)
+            keys, members = [key] * count, member.repeat(count)
+        else:
+            keys, members = self._found(keys)
         columns = self._reader.read(keys, times, {"values": values, "std": std, "inputs": inputs})
         with self._members.admitting(keys, members):
             self._members.check(Feed.of_columns(columns, keys=keys), chains := Chains.of(members))
