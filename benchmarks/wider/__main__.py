@@ -45,7 +45,8 @@ def tracking() -> Iterator[tuple[object, ...]]:
         results = {who: peer(module, problem) for who, module in ({"Stone Soup": "with_stonesoup"} | others).items()}
         for who, result in (results | {"Tacita": getattr(with_tacita, problem)()}).items():
             share = result["seconds"] / results["Stone Soup"]["seconds"]
-            yield problem, who, f"{result['error']:.3f}", f"{1e6 * result['seconds']:,.0f}", f"{share:.3f}"
+            errors = (f"{result[part]:.3f}" for part in ("few", "error"))
+            yield problem, who, *errors, f"{1e6 * result['seconds']:,.0f}", f"{share:.3f}"
 
 
 def main() -> None:
@@ -61,7 +62,7 @@ def main() -> None:
     if "hamilton" in parts:
         print_table(("Hamilton's model", "Log likelihood", "Probabilities off by", "ms", "Of statsmodels'"), hamilton())
     if "tracking" in parts:
-        print_table(("Problem", "Filter", "RMS error in place", "µs a scan", "Of Stone Soup's"), tracking())
+        print_table(("Problem", "Filter", "RMS error, few tracks", "All", "µs a scan", "Of Stone Soup's"), tracking())
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ HAMILTON = {
 }
 """Hamilton (1989), as in statsmodels' tests."""
 
-TRACKS, SCANS = 12, 60
+TRACKS, FEW, SCANS = 120, 12, 60
+"""The error is also given for the first few tracks, since one that is lost outweighs all the others."""
 START, START_STD = np.array([0.0, 10, 0, 0]), np.array([5.0, 1, 5, 1])
 """East, its speed, north, and its speed."""
 H = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0]])
@@ -66,4 +67,5 @@ def tracked(problem: str, follow: Callable[[list[np.ndarray]], object]) -> dict[
     made = tracks(problem)
     squares = [((np.array(follow(scans)) - places) ** 2).sum(axis=1) for places, scans in made]
     seconds = timed(lambda: [follow(scans) for _, scans in made[:3]], 3)
-    return {"error": float(np.sqrt(np.mean(squares))), "seconds": seconds / (3 * SCANS)}
+    few, error = (float(np.sqrt(np.mean(squares[:count]))) for count in (FEW, TRACKS))
+    return {"few": few, "error": error, "seconds": seconds / (3 * SCANS)}
