@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 
 import tacita
 from tacita_service.cli import fit_posterior
@@ -47,6 +48,13 @@ def test_the_table_and_the_figure_describe_the_draws_that_are_kept(fit, tmp_path
     assert all(text in figure for text in ("$a$: the posterior", "β = 100000000", "R-hat 1.0", ">prior<"))
 
 
+def test_netcdf_has_the_group_and_the_axes_that_arviz_expects(fit, tmp_path):
+    result = fit("--iterations", 50, "--draws", "draws.nc", "--format", "json")
+    with xarray.open_dataset(tmp_path / "draws.nc", group="posterior") as kept:
+        assert (kept["β"].dims, kept["draw"].values.tolist()) == (("chain", "draw"), [*range(50)])
+        assert float(kept["β"].mean()) == pytest.approx(json.loads(result.stdout)["parameters"]["β"]["mean"])
+
+
 def test_a_seed_gives_the_same_draws_from_the_command_and_from_python(fit, tmp_path):
     result = fit("--seed", 3, "--iterations", 50, "--draws", "draws.csv", "--format", "json", "-p", "error")
     model, frame = tacita.loads(MODEL), pd.read_csv(io.StringIO(DATA))
@@ -81,7 +89,7 @@ def test_a_terminal_shows_progress(monkeypatch):
         (["-p", "gain"], MODEL, '"gain" is not among the parameters with a prior'),
         (["-p", "error=2"], MODEL, "starts from the prior"),
         (["-o", "out.yaml"], MODEL, "keep them with --draws"),
-        (["--draws", "draws.nc"], MODEL, "must end in .json"),
+        (["--draws", "draws.npy"], MODEL, "must end in .nc"),
         (["--draws", "data.csv"], MODEL, "also read by this command"),
         (["--draws", "no/draws.csv"], MODEL, "cannot write"),
         (["--draws", "draws.csv"], MODEL.replace("error", "chain"), ":3: parameters.chain: a file of draws"),

@@ -57,7 +57,8 @@ def fit(
     ] = None,
     output_format: Annotated[Literal["csv", "json"], typer.Option("--format", help="Of the estimates.")] = "csv",
     draws: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Keep a posterior's draws, as .json for ArviZ or as .csv.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep a posterior's draws, as .nc or .json for ArviZ, or as .csv."),
     ] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a posterior as .png, .svg or .pdf.")] = None,
     method: Method = None,
@@ -129,8 +130,8 @@ def fit(
 def _check_targets(sources: list[Path], output: Path | None, draws: Path | None, plot: Path | None) -> None:
     if output is not None:
         raise BadInput("--output writes a model with fitted values, but a posterior has many; keep them with --draws")
-    if draws is not None and draws.suffix.lower() not in (".json", ".csv"):
-        raise BadInput(f"--draws {draws}: the name must end in .json, which ArviZ reads, or in .csv")
+    if draws is not None and draws.suffix.lower() not in (".nc", ".json", ".csv"):
+        raise BadInput(f"--draws {draws}: the name must end in .nc or .json, which ArviZ reads, or in .csv")
     check_targets(sources, draws, plot)
 
 

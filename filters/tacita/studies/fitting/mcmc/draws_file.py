@@ -1,8 +1,9 @@
-"""The draws as a file: ArviZ's own JSON, or a table."""
+"""The draws as a file: NetCDF or JSON as ArviZ lays them out, or a table."""
 
 import csv
 import io
 
+import numpy as np
 import orjson
 
 from tacita.data.writer import key_text
@@ -13,9 +14,26 @@ PLACES = ("chain", "draw")
 """The names of the two axes, which no parameter can share."""
 
 
+def _about(posterior: Posterior) -> dict[str, object]:
+    return {"inference_library": "tacita", "tacita_format": FORMAT, "likelihood": posterior.method}
+
+
+def as_netcdf(posterior: Posterior) -> bytes:
+    import h5netcdf
+
+    with h5netcdf.File(content := io.BytesIO(), "w") as file:
+        group = file.create_group("posterior")
+        group.attrs.update(_about(posterior))
+        for axis, length in zip(PLACES, next(iter(posterior.draws.values())).shape, strict=True):
+            group.dimensions[axis] = length
+            group.create_variable(axis, (axis,), data=np.arange(length))
+        for name, draws in posterior.draws.items():
+            group.create_variable(name, PLACES, data=draws)
+    return content.getvalue()
+
+
 def as_json(posterior: Posterior) -> bytes:
-    about = {"inference_library": "tacita", "tacita_format": FORMAT, "likelihood": posterior.method}
-    content = {"posterior": posterior.draws, "posterior_attrs": about}
+    content = {"posterior": posterior.draws, "posterior_attrs": _about(posterior)}
     return orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
 
 
@@ -28,4 +46,4 @@ def as_csv(posterior: Posterior) -> bytes:
     return text.getvalue().encode()
 
 
-WRITERS = {".json": as_json, ".csv": as_csv}
+WRITERS = {".nc": as_netcdf, ".json": as_json, ".csv": as_csv}
