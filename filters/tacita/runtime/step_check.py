@@ -14,7 +14,7 @@ from tacita.system.gap import Gap
 from tacita.system.structure import NOTHING
 from tacita.system.system import System
 
-TOO_COARSE = 1.0
+TOO_COARSE = 1.5
 """The share of a std from which an error is worth a warning. The measure errs on the high side, by about twice."""
 _LASTING = 3.0
 """The same, for the error of a single gap to stay for good. A lesser one is soon outweighed by sound gaps."""
