@@ -1,8 +1,10 @@
 """What a filter says after an observation."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, Literal, NamedTuple, TypeAlias
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from types import MappingProxyType
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import orjson
@@ -21,6 +23,14 @@ class Notice(NamedTuple):
 
     code: str
     message: str
+
+
+class Field(NamedTuple):
+    """A vector's or a grid's posterior, as arrays of its shape."""
+
+    mean: NDArray[np.float64]
+    std: NDArray[np.float64]
+    error: NDArray[np.float64]
 
 
 @dataclass(eq=False)
@@ -43,18 +53,37 @@ class Estimate:
     innovations: dict[str, float]
     health: Health
     warnings: list[Notice]
-    events: dict[str, float] = field(default_factory=dict)
-    readings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    events: dict[str, float] = dataclasses.field(default_factory=dict)
+    readings: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
     """In a forecast, what each sensor would read: `mean`, `std` and `quantiles`."""
-    error: dict[str, float] = field(default_factory=dict)
+    error: dict[str, float] = dataclasses.field(default_factory=dict)
     """The standard error of `mean` that comes from the filter itself."""
     drawn: int = 0
     """How many particles were drawn for this estimate."""
     key: str | None = None
     """The member of a fleet that it is about."""
+    large_fields: ClassVar[Mapping[str, Field]] = MappingProxyType({})
+    """Those that are left out of `mean` and `std`."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)} | {"large_fields": {**self.large_fields}}
+
+    def defer_covariance(self, work: Callable[[], NDArray[np.float64]]) -> None:
+        """It is worked out when it is first asked for."""
+        del self.covariance
+        self._covariance = work
+
+    def field(self, name: str) -> Field:
+        """A state or an output that has a size. Raises `KeyError` for any other name."""
+        if name in self.large_fields:
+            return self.large_fields[name]
+        if not (entries := [entry for entry in self.mean if entry.startswith(f"{name}[")]):
+            known = [*dict.fromkeys(entry.partition("[")[0] for entry in self.mean if "[" in entry), *self.large_fields]
+            raise KeyError(f"this estimate has no field named {name!r}; it has {', '.join(known) or 'none'}")
+        shape = [int(index) + 1 for index in entries[-1][len(name) + 1 : -1].split(",")]
+        return Field(
+            *(np.reshape([part[entry] for entry in entries], shape) for part in (self.mean, self.std, self.error))
+        )
 
     def to_dict(self, *, covariance: bool | None = None) -> dict[str, Any]:
         """Plain JSON types. Unless `covariance` decides, it is left out above 64 names."""
@@ -104,7 +133,8 @@ class _FromRow:
     def __get__(self, estimate: Any, owner: type) -> Any:
         if estimate is None:
             return self
-        value = self._read(estimate._layout, estimate._row)
+        deferred = self._name == "covariance" and vars(estimate).pop("_covariance", None)
+        value = deferred() if deferred else self._read(estimate._layout, estimate._row)
         setattr(estimate, self._name, value)
         return value
 

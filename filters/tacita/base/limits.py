@@ -26,6 +26,8 @@ class Limits:
     sensors: int = 2_048
     inputs: int = 2_048
     outputs: int = 2_048
+    cells: int = 1_000_000
+    """Of all fields together. They may exceed `states`, and their sensors `sensors`."""
     events: int = 64
     modes: int = 64
     """Combinations of the values of all modes."""

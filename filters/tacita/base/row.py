@@ -105,7 +105,11 @@ READERS: dict[str, Callable[[RowLayout, Row], Any]] = {
     "model": lambda layout, _: layout.model,
     "quantiles": _quantiles,
     "covariance_names": lambda layout, _: layout.unknowns,
-    "covariance": lambda layout, row: row[layout.parts["covariance"]].reshape(-1, len(layout.unknowns)),
+    "covariance": lambda layout, row: (
+        row[layout.parts["covariance"]].reshape((len(layout.unknowns),) * 2)
+        if len(row) > layout.width(covariance=False)
+        else np.empty((0, len(layout.unknowns)))
+    ),
     "innovations": _innovations,
     "health": lambda _, row: HEALTHS[int(row.item(HEALTH))],
     "warnings": lambda *_: [],

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias, cast
 import numpy as np
 
 from tacita.belief.forms import Belief, Cloud, Gaussian
+from tacita.belief.members import Members
 from tacita.belief.mixture import Mixture, Record
 from tacita.belief.moments import factor, triangular
 from tacita.belief.resampling import systematic
@@ -106,6 +107,8 @@ def belief_from(arrays: dict[str, Array]) -> Held:
 
 
 def _part_from(arrays: dict[str, Array]) -> Belief | Mixture:
+    if "members" in arrays:
+        return Members(arrays["members"], arrays["cells"], arrays["profile"])
     if "centres" not in arrays:
         return Cloud(**arrays) if "particles" in arrays else Gaussian(**arrays)
     record = Record(arrays["lineages"].astype(np.int64), arrays["carried"], arrays["memory"], int(arrays["wanted"]))

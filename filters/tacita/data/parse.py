@@ -8,6 +8,8 @@ from typing import Any
 
 import orjson
 
+import numpy as np
+
 from tacita.base.errors import ObservationError
 from tacita.base.estimate import Notice
 from tacita.base.times import stored_time
@@ -21,6 +23,7 @@ from tacita.data.numbers import is_missing, quote, to_input, to_number, to_readi
 from tacita.data.observation import Candidates, Censored, Observation, Reading
 from tacita.data.times import TimeParser, format_time
 from tacita.model.hints import did_you_mean
+from tacita.model.size import entry_names, shape_of
 from tacita.model.sources import word_of
 from tacita.model.spec import Model, Sensor
 
@@ -48,6 +51,7 @@ class ObservationParser:
         self._time_columns, self._words = model.time.columns, model.sources.words
         self._sensors = {sensor.name: sensor for sensor in model.sensors}
         self._vectors = model.sensor_vectors
+        self._entries = {name: entry_names(name, size) for name, size in self._vectors.items()}
         self._model, self._cluttered, self.aliases = model, model.cluttered, reversed_fields(model)
         self._inputs = {given.name for given in model.inputs} | self.aliases.keys()
         stds = (f"std.{name}" for name in (*self._sensors, *self._vectors))
@@ -169,6 +173,8 @@ class ObservationParser:
     def _readings(self, values: object) -> dict[str, Reading]:
         if type(values) is dict:
             unrestricted = self._unrestricted
+            if len(values) == 1 and self._entries and (whole := self._whole_vector(*next(iter(values.items())))):
+                return whole
             for name, given in values.items():
                 # x − x is 0 unless x is infinite or NaN.
                 if type(given) is not float or given - given or name not in unrestricted:
@@ -186,6 +192,15 @@ class ObservationParser:
             if reading is not None and _is_usable(reading, sensor):
                 readings[sensor.name] = reading
         return readings
+
+    def _whole_vector(self, name: str, given: Any) -> dict[str, Reading] | None:
+        """At once, if it is all finite numbers that its sensor takes."""
+        if name not in self._entries or self._entries[name][0] not in self._unrestricted:
+            return None
+        if isinstance(given, np.ndarray) and given.dtype == np.float64 and given.shape == shape_of(self._vectors[name]):
+            given = given.ravel().tolist()
+        plain = type(given) is list and len(given) == self._vectors[name] and set(map(type, given)) == {float}
+        return dict(zip(self._entries[name], given, strict=True)) if plain and math.isfinite(sum(given)) else None
 
     def _candidates(self, sensor: Sensor, given: object) -> Candidates | None:
         """A bare number is one candidate."""
@@ -237,8 +252,9 @@ class ObservationParser:
             if name in self._sensors:
                 yield self._sensors[name], entry
             elif name in self._vectors:
-                for index, item in enumerate(_vector(entry, name, self._vectors[name], spread=part == "std")):
-                    if (scalar := f"{name}[{index}]") in entries:
+                items = _vector(entry, name, self._vectors[name], spread=part == "std")
+                for scalar, item in zip(self._entries[name], items, strict=False):
+                    if scalar in entries:
                         raise ObservationError(f"is given both by name and in the list {name}", field=scalar)
                     yield self._sensors[scalar], item
             elif name in self._inputs and part == "values":
@@ -325,6 +341,10 @@ def _vector(given: Any, name: str, size: int, *, spread: bool) -> list[object]:
     """A vector's entries. With `spread`, one number stands for them all."""
     given = _from_json_text(given, name)
     if isinstance(given, Sized) and not isinstance(given, str | bytes | Mapping) and getattr(given, "ndim", 1) != 0:
+        if len(shape := shape_of(size)) == 2 and any(
+            isinstance(row, Sized) and not isinstance(row, str) for row in given
+        ):  # type: ignore[attr-defined]
+            return _flattened(given, name, *shape)
         if len(given) != size:
             raise ObservationError(f"expected {size} entries, got {len(given)}; null marks a missing one", field=name)
         return list(given.tolist() if hasattr(given, "tolist") else given)  # type: ignore[arg-type]
@@ -333,6 +353,16 @@ def _vector(given: Any, name: str, size: int, *, spread: bool) -> list[object]:
     if spread or size == 1:
         return [given] * size
     raise ObservationError(f"expected a list of {size} readings, got {quote(given)}", field=name)
+
+
+def _flattened(image: Any, name: str, rows: int, columns: int) -> list[object]:
+    """A row of it may be missing as a whole."""
+    if len(image) != rows:
+        raise ObservationError(f"expected {rows} rows of {columns}, got {len(image)} rows", field=name)
+    entries: list[object] = []
+    for number, row in enumerate(image):
+        entries += _vector(row, f"{name}[{number}]", columns, spread=False) or [None] * columns
+    return entries
 
 
 def _labels(fields: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, str]:

@@ -61,10 +61,10 @@ class EnsembleKalman:
         x = system.run(gap, starts, next(keys))
         sound, warnings = np.isfinite(x.sum(axis=0)), []
         if readings.present:
-            x = self._inflated(_mended(x, sound), gap)
+            x = self._inflated(mended(x, sound), gap)
             sensed = system.sense(gap, readings, x)[[RESIDUAL, VARIANCE]][:, readings.present]
             readable = np.isfinite(sensed.sum(axis=(0, 1)))
-            x, sensed, sound = _mended(x, readable), _mended(sensed, readable), sound & readable
+            x, sensed, sound = mended(x, readable), mended(sensed, readable), sound & readable
             innovations = innovations_of(system, gap, readings, x, weights)
             if wide := [(row, period) for row, period in self._angles if np.ptp(x[row]) > _WIDE * period]:
                 x = _cut_opposite_readings(x, wide, sensed[0] / np.sqrt(sensed[1].mean(axis=1, keepdims=True)))
@@ -73,7 +73,7 @@ class EnsembleKalman:
             x, log_likelihood = _analysed(x, sensed[0], sensed[1], readings.values[2, readings.present], keys)
             x = system.run(gap.at_end(), x, 0)
         else:
-            x, log_likelihood, innovations = _mended(x, sound), 0.0, []
+            x, log_likelihood, innovations = mended(x, sound), 0.0, []
         broken = float(np.mean(~sound))
         warnings += [notices.broken_particles(broken)] if broken > _MANY_BROKEN else []
         return Outcome(Cloud(x, weights), log_likelihood, count, int(sound.sum()), innovations, warnings)
@@ -85,7 +85,7 @@ class EnsembleKalman:
         return self._system.run(gap.at_end(), mean + self._inflation * (x - mean), 0)
 
 
-def _mended(values: Array, sound: np.ndarray) -> Array:
+def mended(values: Array, sound: np.ndarray) -> Array:
     """With copies of the sound members in place of the others."""
     if sound.all():
         return values

@@ -61,7 +61,7 @@ def conditioned(
     """The posterior and the log likelihood. `seen` is what each column of `root` does to the readings present."""
     parts = zip(readings.present, residuals.tolist(), np.vecdot(seen, seen).tolist(), variances.tolist(), strict=True)
     innovations = [innovation(*part, None) for part in parts]
-    log_likelihood = _uncensor(readings, innovations, residuals, variances, seen) if readings.censored else 0.0
+    log_likelihood = uncensor(readings, innovations, residuals, variances, seen) if readings.censored else 0.0
     count, columns = seen.shape
     stacked = np.zeros((count + len(mean), columns + count))
     stacked[:count, :columns], stacked[count:, :columns] = seen, root
@@ -115,7 +115,7 @@ def composed(slopes: Array) -> tuple[Array, Array]:
     return A[0], square_root(Q[0])
 
 
-def _uncensor(
+def uncensor(
     readings: Readings, innovations: list[Innovation], residuals: Array, variances: Array, seen: Array
 ) -> float:
     """Replace each censored reading with the ordinary one that gives the same posterior mean and variance.

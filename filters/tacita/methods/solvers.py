@@ -15,4 +15,9 @@ SOLVERS = {
 def implicit(setup: Setup) -> Method:
     if isinstance(setup.system, DiscreteSystem):
         return named("tacita.methods.guided.discrete.method:WithDiscrete", setup)
+    if setup.model.fields and setup.settings.solver == "auto":
+        from tacita.methods.local.choice import for_fields
+
+        if method := for_fields(setup):
+            return method
     return named(SOLVERS[setup.settings.solver], setup)

@@ -1,11 +1,14 @@
 """From a file's sections to its written-out equations, in the order in which they need each other."""
 
+from contextlib import suppress
 from typing import Any
 
+from tacita.base.errors import ModelError
 from tacita.base.limits import Limits
 from tacita.model import schema
 from tacita.model.draws import build_draw, draw_formulas
-from tacita.model.expand import entries
+from tacita.model.expand import NeedsLoops
+from tacita.model.fields import by_name_only, fields_of, lengths_of, refuse_what_no_field_takes
 from tacita.model.expiry import build_expiry
 from tacita.model.groups import build_groups
 from tacita.model.modes import build_modes
@@ -13,16 +16,56 @@ from tacita.model.parameters import build_parameters_and_tables, with_noise
 from tacita.model.places import Places
 from tacita.model.scope import Scope
 from tacita.model.sensors import build_sensor
-from tacita.model.spec import Draw, Event, Input
+from tacita.model.spec import Draw, Event, Fields, Input, Parameter
 from tacita.model.states import build_input, build_integrator, build_state
 from tacita.model.tree import UNNAMED
 
 
 def build_equations(file: schema.ModelFile, places: Places, limits: Limits) -> dict[str, Any]:
-    """The fields of a `Model` that its equations decide."""
-    scope = Scope(file, places, limits)
-    parameters = build_parameters_and_tables(scope)
-    scope.find_sizes()
+    """The fields of a `Model` that its equations decide: written out, as loops over cells, or both."""
+
+    def begun(*, loops: bool) -> tuple[Scope, tuple[Parameter, ...]]:
+        scope = Scope(file, places, limits, loops=loops)
+        parameters = build_parameters_and_tables(scope)
+        scope.find_sizes()
+        return scope, parameters
+
+    def in_loops() -> tuple[Fields, dict[str, Any]]:
+        scope, parameters = begun(loops=True)
+        refuse_what_no_field_takes(scope)
+        return fields_of(scope, built := _equations(scope, parameters)), built
+
+    scope, parameters = begun(loops=False)
+    sizes = [scope.symbols[name].size or 1 for name in file.states]
+    readings = sum(size or 1 for size in scope.sensor_sizes.values())
+    if max(sizes, default=1) == 1 and not any(map(lengths_of, file.states.values())):
+        _check_entries(scope, readings)
+        return _equations(scope, parameters)
+    if sum(sizes) > limits.states or readings > limits.sensors or any(map(lengths_of, file.states.values())):
+        return by_name_only(*in_loops())
+    try:
+        written = _equations(scope, parameters)
+    except ModelError as error:
+        if not isinstance(error.__context__, NeedsLoops):
+            raise
+        try:
+            return by_name_only(*in_loops())
+        except ModelError:
+            raise error from None
+    with suppress(*[ModelError] * isinstance(file.filter.localisation, str)):
+        written["fields"], built = in_loops()
+        written["shaped_by_parameters"] |= built["shaped_by_parameters"]
+    return written
+
+
+def _check_entries(scope: Scope, readings: int) -> None:
+    """Before they are written out."""
+    if readings > scope.limits.sensors:
+        raise scope.error("sensors", "the model has " + scope.limits.exceeded("sensors", "sensors"))
+
+
+def _equations(scope: Scope, parameters: tuple[Parameter, ...]) -> dict[str, Any]:
+    file, entries = scope.file, scope.expander.each
     ages, stand_ins, expired = build_expiry(scope)
     draws = _definitions_and_draws(scope)
     outputs = {

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 from tacita.model.constants import Constants
 from tacita.model.draws import DRAW_KEYS
+from tacita.model.fields import one_cell
 from tacita.model.fleet import check_fleet
 from tacita.model.hints import quoted
 from tacita.model.parameters import PRIOR_KEYS
@@ -20,7 +22,10 @@ def check_model(model: Model) -> None:
     check_fleet(model)
     if model.uses_calendar and isinstance(model.time.start, float):
         raise model.error("time.start", "hour_of_day and day_of_year need dates; give a date here, or set time.epoch")
-    if model.system is None:
+    if model.fields and model.fields.alone:
+        _check_order_of_priors(one_cell(model))
+        check_values(model)
+    elif model.system is None:
         _check_order_of_priors(model)
         if model.draws:
             _check_use_of_draws(model)
@@ -29,6 +34,7 @@ def check_model(model: Model) -> None:
 
 def check_values(model: Model) -> None:
     """The checks that a fixed parameter's value can change."""
+    model = one_cell(model) if model.fields and model.fields.alone else model
     values = _Values(model)
     for parameter in model.parameters:
         values.prior(f"parameters.{parameter.name}", parameter.prior)
@@ -60,6 +66,8 @@ def check_values(model: Model) -> None:
 
 
 def _check_counts(model: Model) -> None:
+    if model.fields and model.fields.alone:
+        model = replace(one_cell(model), outputs=model.fields.outputs)
     limits, particles = model.limits, model.filter.particles
     unknowns = len(model.all_states) + sum(parameter.prior.kind != "known" for parameter in model.parameters)
     for key, limit, count, what in (

@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 from tacita.base.errors import TacitaError
 from tacita.model.constants import FUNCTIONS
 from tacita.model.hints import did_you_mean, listed, quoted
+from tacita.model.spec import Edges
 from tacita.model.syntax import KEYWORDS, Syntax, is_name
 
 Role: TypeAlias = Literal["parameter", "input", "dose", "table", "state", "definition", "output", "mode", "draw"]
@@ -17,8 +18,8 @@ CALENDAR = ("hour_of_day", "day_of_year")
 CLOCK = ("t", *CALENDAR)
 REDUCTIONS = ("sum", "min", "max", "hypot")
 _OF_TWO = ("atan2", "mod", "past")
-_FUNCTIONS = (*FUNCTIONS, "past")
-_BUILT_IN = (*CLOCK, "pi", "i")
+_FUNCTIONS = (*FUNCTIONS, "past", "at")
+_BUILT_IN = (*CLOCK, "pi", "i", "j")
 _SPELT_OTHERWISE = {
     "time": 'the time is "t"',
     "dt": "a drift is a rate, so leave out dt",
@@ -47,6 +48,10 @@ class Symbol:
     """A formula of `i`, whose first entries a shorter vector may use."""
     arguments: int = 1
     """Of a table."""
+    edges: Edges = "periodic"
+    """A definition's are `insulated` if any field in it has others. Its formula then holds beyond them too."""
+    formula: str | float | None = None
+    """Of a definition."""
 
 
 class Names:
@@ -68,6 +73,9 @@ class Names:
             raise TacitaError(f"the {earlier.role} {quoted(earlier.name)} already has this name; rename one")
         symbol = self._symbols[unicodedata.normalize("NFKC", name)] = Symbol(name, role)
         return symbol
+
+    def states(self) -> list[Symbol]:
+        return [symbol for symbol in self._symbols.values() if symbol.role == "state"]
 
     def declare_values(self, mode: str, values: Iterable[str]) -> None:
         """Each is a state, which is 1 or 0."""
@@ -126,6 +134,10 @@ class Names:
         if not symbol and node.text not in _FUNCTIONS:
             tables = [symbol.name for symbol in self._symbols.values() if symbol.role == "table"]
             raise TacitaError(f"unknown function {name}{_fix(node.text, [*_FUNCTIONS, *tables])}")
+        if node.text == "at" and not symbol:
+            if given not in (2, 3) or node.arguments[0].kind != "name":
+                raise TacitaError('"at" takes a field and a place in it, as in "at(u, 2.5)" or "at(u, row, column)"')
+            return
         wanted = symbol.arguments if symbol else 2 if node.text in _OF_TWO else 1
         if given != wanted and not (given and node.text in REDUCTIONS and not symbol):
             raise TacitaError(f"{name} takes {'two arguments' if wanted == 2 else 'one argument'}, not {given}")

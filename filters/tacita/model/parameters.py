@@ -118,4 +118,6 @@ def _numbers(scope: Scope, key: str, points: list[float | str]) -> tuple[float, 
 def prior_formulas(key: str, given: schema.PriorSection | Formulas) -> dict[str, Formulas]:
     if not isinstance(given, schema.PriorSection):
         return {key: given}
-    return {f"{key}.{name}": formula for name, formula in given if formula is not None and name != "noise"}
+    return {
+        f"{key}.{name}": formula for name, formula in given if formula is not None and name not in ("noise", "length")
+    }

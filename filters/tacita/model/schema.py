@@ -12,6 +12,7 @@ from tacita.model.schema_parts import (
     Formula,
     FormulaOrMatrix,
     Formulas,
+    Localisation,
     Markers,
     Matrix,
     Names,
@@ -48,6 +49,14 @@ class ParameterSection(PriorSection):
     """Lets the parameter wander. It acts on the log or logit, so the prior's range holds."""
 
 
+class InitialSection(PriorSection):
+    """One of {mean, std}, {median, log_std} and {low, high}."""
+
+    length: Formula | None = None
+    """In a field: the distance in cells over which the values are alike."""
+
+
+InitialValue: TypeAlias = Annotated[Annotated[Formulas, SCALAR] | Annotated[InitialSection, MAPPING], BY_SHAPE]
 PriorValue: TypeAlias = Annotated[Annotated[Formulas, SCALAR] | Annotated[PriorSection, MAPPING], BY_SHAPE]
 
 
@@ -160,7 +169,7 @@ class StateSection(Section):
     """In place of drift: the value after one step, before noise."""
     noise: NoiseValue = 0.0
     """The coefficient of dW, or one for each named Brownian motion. States may share a name."""
-    initial: PriorValue = 0.0
+    initial: InitialValue = 0.0
     """The value at the start, or its prior."""
     min: Formulas | None = None
     """The state is clipped to this from below after every step."""
@@ -168,8 +177,12 @@ class StateSection(Section):
     """The state is clipped to this from above after every step."""
     reset: Text | None = None
     """A sensor after each of whose readings the state returns to 0."""
-    size: Formula | None = None
-    """Makes a vector, whose expressions use i and periodic indices such as x[i-1]."""
+    size: Formulas | None = None
+    """Makes a vector, whose expressions use i as in x[i-1]. A pair makes a grid, with i and j."""
+    edges: Formula | None = None
+    """What lies beyond the last cell: periodic (the default), insulated, or a value."""
+    noise_length: Formula | None = None
+    """The distance in cells over which the noise is alike."""
     angle: Angle | None = None
     """Differences, means and quantiles wrap around the circle."""
     jumps: JumpsSection | None = None
@@ -195,7 +208,7 @@ class SensorSection(Section):
     """[low, high]: readings outside count as missing. null leaves an end open."""
     gate: Formula | None = None
     """Drops a reading this many predicted standard deviations off, unless the change lasts."""
-    size: Formula | None = None
+    size: Formulas | None = None
     """Makes a vector, whose expressions use i."""
     angle: Angle | None = None
     """Differences wrap around the circle."""
@@ -261,6 +274,8 @@ class FilterSection(Section):
     """Settings of the method or solver."""
     tolerance: Share = 0.1
     """The error that the default method aims for in each mean, as a share of its standard deviation."""
+    localisation: Localisation = "auto"
+    """In a field, how many cells away a reading still has any effect: auto, none, or a distance."""
     exact: bool = False
     """Whether the default method does without every approximation, so that its likelihood is unbiased."""
 

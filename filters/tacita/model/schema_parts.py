@@ -3,7 +3,7 @@
 import math
 import re
 from array import array
-from typing import Annotated, Any, TypeAlias, TypeVar, cast
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar, cast
 
 from pydantic import (
     BaseModel,
@@ -13,6 +13,7 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    PositiveFloat,
     Tag,
     ValidationError,
     model_validator,
@@ -73,6 +74,14 @@ def _formula(value: object) -> float | str:
 
 def _formulas(value: object) -> float | str | list[float | str]:
     return [_formula(entry) for entry in value] if isinstance(value, list) else _formula(value)
+
+
+def _localisation(value: object) -> str | float:
+    if value in ("auto", "none"):
+        return str(value)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < math.inf:
+        raise ValueError(f"expected auto, none, or a distance in cells above 0, got {_describe(value)}")
+    return float(value)
 
 
 def _matrix(value: object) -> list[list[float | str]]:
@@ -173,6 +182,9 @@ FormulaOrMatrix: TypeAlias = Annotated[
     float | str | list[list[float | str]],
     PlainValidator(_formula_or_matrix, json_schema_input_type=float | str | list[list[float | str]]),
     PlainSerializer(_rows_without_layout),
+]
+Localisation: TypeAlias = Annotated[
+    str | float, PlainValidator(_localisation, json_schema_input_type=Literal["auto", "none"] | PositiveFloat)
 ]
 Text: TypeAlias = Annotated[str, BeforeValidator(_text)]
 Names: TypeAlias = Annotated[list[Text], BeforeValidator(_names)]

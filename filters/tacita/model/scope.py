@@ -9,21 +9,23 @@ from tacita.base.limits import Limits
 from tacita.model import schema
 from tacita.model.constants import Constants
 from tacita.model.expand import SCALAR, Entry, Expander
-from tacita.model.hints import listed
+from tacita.model.hints import listed, quoted
 from tacita.model.history import History
+from tacita.model.loops import LoopExpander
 from tacita.model.names import Names, Role, Symbol
 from tacita.model.places import Places
 from tacita.model.schema_parts import Formula, Formulas
-from tacita.model.spec import Table
+from tacita.model.size import Size
+from tacita.model.spec import Edges, Table
 from tacita.model.tree import Expression
 
 
 class Scope:
-    def __init__(self, file: schema.ModelFile, places: Places, limits: Limits) -> None:
+    def __init__(self, file: schema.ModelFile, places: Places, limits: Limits, *, loops: bool = False) -> None:
         self.file, self.places, self.limits = file, places, limits
         self.tables: dict[str, Table] = {}
         self.names = Names(frozenset(file.sensors))
-        self.expander = Expander(self.names, Constants(self.tables), limits, self._past)
+        self.expander = (LoopExpander if loops else Expander)(self.names, Constants(self.tables), limits, self._past)
         self.history = History(
             self.expander, [f"{name}.{v}" for name, mode in file.modes.items() for v in mode.initial]
         )
@@ -39,6 +41,8 @@ class Scope:
         return any(state.next is not None for state in self.file.states.values())
 
     def _past(self, expression: Expression, lag: float) -> Expression:
+        if isinstance(self.expander, LoopExpander):
+            raise TacitaError('a model with a field that is large, or has a length, cannot have "past"')
         section = self.file.integrator
         if not self.stepwise and (section.step is None or section.scheme in ("exact", "stiff")):
             needed = f"a scheme with even steps, which {section.scheme} is not" if section.scheme else "integrator.step"
@@ -50,13 +54,19 @@ class Scope:
         """This entry's formula, if each has its own."""
         if not isinstance(given, list):
             return given
-        if entry.index is None:
+        if not entry.indices:
             raise self.error(key, 'only a state or sensor with a "size" takes a list; expected one expression')
         if len(given) != entry.size:
             raise self.error(key, f"the list has {len(given)} entries, but the size is {entry.size}")
+        if entry.index is None:
+            raise self.error(key, "in a field, this must be one value for all cells")
         return given[entry.index]
 
     def expression(self, key: str, given: Formulas, entry: Entry = SCALAR) -> Expression:
+        if isinstance(given, list) and isinstance(self.expander, LoopExpander) and len(given) == entry.size:
+            values = (*(self.number(key, each) if isinstance(each, str) else float(each) for each in given), 0.0)
+            self.tables[key] = Table(tuple(map(float, range(len(values)))), values)
+            return self.expander.listed(key, entry)
         with self.places.at(key):
             return self.expander.expression(self.formula(key, given, entry), entry)
 
@@ -105,20 +115,41 @@ class Scope:
         self.sensor_sizes = self._sizes("sensors", self.file.sensors)
         for name, size in state_sizes.items():
             self.symbols[name].size = size
+        for name, section in self.file.states.items():
+            for key in ("edges", "noise_length", "initial.length") if state_sizes[name] is None else ():
+                if getattr(section.initial if "." in key else section, key.rpartition(".")[2], None) is not None:
+                    raise self.error(f"states.{name}.{key}", 'this is for a vector or a grid; is "size" missing?')
+            self.symbols[name].edges = self._edges(f"states.{name}.edges", section.edges)
         vectors = [size for size in (*state_sizes.values(), *self.sensor_sizes.values()) if size]
         self.expander.longest_vector = max(vectors, default=None)
 
+    def _edges(self, key: str, given: Formula | None) -> Edges:
+        if given in (None, "periodic"):
+            return "periodic"
+        if given == "insulated":
+            return "insulated"
+        assert given is not None
+        if isinstance(given, str) and given.isidentifier() and not self.names.get(given):
+            raise self.error(key, f"expected periodic, insulated, or the value beyond the edge, got {quoted(given)}")
+        with self.places.at(key):
+            used = self.names.used_by(self.expander.parse(given))
+        if any(symbol.role not in ("parameter", "table", "input", "state") or symbol.size for symbol in used):
+            raise self.error(key, "this may use only numbers, parameters, inputs, tables and states without a size")
+        return self.expression(key, given)
+
     def _sizes(self, group: str, sections: Mapping[str, Any]) -> dict[str, int | None]:
         sizes: dict[str, int | None] = {}
-        total = 0
         for name, section in sections.items():
-            key = f"{group}.{name}.size"
-            size = 1.0 if section.size is None else self.positive(key, section.size)
-            if not size.is_integer():
-                raise self.error(key, f"must be a whole number, but is {size:g}")
-            if (total := total + int(size)) > getattr(self.limits, group):
-                raise self.error(f"{group}.{name}", "the model has " + self.limits.exceeded(group, group))
-            sizes[name] = None if section.size is None else int(size)
+            key, given = f"{group}.{name}.size", section.size
+            if isinstance(given, list) and len(given) not in (1, 2):
+                raise self.error(key, f"a field has one or two dimensions, not {len(given)}")
+            shape = [self.positive(key, n) for n in (given if isinstance(given, list) else [given]) if n is not None]
+            for length in (length for length in shape if not length.is_integer()):
+                raise self.error(key, f"must be a whole number, but is {length:g}")
+            sizes[name] = Size(*map(int, shape)) if shape else None
+            if sum(size or 0 for size in sizes.values()) > self.limits.cells:
+                what = "cells" if group == "states" else "entries of sensors"
+                raise self.error(f"{group}.{name}", "the model has " + self.limits.exceeded("cells", what))
         return sizes
 
     def _declare_names(self) -> None:

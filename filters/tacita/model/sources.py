@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from tacita.model import schema
-from tacita.model.expand import entries
+from tacita.model.size import entry_names
 from tacita.model.hints import quoted
 from tacita.model.schema_parts import as_list
 from tacita.model.spec import Model, Sources, Word
@@ -31,7 +31,7 @@ def build_sources(file: schema.ModelFile, model: Model) -> Sources:
     words: dict[str, dict[Word, float | str | None]] = {}
     owners = _owners(file, model)
     for key, name, section in _sections(file):
-        scalars = [scalar for scalar, _ in entries(name, model.sensor_vectors.get(name))]
+        scalars = entry_names(name, size) if (size := model.sensor_vectors.get(name)) else [name]
         for target, path in _paths(model, f"{key}.from", name, scalars, section):
             if (owner := owners.setdefault(path, quoted(target))) != quoted(target):
                 raise model.error(f"{key}.from", f"{quoted(path)} is already the field of {owner}")

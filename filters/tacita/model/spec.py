@@ -1,4 +1,4 @@
-"""A checked model. Vectors are written out, so every state and sensor here is a scalar."""
+"""A checked model. Vectors are written out, so every state and sensor here is a scalar, but for those of `Fields`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -154,6 +154,71 @@ class Event:
     within: float
 
 
+Edges: TypeAlias = Literal["periodic", "insulated"] | Expression
+"""An expression is the value beyond them."""
+
+
+class Field(NamedTuple):
+    size: int
+    edges: Edges
+    noise_length: float
+    initial_length: float
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    """A field's entry. Like a `Coefficient`, its place depends only on the indices of a loop of this `shape`."""
+
+    shape: tuple[int, ...]
+    field: str
+    place: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Coefficient:
+    shape: tuple[int, ...]
+    value: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    """A field between its entries, at a place that moves."""
+
+    field: str
+    place: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Total:
+    """The `sum`, `min`, `max` or `hypot` of a term, over a loop of its own."""
+
+    shape: tuple[int, ...]
+    function: str
+    term: Expression
+
+
+Source: TypeAlias = Cell | Coefficient | Point | Total
+
+
+@dataclass(frozen=True, slots=True)
+class Fields:
+    """The equations with one state, sensor or output for each in the file, whatever its size."""
+
+    vectors: Mapping[str, Field]
+    sources: Mapping[str, Source]
+    """By the names of the inputs that stand for them."""
+    output_sizes: Mapping[str, int]
+    states: tuple[State, ...]
+    sensors: tuple[Sensor, ...]
+    outputs: Mapping[str, Expression]
+    definitions: Mapping[str, Expression]
+    events: tuple[Event, ...]
+    parameters: tuple[Parameter, ...]
+    tables: Mapping[str, Table]
+    alone: bool = False
+    """Whether the model has no written-out equations beside these, so that its own states and sensors are only names."""
+
+
 @dataclass(frozen=True, slots=True)
 class Time:
     """`start` is a number or a UTC date; with `epoch` it is always a date."""
@@ -197,6 +262,8 @@ class Settings:
     """The error that the default method aims for in each mean, as a share of its std."""
     exact: bool = False
     """Whether the default method does without every approximation."""
+    localisation: Literal["auto", "none"] | float = "auto"
+    """In a field, how many cells away a reading still has any effect."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -284,6 +351,7 @@ class Model:
     hidden_inputs: tuple[Input, ...] = ()
     expired: Mapping[str, Prior] = field(default_factory=dict)
     """The `then` of each input that expires."""
+    fields: Fields | None = None
 
     @property
     def all_states(self) -> tuple[State, ...]:

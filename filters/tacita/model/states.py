@@ -10,6 +10,7 @@ from tacita.model.hints import did_you_mean, quoted
 from tacita.model.parameters import build_prior
 from tacita.model.schema_parts import Formulas
 from tacita.model.scope import Scope
+from tacita.model.size import LARGEST_SHOWN, entry_names
 from tacita.model.spec import Input, Integrator, Jumps, State
 from tacita.model.tree import ZERO, Expression, Name
 
@@ -42,6 +43,9 @@ def build_input(scope: Scope, name: str, given: schema.InputSection | str | floa
     if given.model_fields_set & {"initial", "between"}:
         raise scope.error(key, '"adds_to" stands alone: a dose is added once, when it is sent')
     known = [state.name for state in states]
+    if (field := scope.symbols.get(given.adds_to.partition("[")[0])) and field.name in known and field.size:
+        # Among loops. Only an entry that estimates name can take a dose.
+        known = entry_names(field.name, field.size) if field.size <= LARGEST_SHOWN else []
     if given.adds_to not in known:
         message = f"no state is named {quoted(given.adds_to)}{did_you_mean(given.adds_to, known)}"
         raise scope.error(f"{key}.adds_to", message)

@@ -217,9 +217,12 @@ class _Parser:
     def named(self, name: str) -> Syntax:
         if self.token == "[":
             self.take()
-            index = self.expression(_CONDITIONAL)
+            indices = [self.expression(_CONDITIONAL)]
+            if self.token == ",":
+                self.take()
+                indices.append(self.expression(_CONDITIONAL))
             self.expect("]")
-            return self.node("index", name, index)
+            return self.node("index", name, *indices)
         if self.token != "(":
             return Syntax("name", name)
         self.take()

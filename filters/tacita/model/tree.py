@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-NameKind: TypeAlias = Literal["parameter", "input", "state", "definition", "clock", "noise"]
+NameKind: TypeAlias = Literal["parameter", "input", "state", "definition", "clock", "noise", "index"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +53,8 @@ class Lookup:
 Expression: TypeAlias = Number | Name | Call | Lookup
 ZERO = Number(0.0)
 ONE = Number(1.0)
+INDICES = Name("index", "i"), Name("index", "j")
+"""Of the cell, in a field's loop."""
 UNNAMED = "#"
 """Marks a definition, a state or an input that the file does not have."""
 

@@ -14,6 +14,7 @@ from tacita.base.estimate import Estimate, Notice
 from tacita.base.interruption import check_wanted
 from tacita.base.times import Moment
 from tacita.belief.forms import Cloud, Gaussian
+from tacita.belief.members import Undrawn
 from tacita.belief.product import Held, even_points, plain, renewed
 from tacita.data.clock import Clock, format_time
 from tacita.data.observation import Observation
@@ -25,15 +26,17 @@ from tacita.methods.innovations import Innovation
 from tacita.methods.method import METHODS, ON_A_GRID, Outcome, Setup, named
 from tacita.model.spec import Model, Settings
 from tacita.runtime import crossing
+from tacita.runtime.field_summary import FieldSummariser
 from tacita.runtime.monitor import Monitor, Track, health_of
 from tacita.runtime.precision import ErrorsByName
 from tacita.runtime.recovery import widened
 from tacita.runtime.silence import Pulse, Watch
 from tacita.runtime.step_check import StepCheck
-from tacita.runtime.summary import Summariser
+from tacita.runtime.summary import Summariser, estimate_of
 from tacita.system import halving
 from tacita.system.compiled import compile_model
 from tacita.system.discrete import DiscreteSystem
+from tacita.system.field.system import FieldSystem, field_system
 from tacita.system.gap import Gap, Readings
 from tacita.system.system import LOG_DENSITY, System
 from tacita.system.timeline import Inputs, Timeline
@@ -75,6 +78,8 @@ class Step(NamedTuple):
 
 
 def system_of(model: Model) -> System:
+    if model.fields and model.fields.alone:
+        return field_system(model)
     if model.system is None:
         system = compile_model(model)
         return DiscreteSystem(system) if any(system.program.structure.discrete) else system
@@ -89,7 +94,12 @@ class Engine:
         self.model, self.settings, self.system = model, settings, system_of(model)
         self.method = named(METHODS[settings.method], Setup(model, self.system, settings))
         self.timeline, self.monitor = Timeline(model), Monitor(model, self.system.linear_gaussian)
-        self.summarise, self._watch = Summariser(model, self.system, settings.particles), Watch(model)
+        self.fields = self.system if isinstance(self.system, FieldSystem) else getattr(self.method, "fields", None)
+        """The model's fields as loops over cells, if that is how it is filtered."""
+        self.summarise = (FieldSummariser if self.fields else Summariser)(
+            model, self.fields or self.system, settings.particles
+        )  # type: ignore[arg-type]
+        self._watch, self.members = Watch(model), getattr(self.method, "members", settings.particles)
         self.is_default = (settings.method, settings.solver) == (Settings().method, Settings().solver)
         self.errors, self.step_check = ErrorsByName(model, self.system), StepCheck(model, self.system)
         self._root_key = root_key(settings.seed)
@@ -103,7 +113,8 @@ class Engine:
         return other
 
     def first_state(self, start: Moment | None) -> State:
-        prior = Gaussian(np.zeros(self.system.size), np.diag(self.system.uncertain_start))
+        size, large = self.system.size, self.fields and self.system.size > self.model.limits.states
+        prior = Undrawn(size) if large else Gaussian(np.zeros(size), np.diag(self.system.uncertain_start))
         clock = None if start is None else Clock.of(self.model, start)
         inputs, tracks, pulses = self.timeline.first_inputs(), self.monitor.first_tracks(), self._watch.first_pulses()
         return State(prior, inputs, tracks, pulses, clock)
@@ -135,7 +146,7 @@ class Engine:
         if excess := self.timeline.excess(steps):
             return excess
         # The second measure is for methods whose cost is not their particles', such as a grid.
-        work, limits = self.settings.particles * self.system.size * steps, self.model.limits
+        work, limits = self.members * self.system.size * steps, self.model.limits
         if max(work, self.method.work(steps) / 10) > limits.update_work:
             return f"a gap of {steps:,} steps takes {limits.exceeded('update_work', 'particles × states × steps')}"
         self._affordable = steps
@@ -223,11 +234,9 @@ class Engine:
             shares,
         )
         sensors = self.model.sensors
-        estimate = Estimate(
-            self.model.name,
-            state.taken,
-            observation.time,
-            *summary,
+        estimate = estimate_of(
+            (self.model.name, state.taken, observation.time),
+            summary,
             float(outcome.ess),
             self.settings.particles,
             outcome.distinct,
@@ -239,6 +248,8 @@ class Engine:
             error=self.errors(shares, summary.std),
             drawn=self.settings.particles if outcome.drawn is None else int(outcome.drawn),
         )
+        if self.summarise.large:
+            vars(estimate)["large_fields"] = self.summarise.large_fields(belief, gap)
         return Step(state, estimate, Gap.of_legs([*leads, gap]), posterior, left_model)
 
     def _across(self, state: State, lead: Gap, keys: Keys, warnings: list[Notice]) -> State:
@@ -251,7 +262,7 @@ class Engine:
     def _near_end(self, state: State, gap: Gap, keys: Keys, warnings: list[Notice]) -> tuple[State, Gap]:
         """Cross most of a gap that is too long to integrate, and give what is left of it."""
         guided = 1 if self.excess(_GUIDED_STEPS) else _GUIDED_STEPS
-        lead, particles, limits = gap.part(0, gap.steps - guided), self.settings.particles, self.model.limits
+        lead, particles, limits = gap.part(0, gap.steps - guided), self.members, self.model.limits
         steps = min(lead.steps, crossing.affordable_steps(self.system, particles), limits.steps_per_gap)
         steps = max(min(steps, limits.update_work // (particles * self.system.size)), 1)
         warnings.append(notices.long_gap(gap.steps * gap.dt, (steps + guided) * gap.dt, self.model.time.unit))
@@ -316,7 +327,7 @@ class Engine:
         if predicted is None:
             warnings.append(notices.diverged())
             return None, nothing
-        cloud = predicted.belief.cloud(self.settings.particles, next(keys))
+        cloud = predicted.belief.cloud(self.members, next(keys))
         possible = (self.system.sense(gap, readings, cloud.particles)[LOG_DENSITY] > LEAST_LOG_LIKELIHOOD).any(axis=1)
         if culprits := [sensor for sensor in readings.present if not possible[sensor]]:
             names, counting = self._names(culprits), {state.reset for state in self.model.states}
@@ -333,7 +344,7 @@ class Engine:
     def _standing_still(self, state: State, gap: Gap, keys: Keys) -> Outcome:
         belief = state.belief
         if state.from_prior:
-            cloud = belief.cloud(self.settings.particles, next(keys))
+            cloud = belief.cloud(self.members, next(keys))
             starts = self.system.run(gap.part(0, 0), cloud.particles, next(keys))
             belief = Cloud(np.nan_to_num(starts).clip(-1e100, 1e100), cloud.weights)
         return Outcome(belief, 0.0, 1.0, 1, ())

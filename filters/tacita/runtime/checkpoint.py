@@ -18,6 +18,7 @@ from tacita.belief.product import belief_from, size_of
 from tacita.data.clock import Clock
 from tacita.jit.engine import Array
 from tacita.model import constant_value
+from tacita.model.fields import unshown
 from tacita.model.spec import Model, Parameter
 from tacita.runtime.advance import Engine, State
 from tacita.runtime.framing import Format
@@ -83,7 +84,7 @@ class Checkpoint:
         belief = belief_from(arrays)
         sizes = size_of(belief), len(inputs), len(tracks)
         check_unknowns(then["unknowns"], now["unknowns"], model)
-        if sizes != tuple(len(then[part]) for part in ("unknowns", "inputs", "sensors")):
+        if sizes != (engine.system.size, len(then["inputs"]), len(then["sensors"])):
             raise TacitaError(f"the checkpoint is of a model with other states, inputs or sensors than {model.name}")
         fresh = engine.first_state(moment(header["start"]))
         if header["from_prior"]:
@@ -108,8 +109,9 @@ class Checkpoint:
 def outline(model: Model) -> dict[str, Any]:
     """What gives the saved numbers their meaning."""
     learned = [f"{item.name} ({_scale(item, model)})" for item in learned_parameters(model)]
+    large = [f"{name} ({' by '.join(map(str, shape))})" for name, shape in unshown(model).items()]
     return {
-        "unknowns": [state.name for state in model.all_states] + learned,
+        "unknowns": [state.name for state in model.all_states] + learned + large,
         "inputs": [f"{item.name} (total)" if item.between == "total" else item.name for item in model.all_inputs],
         "sensors": [sensor.name for sensor in model.sensors],
         "equations": model.equations_digest,

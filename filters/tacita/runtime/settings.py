@@ -30,6 +30,9 @@ def overridden(model: Model, overrides: Mapping[str, Any]) -> Settings:
         raise TacitaError(f"exact must be True or False, not {settings.exact!r}")
     if settings.particles > limits.particles:
         raise TacitaError(limits.exceeded("particles", "particles"))
-    if settings.particles * len(model.all_states) > limits.ensemble_values:
+    if (
+        not (model.fields and model.fields.alone)
+        and settings.particles * len(model.all_states) > limits.ensemble_values
+    ):
         raise TacitaError(limits.exceeded("ensemble_values", "particles × states"))
     return settings

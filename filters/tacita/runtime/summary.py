@@ -1,13 +1,15 @@
 """From a belief to the numbers that are published."""
 
 import math
+from collections.abc import Callable
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tacita.base import notices
-from tacita.base.estimate import LEVELS, Notice
+from tacita.base.estimate import LEVELS, Estimate, Field, Notice
+from tacita.base.times import Moment
 from tacita.belief.forms import Belief, Cloud, Gaussian
 from tacita.belief.mixture import Mixture
 from tacita.belief.moments import quantiles, spreads
@@ -31,10 +33,14 @@ class Summary(NamedTuple):
     std: dict[str, float]
     quantiles: dict[str, dict[str, float]]
     covariance_names: tuple[str, ...]
-    covariance: Array
+    covariance: Array | Callable[[], Array]
+    """It may be left until it is needed."""
 
 
 class Summariser:
+    large: tuple[str, ...] = ()
+    """The names of `large_fields`."""
+
     def __init__(self, model: Model, system: System, particles: int) -> None:
         self._system = system
         learned = learned_parameters(model)
@@ -51,7 +57,7 @@ class Summariser:
             np.flatnonzero(self._plain_rows), np.array([row for row, _ in self.angles], int)
         )
         self._bounded = any(state.min is not None or state.max is not None for state in model.states)
-        self._learned = [row for row in range(states, system.size) if system.uncertain_start[row]]
+        self._learned = [row for row in range(states, states + len(learned)) if system.uncertain_start[row]]
         self._modes = sum(len(mode.values) for mode in model.modes)
         self._draws = max(particles, _LEAST_DRAWS, 2 * system.size + 2)
 
@@ -61,6 +67,9 @@ class Summariser:
         if is_one_gaussian(belief) and not self.angles:
             return self._of_plain(belief.gaussian(), gap, key, warnings)
         return self._of_mixture(belief, gap, key, warnings)
+
+    def large_fields(self, belief: Held, gap: Gap) -> dict[str, Field]:
+        return {}
 
     def _of_mixture(self, belief: Mixture | Product, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
         """Means and variances are exact where an unknown is reported as it is held, and come from points elsewhere."""
@@ -75,7 +84,7 @@ class Summariser:
         for rows, part in belief.parts if isinstance(belief, Product) else ():
             if is_one_gaussian(part):
                 rows = np.intersect1d(rows, exact)
-                levels[rows] = _normal_quantiles(belief.mean[rows], belief.covariance.diagonal()[rows])
+                levels[rows] = normal_quantiles(belief.mean[rows], belief.covariance.diagonal()[rows])
         if len(exact) == len(values):
             return self._named(belief.mean, belief.covariance.diagonal(), levels, belief.covariance)
         mean, variances = spreads(values, cloud.weights)
@@ -89,7 +98,7 @@ class Summariser:
         if self._plain and isinstance(belief, Gaussian):
             covariance = belief.root @ belief.root.T
             variances = covariance.diagonal()
-            return self._named(belief.mean, variances, _normal_quantiles(belief.mean, variances), covariance)
+            return self._named(belief.mean, variances, normal_quantiles(belief.mean, variances), covariance)
         cloud = belief.cloud(self._draws, key)
         if self._learned and (
             names := [self._all_names[row] for row in self._learned if not cloud.moments.covariance[row, row]]
@@ -109,7 +118,7 @@ class Summariser:
             slopes = ((values - mean[:, None]) * cloud.weights) @ cloud.moments.whitened.T
             rows = np.vecdot(slopes, slopes) >= (1 - 1e-9) * variances
             rows[:size] |= self._plain_rows
-            levels[rows] = _normal_quantiles(mean[rows], variances[rows])
+            levels[rows] = normal_quantiles(mean[rows], variances[rows])
         return self._named(mean, variances, levels, covariance)
 
     def defined(self, values: Array, weights: Array, warnings: list[Notice]) -> Array:
@@ -124,8 +133,9 @@ class Summariser:
         means = np.nan_to_num(spreads(np.where(usable, values, np.nan), weights)[0])
         return np.where(usable, values, means[:, None])
 
-    def _named(self, mean: Array, variances: Array, levels: Array, covariance: Array) -> Summary:
+    def _named(self, mean: Array, variances: Array, levels: Array, covariance: Array | Callable[[], Array]) -> Summary:
         if len(self.shown) < len(mean):
+            assert not callable(covariance)
             rows, unknowns = self.shown, self.shown[: len(self.unknowns)]
             mean, variances, levels, covariance = (
                 mean[rows],
@@ -145,11 +155,19 @@ class Summariser:
                 for name, (low, middle, high) in zip(names, spans, strict=True)
             },
             self.unknowns,
-            covariance.copy(),
+            covariance if callable(covariance) else covariance.copy(),
         )
 
 
-def _normal_quantiles(mean: Array, variances: Array) -> Array:
+def estimate_of(head: tuple[str, int, Moment], summary: Summary, *rest: Any, **named: Any) -> Estimate:
+    """`head` and `rest` are the fields before and after the summary's."""
+    estimate = Estimate(*head, *summary, *rest, **named)  # type: ignore[arg-type]
+    if callable(summary.covariance):
+        estimate.defer_covariance(summary.covariance)
+    return estimate
+
+
+def normal_quantiles(mean: Array, variances: Array) -> Array:
     levels: Array = mean[:, None] + np.sqrt(variances)[:, None] * _NORMAL_LEVELS
     return levels
 

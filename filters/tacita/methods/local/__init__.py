@@ -1,0 +1,1 @@
+"""The default method for fields: an ensemble that each reading updates only nearby."""

@@ -1,0 +1,61 @@
+"""Each reading as a normal one, which is all that an ensemble's update can take."""
+
+import numpy as np
+
+from tacita.belief.forms import even_weights
+from tacita.jit.engine import Array
+from tacita.methods.innovations import Innovation, innovations_of
+from tacita.methods.kalman import uncensor
+from tacita.methods.local import sweep
+from tacita.system.field.system import FieldSystem
+from tacita.system.gap import Gap, Readings
+
+_LEAST_COUNT = 0.25
+"""Of a count's variance. A rate that the members put at 0 must not make the count exact."""
+_LARGEST = 1e12
+
+
+def as_normal(
+    system: FieldSystem, gap: Gap, readings: Readings, x: Array, predicted: Array, boxes: Array
+) -> tuple[Array, float, list[Innovation]]:
+    """The rows that `sweep` takes, what must be added to its log likelihood, and the innovations.
+
+    A lognormal reading is normal in its logarithm, and a count has the variance of its mean. A reading with Student's t
+    gets the variance that makes it likeliest, so an outlier counts for little.
+    """
+    table, count, rows = np.empty((system.sensors, sweep.READING)), x.shape[1], np.array(readings.present)
+    table[:, sweep.BOX :] = boxes
+    (y, given, _), moments = readings.values[:, rows], np.empty((3, system.sensors, 2))
+    plain, correction = system.normal_sensors, 0.0
+    values = predicted if plain else _on_normal_scale(system, predicted)
+    sweep.moments.divided(2 * values.size, (values, moments), (2 if plain else 3) * system.sensors, count, 2)
+    (mean, spread), (std, scatter), (shape, _) = moments[:, rows].transpose(0, 2, 1)
+    variances = np.where(given > 0, given * given, std * std + scatter)
+    if not plain:
+        kinds = system.kinds[rows]
+        y = np.where(logged := kinds == "lognormal", np.log(y), y)
+        correction -= float(y[logged & (readings.values[2, rows] == 0)].sum())
+        counts = {"poisson": 1.0, "negative-binomial": 1 + mean / shape, "binomial": 1 - mean / shape}
+        for kind, dispersion in counts.items():
+            variances = np.where(kinds == kind, np.fmax(mean * dispersion, _LEAST_COUNT), variances)
+        weights = (shape + (y - mean) ** 2 / (spread + variances)) / (shape + 1)
+        variances = np.where(kinds == "student-t", variances * weights, variances)
+    residuals = y - mean
+    if plain:
+        sizes = (residuals / np.sqrt(spread + variances)).clip(-_LARGEST, _LARGEST).tolist()
+        parts = zip(readings.present, sizes, sizes, residuals.tolist(), spread.tolist(), strict=True)
+        innovations = [tuple.__new__(Innovation, part) for part in parts]
+    else:
+        innovations = innovations_of(system, gap, readings, x, even_weights(count))
+    if readings.censored:
+        correction += uncensor(readings, innovations, residuals, variances, np.sqrt(spread)[:, None])
+    table[rows, sweep.TARGET], table[rows, sweep.NOISE] = mean + residuals, variances
+    return table, correction, innovations
+
+
+def _on_normal_scale(system: FieldSystem, predicted: Array) -> Array:
+    """As the kernel `one_sensor` has them."""
+    values, logged, counted = predicted.copy(), system.kinds == "lognormal", system.kinds == "binomial"
+    values[0, logged] = np.log(values[0, logged].clip(1e-150))
+    values[0, counted] *= values[2, counted]
+    return values
