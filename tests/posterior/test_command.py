@@ -52,7 +52,7 @@ def test_netcdf_has_the_group_and_the_axes_that_arviz_expects(fit, tmp_path):
     result = fit("--iterations", 50, "--draws", "draws.nc", "--format", "json")
     with xarray.open_dataset(tmp_path / "draws.nc", group="posterior") as kept:
         assert (kept["β"].dims, kept["draw"].values.tolist()) == (("chain", "draw"), [*range(50)])
-        assert float(kept["β"].mean()) == pytest.approx(json.loads(result.stdout)["parameters"]["β"]["mean"])
+        assert float(kept["β"].mean()) == pytest.approx(json.loads(result.out)["parameters"]["β"]["mean"])
 
 
 def test_a_seed_gives_the_same_draws_from_the_command_and_from_python(fit, tmp_path):

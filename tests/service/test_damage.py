@@ -81,6 +81,15 @@ def cut(address, part, which=-1, shard="m", prefix=None):
         return db.execute(f"UPDATE {table} SET {column} = ? WHERE {where} = ?", (half(data), model))
 
 
+def change_token(address):
+    """Otherwise a replica that still holds the head would write it again, and so mend it."""
+    if "://" in address:
+        with redis.Redis.from_url(address) as client:
+            return client.hset("tacita:{m}:head", "token", "another")
+    with closing(sqlite3.connect(address)) as db, db:
+        return db.execute("UPDATE models SET token = 'another' WHERE name = 'm'")
+
+
 def assert_goes_on(api, name, observations):
     """As an unbroken run does, also after a late reading."""
     eventually(lambda: not api.read(name)["backlog"], "the fold", 20)
@@ -154,8 +163,8 @@ def test_a_fleet_outlasts_the_loss_of_a_shards_record_with_all_its_keys_and_labe
 def test_a_damaged_head_stops_only_its_own_model(address, caplog):
     fill(address)
     with serving(address) as api, api.subscribe("m"):
+        change_token(address)
         cut(address, "head")
-        api.service.worker("m").root.head.token = "stale"
         assert "tacita export" in refused(api.try_sending("m", NEXT), 409, "conflict")["detail"]
         listed = api.read("")["models"][0]
         assert (listed["health"], "damaged" in listed["description"]) == ("lost", True)
@@ -164,6 +173,14 @@ def test_a_damaged_head_stops_only_its_own_model(address, caplog):
         assert api.delete("/v1/models/m").status_code == 204
         api.register("m", TEXT)
     assert "the sweep has failed" not in caplog.text
+
+
+def test_a_damaged_token_is_refused_instead_of_being_tried_for_ever(address):
+    fill(address)
+    change_token(address)
+    with serving(address) as api:
+        assert "tacita export" in refused(api.try_sending("m", NEXT), 409, "conflict")["detail"]
+        assert api.delete("/v1/models/m").status_code == 204
 
 
 def test_no_route_passes_on_a_damaged_estimate(address):

@@ -147,7 +147,7 @@ async def test_estimates_that_are_relayed_twice_or_to_another_model_are_passed_o
         await store.relay(shard, born, [Relayed(item, shard, seq, b"{}") for seq in (2 * item, 2 * item + 1)], 100)
     (entries,) = await store._link.each([("XRANGE", "tacita:{m}:estimates", "-", "+")])
     await store.close()
-    assert [int(fields[b"seq"]) for _, fields in entries] == [2, 3, 2, 3, 4, 5]
+    assert [int(fields[fields.index(b"seq") + 1]) for _, fields in entries] == [2, 3, 2, 3, 4, 5]
 
 
 _POSITIONS = st.tuples(st.floats(allow_nan=False), st.integers(0, 10**15).map(float))

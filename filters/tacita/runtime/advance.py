@@ -205,7 +205,7 @@ class Engine:
             belief = belief.changed((), resets)
         belief = renewed(belief, self.timeline.renewals(gap), next(keys))
         if not left_model:
-            coarse = self.step_check(state.belief, gap, summary.std, state.taken, coarse, next(keys))
+            coarse = self.step_check(state.belief, gap, summary.std, state.taken, coarse)
         warnings += coarse
         total = state.total_log_likelihood + (log_likelihood := float(outcome.log_likelihood))
         shares = self._sampling_shares(outcome.ess) if outcome.error is None else outcome.error

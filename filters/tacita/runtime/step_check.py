@@ -5,6 +5,7 @@ import numpy as np
 from tacita.base import notices
 from tacita.base.estimate import Notice
 from tacita.belief.product import Held, even_points
+from tacita.jit.draws import root_key
 from tacita.jit.values import Value
 from tacita.methods.stepping import N
 from tacita.model.spec import Model
@@ -42,13 +43,14 @@ class StepCheck:
             """Whether an error stays for good, in something uncertain that no noise renews."""
 
     def __call__(
-        self, start: Held, gap: Gap, std: dict[str, float], taken: int, standing: list[Notice], key: int
+        self, start: Held, gap: Gap, std: dict[str, float], taken: int, standing: list[Notice]
     ) -> list[Notice]:
         """The warning that holds after this gap, if any. One that is `standing` is checked again, unless it lasts."""
         if not self.applies or not gap.steps or (notices.lasts(standing[0]) if standing else rows_since_due(taken)):
             return standing
         assert isinstance(self._system, CompiledSystem)
-        spreads = np.array([std[name] for name in self._names])
+        # Not from the seed, on which a filter that draws nothing must not depend.
+        spreads, key = np.array([std[name] for name in self._names]), root_key(taken)
         shares = halving.coarseness(self._system, gap, even_points(start, halving.PATHS, key), spreads, taken, key)
         worst = [row for row in (-shares).argsort().tolist() if shares[row] > TOO_COARSE]
         if not worst:

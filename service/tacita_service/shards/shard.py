@@ -75,6 +75,9 @@ class Shard:
             if self.drafting:
                 raise Overtaken
             head = None if found.record is None else head_in(self.name, found.record)
+            if head and known and head.token == known.token:
+                # The store has another token than the head, so no commit could ever succeed.
+                raise damaged_record(self.name)
             if known is None or head is None or _follows(head, known, anchored=bool(found.news[0])):
                 break
             known = None
