@@ -5,6 +5,7 @@ from tacita_client.errors import ClientError, EstimatesMissed, ServiceError, Unr
 from tacita_client.results import (
     Ensemble,
     Estimate,
+    Field,
     Member,
     Model,
     ModelSummary,
@@ -22,6 +23,7 @@ __all__ = [
     "Ensemble",
     "Estimate",
     "EstimatesMissed",
+    "Field",
     "Member",
     "Model",
     "ModelSummary",

@@ -160,6 +160,20 @@ class Ensemble(Result):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Field(Result):
+    """`mean`, `std` and `error` are lists of numbers, or for a grid lists of its rows."""
+
+    seq: int
+    time: Time
+    name: str
+    shape: list[int]
+    mean: list[Any] = field(repr=False)
+    std: list[Any] = field(repr=False)
+    error: list[Any] = field(repr=False)
+    key: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Member(Result):
     """One of a fleet, with a summary of its latest estimate. Before the first, `time` and `health` are None."""
 

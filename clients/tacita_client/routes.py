@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 from tacita_client.encoding import encode, plain, without_none
 from tacita_client.errors import ClientError
 from tacita_client.plans import Plan, Request, model_path, pages
-from tacita_client.results import Ensemble, Estimate, Health, Member, Model, ModelSummary, Observation, Receipt
+from tacita_client.results import Ensemble, Estimate, Field, Health, Member, Model, ModelSummary, Observation, Receipt
 
 When: TypeAlias = float | date | str
 Key: TypeAlias = str | int
@@ -179,6 +179,11 @@ def smoothed(name: str, *, key: Key | None = None, last: int | None = None) -> P
 def ensemble(name: str, *, key: Key | None = None) -> Plan[Ensemble]:
     """The particles and their weights."""
     return Ensemble.from_json((yield Request("GET", model_path(name, "/ensemble"), {"key": key})))
+
+
+def field(name: str, field: str | None = None, *, key: Key | None = None) -> Plan[Field]:
+    """A vector or a grid of the latest estimate, however large. A model with only one needs no `field`."""
+    return Field.from_json((yield Request("GET", model_path(name, "/field"), {"name": field, "key": key})))
 
 
 def members(

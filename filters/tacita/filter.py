@@ -9,13 +9,14 @@ from typing import Any, Self, TypeVar, cast
 import numpy as np
 
 from tacita.base.errors import ObservationError
-from tacita.base.estimate import Estimate
+from tacita.base.estimate import Estimate, Field
 from tacita.base.row import RowLayout
 from tacita.base.times import Moment
 from tacita.data.feed import Feed
 from tacita.data.observation import Observation
 from tacita.data.parse import ObservationParser
 from tacita.data.rows import Rows
+from tacita.jit.engine import Array
 from tacita.model.spec import Model, Settings
 from tacita.runtime import checkpoint, crossing, outages
 from tacita.runtime.admission import Bounds, check_times
@@ -25,6 +26,7 @@ from tacita.runtime.runner import Carried, Runner
 from tacita.runtime.settings import overridden
 from tacita.runtime.sweep import Chains, bank_of, swept
 from tacita.runtime.variants import Variants
+from tacita.tasks.fields import large_fields_of, sensor_places
 from tacita.tasks.forecast.events import Events
 from tacita.tasks.forecast.forecast import forecast
 from tacita.tasks.particles import Ensemble as Ensemble
@@ -104,6 +106,11 @@ class Filter:
         return self._engine.settings.particles
 
     @property
+    def members(self) -> int:
+        """`particles`, unless a field's ensemble has chosen its own size."""
+        return self._engine.members
+
+    @property
     def time(self) -> Moment | None:
         """Of the last observation."""
         return self._carried.time
@@ -157,10 +164,16 @@ class Filter:
 
     def take(self, feed: Feed, *, covariance: bool = True) -> Iterator[Estimates]:
         """`assimilate` for rows that have passed `check`, with the same bits, a part at a time."""
-        for start, stop in feed.spans(self.layout.width(covariance=covariance)):
+        for start, stop in feed.spans(self.layout.width(covariance=covariance) + self._engine.summarise.large_values):
             results = Estimates(self.layout, stop - start, covariance=covariance)
             self._carried = swept(self._runner, self._carried, feed.part(start, stop), results)
             yield results
+
+    def each(self, feed: Feed) -> Iterator[Estimate]:
+        """The same, one by one. A field's are not put in rows, which would hold the square of its size."""
+        if not self._engine.fields:
+            return chain.from_iterable(self.take(feed))
+        return (self.assimilate(feed.part(row, row + 1).observation(0)) for row in range(len(feed)))
 
     def forecast(
         self,
@@ -230,6 +243,14 @@ class Filter:
         """The particles, with their states, learned parameters and outputs, at the last observation's time."""
         return ensemble_of(self._engine, self._state)
 
+    def large_fields(self) -> dict[str, Field]:
+        """Those of the last estimate."""
+        return large_fields_of(self._engine, self._state)
+
+    def sensor_places(self) -> Array | None:
+        """For each sensor, the row and the column at which it reads now, in cells of the largest field."""
+        return sensor_places(self._engine, self._state) if self.model.fields and self.count else None
+
     def running_innovations(self) -> dict[str, tuple[float, float]]:
         """For each sensor, the mean and root mean square of its last 30 or so innovations: 0 and 1 if all is well."""
         tracks = zip(self.model.sensors, self._state.tracks, strict=True)
@@ -242,7 +263,7 @@ class Filter:
             "kind": "linear and Gaussian" if engine.system.linear_gaussian else "nonlinear or not Gaussian",
             "scheme": f"{scheme}, step {step:g} {self.model.time.unit}" if step and scheme != "exact" else scheme,
             "method": engine.method.description,
-            "particles": f"{self.particles}, seed {engine.settings.seed}",
+            "particles": f"{engine.members}, seed {engine.settings.seed}",
         }
 
     def check_gap(

@@ -120,8 +120,11 @@ class Fleet:
         with self._members.admitting(feed.keys, members := self._members.find(feed.keys)):
             for name, by_key in feed.labels.items():
                 self._members.set_labels(name, by_key)
-        for start, stop in feed.spans(self.layout.width()):
+        for start, stop in feed.spans(self.layout.width() + self._first._engine.summarise.large_values):
             yield self._members.take(feed.keys[start:stop], Chains.of(members[start:stop]), feed.part(start, stop))
+
+    def each(self, feed: Feed) -> Iterator[Estimate]:
+        return (estimate for part in self.take(feed) for estimate in part)
 
     def set(
         self, key: Any, *, parameters: Mapping[str, float | None] | None = None, labels: Mapping[str, Any] | None = None
@@ -169,6 +172,8 @@ class Fleet:
         """The member's latest estimate."""
         if (estimate := self._members.latest(self._number(key))) is None:
             raise KeyError(f"the member {quote(key)} has no observation yet")
+        if self._first._engine.summarise.large:
+            vars(estimate)["large_fields"] = self.filter(key).large_fields()
         return estimate
 
     def __delitem__(self, key: Any) -> None:

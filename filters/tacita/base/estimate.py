@@ -1,7 +1,7 @@
 """What a filter says after an observation."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from types import MappingProxyType
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
@@ -68,11 +68,6 @@ class Estimate:
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)} | {"large_fields": {**self.large_fields}}
 
-    def defer_covariance(self, work: Callable[[], NDArray[np.float64]]) -> None:
-        """It is worked out when it is first asked for."""
-        del self.covariance
-        self._covariance = work
-
     def field(self, name: str) -> Field:
         """A state or an output that has a size. Raises `KeyError` for any other name."""
         if name in self.large_fields:
@@ -124,6 +119,11 @@ def view(layout: RowLayout, row: Row, time: Moment) -> Estimate:
     return estimate  # type: ignore[no-any-return]
 
 
+def defer(estimate: Estimate, name: str) -> None:
+    """The field holds a function, which is to be called when the field is first asked for."""
+    vars(estimate)[f"_{name}"] = vars(estimate).pop(name)
+
+
 class _FromRow:
     """Stands in for a field until the estimate has a value of its own."""
 
@@ -133,9 +133,10 @@ class _FromRow:
     def __get__(self, estimate: Any, owner: type) -> Any:
         if estimate is None:
             return self
-        deferred = self._name == "covariance" and vars(estimate).pop("_covariance", None)
+        deferred = vars(estimate).get(f"_{self._name}")
         value = deferred() if deferred else self._read(estimate._layout, estimate._row)
         setattr(estimate, self._name, value)
+        vars(estimate).pop(f"_{self._name}", None)
         return value
 
 

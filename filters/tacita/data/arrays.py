@@ -17,6 +17,7 @@ from tacita.data.observation import Observation
 from tacita.data.parse import COUNTS, ObservationParser
 from tacita.data.times import UNIX_HIGH, UNIX_LOW, format_time
 from tacita.jit.engine import Array
+from tacita.model.size import entry_names, shape_of
 from tacita.model.spec import Model
 from tacita.model.timing import TICKS_PER_SECOND
 
@@ -182,17 +183,19 @@ class ArrayReader:
 
 def _entries(name: str, cells: Any, size: int, keys: Sequence[str], *, spread: bool) -> Iterator[tuple[str, Any]]:
     """A vector's columns, from a row of entries for each observation."""
-    if getattr(cells, "shape", ())[1:] == (size,):
-        columns: Any = np.asanyarray(cells).T
+    if getattr(cells, "shape", ())[1:] in ((size,), shape_of(size)):
+        columns: Any = np.asanyarray(cells).reshape(len(cells), size).T
     else:
         rows = [
             [row] * size if row is None or (is_one(row) and (spread or size == 1)) else row for row in cells_of(cells)
         ]
         for number, row in enumerate(rows):
-            if is_one(row) or len(row) != size:
+            if not is_one(row) and all(not is_one(line) for line in row) and (len(row), *set(map(len, row))) == shape_of(size):
+                rows[number] = [cell for line in row for cell in line]
+            elif is_one(row) or len(row) != size:
                 raise in_row(ObservationError(f"expected {size} entries, got {quote(row)}", field=name), number, keys)
         columns = list(zip(*rows, strict=True)) or [()] * size
-    return ((f"{name}[{index}]", column) for index, column in enumerate(columns))
+    return zip(entry_names(name, size), columns, strict=True)
 
 
 def check_length(cells: Sized, count: int, field: str) -> None:

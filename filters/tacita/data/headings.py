@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from tacita.data.groups import reversed_fields
 from tacita.data.tidy_names import KNOWN_TIDY, NAME_HEADINGS, VALUE_HEADINGS
 from tacita.data.units import without_brackets, without_unit
+from tacita.model.size import entry_names
 from tacita.model.spec import Model
 
 Part: TypeAlias = Literal["values", "inputs", "std", "truth", "key", "labels"]
@@ -62,8 +63,8 @@ class Headings:
         self._from: dict[str, Meaning] = {}
         for name, path in model.sources.paths.items():
             self._from[path] = meaning = Meaning("inputs" if name in self.inputs else "values", name)
-            for index in range(self.vectors.get(name, 0)):
-                entry = meaning._replace(name=f"{name}[{index}]")
+            for own in entry_names(name, self.vectors.get(name, 0)):
+                entry, index = meaning._replace(name=own), own[len(name) + 1 : -1]
                 self._from |= {f"{path}[{index}]": entry, f"{path}.{index}": entry}
         self._exact |= self._from
         spellings = Counter(fold(name) for name, _ in {(fold(name), each) for name, each in self._exact.items()})

@@ -22,6 +22,7 @@ from tacita.data.observation import Observation
 from tacita.data.parse import ObservationParser, unknown_names
 from tacita.data.times import UNIX_HIGH, UNIX_LOW, unix_unit
 from tacita.jit.engine import Array, Indices
+from tacita.model.size import entry_names
 from tacita.model.spec import Model
 
 _DAY_TICKS = 86_400e6
@@ -86,9 +87,10 @@ class PointReader:
         for name, size in model.sensor_vectors.items():
             # Telegraf flattens a list to cells_0, cells_1 and so on.
             stem, fields = (paths[name], self._from) if name in paths else (name, self._own)
-            spellings = (f"{stem}{form.format(k)}" for k in range(size) for form in ("_{}", ".{}", "[{}]"))
-            for place, spelling in enumerate(spellings):
-                fields.setdefault(spelling, ("values", f"{name}[{place // 3}]"))
+            for entry in entry_names(name, size):
+                index = entry[len(name) + 1 : -1]
+                for spelling in (f"_{index.replace(',', '_')}", f".{index.replace(',', '.')}", f"[{index}]"):
+                    fields.setdefault(stem + spelling, ("values", entry))
         self._member = lru_cache(maxsize=1 << 17)(self._member_of)
 
     def read(self, groups: Sequence[Points], series: Sequence[Series], now: datetime) -> Readings:

@@ -1,14 +1,22 @@
 """A model's vectors as *fields*, whose equations stay loops over cells. Large ones exist in no other form."""
 
+import math
+import re
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from tacita.model import schema
 from tacita.model.loops import LoopExpander
 from tacita.model.scope import Scope
-from tacita.model.size import LARGEST_SHOWN, entry_names, shape_of
+from tacita.model.size import LARGEST_SHOWN, entry_names, scattered, shape_of
 from tacita.model.spec import Field, Fields, Input, Model, Point, Sensor, State, Total
 from tacita.model.tree import UNNAMED, ZERO, Expression
+
+_ENTRY = re.compile(r"(.+)\[([0-9,]+)\]")
+_PROBES = 256
+_READINGS_KEPT, _FEWEST_KEPT, _MOST_KEPT = 4_000_000, 48, 1000
 
 
 def lengths_of(section: schema.StateSection) -> dict[str, float | str]:
@@ -109,3 +117,27 @@ def unshown(model: Model) -> dict[str, tuple[int, ...]]:
     """The shapes of the fields that are too large to be among `states`."""
     vectors = model.fields.vectors if model.fields and model.fields.alone else {}
     return {name: shape_of(field.size) for name, field in vectors.items() if field.size > LARGEST_SHOWN}
+
+
+def shapes_of(model: Model) -> dict[str, tuple[int, ...]]:
+    """Of every state and output that has a size."""
+    shapes = {}
+    for entry in (*(state.name for state in model.states), *model.outputs):
+        if found := _ENTRY.fullmatch(entry):
+            shapes[found[1]] = tuple(int(index) + 1 for index in found[2].split(","))
+    outputs = model.fields.output_sizes if model.fields else {}
+    return shapes | unshown(model) | {name: shape_of(size) for name, size in outputs.items()}
+
+
+def probes(model: Model) -> dict[str, tuple[str, int]]:
+    """Some entries of each `unshown` field, to stand for it in a check. Each name has its field and its number."""
+    return {
+        f"{name}[{','.join(map(str, np.unravel_index(entry, shape)))}]": (name, entry)
+        for name, shape in unshown(model).items()
+        for entry in sorted(scattered(math.prod(shape), _PROBES).tolist())
+    }
+
+
+def default_keep(model: Model) -> int:
+    """Observations in the service's history, which for a field stays small unless the file says otherwise."""
+    return min(max(_READINGS_KEPT // len(model.sensors), _FEWEST_KEPT), _MOST_KEPT)

@@ -14,6 +14,7 @@ from tacita.model.build import build_equations
 from tacita.model.checks import check_model, check_values
 from tacita.model.constants import constant_value
 from tacita.model.document import Document, read_document
+from tacita.model.fields import default_keep
 from tacita.model.fleet import build_fleet
 from tacita.model.hints import did_you_mean, quoted
 from tacita.model.places import Places
@@ -116,6 +117,8 @@ def build_model(document: Document, name: str, limits: Limits) -> Model:
         **(_equations(file, places, limits) if file.system is None else _system(file, places)),
     )
     check_model(model)
+    if model.fields and model.fields.alone and "keep" not in file.history.model_fields_set:
+        model = replace(model, keep=default_keep(model))
     return replace(model, sources=build_sources(file, model))
 
 

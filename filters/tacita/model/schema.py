@@ -322,7 +322,7 @@ class HistorySection(Section):
     """What the service stores."""
 
     keep: Annotated[int, Field(ge=1, lt=2**53), NOT_BOOLEAN] = 100_000
-    """How many observations and estimates are kept, of each member."""
+    """How many observations and estimates are kept, of each member. For a large field, at most 1,000 by default."""
     estimates_every: Annotated[float, Field(ge=0, allow_inf_nan=False), NOT_BOOLEAN] = 0.0
     """Past estimates are kept only if they are at least so many units of time apart. By default, all are."""
 

@@ -4,8 +4,12 @@ import itertools
 import math
 from typing import Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 LARGEST_SHOWN = 2048
 """Entries of a field that estimates give by name."""
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Size(int):
@@ -34,3 +38,8 @@ def entry_names(name: str, size: int) -> list[str]:
     if len(shape := shape_of(size)) == 1:
         return [f"{name}[{k}]" for k in range(size)]
     return [f"{name}[{i},{j}]" for i, j in itertools.product(*map(range, shape))]
+
+
+def scattered(size: int, count: int) -> NDArray[np.int64]:
+    """Entries that are spread evenly, but in no lattice that a grid or its sensors could share. Some may repeat."""
+    return (np.arange(1, count + 1) * _GOLDEN % 1 * size).astype(np.int64)

@@ -12,6 +12,7 @@ from tacita.base import notices
 from tacita.base.errors import ObservationError
 from tacita.base.estimate import Estimate, Notice
 from tacita.base.interruption import check_wanted
+from tacita.base.records import Records
 from tacita.base.times import Moment
 from tacita.belief.forms import Cloud, Gaussian
 from tacita.belief.members import Undrawn
@@ -26,12 +27,13 @@ from tacita.methods.innovations import Innovation
 from tacita.methods.method import METHODS, ON_A_GRID, Outcome, Setup, named
 from tacita.model.spec import Model, Settings
 from tacita.runtime import crossing
+from tacita.runtime.crowd import CrowdMonitor, CrowdWatch
 from tacita.runtime.field_summary import FieldSummariser
 from tacita.runtime.monitor import Monitor, Track, health_of
 from tacita.runtime.precision import ErrorsByName
 from tacita.runtime.recovery import widened
 from tacita.runtime.silence import Pulse, Watch
-from tacita.runtime.step_check import StepCheck
+from tacita.runtime.step_check import FieldStepCheck, StepCheck
 from tacita.runtime.summary import Summariser, estimate_of
 from tacita.system import halving
 from tacita.system.compiled import compile_model
@@ -93,17 +95,24 @@ class Engine:
         check_features(model, settings)
         self.model, self.settings, self.system = model, settings, system_of(model)
         self.method = named(METHODS[settings.method], Setup(model, self.system, settings))
-        self.timeline, self.monitor = Timeline(model), Monitor(model, self.system.linear_gaussian)
-        self.fields = self.system if isinstance(self.system, FieldSystem) else getattr(self.method, "fields", None)
+        self.fields: FieldSystem | None = (
+            self.system if isinstance(self.system, FieldSystem) else getattr(self.method, "fields", None)
+        )
         """The model's fields as loops over cells, if that is how it is filtered."""
-        self.summarise = (FieldSummariser if self.fields else Summariser)(
-            model, self.fields or self.system, settings.particles
-        )  # type: ignore[arg-type]
-        self._watch, self.members = Watch(model), getattr(self.method, "members", settings.particles)
+        self.timeline = Timeline(model)
+        self.members: int = getattr(self.method, "members", settings.particles)
+        self.is_local = hasattr(self.method, "members")
+        """Whether the belief is a localised ensemble, which need not have as many `members` as there are unknowns."""
+        self.summarise = Summariser(model, self.system, settings.particles)
+        self.monitor = (CrowdMonitor if self.fields else Monitor)(model, self.system.linear_gaussian)
+        self._watch, self.step_check = (CrowdWatch if self.fields else Watch)(model), StepCheck(model, self.system)
+        if self.fields:
+            self.summarise = FieldSummariser(model, self.fields, self.members)
+            self.step_check = FieldStepCheck(model, self.fields)
         self.is_default = (settings.method, settings.solver) == (Settings().method, Settings().solver)
-        self.errors, self.step_check = ErrorsByName(model, self.system), StepCheck(model, self.system)
-        self._root_key = root_key(settings.seed)
-        self._small = max(settings.particles, self.system.size) * self.system.size <= _TOO_SMALL_FOR_THREADS
+        self.errors = ErrorsByName(model, self.fields or self.system)
+        self._root_key, self._sensor_names = root_key(settings.seed), [sensor.name for sensor in model.sensors]
+        self._small = max(self.members, self.system.size) * self.system.size <= _TOO_SMALL_FOR_THREADS
         self._affordable = -1
         """The longest gap that was found to have no `excess`."""
 
@@ -216,7 +225,7 @@ class Engine:
             belief = belief.changed((), resets)
         belief = renewed(belief, self.timeline.renewals(gap), next(keys))
         if not left_model:
-            coarse = self.step_check(state.belief, gap, summary.std, state.taken, coarse)
+            coarse = self.step_check((state.belief, posterior), gap, summary.std, state.taken, coarse)
         warnings += coarse
         total = state.total_log_likelihood + (log_likelihood := float(outcome.log_likelihood))
         shares = self._sampling_shares(outcome.ess) if outcome.error is None else outcome.error
@@ -233,24 +242,29 @@ class Engine:
             tuple(coarse),
             shares,
         )
-        sensors = self.model.sensors
         estimate = estimate_of(
             (self.model.name, state.taken, observation.time),
             summary,
             float(outcome.ess),
-            self.settings.particles,
+            min(self.settings.particles, self.members),
             outcome.distinct,
             log_likelihood,
             total,
-            {sensors[item.sensor].name: item.size for item in outcome.innovations},
+            self._by_name(outcome.innovations),
             health_of(warnings) if warnings else "ok",
             notices.thinned(warnings) if warnings else warnings,
             error=self.errors(shares, summary.std),
             drawn=self.settings.particles if outcome.drawn is None else int(outcome.drawn),
         )
         if self.summarise.large:
-            vars(estimate)["large_fields"] = self.summarise.large_fields(belief, gap)
+            vars(estimate)["large_fields"] = self.summarise.large_fields(belief, gap, float(shares.max()))
         return Step(state, estimate, Gap.of_legs([*leads, gap]), posterior, left_model)
+
+    def _by_name(self, innovations: Sequence[Innovation]) -> dict[str, float]:
+        if isinstance(innovations, Records):
+            sensors, sizes = (column.tolist() for column in innovations.columns[:2])
+            return dict(zip(map(self._sensor_names.__getitem__, sensors), sizes, strict=True))
+        return {self._sensor_names[item.sensor]: item.size for item in innovations}
 
     def _across(self, state: State, lead: Gap, keys: Keys, warnings: list[Notice]) -> State:
         if self.excess(lead.steps):
@@ -266,7 +280,11 @@ class Engine:
         steps = min(lead.steps, crossing.affordable_steps(self.system, particles), limits.steps_per_gap)
         steps = max(min(steps, limits.update_work // (particles * self.system.size)), 1)
         warnings.append(notices.long_gap(gap.steps * gap.dt, (steps + guided) * gap.dt, self.model.time.unit))
-        belief = crossing.crossed(self.system, plain(state.belief, particles, next(keys)), lead, steps, particles, keys)
+        start = plain(state.belief, particles, next(keys))
+        if self.fields and (self.is_local or not isinstance(start, Gaussian)):
+            belief = crossing.crossed_fields(self.fields, start.cloud(particles, next(keys)), lead, steps, keys)
+        else:
+            belief = crossing.crossed(self.system, start, lead, steps, particles, keys)
         if belief is None:
             warnings.append(notices.diverged())
             return state, gap.part(0, 0)
@@ -350,4 +368,4 @@ class Engine:
         return Outcome(belief, 0.0, 1.0, 1, ())
 
     def _names(self, sensors: list[int]) -> list[str]:
-        return [self.model.sensors[sensor].name for sensor in sensors]
+        return [self._sensor_names[sensor] for sensor in sensors]

@@ -11,14 +11,18 @@ and each is extended by its own law, since a drift too slow to see beside the wa
 """
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
 from tacita.belief.batch import Batch, thinned
 from tacita.belief.forms import Belief, Cloud, Gaussian, whitened_normals
+from tacita.belief.moments import spreads
 from tacita.jit.draws import SINGLE, Keys, generator
 from tacita.jit.engine import Array
+from tacita.model.size import scattered
+from tacita.system.field.system import FieldSystem
 from tacita.system.gap import Gap
 from tacita.system.system import System
 
@@ -27,7 +31,7 @@ WORK = 5e9
 _LOOKS = 32
 _FEWEST_STEPS = 8 * _LOOKS
 _HIGHEST_POWER = 5
-_PAIRS_WATCHED = 256
+_PAIRS_WATCHED, _CELLS_WATCHED = 256, 64
 
 
 def affordable_steps(system: System, particles: int) -> int:
@@ -41,13 +45,8 @@ def crossed(system: System, belief: Belief, gap: Gap, steps: int, particles: int
     cloud = cloud if closed_form else thinned(cloud, particles, next(keys))
     x = system.run(gap.part(0, 0), cloud.particles, next(keys)).repeat(2, axis=1)
     watched = 2 * np.unique(np.linspace(0, cloud.count - 1, _PAIRS_WATCHED).astype(int))
-    # Uneven looks cannot fall in step with a cycle.
-    places = np.array([0, *np.sort(generator(next(keys)).random(_LOOKS - 2)), 1])
-    stops = [0, *(steps * np.concatenate([(1 + places) / 8, (1 + places) / 2])).astype(int).tolist()]
     looks = []
-    for start, stop in pairwise(stops):
-        part = gap.part(gap.steps - steps + start, stop - start)
-        part.values[0] = 0.0
+    for part in _between_looks(gap, steps, next(keys)):
         x = system.run(part, x, next(keys), paired=True)
         looks.append((x[:, watched], x[:, watched + 1]))
     first, second = np.array(looks).swapaxes(0, 1)
@@ -62,6 +61,37 @@ def crossed(system: System, belief: Belief, gap: Gap, steps: int, particles: int
         ends = ends + np.sqrt(added)[:, None] * whitened_normals(len(ends), len(weights), next(keys), SINGLE, ends)
     widened = Cloud(system.run(gap.at_end(), ends, next(keys)), weights)
     return widened.gaussian() if closed_form else widened
+
+
+def crossed_fields(system: FieldSystem, cloud: Cloud, gap: Gap, steps: int, keys: Keys) -> Belief | None:
+    """The same for an ensemble of fields. Each is widened as a whole, by what some of its cells show.
+
+    Its members move apart in proportion, which keeps them as smooth as they are.
+    """
+    x, spans = system.run(gap.part(0, 0), cloud.particles, next(keys)), system.layout.spans.values()
+    watched, looks = np.array([span.first + scattered(span.count, _CELLS_WATCHED) for span in spans]), []
+    for part in _between_looks(gap, steps, next(keys)):
+        x = system.run(part, x, next(keys))
+        looks.append(x[watched].reshape(len(watched), -1))
+    batch = Batch.of(x, np.log(cloud.weights), 0.0, math.inf, cloud.count)
+    if batch.log_evidence == -math.inf:
+        return None
+    x, weights = batch.cloud.particles, batch.cloud.weights
+    for span, added in zip(spans, _missed_variance(np.array(looks), gap.steps / steps), strict=True):
+        mean, variances = spreads(x[span.rows], weights)
+        if added and variances.any():
+            x[span.rows] += (math.sqrt(1 + added / variances.mean()) - 1) * (x[span.rows] - mean[:, None])
+    return Cloud(system.run(gap.at_end(), x, next(keys)), weights)
+
+
+def _between_looks(gap: Gap, steps: int, key: int) -> Iterator[Gap]:
+    """The gap's last `steps`, in parts. Uneven looks cannot fall in step with a cycle."""
+    places = np.array([0, *np.sort(generator(key).random(_LOOKS - 2)), 1])
+    stops = [0, *(steps * np.concatenate([(1 + places) / 8, (1 + places) / 2])).astype(int).tolist()]
+    for start, stop in pairwise(stops):
+        part = gap.part(gap.steps - steps + start, stop - start)
+        part.values[0] = 0.0
+        yield part
 
 
 def _missed_variance(looks: Array, runs: float) -> Array:

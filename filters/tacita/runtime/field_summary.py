@@ -1,8 +1,10 @@
 """The numbers that are published of a model with fields. No step may take the square of their size."""
 
+import math
+
 import numpy as np
 
-from tacita.base.estimate import Field, Notice
+from tacita.base.estimate import LARGEST_SENT_COVARIANCE, Field, Notice
 from tacita.belief.forms import Cloud, Gaussian
 from tacita.belief.members import ERROR, MEAN, VARIANCE, Members
 from tacita.belief.moments import quantiles, spreads
@@ -11,7 +13,7 @@ from tacita.jit.engine import Array
 from tacita.model.fields import unshown
 from tacita.model.size import LARGEST_SHOWN, shape_of
 from tacita.model.spec import Model
-from tacita.runtime.summary import Summariser, Summary, normal_quantiles
+from tacita.runtime.summary import Quantiles, Summariser, Summary, normal_quantiles
 from tacita.system.field.system import FieldSystem
 from tacita.system.gap import Gap
 
@@ -30,6 +32,7 @@ class FieldSummariser(Summariser):
         sizes = system.layout.fields.output_sizes
         self._large_outputs = {name: shape_of(size) for name, size in sizes.items() if size > LARGEST_SHOWN}
         self.large = (*self._large, *self._large_outputs)
+        self.large_values = len(Field._fields) * sum(map(math.prod, (self._large | self._large_outputs).values()))
 
     def __call__(self, belief: Held, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
         if isinstance(belief, Gaussian) and self._plain:
@@ -41,25 +44,33 @@ class FieldSummariser(Summariser):
             mean, variances = belief.cells[: self._states, :2].T
         else:
             mean, variances = spreads(states, weights) if self._states else np.empty((2, 0))
-        levels, values = (
-            quantiles(states, weights) if self._bounded and self._states else normal_quantiles(mean, variances),
-            states,
-        )
+        values, rows = states, self._covaried
+        first_sampled = 0 if self._bounded else self._states
         if len(self.fields.shown):
             values = self.defined(self.fields.report(gap, belief.particles), weights, warnings)
             mean, variances = np.concatenate([[mean, variances], spreads(values[self._states :], weights)], axis=1)
-            levels = np.concatenate([levels, quantiles(values[self._states :], weights)])
+        elif len(belief.particles) > len(states):
+            # The estimate must not keep the large fields' members alive.
+            values, mean, variances = states.copy(), mean.copy(), variances.copy()
+
+        def levels() -> Quantiles:
+            found = normal_quantiles(mean, variances)
+            if len(values) > first_sampled:
+                found[first_sampled:] = quantiles(values[first_sampled:], weights)
+            return self._by_level(found.tolist())
 
         def covariance() -> Array:
-            rows = self._covaried
             apart = (values[rows] - mean[rows, None]) * np.sqrt(weights)
             apart *= np.sqrt(variances[rows] / np.vecdot(apart, apart).clip(1e-300))[:, None]
             return apart @ apart.T
 
-        return self._named(mean, variances, levels, covariance)
+        means, stds = (dict(zip(self.names, each.tolist(), strict=True)) for each in (mean, np.sqrt(variances)))
+        if len(rows) <= min(belief.count, LARGEST_SENT_COVARIANCE) // 2:
+            return Summary(means, stds, levels(), self.unknowns, covariance())
+        return Summary(means, stds, levels, self.unknowns, covariance)
 
-    def large_fields(self, belief: Held, gap: Gap) -> dict[str, Field]:
-        """Those that are left out of `mean` and `std`."""
+    def large_fields(self, belief: Held, gap: Gap, share: float) -> dict[str, Field]:
+        """Those that are left out of `mean` and `std`. `share` is the error of a belief that keeps none for its cells."""
         if not self.large:
             return {}
         cloud, found = belief.cloud(self._count, 0), {}
@@ -68,11 +79,11 @@ class FieldSummariser(Summariser):
             if isinstance(cloud, Members):
                 mean, variance, error = cloud.cells[rows][:, [MEAN, VARIANCE, ERROR]].T
             else:
-                (mean, variance), error = spreads(cloud.particles[rows], cloud.weights), 1 / cloud.ess
+                (mean, variance), error = spreads(cloud.particles[rows], cloud.weights), share**2
             found[name] = _field(shape, mean, variance, error)
         derived = self.fields.derived(gap, cloud.particles) if self._large_outputs else np.empty(0)
         for name, shape in self._large_outputs.items():
-            error = float(cloud.cells[:, ERROR].mean()) if isinstance(cloud, Members) else 1 / cloud.ess
+            error = float(cloud.cells[:, ERROR].mean()) if isinstance(cloud, Members) else share**2
             found[name] = _field(shape, *spreads(derived[self.fields.outputs[name].rows], cloud.weights), error)
         return found
 

@@ -54,7 +54,7 @@ class Monitor:
         crowd = 2 * math.log(max(len(model.sensors), 1))
         self.wild, self.suspect = 16 + crowd, _SUSPECT + crowd
 
-    def first_tracks(self) -> tuple[Track, ...]:
+    def first_tracks(self) -> Sequence[Track]:
         return (Track(),) * len(self._sensors)
 
     def judge(self, tracks: Sequence[Track], innovations: Sequence[Innovation]) -> Verdict:

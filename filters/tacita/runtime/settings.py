@@ -1,5 +1,6 @@
 """A model's `filter` section, with what a user has given in its place."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from tacita.base.errors import TacitaError
 from tacita.methods.method import METHODS
 from tacita.methods.solvers import SOLVERS
+from tacita.model.fields import unshown
 from tacita.model.hints import did_you_mean
 from tacita.model.spec import Model, Settings
 
@@ -30,9 +32,8 @@ def overridden(model: Model, overrides: Mapping[str, Any]) -> Settings:
         raise TacitaError(f"exact must be True or False, not {settings.exact!r}")
     if settings.particles > limits.particles:
         raise TacitaError(limits.exceeded("particles", "particles"))
-    if (
-        not (model.fields and model.fields.alone)
-        and settings.particles * len(model.all_states) > limits.ensemble_values
-    ):
+    chooses = settings.method == Settings().method and model.fields and model.fields.alone
+    states = len(model.all_states) + sum(map(math.prod, unshown(model).values()))
+    if not chooses and settings.particles * states > limits.ensemble_values:
         raise TacitaError(limits.exceeded("ensemble_values", "particles × states"))
     return settings

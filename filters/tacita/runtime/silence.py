@@ -9,10 +9,11 @@ from typing import NamedTuple, TypeVar
 
 from tacita.base import notices
 from tacita.base.estimate import Notice
+from tacita.jit.engine import Array
 from tacita.jit.values import Value
 from tacita.model.spec import Model
 
-F = TypeVar("F", float, Value)
+F = TypeVar("F", float, Value, Array)
 _PATIENCE, _EARLY_PATIENCE = 10.0, 100.0
 """In usual intervals: once that is well known, and after only one."""
 FADING = 0.97
@@ -35,12 +36,12 @@ class Watch:
     def __init__(self, model: Model) -> None:
         self._names, self._unit = [sensor.name for sensor in model.sensors], model.time.unit
 
-    def first_pulses(self) -> tuple[Pulse, ...]:
+    def first_pulses(self) -> Sequence[Pulse]:
         return (Pulse(),) * len(self._names)
 
     def listen(
         self, pulses: Sequence[Pulse], now: float, sent: Collection[str], usable: Collection[int], found: list[Notice]
-    ) -> list[Pulse]:
+    ) -> Sequence[Pulse]:
         """The pulses after an observation with readings of `sent`. Warnings go to `found`."""
         updated = list(pulses)
         if len(usable) < len(pulses):

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from tacita.base import notices
-from tacita.base.estimate import LEVELS, Estimate, Field, Notice
+from tacita.base.estimate import LEVELS, Estimate, Field, Notice, defer
 from tacita.base.times import Moment
 from tacita.belief.forms import Belief, Cloud, Gaussian
 from tacita.belief.mixture import Mixture
@@ -24,6 +24,7 @@ _LOW, _MIDDLE, _HIGH = map(str, LEVELS)
 _NORMAL_LEVELS = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 _LEAST_DRAWS, _POINTS_PER_DRAW = 256, 4
 _LARGEST = 1e150
+Quantiles: TypeAlias = dict[str, dict[str, float]]
 
 
 class Summary(NamedTuple):
@@ -31,15 +32,17 @@ class Summary(NamedTuple):
 
     mean: dict[str, float]
     std: dict[str, float]
-    quantiles: dict[str, dict[str, float]]
+    quantiles: Quantiles | Callable[[], Quantiles]
     covariance_names: tuple[str, ...]
     covariance: Array | Callable[[], Array]
-    """It may be left until it is needed."""
+    """For fields, it and the quantiles are left until they are needed."""
 
 
 class Summariser:
     large: tuple[str, ...] = ()
     """The names of `large_fields`."""
+    large_values = 0
+    """The numbers in them."""
 
     def __init__(self, model: Model, system: System, particles: int) -> None:
         self._system = system
@@ -68,7 +71,7 @@ class Summariser:
             return self._of_plain(belief.gaussian(), gap, key, warnings)
         return self._of_mixture(belief, gap, key, warnings)
 
-    def large_fields(self, belief: Held, gap: Gap) -> dict[str, Field]:
+    def large_fields(self, belief: Held, gap: Gap, share: float) -> dict[str, Field]:
         return {}
 
     def _of_mixture(self, belief: Mixture | Product, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
@@ -133,9 +136,8 @@ class Summariser:
         means = np.nan_to_num(spreads(np.where(usable, values, np.nan), weights)[0])
         return np.where(usable, values, means[:, None])
 
-    def _named(self, mean: Array, variances: Array, levels: Array, covariance: Array | Callable[[], Array]) -> Summary:
+    def _named(self, mean: Array, variances: Array, levels: Array, covariance: Array) -> Summary:
         if len(self.shown) < len(mean):
-            assert not callable(covariance)
             rows, unknowns = self.shown, self.shown[: len(self.unknowns)]
             mean, variances, levels, covariance = (
                 mean[rows],
@@ -150,20 +152,23 @@ class Summariser:
         return Summary(
             dict(zip(names, means, strict=True)),
             dict(zip(names, map(math.sqrt, variances.tolist()), strict=True)),
-            {
-                name: {_LOW: low, _MIDDLE: middle, _HIGH: high}
-                for name, (low, middle, high) in zip(names, spans, strict=True)
-            },
+            self._by_level(spans),
             self.unknowns,
-            covariance if callable(covariance) else covariance.copy(),
+            covariance.copy(),
         )
+
+    def _by_level(self, spans: list[list[float]]) -> Quantiles:
+        named = zip(self.names, spans, strict=True)
+        return {name: {_LOW: low, _MIDDLE: middle, _HIGH: high} for name, (low, middle, high) in named}
 
 
 def estimate_of(head: tuple[str, int, Moment], summary: Summary, *rest: Any, **named: Any) -> Estimate:
     """`head` and `rest` are the fields before and after the summary's."""
     estimate = Estimate(*head, *summary, *rest, **named)  # type: ignore[arg-type]
     if callable(summary.covariance):
-        estimate.defer_covariance(summary.covariance)
+        defer(estimate, "covariance")
+    if callable(summary.quantiles):
+        defer(estimate, "quantiles")
     return estimate
 
 

@@ -23,7 +23,7 @@ LONGEST_MEMORY = 16.0
 OF_THE_MOVE, OF_THE_VALUE = 0.01, 1e-9
 """An error that is so small a share does not matter, even in a state that is known exactly."""
 
-_MOST_CONFIRMED = 2048
+_MOST_CONFIRMED, _MOST_VALUES = 2048, 2**23
 _OF_VALUE, _OF_SPREAD, _OF_LARGEST, _OF_NOISE = 1e-5, 1e-3, 1e-13, 0.1
 """The error that `stiff` allows a path in one leg, as shares of four things. It then takes the halved steps."""
 _FEWEST, _MOST = 16, 512
@@ -50,19 +50,21 @@ def _pairs(system: System, gap: Gap, starts: Array, key: int) -> Array:
     return system.run(gap.part(0, 0), starts.take(chosen, axis=1), key).repeat(2, axis=1)
 
 
-def coarseness(system: CompiledSystem, gap: Gap, starts: Array, std: Array, taken: int, key: int) -> Array:
+def coarseness(system: System, order: int, gap: Gap, starts: Array, std: Array, taken: int, key: int) -> Array:
     """For each state, the error that the step leaves in it as a share of `std`, which is after the gap's readings.
 
     Noise that is wider than `std` hides an error as well. Where it is narrower, the errors of several gaps add up.
     In a long gap it must show both at the start and further on: a transient dies away, and chaos parts any two paths.
     """
-    shares = _coarseness(system, gap, MOST_CHECKED, starts, std, taken, key)
-    if gap.steps > MOST_CHECKED and shares.max() > 0.5:
-        return np.minimum(shares, _coarseness(system, gap, _MOST_CONFIRMED, starts, std, taken, key))
+    affordable, halved = max(_MOST_VALUES // (PATHS * system.size), 1), 1 - 0.5**order
+    first, further = min(MOST_CHECKED, affordable), min(_MOST_CONFIRMED, affordable)
+    shares = _coarseness(system, gap, first, starts, std, taken, key) / halved
+    if min(gap.steps, further) > first and shares.max() > 0.5:
+        return np.minimum(shares, _coarseness(system, gap, further, starts, std, taken, key) / halved)
     return shares
 
 
-def _coarseness(system: CompiledSystem, gap: Gap, most: int, starts: Array, std: Array, taken: int, key: int) -> Array:
+def _coarseness(system: System, gap: Gap, most: int, starts: Array, std: Array, taken: int, key: int) -> Array:
     part, x = gap.part(0, min(gap.steps, most)), _pairs(system, gap, starts, key)
     part.values[0], states = 0.0, len(std)
     coarse, fine = _twice(system, part, x, root_key(key))
@@ -72,7 +74,7 @@ def _coarseness(system: CompiledSystem, gap: Gap, most: int, starts: Array, std:
     longest = min(max((taken + 1) / 2, 1.0), LONGEST_MEMORY) * gap.steps / part.steps
     memory = (std / (noise + 1e-300)).clip(1, longest)
     scale = np.maximum(np.maximum(std, noise) / memory, floor) + 1e-300
-    shares: Array = error / (1 - 0.5 ** ORDERS[system.program.structure.scheme]) / scale
+    shares: Array = error / scale
     return shares
 
 

@@ -3,7 +3,6 @@
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -39,6 +38,9 @@ class Fed(Protocol):
     def take(self, feed: Feed, *, covariance: bool = True) -> Iterator[Estimates]:
         """A part at a time, once the feed has passed `check`."""
 
+    def each(self, feed: Feed) -> Iterator[Estimate]:
+        """The same estimates, one by one."""
+
 
 def run_table(fed: Fed, model: Model, table: Any, *, one_series: bool) -> Any:
     """Filters the rows in time order. A DataFrame gives a DataFrame; a path or mappings give a list of Estimates.
@@ -49,7 +51,7 @@ def run_table(fed: Fed, model: Model, table: Any, *, one_series: bool) -> Any:
     if _is_frame(table):
         return _run_frame(fed, feed, table.index)
     fed.check(feed)
-    estimates: list[Estimate] = list(chain.from_iterable(fed.take(feed)))
+    estimates: list[Estimate] = list(fed.each(feed))
     for first in estimates[:1]:
         first.warnings = [*feed.notices, *first.warnings]
     return estimates

@@ -11,6 +11,7 @@ from tacita.jit.draws import root_key
 from tacita.jit.engine import Array
 from tacita.runtime.advance import Engine, State
 from tacita.runtime.summary import reported_angle
+from tacita.system.gap import Gap
 from tacita.system.timeline import default_clock
 
 
@@ -23,12 +24,16 @@ class Ensemble:
     weights: Array
 
 
+def present_gap(engine: Engine, state: State) -> Gap:
+    """Of no length, at the last observation's time."""
+    time = (state.clock or default_clock(engine.model)).start if state.time is None else state.time
+    return engine.gap_to(state, Observation(time))[1]
+
+
 def ensemble_of(engine: Engine, state: State) -> Ensemble:
-    count, key = engine.settings.particles, root_key(engine.settings.seed, state.taken + 2**32)
+    count, key = min(engine.settings.particles, engine.members), root_key(engine.settings.seed, state.taken + 2**32)
     with np.errstate(all="ignore"):
-        time = (state.clock or default_clock(engine.model)).start if state.time is None else state.time
-        _, gap, _ = engine.gap_to(state, Observation(time))
-        cloud = state.belief.cloud(count, key)
+        gap, cloud = present_gap(engine, state), state.belief.cloud(count, key)
         if engine.is_default and cloud.count > count:
             cloud = Cloud(
                 cloud.particles[:, systematic(cloud.weights, count, key)].copy(),

@@ -12,11 +12,13 @@ from tacita.data.clock import Clock, format_time
 from tacita.data.observation import Candidates, Observation
 from tacita.jit.draws import generator, keys_for, normals, root_key
 from tacita.jit.engine import Array
+from tacita.model.fields import probes
 from tacita.model.spec import Model, Sensor, State
 from tacita.runtime.advance import system_of
 from tacita.runtime.summary import Summariser, reported_angle
 from tacita.system import halving
 from tacita.system.discrete import DiscreteSystem
+from tacita.system.field.system import FieldSystem
 from tacita.system.readings import draw_readings
 from tacita.system.structure import PERIODS
 from tacita.system.system import System
@@ -56,10 +58,11 @@ def simulate_like(
     """The pattern's observations with new readings in place of theirs, each with the truth of all that is reported.
 
     Times, inputs, stds and missing readings stay. As in an estimate, the truth is after doses and before resets.
+    Of a large field, it has the `probes`.
     """
     system = system_of(model)
     summary = Summariser(model, system, 1)
-    names, rows = summary.names, {sensor.name: row for row, sensor in enumerate(model.sensors)}
+    names, rows = (*summary.names, *probes(model)), {sensor.name: row for row, sensor in enumerate(model.sensors)}
     for like, readings, truth, scans in _paths(model, system, pattern, root_key(seed, _PURPOSE), 1):
         values = {name: float(readings[rows[name], 0]) for name in like.values}
         if not math.isfinite(sum(truth[: len(summary.unknowns), 0].tolist()) + sum(values.values())):
@@ -119,7 +122,7 @@ def _paths(
 
     Last come each path's scans, if the model has clutter.
     """
-    timeline, shown = Timeline(model), Summariser(model, system, 1).shown
+    timeline, shown, cells = Timeline(model), Summariser(model, system, 1).shown, probes(model).values()
     x, rng = normals(system.size, count, root - 1), generator(root - 2)
     inputs = timeline.first_inputs()
     for rank, like in enumerate(pattern):
@@ -138,6 +141,8 @@ def _paths(
             for state, amount in timeline.doses(like):
                 x[state] += amount
             truth = system.report(gap, x)[shown]
+            if isinstance(system, FieldSystem):
+                truth = np.concatenate([truth, x[[system.layout.spans[name].first + entry for name, entry in cells]]])
         yield like, readings, _wrapped(truth, model.states), scans
         x[timeline.resets(like)] = 0
         if renewals := timeline.renewals(gap):

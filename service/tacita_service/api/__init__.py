@@ -14,7 +14,7 @@ from starlette.types import ASGIApp
 
 from tacita.base.errors import TacitaError
 from tacita_service import web
-from tacita_service.api import ensemble, estimates, links, members, models, observations, probes, problems, schemas
+from tacita_service.api import ensemble, estimates, fields, links, members, models, observations, probes, problems, schemas
 from tacita_service.api.bodies import Bodies
 from tacita_service.api.gate import Gate
 from tacita_service.errors import Unavailable
@@ -66,7 +66,7 @@ def _routed(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.bodies = service, Bodies(service.settings)
-    for module in (models, members, observations, estimates, ensemble, links, probes):
+    for module in (models, members, observations, estimates, fields, ensemble, links, probes):
         app.include_router(module.router)
     web.mount(app)
     app.add_middleware(_guarded, service.settings)

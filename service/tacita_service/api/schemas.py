@@ -188,6 +188,19 @@ class Ensemble(Shape):
     key: str | None = None
 
 
+class FieldArrays(Shape):
+    """`mean`, `std` and `error` are lists of numbers, or for a grid lists of its rows."""
+
+    seq: int
+    time: Time
+    name: str
+    shape: list[int]
+    mean: list[float] | list[list[float]]
+    std: list[float] | list[list[float]]
+    error: list[float] | list[list[float]]
+    key: str | None = None
+
+
 class Member(Shape):
     """Until its first estimate, its `time` and `health` are null."""
 

@@ -1,7 +1,6 @@
 """`tacita check`: validates a model, and says how it and a file of data are understood."""
 
 import json
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,7 +12,7 @@ from tacita_service.cli.files import load_model
 from tacita_service.cli.options import Decimal
 
 if TYPE_CHECKING:
-    from tacita.model.spec import Model, Time
+    from tacita.model.spec import Field, Model, Time
 
 
 def check(
@@ -51,11 +50,15 @@ def check(
 
 def _facts(model: "Model") -> Iterator[tuple[str, str]]:
     from tacita.model import constant_value
+    from tacita.model.fields import unshown
 
     yield "time", _time(model.time, model.uses_calendar)
     yield "modes", _names((mode.name, ", ".join(mode.values)) for mode in model.modes)
     states = model.states[sum(len(mode.values) for mode in model.modes) :]
-    yield "states", _names((state.name, "jumps" if state.jumps else state.angle) for state in states)
+    large = ((f"{name}[{','.join(str(cells - 1) for cells in shape)}]", None) for name, shape in unshown(model).items())
+    yield "states", _names([*((state.name, "jumps" if state.jumps else state.angle) for state in states), *large])
+    vectors = model.fields.vectors if model.fields else {}
+    yield "fields", "; ".join(f"{name}: {_field(field)}" for name, field in vectors.items())
     yield "draws", _names((draw.name, draw.distribution) for draw in model.draws)
     yield "learned", _names((each.name, None) for each in model.parameters if each.prior.kind != "known")
     fixed = [each for each in model.parameters if each.prior.kind == "known"]
@@ -103,11 +106,18 @@ def _time(time: "Time", uses_calendar: bool) -> str:
 
 
 def _names(named: Iterable[tuple[str, str | None]]) -> str:
-    """Names with their remarks. A vector's entries show as one, x[0..39]."""
-    sizes = Counter(
-        (name.rpartition("[")[0] if name.endswith("]") else name, name.endswith("]"), remark) for name, remark in named
-    )
+    """Names with their remarks. A vector's entries show as one, x[0..39], by the last of them."""
+    lasts = {}
+    for name, remark in named:
+        stem, _, index = name[:-1].rpartition("[") if name.endswith("]") else (name, "", "")
+        lasts[stem, bool(index), remark] = ", ".join(f"0..{last}" for last in index.split(","))
     return ", ".join(
-        name + (f"[0..{size - 1}]" if vector else "") + (f" ({remark})" if remark else "")
-        for (name, vector, remark), size in sizes.items()
+        name + (f"[{ranges}]" if vector else "") + (f" ({remark})" if remark else "")
+        for (name, vector, remark), ranges in lasts.items()
     )
+
+
+def _field(field: "Field") -> str:
+    lengths = {"noise alike over": field.noise_length, "prior alike over": field.initial_length}
+    edges = f"{field.edges} edges" if isinstance(field.edges, str) else "a value held beyond its edges"
+    return ", ".join([edges, *(f"{what} {length:g} cells" for what, length in lengths.items() if length)])

@@ -53,6 +53,7 @@ EXAMPLES = (
     Example("lorenz63", pause=0.25, history=150, every=0.04),
     Example("pendulum", pause=0.25, history=100, every=0.05),
     Example("river", pause=2, history=45),
+    Example("smoke", pause=2, history=20),
 )
 # Registered and left empty, for the user's own first upload.
 UNFED = "nile"

@@ -48,12 +48,12 @@ def by_member(table: Table) -> dict[str, Table]:
     return tables
 
 
-def only_member(table: Table, key: str | None, *, plotted: bool) -> Table:
-    """The rows of the member that `--key` picks, or all of them."""
+def only_member(table: Table, key: str | None, *, needed_by: str) -> Table:
+    """The rows of the member that `--key` picks, or all of them unless an option needs one."""
     keys = table.rows.keys
-    if key is None and plotted and len(keys) > 1:
+    if key is None and needed_by and len(keys) > 1:
         raise BadInput(
-            f"--plot draws one member, but {table.name} has {len(keys):,}; pick one of {listed(keys, 3)} with --key"
+            f"{needed_by} one member, but {table.name} has {len(keys):,}; pick one of {listed(keys, 3)} with --key"
         )
     if key is None:
         return table
@@ -116,17 +116,22 @@ class Output:
         each = (_smoothed(filter_of(self._fed, key), own, None, quiet=quiet) for key, own in tables)
         self._write(chain.from_iterable(each), len(table.rows), "Smoothing" if quiet else "Writing")
 
-    def trace(self, flt: Filter, table: Table, *, smooth: bool) -> Trace:
-        trace = Trace(flt.model, table, smoothed=smooth)
+    def follow(self, flt: Filter, table: Table, trace: Trace | None, fields: BinaryIO | None, *, smooth: bool) -> None:
+        """One series, whose estimates also go to a figure's trace and to a file of fields."""
+        from tacita.data.netcdf import FieldWriter
 
-        def traced() -> Iterator[tuple[Row, Estimate]]:
+        writer = fields and FieldWriter(fields, flt.model, len(table.rows))
+
+        def followed() -> Iterator[tuple[Row, Estimate]]:
             pairs = _smoothed(flt, table, trace) if smooth else _filtered(flt, table, trace)
             for index, (row, estimate) in enumerate(pairs):
-                trace.add(index, row.observation, estimate)
+                if trace:
+                    trace.add(index, row.observation, estimate)
+                if writer:
+                    writer.write(estimate)
                 yield row, estimate
 
-        self._write(traced(), len(table.rows), "Writing" if smooth else "Filtering")
-        return trace
+        self._write(followed(), len(table.rows), "Writing" if smooth else "Filtering")
 
     def _write(self, pairs: Iterable[tuple[Row, Estimate]], total: int, doing: str) -> None:
         with self._writer() as writer:
@@ -167,10 +172,13 @@ def draw(trace: Trace, flt: Filter, horizon: float | None, stream: BinaryIO, ima
         raise BadInput(f"the estimates are written, but they cannot be drawn: {error}") from None
 
 
-def _filtered(flt: Filter, table: Table, trace: Trace) -> Iterator[tuple[Row, Estimate]]:
+def _filtered(flt: Filter, table: Table, trace: Trace | None) -> Iterator[tuple[Row, Estimate]]:
     for index, row in enumerate(table.rows):
-        trace.predict(index, flt, row.observation)
+        if trace:
+            trace.predict(index, flt, row.observation)
         yield row, flt.assimilate(row.observation)
+        if trace:
+            trace.locate(flt, row.observation)
 
 
 def _smoothed(flt: Filter, table: Table, trace: Trace | None, *, quiet: bool = False) -> Iterator[tuple[Row, Estimate]]:

@@ -14,7 +14,7 @@ from tacita.runtime.estimates import Estimates
 from tacita_service.folding import publishing
 from tacita_service.folding.definitions import Definition
 from tacita_service.folding.pacer import Pacer
-from tacita_service.shards import marks, progress, results
+from tacita_service.shards import progress, results
 from tacita_service.shards.blocks import Block
 from tacita_service.shards.draft import Draft
 from tacita_service.shards.progress import DUE, FRONT_NUMBER, FRONT_TIME, ITEM, KEPT_TIME, RANK, SEQ, UNSAVED
@@ -30,7 +30,7 @@ def fold_at_once(draft: Draft, definition: Definition, pacer: Pacer) -> None:
     shard.progress.widen(definition.summary[0])
     state, facts = shard.states.get(member := int(member)), shard.progress.numbers[member].tolist()
     in_order = math.isnan(was) and (ticks, number) > (facts[FRONT_TIME], facts[FRONT_NUMBER])
-    saves = facts[RANK] + 1 >= facts[DUE] or facts[UNSAVED] >= marks.SECONDS_BETWEEN
+    saves = facts[RANK] + 1 >= facts[DUE] or facts[UNSAVED] >= definition.checkpoint_seconds
     if not (state and in_order) or saves or member in shard.roster.ahead or member in shard.roster.settings:
         return
     if not pacer.is_quick(definition, ticks - facts[FRONT_TIME], dated > 0):

@@ -24,7 +24,7 @@ from tacita.runtime.detached import Detached, Held
 from tacita.runtime.variants import Values
 from tacita_service.errors import Refusal
 from tacita_service.folding.compute import Pool
-from tacita_service.shards import results, rows
+from tacita_service.shards import marks, results, rows
 from tacita_service.shards.blocks import Block
 from tacita_service.store.head import Head, edition_of
 from tacita_service.store.protocol import Store
@@ -42,6 +42,11 @@ class Definition:
         self.members, self.layout = Detached(self.variants), blank.layout
         self.has_covariance = len(self.layout.unknowns) <= LARGEST_SENT_COVARIANCE
         """Whether it is stored with each estimate."""
+        weight = 8 * (engine := self.members.base.engine).system.size * engine.members if engine.fields else 0
+        if engine.fields and engine.fields.linear_gaussian and not engine.is_local:
+            weight = 8 * engine.system.size**2
+        self.is_heavy = weight > marks.HEAVY_BYTES
+        self.checkpoint_seconds = marks.SECONDS_BETWEEN + self.is_heavy * weight / marks.BYTES_A_SECOND
         self.heading, self.width = results.heading_of(self.layout), self.layout.width(covariance=self.has_covariance)
         self.sensors = frozenset(sensor.name for sensor in model.sensors)
         self._inputs = frozenset(given.name for given in model.inputs)

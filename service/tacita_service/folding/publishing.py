@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tacita.base import row as columns
 from tacita.jit.engine import Array, Indices
+from tacita.model.size import LARGEST_SHOWN
 from tacita.runtime.detached import Held, Unpacked
 from tacita.runtime.estimates import Estimates
 from tacita.runtime.monitor import Track
@@ -82,10 +84,10 @@ def write(draft: Draft, definition: Definition, packed: Packed) -> None:
 
 
 def _innovations(definition: Definition, state: Held) -> dict[str, tuple[float, float]]:
-    """For each sensor, the running mean and root mean square."""
+    """For each sensor but most of an image's, the running mean and root mean square."""
     runner = definition.members.base
     if isinstance(state, Unpacked):
-        tracks: list[tuple[float, ...]] = list(runner.state(state.carried).tracks)
+        tracks: list[tuple[float, ...]] = list(islice(runner.state(state.carried).tracks, LARGEST_SHOWN))
     else:
         numbers = memoryview(state).cast("d")[runner.heads.tracks : runner.heads.pulses].tolist()
         tracks = list(zip(*[iter(numbers)] * len(Track._fields), strict=True))

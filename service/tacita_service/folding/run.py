@@ -222,7 +222,7 @@ class Run:
         at.positions[slots] = self.rows.numbers[rows[lasts]][:, (TIME, NUMBER)]
         at.ranks[slots] += counts
         at.unsaved[slots] += counts * (seconds / len(rows))
-        due = (at.ranks[slots] >= at.dues[slots]) | (at.unsaved[slots] >= marks.SECONDS_BETWEEN)
+        due = (at.ranks[slots] >= at.dues[slots]) | (at.unsaved[slots] >= self.definition.checkpoint_seconds)
         for slot in slots[due].tolist() if due.any() else ():
             if at.dues[slot] < math.inf:
                 self._save(slot)
@@ -234,8 +234,8 @@ class Run:
         rank, saved = int(at.ranks[slot]), self.saved.setdefault(slot, [])
         saved.append(Saved(Mark(position, rank, int(since)), at.states[slot], self.values[slot]))
         at.dues[slot], at.unsaved[slot] = rank + marks.interval(keep), 0.0
-        if len(saved) > _MOST_SAVED:
-            kept = set(marks.thinned([each.mark for each in saved], rank, keep)[0])
+        if (heavy := self.definition.is_heavy) or len(saved) > _MOST_SAVED:
+            kept = set(marks.thinned([each.mark for each in saved], rank, keep, heavy=heavy)[0])
             saved[:] = [each for each in saved if each.mark in kept]
 
     def stand(self, slot: int, fallback: Moment) -> None:

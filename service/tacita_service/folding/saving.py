@@ -72,7 +72,8 @@ class Saving:
         pinned, every = position_in(facts, progress.SWITCH_TIME), [*stored, *(each.mark for each in new)]
         # The rank of a member that is stale again says nothing, and its past must stay.
         rank = int(facts[progress.RANK]) if facts[progress.STALE_TIME] == math.inf else 0
-        kept, floor = marks.thinned(every, rank, self._definition.model.keep, pinned) if rank else (every, None)
+        keep, heavy = self._definition.model.keep, self._definition.is_heavy
+        kept, floor = marks.thinned(every, rank, keep, pinned, heavy=heavy) if rank else (every, None)
         dropped = [mark for mark in stored if mark not in kept]
         self._drops += [keys.only(mark.key(member)) for mark in dropped if mark > kept[0]]
         if floor is not None and floor.position > position_in(facts, progress.FLOOR_TIME):

@@ -16,6 +16,8 @@ from tacita_service.store.protocol import Span
 
 SECONDS_BETWEEN = 0.25
 """A checkpoint is also due after this much filtering."""
+HEAVY_BYTES, BYTES_A_SECOND, _SPARSER = 2**21, 1e7, 8
+"""A field's belief may be heavy. It then waits longer in proportion, and its gaps are so many times as wide."""
 AFTER_RECOVERY = 8
 """And after this many updates to bring back a belief that was not in memory, since it may soon leave again."""
 _MOST_BETWEEN = 100
@@ -70,14 +72,15 @@ def interval(keep: int) -> int:
 
 
 def thinned(
-    marks: Sequence[Mark], rank: int, keep: int, pinned: Position = BEGINNING
+    marks: Sequence[Mark], rank: int, keep: int, pinned: Position = BEGINNING, *, heavy: bool = False
 ) -> tuple[list[Mark], Mark | None]:
     """The marks to keep once `rank` observations are folded, and the one up to which the log may go."""
     expired = sum(rank - mark.rank >= keep for mark in marks)
     marks = marks[max(expired - 1, 0) :]
-    kept = list(marks[:1])
+    kept, times = list(marks[:1]), _SPARSER if heavy else 1
     for mark, following in pairwise(marks[1:]):
-        if mark.position == pinned or following.rank - kept[-1].rank > min(rank - following.rank, _widest_gap(keep)):
+        widest = times * min(rank - following.rank, _widest_gap(keep))
+        if mark.position == pinned or following.rank - kept[-1].rank > widest:
             kept.append(mark)
     return kept + list(marks[1:][-1:]), marks[0] if expired else None
 

@@ -1,6 +1,7 @@
 """A localised ensemble square-root filter that finds its own reach and its own inflation."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from tacita.belief.forms import Cloud
 from tacita.belief.members import ERROR, MEAN, SIGNAL, VARIANCE, Members
 from tacita.belief.product import Held, even_points
 from tacita.jit.buffers import aligned
-from tacita.jit.draws import SINGLE, Keys, generator
+from tacita.jit.draws import SINGLE, Keys, generator, normals
 from tacita.jit.engine import Array, Indices, thread_count
 from tacita.jit.threads import together
 from tacita.jit.values import LANES
@@ -40,11 +41,11 @@ _WORTH_A_THREAD = 2e6
 class Inflation(NamedTuple):
     """The variance that each unknown gains after an update, as a share of its own."""
 
-    returned: float = 2.0
+    returned: float = 1.0
     """Times Σ ρ s²/S over the members: what chance correlations took from its spread and added to its error."""
-    learning: float = 0.1
+    learning: float = 0.12
     """For the rest, which follows the slope of the readings' log likelihood in it (Anderson 2009)."""
-    fading: float = 0.95
+    fading: float = 0.96
     most: float = 1.0
 
 
@@ -86,7 +87,7 @@ class Local:
         system, count, before = self._system, self.members, self._adopted(belief, keys)
         x = before.particles
         if gap.steps and not (system.noises or system.linear_gaussian or gap.from_prior):
-            x = x @ self._rotation[generator(next(keys)).permutation(count)]
+            x = x @ self._rotation[normals(1, count, next(keys))[0].argsort()]
         x, cells, warnings = system.run(gap, x, next(keys), centred=True), before.cells.copy(), list[Notice]()
         forecast = self._moments(x)
         if not math.isfinite(forecast.sum()):
@@ -94,7 +95,8 @@ class Local:
             forecast, broken = self._moments(x), 1 - float(sound.mean())
             warnings += [notices.broken_particles(broken)] if broken > MANY_BROKEN else []
         tallies, profile = np.zeros((system.size, sweep.TALLIES)), before.profile
-        tallies[:, sweep.FORECAST], log_likelihood, innovations = forecast[:, VARIANCE], 0.0, list[Innovation]()
+        tallies[:, sweep.FORECAST], log_likelihood = forecast[:, VARIANCE], 0.0
+        innovations: Sequence[Innovation] = ()
         if readings.present:
             cells[:, SIGNAL:] *= _FORGETTING
             boxes, predicted = self._places.boxes(gap, forecast[:, MEAN]), system.predict(gap, x)

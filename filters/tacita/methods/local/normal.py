@@ -1,7 +1,10 @@
 """Each reading as a normal one, which is all that an ensemble's update can take."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from tacita.base.records import Records
 from tacita.belief.forms import even_weights
 from tacita.jit.engine import Array
 from tacita.methods.innovations import Innovation, innovations_of
@@ -17,7 +20,7 @@ _LARGEST = 1e12
 
 def as_normal(
     system: FieldSystem, gap: Gap, readings: Readings, x: Array, predicted: Array, boxes: Array
-) -> tuple[Array, float, list[Innovation]]:
+) -> tuple[Array, float, Sequence[Innovation]]:
     """The rows that `sweep` takes, what must be added to its log likelihood, and the innovations.
 
     A lognormal reading is normal in its logarithm, and a count has the variance of its mean. A reading with Student's t
@@ -41,14 +44,12 @@ def as_normal(
         weights = (shape + (y - mean) ** 2 / (spread + variances)) / (shape + 1)
         variances = np.where(kinds == "student-t", variances * weights, variances)
     residuals = y - mean
-    if plain:
-        sizes = (residuals / np.sqrt(spread + variances)).clip(-_LARGEST, _LARGEST).tolist()
-        parts = zip(readings.present, sizes, sizes, residuals.tolist(), spread.tolist(), strict=True)
-        innovations = [tuple.__new__(Innovation, part) for part in parts]
-    else:
-        innovations = innovations_of(system, gap, readings, x, even_weights(count))
+    sizes = np.minimum(np.maximum(residuals / np.sqrt(spread + variances), -_LARGEST), _LARGEST)
+    innovations: Sequence[Innovation] = Records(Innovation, (rows, sizes, sizes, residuals, spread))
     if readings.censored:
-        correction += uncensor(readings, innovations, residuals, variances, np.sqrt(spread)[:, None])
+        correction += uncensor(readings, innovations := list(innovations), residuals, variances, np.sqrt(spread)[:, None])
+    if not plain:
+        innovations = innovations_of(system, gap, readings, x, even_weights(count))
     table[rows, sweep.TARGET], table[rows, sweep.NOISE] = mean + residuals, variances
     return table, correction, innovations
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from tacita.jit.draws import generator
+from tacita.jit.draws import normals
 from tacita.jit.engine import Array
 from tacita.methods.local.places import Places
 from tacita.methods.local.sweep import FAR
@@ -17,8 +17,8 @@ from tacita.methods.local.sweep import FAR
 STEPS = 1024
 """Of the taper's table, which is even in the squared distance."""
 _DISTANCES, _CANDIDATES, _ANCHORS = 24, 48, 32
-_YOUNG, _EVERY, _MEMORY = 8, 4, 12
-"""Each of the first updates is measured, and then only some. The last is in measurements."""
+_YOUNG, _EVERY, _SETTLED, _MEMORY = 8, 4, 100, 12
+"""Each of the first updates is measured, then every few, and once settled a quarter as many. The last is in measurements."""
 _READINGS_IN_REACH, _CHEAP = 400, 2e9
 """More readings than this for each cell add little but work, unless that is less than so many operations."""
 
@@ -53,10 +53,10 @@ class Reach:
         """`predicted` has each sensor's value for each member."""
         profile = profile.copy()
         profile[0] += 1
-        if profile[0] > _YOUNG and profile[0] % _EVERY:
+        if profile[0] > _YOUNG and profile[0] % (_EVERY if profile[0] < _SETTLED else 4 * _EVERY):
             return profile
         local = np.array(present)[boxes[present, 3] < FAR / 2]
-        anchors = generator(key).permutation(local)[:_ANCHORS]
+        anchors = local[normals(1, len(local), key)[0].argsort()[:_ANCHORS]] if len(local) > _ANCHORS else local
         rows = self._places.rows_at((boxes[anchors, ::2] + boxes[anchors, 1::2]) / 2 + self._offsets)
         y, cells = (each - each.mean(axis=-1, keepdims=True) for each in (predicted[anchors], x[rows]))
         squares = np.vecdot(cells, y) ** 2 / (np.vecdot(cells, cells) * np.vecdot(y, y))

@@ -14,10 +14,11 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpecBase
 
 from tacita.model.timing import zone_named
-from tacita.studies.plot import panels
-from tacita.studies.plot.trace import LARGEST_LISTED_VECTOR, Trace, subject_of
+from tacita.studies.plot import maps, panels
+from tacita.studies.plot.trace import Trace, subject_of
 
 Panel: TypeAlias = tuple[str, Callable[[Axes], None]]
 MOST_PANELS = 21
@@ -70,13 +71,12 @@ def save_figure(trace: Trace, stream: BinaryIO, image_format: str) -> None:
 def build_figure(trace: Trace) -> Figure:
     wanted = [*_subjects(trace)]
     chosen = wanted[:MOST_PANELS] + list(_diagnostics(trace))
-    columns = 1 if len(chosen) <= 5 else 2 if len(chosen) <= 14 else 3
+    columns = 1 if len(chosen) <= (3 if trace.maps else 5) else 2 if len(chosen) <= 14 else 3
     rows = math.ceil(len(chosen) / columns)
     heights = [1.0] * rows
     if columns == 1:
         heights = [1.6 if len(wanted) == 1 else 1.1] * len(wanted) + [0.65] * (rows - len(wanted))
-    figure = Figure(figsize=((8.5, 11.5, 15)[columns - 1], 1.2 + 1.8 * sum(heights)), layout="constrained")
-    grid = figure.add_gridspec(rows, columns, height_ratios=heights)
+    figure, grid = _figure_and_grid(trace, columns, heights)
     first = None
     for (top, bottom, column), (title, draw) in zip(_places(len(chosen), rows, columns), chosen, strict=True):
         axes = figure.add_subplot(grid[top:bottom, column], sharex=first)
@@ -91,6 +91,20 @@ def build_figure(trace: Trace) -> Figure:
     _add_title(figure, trace, len(wanted) - MOST_PANELS)
     _add_legend(figure)
     return figure
+
+
+def _figure_and_grid(trace: Trace, columns: int, heights: list[float]) -> tuple[Figure, GridSpecBase]:
+    """The grid is for the panels over time, below any maps."""
+    width, height = (8.5, 11.5, 15)[columns - 1], 1.8 * sum(heights)
+    if not trace.maps:
+        figure = Figure(figsize=(width, 1.2 + height), layout="constrained")
+        return figure, figure.add_gridspec(len(heights), columns, height_ratios=heights)
+    rows = maps.rows_of(trace)
+    above = len(rows) * (width / max(map(len, rows)) - 1.1) * maps.aspect_of(trace)
+    figure = Figure(figsize=(width, 1.2 + height + above + 0.7 * len(rows)), layout="constrained")
+    both = figure.add_gridspec(2, 1, height_ratios=[above, 0.85 * height])
+    maps.draw(figure, both[0], trace)
+    return figure, both[1].subgridspec(len(heights), columns, height_ratios=heights)
 
 
 def _places(count: int, rows: int, columns: int) -> list[tuple[int, int, int]]:
@@ -118,9 +132,11 @@ def _subjects(trace: Trace) -> Iterator[Panel]:
     for name in trace.bands:
         if name not in hidden:
             vectors[name.split("[")[0]].append(name)
+    vectors |= {name: [] for name in trace.strips if name not in vectors}
     for vector, names in sorted(vectors.items(), key=lambda item: sensors.keys().isdisjoint(item[1])):
-        if len(names) > LARGEST_LISTED_VECTOR:
-            yield f"{vector} (mean)", partial(panels.field, trace=trace, names=names)
+        if vector in trace.strips:
+            for part in ("mean", "std"):
+                yield f"{vector} ({part})", partial(panels.field, trace=trace, name=vector, part=part)
             names = [name for name in names if name in sensors] or names[:1]
         for name in names:
             direct = sensors.get(name, [])

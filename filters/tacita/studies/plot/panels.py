@@ -22,6 +22,7 @@ _STACKED = (SKY, RED, GREEN, PURPLE, ORANGE, BLUE)
 _TURN = {"radians": 2 * math.pi, "degrees": 360.0}
 _LOWEST = {"radians": -math.pi, "degrees": 0.0}
 _LARGEST = 1e100
+_MOST_MARKS = 100
 _MARKS = {"=": ("o", "reading"), "<": ("v", "below a limit"), ">": ("^", "above a limit")}
 
 
@@ -49,15 +50,22 @@ def sensor_fit(axes: Axes, trace: Trace, sensor: Sensor) -> None:
     _frame(axes, past or [], sensor.angle)
 
 
-def field(axes: Axes, trace: Trace, names: Sequence[str]) -> None:
-    """A vector's means, entry by entry."""
-    series = [trace.bands[name] + trace.bands_ahead.get(name, []) for name in names]
-    means = _drawable([[spread.mean for spread in entry] for entry in series])
-    x = _x([spread.time for spread in series[0]])
-    mesh = axes.pcolormesh(x, np.arange(len(names)), means, shading="nearest", cmap="viridis", rasterized=True)
+def field(axes: Axes, trace: Trace, name: str, part: str) -> None:
+    """A vector's `mean` or `std` over time, with a mark where each sensor reads."""
+    entries, slices = trace.strips[name]
+    x, values = _x([each.time for each in slices]), drawable([getattr(each, part) for each in slices]).T
+    colours: Any = {"cmap": "viridis"}
+    if part == "std":
+        # A wide prior at the start must not flatten the rest.
+        colours = {"cmap": "magma_r", "vmin": 0, "vmax": np.quantile(values, 0.95) or 1.0}
+    mesh = axes.pcolormesh(x, entries, values, shading="nearest", rasterized=True, **colours)
     axes.figure.colorbar(mesh, cax=axes.inset_axes((1.008, 0, 0.012, 1))).ax.tick_params(length=2)
-    if names[0] in trace.bands_ahead:
-        axes.axvline(x[len(trace.bands[names[0]]) - 1], color=ORANGE, lw=1.2)
+    if slices[-1].time != trace.time:
+        axes.axvline(_x([trace.time])[0], color=ORANGE, lw=1.2)
+    if not trace.maps and 0 < len(places := trace.sensor_places()) <= _MOST_MARKS:
+        along = (places[:, 1] + 0.5) * (entries[-1] + 1) / max(each[-1] + 1 for each, _ in trace.strips.values()) - 0.5
+        style: Any = {"mfc": "white", "mec": INK, "ms": 4.5, "mew": 0.6, "clip_on": False, "scaley": False}
+        axes.plot(np.zeros(len(along)), along, ">", transform=axes.get_yaxis_transform(), label="sensor", **style)
     axes.set_ylabel("entry")
     axes.grid(False)
 
@@ -118,7 +126,7 @@ def sample_size(axes: Axes, trace: Trace) -> None:
 
 def _band(axes: Axes, spreads: Sequence[Spread], angle: Angle | None, colour: str, label: str) -> None:
     x = _x([spread.time for spread in spreads])
-    low, mean, high = _drawable([spread[1:] for spread in spreads]).T
+    low, mean, high = drawable([spread[1:] for spread in spreads]).T
     if angle is not None:
         turn = _TURN[angle]
         low, high = mean - _nearest(mean - low, turn), mean + _nearest(high - mean, turn)
@@ -147,7 +155,7 @@ def _frame(axes: Axes, spreads: Sequence[Spread], angle: Angle | None) -> None:
     if angle is not None:
         axes.set_ylabel(angle)
     lines = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines] or [np.empty(0)])
-    edges = _drawable([(spread.low, spread.high) for spread in spreads[max(1, len(spreads) // 20) :]]).ravel()
+    edges = drawable([(spread.low, spread.high) for spread in spreads[max(1, len(spreads) // 20) :]]).ravel()
     shown = np.concatenate([lines, edges])
     shown = shown[np.isfinite(shown)]
     if len(edges) and (span := np.ptp(shown)) > 0:
@@ -185,10 +193,10 @@ def _x(times: Sequence[Moment]) -> NDArray[np.float64]:
 
 def _arrays(points: Points) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     times, values = zip(*points.kept, strict=True)
-    return _x(times), _drawable(values)
+    return _x(times), drawable(values)
 
 
-def _drawable(values: ArrayLike) -> NDArray[np.float64]:
+def drawable(values: ArrayLike) -> NDArray[np.float64]:
     """Matplotlib overflows on numbers near the largest float."""
     return np.asarray(values, np.float64).clip(-_LARGEST, _LARGEST)
 

@@ -93,7 +93,7 @@ def _filtered_twin(flt: Filter, pattern: Sequence[Observation], index: int) -> t
     with suppress(Diverged):
         for observation, truth in twin(flt.model, pattern, own.settings.seed):
             estimates.append(own.assimilate(observation))
-            truths.append([truth[name] for name in estimates[-1].mean])
+            truths.append(list(truth.values()))
     return Run.of(flt.model, estimates) if estimates else None, np.array(truths)
 
 

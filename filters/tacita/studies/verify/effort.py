@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from tacita.data.observation import Observation
 from tacita.filter import Filter
+from tacita.model.fields import unshown
 from tacita.model.spec import Settings
 from tacita.studies.verify.runs import filter_with, gap_costs
 
@@ -49,7 +50,7 @@ def described(settings: Settings) -> str:
 def advice_for(flt: Filter, steady: Settings | None = None) -> str:
     """`steady` are settings whose two runs agreed at every row."""
     more = min(_ADVISED_TIMES * max(flt.particles, _DEFAULT.particles // _ADVISED_TIMES), _most_particles(flt))
-    changes = [f"raise filter.particles to {more}"] if more > flt.particles else []
+    changes = [f"raise filter.particles to {more}"] if more > max(flt.particles, flt.members) else []
     if _is_default(flt.settings):
         lower = min(flt.settings.tolerance / math.sqrt(_ADVISED_TIMES), _DEFAULT.tolerance)
         changes = [f"lower filter.tolerance to {lower:.2g}", *(changes or ["narrow the priors, or read more often"])]
@@ -64,6 +65,8 @@ def advice_for(flt: Filter, steady: Settings | None = None) -> str:
 def _most_particles(flt: Filter) -> int:
     model = flt.model
     values = len(model.states) + len(model.parameters) + len(model.outputs)
+    if large := sum(map(math.prod, unshown(model).values())):
+        return max(model.limits.ensemble_values // (values + large), flt.members)
     return max(min(model.limits.particles, model.limits.ensemble_values // values), flt.particles)
 
 

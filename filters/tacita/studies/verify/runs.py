@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from tacita.base.estimate import Estimate
 from tacita.data.observation import Observation
 from tacita.filter import Filter
+from tacita.model.fields import probes
 from tacita.model.spec import Model, Settings
+from tacita.runtime.summary import normal_quantiles
 from tacita.system.structure import PERIODS
 
 Array: TypeAlias = NDArray[np.float64]
@@ -29,7 +31,7 @@ def unseen(items: Iterable[T], total: int, doing: str) -> Iterable[T]:
 
 @dataclass(frozen=True)
 class Run:
-    """Every array has a row for each observation and a column for each name."""
+    """Every array has a row for each observation and a column for each name. A large field has its `probes`."""
 
     names: tuple[str, ...]
     turns: Array
@@ -46,6 +48,11 @@ class Run:
         cells = np.array(
             [[(e.mean[name], e.std[name], *e.quantiles[name].values()) for name in names] for e in estimates]
         )
+        if sampled := probes(model):
+            moments = np.array([[_entry(e, *place) for place in sampled.values()] for e in estimates])
+            levels = normal_quantiles(moments[..., 0].ravel(), moments[..., 1].ravel() ** 2).reshape(len(cells), -1, 3)
+            cells = np.hstack([cells.reshape(len(cells), len(names), 5), np.dstack([moments, levels])])
+            names = (*names, *sampled)
         turns = np.broadcast_to([periods.get(name) or 0.0 for name in names], cells.shape[:2])
         return cls(names, turns, *np.moveaxis(cells, 2, 0))
 
@@ -64,6 +71,11 @@ class Run:
     def aimless(self) -> Mask:
         """Angles that are spread round most of the circle, so that their mean and band say nothing."""
         return (self.turns > 0) & (self.std > self.turns / 4)
+
+
+def _entry(estimate: Estimate, name: str, entry: int) -> tuple[float, float]:
+    field = estimate.field(name)
+    return field.mean.item(entry), field.std.item(entry)
 
 
 def filter_with(model: Model, settings: Settings, seed_offset: int = 0) -> Filter:

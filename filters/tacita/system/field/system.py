@@ -209,16 +209,23 @@ class _ExactFieldSystem(FieldSystem):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self._euler, self.noises, self.step_work = FieldSystem(model), self.size, 2 * self.size**2
+        self._solved: tuple[float, Array, tuple[Array, ...]] | None = None
 
     def drive(self, gap: Gap, starts: Array, noise: Array, out: Array | None = None) -> Array:
         euler, count = self._euler, starts.shape[1]
         x = euler.drive(gap.part(0, 0), starts, np.empty((0, euler.noises, count)))
         for k in range(gap.steps):
             (offset, slopes), (later, _) = (self._unit_step(gap.part(k + end, 1)) for end in (0, 1))
-            A, G = slopes[:, : self.size] - np.eye(self.size), slopes[:, self.size :]
-            Phi, held, ramp, Q = transition.integrals(A, G, gap.dt)
-            x = Phi @ x + (held @ offset + ramp @ (later - offset))[:, None] + transition.square_root(Q) @ noise[k]
+            Phi, held, ramp, root = self._integrals(slopes, gap.dt)
+            x = Phi @ x + (held @ offset + ramp @ (later - offset))[:, None] + root @ noise[k]
         return x
+
+    def _integrals(self, slopes: Array, dt: float) -> tuple[Array, ...]:
+        last = self._solved
+        if not (last and math.isclose(last[0], dt, rel_tol=1e-12) and np.allclose(last[1], slopes, 1e-12, 1e-13)):
+            *parts, Q = transition.integrals(slopes[:, : self.size] - np.eye(self.size), slopes[:, self.size :], dt)
+            last = self._solved = dt, slopes, (*parts, transition.square_root(Q))
+        return last[2]
 
     def _unit_step(self, step: Gap) -> tuple[Array, Array]:
         step.values[:2] = 0.0, 1.0

@@ -20,6 +20,7 @@ from tacita.runtime.advance import Engine
 from tacita.system import halving
 from tacita.system.compiled import CompiledSystem
 from tacita.system.discrete import DiscreteSystem
+from tacita.system.field.system import FieldSystem
 from tacita.system.gap import Gap
 from tacita.system.timeline import Inputs
 from tacita.tasks.forecast.paths import path_count, starting_points
@@ -38,7 +39,7 @@ _KERNELS = "tacita.system.crossings"
 class _Horizon(NamedTuple):
     steps: int
     dt: float
-    system: CompiledSystem
+    system: CompiledSystem | FieldSystem
     """A copy, since a system remembers its last step length and would otherwise solve each one anew."""
     rows: list[int]
 
@@ -47,8 +48,8 @@ class Events:
     """Raises `ModelError` for an event that is more work than the limits allow."""
 
     def __init__(self, engine: Engine) -> None:
-        model, system, particles = engine.model, engine.system, engine.settings.particles
-        if not isinstance(system, CompiledSystem):
+        model, system, particles = engine.model, engine.system, engine.members
+        if not isinstance(system, CompiledSystem | FieldSystem):
             raise model.error("events", "a model written in Python cannot have events")
         self._model, self._timeline, self._horizons = model, engine.timeline, dict[float, _Horizon]()
         for row, event in enumerate(model.events):
@@ -94,11 +95,11 @@ def _steps(model: Model, event: Event, values: int) -> tuple[int, float]:
     return steps, event.within / steps
 
 
-def _held(system: CompiledSystem, gap: Gap, x: Array, keys: Keys) -> Array:
+def _held(system: CompiledSystem | FieldSystem, gap: Gap, x: Array, keys: Keys) -> Array:
     """For each event and path, 1 if the condition ever holds."""
     if halving.is_stiff(system):
         gap = halving.resolved(system, gap, x, next(keys))[0]
-    if isinstance(system, DiscreteSystem) or (system.program.exact and system.size > _LARGEST_UNROLLED):
+    if isinstance(system, DiscreteSystem | FieldSystem) or (system.program.exact and system.size > _LARGEST_UNROLLED):
         held = _crossings(system, gap, x, None)
         for step in (leg.part(k, 1) for leg in gap.legs for k in range(leg.steps)):
             x, reached = system.run(step, x, next(keys), paired=True), step.at_end()
@@ -114,8 +115,12 @@ def _held(system: CompiledSystem, gap: Gap, x: Array, keys: Keys) -> Array:
     return held
 
 
-def _crossings(system: CompiledSystem, gap: Gap, x: Array, key: int | None) -> Array:
+def _crossings(system: CompiledSystem | FieldSystem, gap: Gap, x: Array, key: int | None) -> Array:
     """Without a key, no step is taken."""
+    if isinstance(system, FieldSystem):
+        now = gap.part(0, 0)
+        now.contexts[2] = now.contexts[0]
+        return system.conditions(now, x)
     count, stepping = x.shape[1], key is not None
     held = np.empty((len(system.program.structure.events), count))
     arrays = (system.constants, gap.values, *[gap.transition] * stepping, x, held)

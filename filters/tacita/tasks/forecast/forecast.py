@@ -22,13 +22,14 @@ from tacita.jit.engine import Array
 from tacita.methods.kalman import predicted
 from tacita.runtime.advance import Engine, State
 from tacita.runtime.monitor import health_of
+from tacita.runtime.summary import estimate_of
 from tacita.system import halving
 from tacita.system.discrete import DiscreteSystem
 from tacita.tasks.forecast.events import Events
 from tacita.tasks.forecast.paths import gaussian_if_plain, path_count, starting_points
 from tacita.tasks.forecast.readings import predicted_readings
 from tacita.tasks.forecast.route import Route, Stop
-from tacita.tasks.forecast.summary import ExactSummariser
+from tacita.tasks.forecast.summary import summariser_for
 
 MOST_POINTS = 10_000
 MOST_PLANNED = 100_000
@@ -58,16 +59,21 @@ def forecast(
         stops.append(stop)
         steps += max(stop.gap.steps, 1)
         _check_work(engine, steps + (points * events.steps if events else 0))
-    journey = _Journey(
-        engine, events, state, path_count(engine.system, engine.settings.particles, steps, _PATHS, _WORK)
-    )
+    journey = _Journey(engine, events, state, path_count(engine.system, engine.members, steps, _PATHS, _WORK))
     return [estimate for stop in stops if (estimate := journey.go_to(stop))]
+
+
+def _most_points(engine: Engine) -> int:
+    """Each holds a covariance, or the members from which to make one, and the large fields."""
+    summary, size = engine.summarise, engine.system.size
+    held = len(summary.names) * engine.members + summary.large_values if engine.is_local or summary.large else size**2
+    return min(MOST_POINTS, _MOST_COVARIANCE_ENTRIES // held)
 
 
 def _check_sizes(engine: Engine, horizon: float, points: int, planned: int) -> None:
     if not isinstance(horizon, int | float | np.number) or not 0 <= horizon < _LARGEST:
         raise TacitaError(f"the horizon must be a number of time units from 0 to {_LARGEST:g}, not {horizon!r}")
-    most = min(MOST_POINTS, _MOST_COVARIANCE_ENTRIES // engine.system.size**2)
+    most = _most_points(engine)
     if not isinstance(points, int | np.integer) or not 1 <= points <= most:
         raise TacitaError(f"points must be a whole number from 1 to {most:,}, not {points!r}")
     if planned > MOST_PLANNED:
@@ -76,7 +82,7 @@ def _check_sizes(engine: Engine, horizon: float, points: int, planned: int) -> N
 
 def _check_work(engine: Engine, steps: int) -> None:
     limits = engine.model.limits
-    if engine.settings.particles * engine.system.size * steps > limits.forecast_work:
+    if engine.members * engine.system.size * steps > limits.forecast_work:
         raise TacitaError(
             f"this forecast takes {limits.exceeded('forecast_work', 'particles × states × steps')}; "
             "ask for a shorter horizon or fewer points"
@@ -107,14 +113,17 @@ class _Journey:
     def __init__(self, engine: Engine, events: Events | None, state: State, paths: int) -> None:
         self._engine, self._events, self._state = engine, events, state
         # A copy, so that the filter's own system keeps the step length that it has solved for.
-        self._system = copy.copy(engine.system)
-        self._summarise = ExactSummariser(engine.model, self._system, paths)
+        self._system = copy.copy(engine.fields or engine.system)
+        self._summarise = summariser_for(engine.model, self._system, paths)
         self._keys = keys_for(root_key(engine.settings.seed, _PURPOSE), state.taken)
         belief, self._alive, self._diverged = state.belief, 1.0, False
         self._unresolved = False
         self._ess = min(engine.settings.particles, belief.ess if isinstance(belief, Cloud) else math.inf)
-        self._inherited = float(engine.error_shares(state).max())
-        exact = self._system.linear_gaussian and isinstance(gaussian_if_plain(belief, paths, 0), Gaussian)
+        shares, exact = engine.error_shares(state), self._system.linear_gaussian
+        self._inherited = math.sqrt(np.mean(shares**2)) if engine.is_local else float(shares.max())
+        if engine.fields and (engine.is_local or engine.summarise.large) and not isinstance(belief, Gaussian):
+            belief, exact = belief.cloud(paths, next(self._keys)), False
+        exact = exact and isinstance(gaussian_if_plain(belief, paths, 0), Gaussian)
         self._belief: Belief = belief.gaussian() if exact else starting_points(belief, paths, next(self._keys))
         self._paths, self._summed = paths, False
         """Whether the points are all the values that the unknowns can have, each with its probability."""
@@ -138,16 +147,14 @@ class _Journey:
         summary = self._summarise(self._belief, stop.gap, next(self._keys), warnings)
         if resets := [row for row, state in enumerate(model.states) if state.reset]:
             self._belief = self._belief.changed((), resets)
-        particles = self._engine.settings.particles
+        particles = min(self._engine.settings.particles, self._engine.members)
         drawn, sampling = (
             (before.count, before.ess**-0.5) if isinstance(before, Cloud) and not self._summed else (0, 0.0)
         )
-        shares = np.full(self._system.size, math.hypot(self._inherited, sampling))
-        return Estimate(
-            model.name,
-            self._state.taken,
-            stop.observation.time,
-            *summary,
+        share = math.hypot(self._inherited, sampling)
+        estimate = estimate_of(
+            (model.name, self._state.taken, stop.observation.time),
+            summary,
             max(self._ess * self._alive, 1.0),
             particles,
             particles,
@@ -158,9 +165,12 @@ class _Journey:
             warnings,
             self._events(self._belief, stop.gap, stop.inputs, self._keys) if self._events else {},
             readings,
-            self._engine.errors(shares, summary.std),
+            self._engine.errors(np.full(self._system.size, share), summary.std),
             drawn,
         )
+        if self._summarise.large:
+            vars(estimate)["large_fields"] = self._summarise.large_fields(self._belief, stop.gap, share)
+        return estimate
 
     def _warnings(self) -> list[Notice]:
         warnings = [notice for notice in self._state.notices if notice.code == "coarse_step"]

@@ -10,6 +10,7 @@ from tacita.belief.forms import Belief, Cloud, Gaussian
 from tacita.belief.moments import quantiles, spreads
 from tacita.jit.draws import generator
 from tacita.jit.engine import Array
+from tacita.model.size import LARGEST_SHOWN
 from tacita.model.spec import Model
 from tacita.runtime.summary import reported_angle
 from tacita.system.gap import Gap, Readings
@@ -38,8 +39,9 @@ def predicted_readings(
     if undefined.any():
         warnings.append(notices.undefined([model.sensors[row].name for row in np.flatnonzero(undefined)]))
     table = np.nan_to_num(np.column_stack([np.sqrt(variances), mean, levels])).clip(-_LARGEST, _LARGEST)
-    readings = {}
-    for sensor, (std, *places) in zip(model.sensors, table.tolist(), strict=True):
+    readings, large = {}, tuple(f"{name}[" for name, size in model.sensor_vectors.items() if size > LARGEST_SHOWN)
+    shown = [row for row, sensor in enumerate(model.sensors) if not sensor.name.startswith(large)]
+    for sensor, (std, *places) in zip(map(model.sensors.__getitem__, shown), table[shown].tolist(), strict=True):
         period = PERIODS[sensor.angle]
         centre, *span = (reported_angle(place, period) for place in places) if period else places
         readings[sensor.name] = {

@@ -6,9 +6,11 @@ from tacita.base.estimate import LEVELS, Notice
 from tacita.belief.forms import Gaussian
 from tacita.belief.product import Held
 from tacita.model.spec import Model
+from tacita.runtime.field_summary import FieldSummariser
 from tacita.runtime.summary import Summariser, Summary
 from tacita.system.analysis import LINEAR, Degrees
 from tacita.system.compiled import CompiledSystem
+from tacita.system.field.system import FieldSystem
 from tacita.system.gap import Gap
 from tacita.system.system import System
 
@@ -29,7 +31,14 @@ class ExactSummariser(Summariser):
 
     def __call__(self, belief: Held, gap: Gap, key: int, warnings: list[Notice]) -> Summary:
         summary = super().__call__(belief, gap, key, warnings)
+        assert not callable(summary.quantiles)
         for name in self._linear_outputs if isinstance(belief, Gaussian) else ():
             mean, std = summary.mean[name], summary.std[name]
             summary.quantiles[name] = {level: mean + score * std for level, score in NORMAL_SCORES.items()}
         return summary
+
+
+def summariser_for(model: Model, system: System, particles: int) -> Summariser:
+    if isinstance(system, FieldSystem):
+        return FieldSummariser(model, system, particles)
+    return ExactSummariser(model, system, particles)

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from tacita.base.errors import TacitaError
 from tacita.base.estimate import Estimate
 from tacita.belief.forms import Cloud
 from tacita.belief.product import Held
@@ -16,7 +17,8 @@ from tacita.jit.draws import keys_for, root_key
 from tacita.runtime.advance import Engine, State, Step
 from tacita.runtime.monitor import health_of
 from tacita.runtime.runner import Runner
-from tacita.tasks.forecast.summary import ExactSummariser
+from tacita.system.field.system import FieldSystem
+from tacita.tasks.forecast.summary import summariser_for
 from tacita.tasks.smoothing.backward import Backward
 
 Advance: TypeAlias = Callable[[State, Observation], Step]
@@ -87,8 +89,13 @@ def smooth_last_first(
 
 
 def _stretch(engine: Engine) -> int:
-    """How many steps may be in memory together, even if each was hard and took more particles."""
+    """How many steps may be in memory together, even if each was hard and took more particles. Refuses a large field."""
     size = engine.system.size
+    if isinstance(engine.system, FieldSystem) and (engine.summarise.large or (engine.is_local and size > engine.members)):
+        raise TacitaError(
+            f"{engine.model.name} cannot be smoothed: the backward pass is not localised, "
+            f"and {engine.members} members are too few for {size:,} unknowns"
+        )
     return int(np.clip(_VALUES_KEPT // (size * (size + 16 * engine.settings.particles)), 8, _LONGEST_STRETCH))
 
 
@@ -105,7 +112,7 @@ class _Reviser:
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._backward, self._root = engine, Backward(engine), root_key(engine.settings.seed, _PURPOSE)
-        self._summarise = ExactSummariser(engine.model, engine.system, self._backward.trajectories)
+        self._summarise = summariser_for(engine.model, engine.system, self._backward.trajectories)
         self._next: tuple[Step, Held] | None = None
         """The step after the one to come, and its smoothed state."""
 
@@ -126,4 +133,5 @@ class _Reviser:
         sampling = smoothed.ess**-0.5 if isinstance(smoothed, Cloud) else 0.0
         error = self._engine.errors(np.hypot(self._engine.error_shares(step.state), sampling), summary.std)
         health = health_of(warnings) if warnings else "ok"
-        return replace(estimate, **summary._asdict(), error=error, warnings=warnings, health=health)
+        fields = {name: part() if callable(part) else part for name, part in summary._asdict().items()}
+        return replace(estimate, **fields, error=error, warnings=warnings, health=health)
