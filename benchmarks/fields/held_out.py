@@ -28,7 +28,7 @@ CASES = {
         """
         time: {start: 0}
         parameters: {h: 0.8}
-        define:
+        definitions:
           bend: (u[i-1] - 2 * u + u[i+1]) / h^2
           twist: (u[i-2] - 4 * u[i-1] + 6 * u - 4 * u[i+1] + u[i+2]) / h^4
         states:

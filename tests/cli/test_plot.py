@@ -7,7 +7,7 @@ import pytest
 from tacita import Filter, loads
 from tacita.data.table import read_table
 from tacita.studies.plot.figure import MOST_PANELS, build_figure
-from tacita.studies.plot.trace import MOST_POINTS, Points
+from tacita.studies.plot.trace import MOST_POINTS, Points, Trace
 from tacita_service.cli.filtering import Output
 from tests.cli.command import WALK, tacita
 
@@ -15,7 +15,8 @@ from tests.cli.command import WALK, tacita
 def panels_of(model_text, data, *, horizon=0, smooth=False):
     flt = Filter(loads(model_text))
     table = read_table(data.encode(), flt.model)
-    trace = Output(flt, io.BytesIO(), "csv").trace(flt, table, smooth=smooth)
+    trace = Trace(flt.model, table, smoothed=smooth)
+    Output(flt, io.BytesIO(), "csv").follow(flt, table, trace, None, smooth=smooth)
     trace.look_ahead(flt, horizon)
     return {axes.get_title("left"): axes for axes in build_figure(trace).axes}
 

@@ -138,13 +138,14 @@ def lasts(notice: Notice) -> bool:
     return notice.message.endswith(_LASTING)
 
 
-def coarse_step(names: Sequence[str], share: float, *, lasting: bool) -> Notice:
+def coarse_step(names: Sequence[str], share: float, *, lasting: bool, field: bool = False) -> Notice:
     """`names` come worst first, and `share` is the first one's error over its std."""
     size = f"about {share:.2g} times" if share < 1e3 else "far more than"
     return Notice(
         "coarse_step",
         f"Halving `integrator.step` shows that it leaves an error in {quoted_names(names)} of {size} the std. Shorten "
-        "the step, or use `scheme: stiff`, which chooses its own." + _LASTING * lasting,
+        + ("the step." if field else "the step, or use `scheme: stiff`, which chooses its own.")
+        + _LASTING * lasting,
     )
 
 

@@ -61,8 +61,8 @@ class StepCheck:
         worst = [row for row in (-shares).argsort().tolist() if shares[row] > TOO_COARSE]
         if not worst:
             return []
-        lasting = self._remembers and float(shares.max()) > _LASTING
-        return [notices.coarse_step([self._names[row] for row in worst], shares[worst[0]], lasting=lasting)]
+        lasting, names = self._remembers and float(shares.max()) > _LASTING, [self._names[row] for row in worst]
+        return [notices.coarse_step(names, shares[worst[0]], lasting=lasting, field=isinstance(self, FieldStepCheck))]
 
     def _shares(self, beliefs: tuple[Held, Held], gap: Gap, std: dict[str, float], taken: int, key: int) -> Array:
         stds, starts = np.array([std[name] for name in self._names]), even_points(beliefs[0], halving.PATHS, key)
@@ -80,8 +80,10 @@ class FieldStepCheck(StepCheck):
 
     def _shares(self, beliefs: tuple[Held, Held], gap: Gap, std: dict[str, float], taken: int, key: int) -> Array:
         before, after = beliefs
-        variances = spreads(after.particles, after.weights)[1] if isinstance(after, Cloud) else after.covariance.diagonal()
-        variances = variances.copy()
+        if isinstance(after, Cloud):
+            variances = spreads(after.particles, after.weights)[1]
+        else:
+            variances = (after.gaussian().root ** 2).sum(axis=1)
         for span in self._spans:
             variances[span.rows] = np.maximum(variances[span.rows], variances[span.rows].mean())
         starts = even_points(before.cloud(halving.PATHS, key), halving.PATHS, key)

@@ -42,7 +42,8 @@ class Definition:
         self.members, self.layout = Detached(self.variants), blank.layout
         self.has_covariance = len(self.layout.unknowns) <= LARGEST_SENT_COVARIANCE
         """Whether it is stored with each estimate."""
-        weight = 8 * (engine := self.members.base.engine).system.size * engine.members if engine.fields else 0
+        engine = self.members.base.engine
+        weight = 8 * engine.system.size * engine.members if engine.fields else 0
         if engine.fields and engine.fields.linear_gaussian and not engine.is_local:
             weight = 8 * engine.system.size**2
         self.is_heavy = weight > marks.HEAVY_BYTES

@@ -25,7 +25,7 @@ from tacita.model.tree import Name
 MOST_POINTS = 3000
 MOST_BAND_VALUES = 400_000
 LARGEST_LISTED_VECTOR = 4
-FORECAST_POINTS, _POINTS_IF_LARGE = 100, 10
+FORECAST_POINTS, _POINTS_OF_FIELDS = 100, 12
 _MOST_ENTRIES, _SENSORS_BESIDE_FIELDS = 512, 2
 
 
@@ -190,14 +190,14 @@ class Trace:
         if horizon is None:
             horizon = self._clock.between(rows[0].observation.time, rows[-1].observation.time) / 10
         if horizon > 0:
-            for estimate in flt.forecast(horizon, _POINTS_IF_LARGE if unshown(self.model) else FORECAST_POINTS):
+            for estimate in flt.forecast(horizon, _POINTS_OF_FIELDS if self._grids or unshown(self.model) else FORECAST_POINTS):
                 self._add_bands(self.bands_ahead, estimate)
                 _add_readings(self.predicted_ahead, estimate, self._indirect - _resetting(self.model))
 
 
 def subject_of(sensor: Sensor, model: Model) -> str | None:
     """The state or output that a sensor reads as it is, so that the two can share a panel."""
-    if model.system is not None or sensor.name in _resetting(model):
+    if model.system is not None or (model.fields and model.fields.alone) or sensor.name in _resetting(model):
         return None
     if isinstance(sensor.value, Name) and sensor.value.kind == "state":
         angle = next(state.angle for state in model.states if state.name == sensor.value.name)
