@@ -1,4 +1,7 @@
-"""Models that were written after the method was fixed, with sparse sensors, beside a search over its two settings."""
+"""Sparse sensors, beside a search over the method's two settings.
+
+The first model showed that sparse sensors need more members. Nothing was tuned on the others.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -13,7 +16,7 @@ from tacita.tasks.simulate import simulate
 
 HEADING = ("Model", "RMS error", "Spread", "The search's best", "At distance, inflation", "Ratio", "Worst seed", "Unread")
 SEEDS, SEARCH_SEEDS = 20, 2
-INFLATIONS = (1.0, 1.01, 1.02, 1.04, 1.08)
+INFLATIONS = (1.0, 1.01, 1.02, 1.04, 1.08, 1.16)
 
 
 class Case(NamedTuple):
@@ -42,7 +45,25 @@ CASES = {
         """,
         1.0,
         240,
-        (16, 24, 36, 54, 80, 120, "none"),
+        (24, 48, 96, "none"),
+    ),
+    "Ginzburg–Landau, two fields of 96 cells, 24 of one read": Case(
+        """
+        time: {start: 0}
+        definitions:
+          power: a^2 + b^2
+          bend_a: a[i-1] - 2 * a + a[i+1]
+          bend_b: b[i-1] - 2 * b + b[i+1]
+        states:
+          a: {size: 96, drift: a + bend_a - 2 * bend_b - power * (a + 1.5 * b), initial: {mean: 0, std: 0.6, length: 3}}
+          b: {size: 96, drift: b + bend_b + 2 * bend_a - power * (b - 1.5 * a), initial: {mean: 0, std: 0.6, length: 3}}
+        sensors:
+          y: {size: 24, value: "a[4 * i]", std: 0.2}
+        integrator: {step: 0.1}
+        """,
+        0.5,
+        180,
+        (12, 24, 48, 96, "none"),
     ),
     "Forced Burgers, 32 by 32, 25 read": Case(
         """

@@ -29,7 +29,7 @@ def correlation(cells, length, periodic):
     if not length:
         return np.eye(cells)
     apart = np.subtract.outer(np.arange(cells), np.arange(cells))
-    summed = sum(np.exp(-((apart + k * cells) ** 2) / (2 * length**2)) for k in (range(-9, 10) if periodic else [0]))
+    summed = sum(np.exp(-((apart + k * cells) ** 2) / (2 * length**2)) for k in (range(-80, 81) if periodic else [0]))
     return summed / summed[0, 0]
 
 

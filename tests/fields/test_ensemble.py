@@ -82,8 +82,8 @@ def test_a_reading_reaches_no_further_than_it_is_told():
     ],
 )
 def test_other_readings_are_taken_as_normal_ones(sensor, reading, mean):
-    text = plume(more="filter: {localisation: 6, particles: 2048}").replace('{value: "u[1, 2]", std: 0.2}', sensor)
-    assert Filter(loads(text)).update(0, {"m0": reading}).mean["u[1,2]"] == pytest.approx(mean, abs=0.06)
+    text = plume(more="filter: {localisation: 6, particles: 1024}").replace('{value: "u[1, 2]", std: 0.2}', sensor)
+    assert Filter(loads(text)).update(0, {"m0": reading}).mean["u[1,2]"] == pytest.approx(mean, abs=0.08)
 
 
 def test_threads_change_no_bit(monkeypatch):

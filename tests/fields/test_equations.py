@@ -49,7 +49,7 @@ definitions: {flux: "h * v", mass: "sum(h)"}
 states:
   h: {size: 6, edges: insulated, drift: "flux[i-1] - flux[i+1] + tide - 0.01 * mass", initial: "bed(i)", min: 0.9}
   v: {size: 6, edges: tide, drift: "speed * (h[i-1] - h[i+1]) - v * abs(v) + v[i+1] + sin(t)", initial: "i / 9"}
-  tide: {drift: "at(h, 2.5 + t) - tide - 1", initial: 0.3}
+  tide: {drift: "at(h, 2.25) - tide - 1", initial: 0.3}
 sensors: {y: {value: "h[2]", std: 1}}
 outputs: {energy: "h * v^2"}
 integrator: {step: 0.05}

@@ -8,7 +8,7 @@ import pytest
 from tacita import Filter, Fleet, TacitaError, loads
 from tacita.studies.verify import verify
 from tacita.tasks.simulate import even_times, simulate
-from tests.fields.plume import LARGE, plume, readings
+from tests.fields.plume import LARGE, lorenz96, plume, readings
 
 WALKS = """
 time: {start: 0}
@@ -86,4 +86,4 @@ def test_verify_judges_some_of_its_cells():
 
 
 def test_its_history_is_short_unless_the_file_says_otherwise():
-    assert [loads(text).keep for text in (LARGE, LARGE + "history: {keep: 100000}", plume(lengths=None))] == [1000, 100_000, 100_000]
+    assert [loads(text).keep for text in (LARGE, LARGE + "history: {keep: 100000}", lorenz96(40))] == [1000, 100_000, 100_000]

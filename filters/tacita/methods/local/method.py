@@ -29,8 +29,11 @@ from tacita.model.spec import Settings
 from tacita.system.field.system import FieldSystem
 from tacita.system.gap import Gap, Readings
 
-_WITHOUT_NOISE, _FEWEST = 64, 24
-"""Members: at the default tolerance for a model without noise, whose belief lies in few directions; and at any."""
+_WHEN_PINNED, _FEWEST = 64, 24
+"""Members at the default tolerance, if there is no noise and a sensor for every other cell; and at any tolerance.
+
+Such a belief stays narrow, so it moves almost linearly and lies in few directions.
+"""
 _WRONG = 5.0
 """Times the tolerance: the `error` that earns a warning. A field's budget seldom reaches the tolerance itself."""
 _FORGETTING = 0.9
@@ -53,9 +56,8 @@ def members_for(setup: Setup, system: FieldSystem) -> int:
     """A whole number of vectors."""
     settings, default = setup.settings, Settings()
     if (wanted := float(settings.particles)) == default.particles:
-        wanted = (default.particles if system.noises else _WITHOUT_NOISE) * (
-            default.tolerance / settings.tolerance
-        ) ** 2
+        pinned = not system.noises and 2 * system.sensors >= system.size
+        wanted = (_WHEN_PINNED if pinned else default.particles) * (default.tolerance / settings.tolerance) ** 2
         wanted = max(min(wanted, 16 * default.particles, setup.model.limits.ensemble_values / 2 / system.size), _FEWEST)
         wanted -= wanted % LANES
     return math.ceil(wanted / LANES) * LANES

@@ -15,7 +15,7 @@ from tacita.system.gap import Gap, Readings
 
 _LEAST_COUNT = 0.25
 """Of a count's variance. A rate that the members put at 0 must not make the count exact."""
-_LARGEST = 1e12
+_LARGEST, _ROUNDS = 1e12, 16
 
 
 def as_normal(
@@ -41,8 +41,8 @@ def as_normal(
         counts = {"poisson": 1.0, "negative-binomial": 1 + mean / shape, "binomial": 1 - mean / shape}
         for kind, dispersion in counts.items():
             variances = np.where(kinds == kind, np.fmax(mean * dispersion, _LEAST_COUNT), variances)
-        weights = (shape + (y - mean) ** 2 / (spread + variances)) / (shape + 1)
-        variances = np.where(kinds == "student-t", variances * weights, variances)
+        if (heavy := kinds == "student-t").any():
+            variances[heavy] = _as_wide_as_likely(*(each[heavy] for each in (y - mean, spread, variances, shape)))
     residuals = y - mean
     sizes = np.minimum(np.maximum(residuals / np.sqrt(spread + variances), -_LARGEST), _LARGEST)
     innovations: Sequence[Innovation] = Records(Innovation, (rows, sizes, sizes, residuals, spread))
@@ -52,6 +52,15 @@ def as_normal(
         innovations = innovations_of(system, gap, readings, x, even_weights(count))
     table[rows, sweep.TARGET], table[rows, sweep.NOISE] = mean + residuals, variances
     return table, correction, innovations
+
+
+def _as_wide_as_likely(residuals: Array, spread: Array, scale: Array, dof: Array) -> Array:
+    """Student's t is a normal of unknown variance, which follows from the squared residual that the update leaves."""
+    left = np.ones(len(residuals))
+    for _ in range(_ROUNDS):
+        variances: Array = (dof * scale + (residuals * left) ** 2 + spread * left) / (dof + 1)
+        left = variances / (variances + spread)
+    return variances
 
 
 def _on_normal_scale(system: FieldSystem, predicted: Array) -> Array:
