@@ -22,9 +22,10 @@ LOCAL = {
 }
 """DAPPER lists the first. The second has the error of its best global filters."""
 GLOBAL = {
-    "square-root EnKF, 24 members": lambda: da.EnKF("Sqrt", N=24, infl=1.013, rot=True),
+    "square-root EnKF, 28 members": lambda: da.EnKF("Sqrt", N=28, infl=1.02, rot=True),
     "DEnKF, 40 members": lambda: da.EnKF("DEnKF", N=40, infl=1.01),
 }
+"""DAPPER lists the second. The 24 members that it lists for the first lose track on these seeds."""
 
 
 def measured(make: Any, cells: int, rows: int, seed: int) -> tuple[float, float]:

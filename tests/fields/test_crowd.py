@@ -43,7 +43,7 @@ def test_pulses_and_silences_are_the_same():
     pulses = [watch.first_pulses() for watch in watches]
     for row in range(300):
         now += rng.choice([0, 1, 1, 1, 60 * (row % 50 == 0)])
-        sent = [k for k in range(6) if rng.random() < 0.9 and not (k == 2 and 100 < row < 200)]
+        sent = [k for k in range(6) if (row < 9 or rng.random() < 0.9) and not (k == 2 and 100 < row < 200)]
         heard, usable, found = [names[k] for k in sent], [k for k in sent if k or row % 90 < 30], ([], [])
         pulses = [w.listen(own, now, heard, usable, out) for w, own, out in zip(watches, pulses, found, strict=True)]
         np.testing.assert_array_equal(*map(np.array, pulses))

@@ -85,5 +85,10 @@ def test_verify_judges_some_of_its_cells():
     assert [truth for _, truth in simulate(sound, 1, 1)] == [{}]
 
 
+def test_a_dose_is_refused_with_what_to_do_instead():
+    with pytest.raises(TacitaError, match=r"inputs\.spill\.adds_to: .* takes no dose"):
+        loads(LARGE.replace("inputs: {", 'inputs: {spill: {adds_to: "u[3,4]"}, '))
+
+
 def test_its_history_is_short_unless_the_file_says_otherwise():
     assert [loads(text).keep for text in (LARGE, LARGE + "history: {keep: 100000}", lorenz96(40))] == [1000, 100_000, 100_000]

@@ -29,6 +29,11 @@ class MeansOnly:
         if ko is not None and faus == "a":
             self.means[ko] = given["mu"] if E is None else E.mean(0) if w is None else w @ E
 
+    def new_series(self, *_: object) -> None:
+        pass
+
+    write = new_series
+
     def __getattr__(self, series: str) -> dict[int, Any]:
         return defaultdict(float)
 

@@ -44,8 +44,10 @@ def build_input(scope: Scope, name: str, given: schema.InputSection | str | floa
         raise scope.error(key, '"adds_to" stands alone: a dose is added once, when it is sent')
     known = [state.name for state in states]
     if (field := scope.symbols.get(given.adds_to.partition("[")[0])) and field.name in known and field.size:
-        # Among loops. Only an entry that estimates name can take a dose.
-        known = entry_names(field.name, field.size) if field.size <= LARGEST_SHOWN else []
+        if field.size > LARGEST_SHOWN:
+            message = f"a field of over {LARGEST_SHOWN:,} cells takes no dose; put a `between: total` input in its drift"
+            raise scope.error(f"{key}.adds_to", message)
+        known = entry_names(field.name, field.size)
     if given.adds_to not in known:
         message = f"no state is named {quoted(given.adds_to)}{did_you_mean(given.adds_to, known)}"
         raise scope.error(f"{key}.adds_to", message)

@@ -13,7 +13,7 @@ from tacita.methods.innovations import Innovation
 from tacita.model.size import LARGEST_SHOWN, entry_names, shape_of
 from tacita.model.spec import Model
 from tacita.runtime.monitor import ALLOWANCE, BIASED, FORGETTING, NOISY, Monitor, Track, Verdict
-from tacita.runtime.silence import FADING, MOST_GROWTH, Pulse, Watch, patience
+from tacita.runtime.silence import FADING, MOST_GROWTH, Pulse, Watch, beat, patience
 
 
 class CrowdMonitor(Monitor):
@@ -65,12 +65,12 @@ class CrowdWatch(Watch):
                 first = self._rows[entry_names(name, size)[0]]
                 self._owners[first : first + size], self._names[first] = first, name
 
-    def first_pulses(self) -> Sequence[Pulse]:
-        return Records(Pulse, np.outer(Pulse(), np.ones(len(self._names))))
-
     def listen(
         self, pulses: Sequence[Pulse], now: float, sent: Collection[str], usable: Collection[int], found: list[Notice]
     ) -> Sequence[Pulse]:
+        if len(usable) == len(pulses) and not isinstance(pulses, Records) and pulses.count(pulses[0]) == len(pulses):
+            # They have always read together.
+            return [beat(pulses[0], now, True)] * len(pulses)
         before = columns_of(pulses, len(Pulse._fields))
         (reported, last, usual, intervals, _), after = before, np.empty((len(Pulse._fields), len(pulses)))
         interval, good = now - reported, None if len(usable) == len(pulses) else self._among(usable)

@@ -48,13 +48,13 @@ class Watch:
             usable = set(usable)
         for index, name in enumerate(self._names):
             if name in sent:
-                updated[index] = _beat(pulses[index], now, len(usable) == len(pulses) or index in usable)
+                updated[index] = beat(pulses[index], now, len(usable) == len(pulses) or index in usable)
             if now > (pulse := updated[index]).overdue:
                 found.append(notices.silent(name, now - pulse.usable, pulse.usual, self._unit))
         return updated
 
 
-def _beat(pulse: Pulse, now: float, is_usable: bool) -> Pulse:
+def beat(pulse: Pulse, now: float, is_usable: bool) -> Pulse:
     reported, usable, usual, intervals, _ = pulse
     if (interval := now - reported) > 0:
         waited = patience(intervals) if intervals else math.inf

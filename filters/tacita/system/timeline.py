@@ -23,6 +23,7 @@ Inputs = tuple[float, ...]
 
 _ROUNDING = 1e-6
 """A gap that exceeds a whole number of steps by less than this many steps takes no extra one."""
+_MANY = 16
 LENIENCE = 1 + 1e-9
 """A value that is exactly as old as it may be has not expired, however its age was rounded."""
 
@@ -46,6 +47,8 @@ class Timeline:
         self._exact = model.integrator.scheme == "exact"
         self._sensors = {sensor.name: index for index, sensor in enumerate(model.sensors)}
         self._blank = [math.nan] * (2 * len(model.sensors)) + [0.0] * len(model.sensors)
+        self._no_readings = Readings.none(len(model.sensors)).values
+        self._unchecked = [] if any(sensor.valid for sensor in model.sensors) else list(self._sensors)
         states = {state.name: index for index, state in enumerate(model.states)}
         self._doses = {item.name: states[item.adds_to] for item in model.inputs if item.adds_to}
         self._resets = [(index, state.reset) for index, state in enumerate(model.states) if state.reset]
@@ -166,6 +169,10 @@ class Timeline:
         return [row for row, place in self._renewed if gap.contexts[::2, place].any()]
 
     def readings(self, observation: Observation, warnings: list[Notice]) -> Readings:
+        if self._is_whole(observation):
+            whole = self._no_readings.copy()
+            whole[0] = list(observation.values.values())
+            return Readings(whole, list(range(len(self._sensors))))
         values, present, censored, count = self._blank.copy(), [], False, len(self._sensors)
         for name, reading in observation.values.items():
             index = self._sensors[name]
@@ -185,6 +192,13 @@ class Timeline:
         present.sort()
         scans = tuple(self.scans(observation)) if self._scanning else ()
         return Readings(np.array(values).reshape(3, count), present, censored, scans)
+
+    def _is_whole(self, observation: Observation) -> bool:
+        """Whether it has a plain number for each of many sensors, in their order, and none needs a look."""
+        given = observation.values
+        if len(given) != len(self._unchecked) or len(given) < _MANY or observation.std:
+            return False
+        return list(given) == self._unchecked and set(map(type, given.values())) == {float}
 
     def scans(self, observation: Observation) -> Iterator[Scan]:
         """Without the candidates that lie outside a sensor's `valid` range."""

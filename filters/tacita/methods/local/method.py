@@ -22,7 +22,7 @@ from tacita.methods.innovations import Innovation
 from tacita.methods.local import sweep
 from tacita.methods.local.normal import as_normal
 from tacita.methods.local.places import Places
-from tacita.methods.local.reach import STEPS, TAPER, Reach
+from tacita.methods.local.reach import STEPS, Reach, taper_to
 from tacita.methods.method import Outcome, Setup
 from tacita.methods.options import number
 from tacita.model.spec import Settings
@@ -104,7 +104,8 @@ class Local:
             boxes, predicted = self._places.boxes(gap, forecast[:, MEAN]), system.predict(gap, x)
             table, log_likelihood, innovations = as_normal(system, gap, readings, x, predicted, boxes)
             if (reach := self._settings.localisation) == "auto":
-                profile = self._reach.measured(profile, x, predicted[0], boxes, readings.present, next(keys))
+                members = x, forecast[:, VARIANCE]
+                profile = self._reach.measured(profile, members, predicted[0], boxes, readings.present, next(keys))
                 reach = self._reach.of(profile, len(readings.present))
             del predicted
             reach = sweep.FAR if isinstance(reach, str) else reach
@@ -126,7 +127,7 @@ class Local:
 
     def _adopted(self, belief: Held, keys: Keys) -> Members:
         """The prior, or what another method or size has left."""
-        first = self._reach.first_profile()
+        first = self._reach.first_profile
         if isinstance(belief, Members) and (belief.count, len(belief.profile)) == (self.members, len(first)):
             return belief
         if isinstance(belief, Cloud) and belief.count > 1:
@@ -149,7 +150,7 @@ class Local:
             places.scalars,
         )
         sizes = (system.size, self.members, system.sensors, len(places.grids), len(places.scalars), STEPS)
-        taper, address = np.append(TAPER, reach), system.one_sensor.address
+        taper, address = taper_to(reach), system.one_sensor.address
         work = len(present) * self.members * min((2 * reach) ** places.dimensions, system.size)
         phases = [(present, np.array([0, len(present)]))]
         for strips in places.independent(arrays[3][present, sweep.BOX :], reach) if work > _WORTH_A_THREAD else ():

@@ -26,7 +26,8 @@ def as_normal(
     A lognormal reading is normal in its logarithm, and a count has the variance of its mean. A reading with Student's t
     gets the variance that makes it likeliest, so an outlier counts for little.
     """
-    table, count, rows = np.empty((system.sensors, sweep.READING)), x.shape[1], np.array(readings.present)
+    table, count, present = np.empty((system.sensors, sweep.READING)), x.shape[1], np.array(readings.present)
+    rows = slice(None) if len(present) == system.sensors else present
     table[:, sweep.BOX :] = boxes
     (y, given, _), moments = readings.values[:, rows], np.empty((3, system.sensors, 2))
     plain, correction = system.normal_sensors, 0.0
@@ -45,7 +46,7 @@ def as_normal(
             variances[heavy] = _as_wide_as_likely(*(each[heavy] for each in (y - mean, spread, variances, shape)))
     residuals = y - mean
     sizes = np.minimum(np.maximum(residuals / np.sqrt(spread + variances), -_LARGEST), _LARGEST)
-    innovations: Sequence[Innovation] = Records(Innovation, (rows, sizes, sizes, residuals, spread))
+    innovations: Sequence[Innovation] = Records(Innovation, (present, sizes, sizes, residuals, spread))
     if readings.censored:
         correction += uncensor(readings, innovations := list(innovations), residuals, variances, np.sqrt(spread)[:, None])
     if not plain:

@@ -5,6 +5,7 @@ closest to the truth therefore has the greatest Σ 2 ρ r² − ρ² (r² + 1 / 
 al. 2015). The squares are averaged by distance over some sensors and the last updates.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -30,13 +31,19 @@ def gaspari_cohn(share: Array) -> Array:
     return np.where(z <= 1, near, np.polyval([1 / 12, -1 / 2, 5 / 8, 5 / 3, -5, 4], z) - 2 / (3 * z)).clip(0)
 
 
-TAPER = gaspari_cohn(np.sqrt(np.arange(STEPS + 1) / STEPS))
+_TAPER = gaspari_cohn(np.sqrt(np.arange(STEPS + 1) / STEPS))
+
+
+@functools.lru_cache(maxsize=64)
+def taper_to(reach: float) -> Array:
+    """Its table, and then the distance at which it ends."""
+    return np.append(_TAPER, reach)
 
 
 class Reach:
     def __init__(self, places: Places, members: int) -> None:
         self._places, self._members, farthest = places, members, max(float(places.extent.max()) / 2, 1.0)
-        self._distances = distances = np.unique(np.geomspace(1, farthest, _DISTANCES).round())
+        distances = np.unique(np.geomspace(1, farthest, _DISTANCES).round())
         widths = np.gradient(distances) if len(distances) > 1 else np.ones(1)
         cells = widths * np.minimum(math.pi * distances, places.extent.min()) if places.dimensions == 2 else widths
         self._candidates = np.append(np.geomspace(2, 8 * farthest, _CANDIDATES), FAR / 2)
@@ -44,13 +51,11 @@ class Reach:
         self._gains, self._losses = (2 - tapers) * tapers * cells, 2 * tapers @ cells / (members - 1)
         ways = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)][: 2 * places.dimensions])
         self._offsets = distances[:, None, None, None] * ways[:, None]
-
-    def first_profile(self) -> Array:
+        self.first_profile = np.array([0, 0, FAR / 2, *np.zeros(len(distances))])
         """The updates, the measurements, the reach, and the mean squared correlation at each distance."""
-        return np.array([0, 0, FAR / 2, *np.zeros(len(self._distances))])
 
-    def measured(self, profile: Array, x: Array, predicted: Array, boxes: Array, present: list[int], key: int) -> Array:
-        """`predicted` has each sensor's value for each member."""
+    def measured(self, profile: Array, members: tuple[Array, Array], predicted: Array, boxes: Array, present: list[int], key: int) -> Array:
+        """`members` come with their variances. `predicted` has each sensor's value for each member."""
         profile = profile.copy()
         profile[0] += 1
         if profile[0] > _YOUNG and profile[0] % (_EVERY if profile[0] < _SETTLED else 4 * _EVERY):
@@ -58,9 +63,9 @@ class Reach:
         local = np.array(present)[boxes[present, 3] < FAR / 2]
         anchors = local[normals(1, len(local), key)[0].argsort()[:_ANCHORS]] if len(local) > _ANCHORS else local
         rows = self._places.rows_at((boxes[anchors, ::2] + boxes[anchors, 1::2]) / 2 + self._offsets)
-        y, cells = (each - each.mean(axis=-1, keepdims=True) for each in (predicted[anchors], x[rows]))
-        squares = np.vecdot(cells, y) ** 2 / (np.vecdot(cells, cells) * np.vecdot(y, y))
-        sound = (rows >= 0) & np.isfinite(squares)
+        (x, variances), y = members, predicted[anchors] - predicted[anchors].mean(axis=1, keepdims=True)
+        squares = np.vecdot(x[rows], y) ** 2 / (variances[rows] * (self._members - 1) * np.vecdot(y, y))
+        sound = (rows >= 0) & (squares <= 1 + 1e-6)
         if not (counts := sound.sum(axis=(0, 2, 3))).any():
             return profile
         means = np.where(counts > 0, np.where(sound, squares, 0).sum(axis=(0, 2, 3)) / counts, 1 / (self._members - 1))
