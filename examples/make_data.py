@@ -163,19 +163,30 @@ def smoke(rng: np.random.Generator) -> Iterator[Row]:
     # A Gaussian blur of white noise has a correlation that is √2 times as long.
     down, across = (np.exp(-(np.subtract.outer(np.arange(n), np.arange(-12, n + 12)) ** 2) / 9) for n in i.shape)
     down, across = (blur / np.linalg.norm(blur[0]) for blur in (down, across))
-    emission, u, dt, before = 1.6, np.zeros(i.shape), 0.05, 0.0
+    emission, u, dt, before = 1.6, np.full(i.shape, 0.1), 0.05, 0.0
     for minute in range(2, 121, 2):
         after = round(0.3 * np.sin(minute / 16 - 0.125) + minute / 700, 2)
         for south in np.linspace(before, after, 40, endpoint=False):
             around = np.pad(u, 1)
-            north_of, south_of, west_of, east_of = around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]
+            north_of, south_of, west_of, east_of = (
+                around[:-2, 1:-1],
+                around[2:, 1:-1],
+                around[1:-1, :-2],
+                around[1:-1, 2:],
+            )
             drift = 0.12 * (north_of + south_of + west_of + east_of - 4 * u) + 0.6 * (west_of - u)
             drift += abs(south) * ((north_of if south > 0 else south_of) - u)
             drift += emission * np.exp(-((i - 9) ** 2 + (j - 4) ** 2) / 4)
             gusts = down @ rng.normal(0, np.sqrt(dt), (down.shape[1], across.shape[1])) @ across.T
             u = np.maximum(u + drift * dt + 0.08 * u * gusts, 0)
         before, drone = after, (round(12 + 7 * np.sin(minute / 5)), round(21 + 11 * np.cos(minute / 19)))
-        readings: Row = {"time": minute, "wind_south": after, "wind_east": 0.6, "drone_i": drone[0], "drone_j": drone[1]}
+        readings: Row = {
+            "time": minute,
+            "wind_south": after,
+            "wind_east": 0.6,
+            "drone_i": drone[0],
+            "drone_j": drone[1],
+        }
         readings |= {name: round(rng.normal(u[cell], 0.1), 2) for name, cell in (masts | {"drone": drone}).items()}
         yield readings | truth(emission=emission, park=u[15, 27])
 

@@ -4,7 +4,7 @@ description: >
 time: {unit: min, start: 0}
 
 parameters:
-  emission: {median: 1, log_std: 0.7}
+  emission: {mean: 1, std: 0.4}
   mixing: 0.12
 
 inputs:
@@ -24,7 +24,7 @@ states:
       + emission * exp(-((i - 9)^2 + (j - 4)^2) / 4)
     noise: 0.08 * smoke                       # gusts move more where there is more
     noise_length: 3
-    initial: 0
+    initial: 0.1
     min: 0
 
 sensors:

@@ -13,7 +13,16 @@ import numpy as np
 
 import tacita
 
-HEADING = ("Grid", "Sensors", "Members", "Registers, s", "First update, s", "Later ones, CPU s", "Of the last", "Peak MB")
+HEADING = (
+    "Grid",
+    "Sensors",
+    "Members",
+    "Registers, s",
+    "First update, s",
+    "Later ones, CPU s",
+    "Of the last",
+    "Peak MB",
+)
 SIDES, ROWS = (100, 316, 1000), 24
 MODEL = """
 time: {{start: 0}}
@@ -54,7 +63,10 @@ def table() -> Iterator[tuple[object, ...]]:
         last = None
         for side, particles in runs:
             sensors, members, registered, first, later, peak = _apart(side, particles)
-            times, last = (f"{registered:.2f}", f"{first:.1f}", f"{later:.2f}", f"{later / last:.1f}" if last else ""), later
+            times, last = (
+                (f"{registered:.2f}", f"{first:.1f}", f"{later:.2f}", f"{later / last:.1f}" if last else ""),
+                later,
+            )
             yield f"{side:,} by {side:,}", f"{sensors:,.0f}", members, *times, f"{peak:,.0f}"
 
 

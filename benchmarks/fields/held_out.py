@@ -14,7 +14,16 @@ from benchmarks.fields.twins import rms
 from tacita.data.observation import Observation
 from tacita.tasks.simulate import simulate
 
-HEADING = ("Model", "RMS error", "Spread", "The search's best", "At distance, inflation", "Ratio", "Worst seed", "Unread")
+HEADING = (
+    "Model",
+    "RMS error",
+    "Spread",
+    "The search's best",
+    "At distance, inflation",
+    "Ratio",
+    "Worst seed",
+    "Unread",
+)
 SEEDS, SEARCH_SEEDS = 20, 2
 INFLATIONS = (1.0, 1.01, 1.02, 1.04, 1.08, 1.16)
 

@@ -72,7 +72,10 @@ class Exact:
     def read(self, row, y, std=0.2):
         h, residual = row[:-1], y - row[:-1] @ self.mean - row[-1]
         total = h @ (cross := self.covariance @ h) + std**2
-        self.mean, self.covariance = self.mean + cross * residual / total, self.covariance - np.outer(cross, cross / total)
+        self.mean, self.covariance = (
+            self.mean + cross * residual / total,
+            self.covariance - np.outer(cross, cross / total),
+        )
         self.log_likelihood -= (residual**2 / total + np.log(2 * np.pi * total)) / 2
 
     def field(self):

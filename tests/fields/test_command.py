@@ -23,14 +23,19 @@ def test_the_netcdf_file_has_every_row(tmp_path, text):
     assert result.column("time") == [1, 2, 3]
     expected = np.array([estimate.field("u") for estimate in Filter(loads(text)).run(ROWS)])
     with netcdf_file(tmp_path / "f.nc", mmap=False) as file:
-        assert (file.variables["time"][:].tolist(), file.variables["u_std"].dimensions) == ([1, 2, 3], ("time", "i", "j"))
+        assert (file.variables["time"][:].tolist(), file.variables["u_std"].dimensions) == (
+            [1, 2, 3],
+            ("time", "i", "j"),
+        )
         for place, part in enumerate(("mean", "std", "error")):
             assert file.variables[f"u_{part}"][:] == pytest.approx(expected[:, place])
         assert file.variables["größe_mean".encode().decode("latin-1")][:] == pytest.approx(2 * expected[:, 0])
     assert {"u (mean) at 3", "u (std)", "sensor"} <= set(ElementTree.parse(tmp_path / "f.svg").getroot().itertext())
 
 
-@pytest.mark.parametrize(("text", "name", "words"), [(WALK, "f.nc", "no state or output"), (plume(), "f.csv", "end in .nc")])
+@pytest.mark.parametrize(
+    ("text", "name", "words"), [(WALK, "f.nc", "no state or output"), (plume(), "f.csv", "end in .nc")]
+)
 def test_fields_are_refused_before_any_work(tmp_path, text, name, words):
     (model := tmp_path / "model.yaml").write_text(text)
     result = tacita("run", model, "-", "--fields", tmp_path / name, stdin=LINES)

@@ -54,7 +54,7 @@ def test_pulses_and_silences_are_the_same():
 
 @np.errstate(all="ignore")
 def test_an_image_is_silent_only_as_a_whole():
-    model = loads(MODEL.replace("size: 3, value: \"u[0, i]\"", "size: [2, 3], value: u"))
+    model = loads(MODEL.replace('size: 3, value: "u[0, i]"', "size: [2, 3], value: u"))
     watch, names = CrowdWatch(model), [sensor.name for sensor in model.sensors]
     pulses, found = watch.first_pulses(), []
     for now in range(120):

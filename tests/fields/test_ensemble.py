@@ -61,7 +61,7 @@ def test_a_parameter_is_learned_beside_the_field():
 
 def test_a_wrong_model_earns_a_warning():
     *_, estimates = chaos(lorenz96(200, "5"), 200)
-    assert "biased_sensor" in {warning.code for warning in estimates[-1].warnings}
+    assert {warning.code for warning in estimates[-1].warnings} >= {"biased_sensor", "imprecise"}
 
 
 def test_a_reading_reaches_no_further_than_it_is_told():
@@ -107,3 +107,17 @@ def test_a_step_that_is_too_long_for_a_field_earns_a_warning():
         flt = Filter(loads(plume(lengths=(0.5, 0.5), more=FORCED).replace("step: 0.25", f"step: {step}")))
         said = {w.code for row in readings(4) for w in flt.update(6 * row["time"]).warnings}
         assert said == codes
+
+
+@pytest.mark.parametrize("earlier", [{"method": "enkf"}, {"method": "kalman"}, {"particles": 128}])
+def test_it_goes_on_from_a_belief_that_another_method_left(earlier):
+    guess, _, seen = twins.lorenz96(40, 31, 7)
+    text = lorenz96(40).replace("mean: 2.3, std: 3.6", f"mean: {guess.round(3).tolist()}, std: 1")
+    old = Filter(loads(f"{text}filter: {earlier}"))
+    for row, y in enumerate(seen[:-1], 1):
+        old.update(row * twins.STEP, {"y": y})
+    new = Filter.restore(loads(text), old.save())
+    theirs, ours = (flt.update(31 * twins.STEP, {"y": seen[-1]}).field("x") for flt in (old, new))
+    assert new.describe()["method"] == "a localised ensemble of 64 members"
+    assert np.sqrt(np.mean(((ours.mean - theirs.mean) / theirs.std) ** 2)) < 0.35
+    assert np.mean(ours.std / theirs.std) == pytest.approx(1, abs=0.15)

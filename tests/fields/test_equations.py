@@ -92,7 +92,9 @@ def test_a_mistake_has_its_place_and_cause(old, new, words):
         Filter(loads(plume().replace(old, new)))
 
 
-@pytest.mark.parametrize(("settings", "words"), [({"solver": "newton"}, "solver `newton`"), ({"method": "zakai"}, "zakai")])
+@pytest.mark.parametrize(
+    ("settings", "words"), [({"solver": "newton"}, "solver `newton`"), ({"method": "zakai"}, "zakai")]
+)
 def test_a_method_that_cannot_take_a_field_says_so(settings, words):
     with pytest.raises(TacitaError, match=words):
         Filter(loads(plume()), **settings)
@@ -101,3 +103,13 @@ def test_a_method_that_cannot_take_a_field_says_so(settings, words):
 def test_an_unknown_field_lists_the_known():
     with pytest.raises(KeyError, match="it has u"):
         Filter(loads(IMAGE)).update(1).field("v")
+
+
+def test_a_model_may_keep_j_and_at_as_names_of_its_own():
+    text = """
+parameters: {j: 2}
+tables: {at: {x: [0, 1], y: [0, 10]}}
+states: {x: {size: 3, initial: "j * i + at(0.5)", noise: 1}}
+sensors: {y: {value: "x[j]", std: 1}}
+"""
+    assert Filter(loads(text)).update(0).field("x").mean == pytest.approx([5, 7, 9])

@@ -7,6 +7,8 @@ import pytest
 
 from tacita import Filter, Fleet, TacitaError, loads
 from tacita.studies.verify import verify
+from tacita.studies.verify.rule import discrepancy
+from tacita.studies.verify.runs import Run
 from tacita.tasks.simulate import even_times, simulate
 from tests.fields.plume import LARGE, lorenz96, plume, readings
 
@@ -29,7 +31,11 @@ def test_it_is_left_out_of_the_names_and_given_as_arrays():
     assert estimate.covariance_names == ("level",)
     for each in (estimate, copy.deepcopy(estimate)):
         u, twice = each.field("u"), each.field("twice")
-        assert (u.mean.shape, u.mean.mean(), u.std.mean()) == ((50, 50), pytest.approx(2, abs=0.05), pytest.approx(0.816, abs=0.04))
+        assert (u.mean.shape, u.mean.mean(), u.std.mean()) == (
+            (50, 50),
+            pytest.approx(2, abs=0.05),
+            pytest.approx(0.816, abs=0.04),
+        )
         assert (twice.mean, each.mean["corner"]) == (pytest.approx(2 * u.mean), pytest.approx(u.mean[0, 0]))
 
 
@@ -78,11 +84,22 @@ def test_smoothing_takes_a_small_field_and_refuses_a_large_one():
 
 
 def test_verify_judges_some_of_its_cells():
-    sound, collapsing = (loads(plume((48, 50), more=f"filter: {{particles: 64{more}}}")) for more in ("", ", options: {inflation: 0.5}"))
+    sound, collapsing = (
+        loads(plume((48, 50), more=f"filter: {{particles: 64{more}}}")) for more in ("", ", options: {inflation: 0.5}")
+    )
     checks = [verify(Filter(model), list(even_times(model, 0.25, 3)), real=False) for model in (sound, collapsing)]
     assert [each["calibration"].status for each in checks] == ["passed", "failed"]
     assert checks[1]["calibration"].names[0].startswith("u[")
     assert [truth for _, truth in simulate(sound, 1, 1)] == [{}]
+
+
+def test_verify_does_not_judge_the_far_fringe_of_a_grid():
+    def run(names, fringe):
+        mean = np.array([[1.0, fringe]])
+        return Run(names, 0 * mean, mean, mean / 9, 0.8 * mean, mean, 1.2 * mean)
+
+    for names, wrong in ((("u[0,0]", "u[0,1]"), False), (("u", "v"), True)):
+        assert (discrepancy(run(names, 1e-9), run(names, 2e-9)) > 1).any() == wrong
 
 
 def test_a_dose_is_refused_with_what_to_do_instead():
@@ -91,4 +108,8 @@ def test_a_dose_is_refused_with_what_to_do_instead():
 
 
 def test_its_history_is_short_unless_the_file_says_otherwise():
-    assert [loads(text).keep for text in (LARGE, LARGE + "history: {keep: 100000}", lorenz96(40))] == [1000, 100_000, 100_000]
+    assert [loads(text).keep for text in (LARGE, LARGE + "history: {keep: 100000}", lorenz96(40))] == [
+        1000,
+        100_000,
+        100_000,
+    ]

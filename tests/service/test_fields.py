@@ -50,7 +50,10 @@ def test_each_member_of_a_fleet_has_its_field(sqlite_api, name):
     sqlite_api.register(name, LARGE + "fleet: {key: room}")
     sqlite_api.observe(name, [{"room": room, "time": 1, "m0": y} for room, y in (("a", 2), ("b", -1))])
     fields = [sqlite_api.read(name, "field", key=key) for key in "ab"]
-    assert [(f["key"], f["mean"][1][2]) for f in fields] == [("a", pytest.approx(2, abs=0.2)), ("b", pytest.approx(-1, abs=0.2))]
+    assert [(f["key"], f["mean"][1][2]) for f in fields] == [
+        ("a", pytest.approx(2, abs=0.2)),
+        ("b", pytest.approx(-1, abs=0.2)),
+    ]
 
 
 def test_a_heavy_belief_has_few_checkpoints():

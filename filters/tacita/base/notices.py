@@ -138,6 +138,14 @@ def lasts(notice: Notice) -> bool:
     return notice.message.endswith(_LASTING)
 
 
+def imprecise_ensemble(names: Sequence[str], share: float, members: int) -> Notice:
+    return Notice(
+        "imprecise",
+        f"The filter's own error in {quoted_names(names)} is about {share:.2g} of the std, with {members} members. "
+        "Raise `filter.particles`. If that does not help, the model may lack a term or some `noise`.",
+    )
+
+
 def coarse_step(names: Sequence[str], share: float, *, lasting: bool, field: bool = False) -> Notice:
     """`names` come worst first, and `share` is the first one's error over its std."""
     size = f"about {share:.2g} times" if share < 1e3 else "far more than"

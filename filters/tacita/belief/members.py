@@ -15,7 +15,7 @@ field, `SIGNAL` sums its squared correlations with the readings, and `WEIGHT` th
 
 
 class Members(Cloud):
-    """`cells` has a row for each unknown. `profile` has the updates so far, and mean squared correlations by distance."""
+    """`cells` has a row for each unknown. `profile` is what the filter has measured of its own reach."""
 
     __slots__ = ("cells", "profile")
 

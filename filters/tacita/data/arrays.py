@@ -190,7 +190,11 @@ def _entries(name: str, cells: Any, size: int, keys: Sequence[str], *, spread: b
             [row] * size if row is None or (is_one(row) and (spread or size == 1)) else row for row in cells_of(cells)
         ]
         for number, row in enumerate(rows):
-            if not is_one(row) and all(not is_one(line) for line in row) and (len(row), *set(map(len, row))) == shape_of(size):
+            if (
+                not is_one(row)
+                and all(not is_one(line) for line in row)
+                and (len(row), *set(map(len, row))) == shape_of(size)
+            ):
                 rows[number] = [cell for line in row for cell in line]
             elif is_one(row) or len(row) != size:
                 raise in_row(ObservationError(f"expected {size} entries, got {quote(row)}", field=name), number, keys)

@@ -6,9 +6,8 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
-import orjson
-
 import numpy as np
+import orjson
 
 from tacita.base.errors import ObservationError
 from tacita.base.estimate import Notice
@@ -341,9 +340,8 @@ def _vector(given: Any, name: str, size: int, *, spread: bool) -> list[object]:
     """A vector's entries. With `spread`, one number stands for them all."""
     given = _from_json_text(given, name)
     if isinstance(given, Sized) and not isinstance(given, str | bytes | Mapping) and getattr(given, "ndim", 1) != 0:
-        if len(shape := shape_of(size)) == 2 and any(
-            isinstance(row, Sized) and not isinstance(row, str) for row in given
-        ):  # type: ignore[attr-defined]
+        rows: Any = given if len(shape := shape_of(size)) == 2 else ()
+        if any(isinstance(row, Sized) and not isinstance(row, str) for row in rows):
             return _flattened(given, name, *shape)
         if len(given) != size:
             raise ObservationError(f"expected {size} entries, got {len(given)}; null marks a missing one", field=name)

@@ -8,8 +8,8 @@ from tacita.base.limits import Limits
 from tacita.model import schema
 from tacita.model.draws import build_draw, draw_formulas
 from tacita.model.expand import NeedsLoops
-from tacita.model.fields import by_name_only, fields_of, lengths_of, refuse_what_no_field_takes
 from tacita.model.expiry import build_expiry
+from tacita.model.fields import by_name_only, fields_of, lengths_of, refuse_what_no_field_takes
 from tacita.model.groups import build_groups
 from tacita.model.modes import build_modes
 from tacita.model.parameters import build_parameters_and_tables, with_noise

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import cast
 
 from tacita.base.errors import TacitaError
 from tacita.base.limits import Limits
@@ -241,7 +240,7 @@ class Expander:
             if symbol.formula is not None:
                 return self._put_in(symbol, place)
             if symbol.edges != "insulated":
-                return cast("Expression", symbol.edges)
+                return symbol.edges
             pairs = [(min(max(k, 0), n - 1), n) for k, n in pairs]
         return Name(_KINDS.get(symbol.role, "definition"), f"{symbol.name}[{','.join(str(k % n) for k, n in pairs)}]")
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from tacita.model import schema
-from tacita.model.size import entry_names
 from tacita.model.hints import quoted
 from tacita.model.schema_parts import as_list
+from tacita.model.size import entry_names
 from tacita.model.spec import Model, Sources, Word
 from tacita.model.topics import build_mqtt
 

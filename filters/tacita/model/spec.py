@@ -216,7 +216,7 @@ class Fields:
     parameters: tuple[Parameter, ...]
     tables: Mapping[str, Table]
     alone: bool = False
-    """Whether the model has no written-out equations beside these, so that its own states and sensors are only names."""
+    """Whether the model has no written-out equations, so that its own states and sensors are only names."""
 
 
 @dataclass(frozen=True, slots=True)

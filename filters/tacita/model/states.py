@@ -45,7 +45,9 @@ def build_input(scope: Scope, name: str, given: schema.InputSection | str | floa
     known = [state.name for state in states]
     if (field := scope.symbols.get(given.adds_to.partition("[")[0])) and field.name in known and field.size:
         if field.size > LARGEST_SHOWN:
-            message = f"a field of over {LARGEST_SHOWN:,} cells takes no dose; put a `between: total` input in its drift"
+            message = (
+                f"a field of over {LARGEST_SHOWN:,} cells takes no dose; put a `between: total` input in its drift"
+            )
             raise scope.error(f"{key}.adds_to", message)
         known = entry_names(field.name, field.size)
     if given.adds_to not in known:

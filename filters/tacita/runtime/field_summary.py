@@ -62,7 +62,8 @@ class FieldSummariser(Summariser):
         def covariance() -> Array:
             apart = (values[rows] - mean[rows, None]) * np.sqrt(weights)
             apart *= np.sqrt(variances[rows] / np.vecdot(apart, apart).clip(1e-300))[:, None]
-            return apart @ apart.T
+            product: Array = apart @ apart.T
+            return product
 
         means, stds = (dict(zip(self.names, each.tolist(), strict=True)) for each in (mean, np.sqrt(variances)))
         if len(rows) <= min(belief.count, LARGEST_SENT_COVARIANCE) // 2:
@@ -70,7 +71,7 @@ class FieldSummariser(Summariser):
         return Summary(means, stds, levels, self.unknowns, covariance)
 
     def large_fields(self, belief: Held, gap: Gap, share: float) -> dict[str, Field]:
-        """Those that are left out of `mean` and `std`. `share` is the error of a belief that keeps none for its cells."""
+        """Those that are left out of `mean` and `std`. `share` is the error, unless each cell has its own."""
         if not self.large:
             return {}
         cloud, found = belief.cloud(self._count, 0), {}
@@ -84,7 +85,8 @@ class FieldSummariser(Summariser):
         derived = self.fields.derived(gap, cloud.particles) if self._large_outputs else np.empty(0)
         for name, shape in self._large_outputs.items():
             error = float(cloud.cells[:, ERROR].mean()) if isinstance(cloud, Members) else share**2
-            found[name] = _field(shape, *spreads(derived[self.fields.outputs[name].rows], cloud.weights), error)
+            mean, variance = spreads(derived[self.fields.outputs[name].rows], cloud.weights)
+            found[name] = _field(shape, mean, variance, error)
         return found
 
 

@@ -171,7 +171,7 @@ class Timeline:
     def readings(self, observation: Observation, warnings: list[Notice]) -> Readings:
         if self._is_whole(observation):
             whole = self._no_readings.copy()
-            whole[0] = list(observation.values.values())
+            whole[0] = np.fromiter(observation.values.values(), np.float64, len(self._sensors))
             return Readings(whole, list(range(len(self._sensors))))
         values, present, censored, count = self._blank.copy(), [], False, len(self._sensors)
         for name, reading in observation.values.items():

@@ -14,7 +14,18 @@ from starlette.types import ASGIApp
 
 from tacita.base.errors import TacitaError
 from tacita_service import web
-from tacita_service.api import ensemble, estimates, fields, links, members, models, observations, probes, problems, schemas
+from tacita_service.api import (
+    ensemble,
+    estimates,
+    fields,
+    links,
+    members,
+    models,
+    observations,
+    probes,
+    problems,
+    schemas,
+)
 from tacita_service.api.bodies import Bodies
 from tacita_service.api.gate import Gate
 from tacita_service.errors import Unavailable

@@ -1,8 +1,7 @@
 """Which models the default method takes as fields."""
 
-from tacita.methods.kalman import Kalman
 from tacita.methods.local.method import Local
-from tacita.methods.method import Method, Setup
+from tacita.methods.method import METHODS, Method, Setup, named
 from tacita.system import analysis
 from tacita.system.field.system import MOST_EXACT, FieldSystem
 
@@ -17,7 +16,7 @@ def for_fields(setup: Setup) -> Method | None:
     asked = not isinstance(settings.localisation, str)
     if isinstance(system, FieldSystem):
         if system.linear_gaussian and system.size <= MOST_EXACT and settings.shortcut and not asked:
-            return Kalman(setup)
+            return named(METHODS["kalman"], setup)
         if settings.exact:
             raise model.error("filter.exact", "a field's ensemble is an approximation; `bootstrap` is unbiased")
         return Local(setup, system)

@@ -50,6 +50,8 @@ class Inflation(NamedTuple):
     """For the rest, which follows the slope of the readings' log likelihood in it (Anderson 2009)."""
     fading: float = 0.96
     most: float = 1.0
+    lasting: float = 0.0
+    """1 if no noise renews the members. Spread that the readings call for then counts as the filter's own error."""
 
 
 def members_for(setup: Setup, system: FieldSystem) -> int:
@@ -75,12 +77,14 @@ class Local:
             raise setup.model.error("filter.particles", limits.exceeded("ensemble_values", "particles × cells"))
         self._places = Places(system)
         self._reach, self._fixed = Reach(self._places, self.members), number(setup, "inflation", 0.0, 0, 2)
-        self._rules = np.array(Inflation(0, 0, 0, 0) if self._fixed else Inflation(), np.float64)
+        self._rules = np.array(
+            Inflation(0, 0, 0, 0) if self._fixed else Inflation(lasting=not system.noises), np.float64
+        )
         self.description = f"a localised ensemble of {self.members} members"
         basis = np.linalg.qr(np.column_stack([np.ones(self.members), generator(0).normal(size=(self.members,) * 2)]))[0]
         turn = np.linalg.qr(generator(1).normal(size=(self.members - 1,) * 2))[0]
         self._rotation = 1 / self.members + basis[:, 1:] @ turn @ basis[:, 1:].T
-        """It keeps the mean and the covariance. Without it or noise, a few members would come to hold all the spread."""
+        """It keeps the mean and covariance. Without it or noise, a few members would come to hold all the spread."""
 
     def work(self, steps: int) -> float:
         return 1e5 + self.members * (steps * self._system.step_work + 100 * self._system.size)
@@ -175,4 +179,4 @@ class Local:
             return []
         shares = {name: math.sqrt(np.mean(error[span.rows] ** 2)) for name, span in self._system.layout.spans.items()}
         worst = sorted((name for name in shares if shares[name] > most), key=shares.__getitem__, reverse=True)
-        return [notices.imprecise(worst, shares[worst[0]], most)] if worst else []
+        return [notices.imprecise_ensemble(worst, shares[worst[0]], self.members)] if worst else []

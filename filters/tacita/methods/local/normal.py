@@ -48,7 +48,9 @@ def as_normal(
     sizes = np.minimum(np.maximum(residuals / np.sqrt(spread + variances), -_LARGEST), _LARGEST)
     innovations: Sequence[Innovation] = Records(Innovation, (present, sizes, sizes, residuals, spread))
     if readings.censored:
-        correction += uncensor(readings, innovations := list(innovations), residuals, variances, np.sqrt(spread)[:, None])
+        correction += uncensor(
+            readings, innovations := list(innovations), residuals, variances, np.sqrt(spread)[:, None]
+        )
     if not plain:
         innovations = innovations_of(system, gap, readings, x, even_weights(count))
     table[rows, sweep.TARGET], table[rows, sweep.NOISE] = mean + residuals, variances

@@ -19,7 +19,7 @@ STEPS = 1024
 """Of the taper's table, which is even in the squared distance."""
 _DISTANCES, _CANDIDATES, _ANCHORS = 24, 48, 32
 _YOUNG, _EVERY, _SETTLED, _MEMORY = 8, 4, 100, 12
-"""Each of the first updates is measured, then every few, and once settled a quarter as many. The last is in measurements."""
+"""The first updates are all measured, then every few, and once settled still fewer. The last is in measurements."""
 _READINGS_IN_REACH, _CHEAP = 400, 2e9
 """More readings than this for each cell add little but work, unless that is less than so many operations."""
 
@@ -54,7 +54,9 @@ class Reach:
         self.first_profile = np.array([0, 0, FAR / 2, *np.zeros(len(distances))])
         """The updates, the measurements, the reach, and the mean squared correlation at each distance."""
 
-    def measured(self, profile: Array, members: tuple[Array, Array], predicted: Array, boxes: Array, present: list[int], key: int) -> Array:
+    def measured(
+        self, profile: Array, members: tuple[Array, Array], predicted: Array, boxes: Array, present: list[int], key: int
+    ) -> Array:
         """`members` come with their variances. `predicted` has each sensor's value for each member."""
         profile = profile.copy()
         profile[0] += 1

@@ -1,6 +1,6 @@
 """The kernels of the update. Readings are taken one after another (Whitaker and Hamill 2002).
 
-With y′ the anomalies of a reading's prediction, s² their variance, R the sensor's, and S = s² + R, an unknown x moves by
+With y′ the anomalies of a reading's prediction, s² their variance, R the sensor's, and S = s² + R, x moves by
 
     ρ cov(x, y) / S × (residual − y′ / (1 + √(R / S))),
 
@@ -91,7 +91,7 @@ class _Sweep:
                 self._anywhere(self.scalar_rows[number])
 
     def _range(self, field: Memory, box: Memory, axis: int) -> tuple[Value, Value, Value, Value, Value]:
-        """The first cell in reach and the one after the last, not yet wrapped; the box in this field's cells; its spacing."""
+        """The range of cells in reach, not yet wrapped; the box in this field's cells; and its spacing."""
         cells, spacing, periodic = field[LENGTHS + axis], field[SPACINGS + axis], field[PERIODIC] > 0.0
         low, high = (
             (spacing > 0.0).where((box[2 * axis + end] + 0.5) / spacing - 0.5, far)
@@ -164,7 +164,7 @@ def inflate(code: Code) -> None:
     """Gives each unknown the spread that it lacks, and brings `cells` up to date. `rules` are as in `Inflation`."""
     part, parts, size, count = code.integers(4)
     x, cells, tallies = (code.array(size * width) for width in (count, COLUMNS, TALLIES))
-    returned, learning, fading, most = code.array(4).entries(4)
+    returned, learning, fading, most, lasting = code.array(5).entries(5)
     with code.loop(size * (part + 1) // parts, size * part // parts) as row:
         own, cell, tally = x.after(row * count), cells.after(row * COLUMNS), tallies.after(row * TALLIES)
         (mean, variance), forecast = _anomalies(code, own, count), tally[FORECAST].larger(1e-300)
@@ -176,5 +176,6 @@ def inflate(code: Code) -> None:
         with code.loop(count >> 3) as k:
             own[k * LANES] = (own.vector(k * LANES) - mean) * factor.sqrt() + mean
         kept = (cell[VARIANCE] / forecast).smaller(1.0) * (variance / forecast).smaller(1.0)
-        cell[ERROR] = (cell[ERROR] * kept + tally[BLURRED] / count.to_float()).smaller(1.0)
+        called_for = (factor - 1.0).smaller(placed.where(excess, 0.0)).larger(0.0) * lasting
+        cell[ERROR] = (cell[ERROR] * kept + tally[BLURRED] / count.to_float() + called_for).smaller(1.0)
         cell[MEAN], cell[VARIANCE], cell[INFLATION] = mean, variance * factor, excess

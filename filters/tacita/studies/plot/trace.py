@@ -190,7 +190,9 @@ class Trace:
         if horizon is None:
             horizon = self._clock.between(rows[0].observation.time, rows[-1].observation.time) / 10
         if horizon > 0:
-            for estimate in flt.forecast(horizon, _POINTS_OF_FIELDS if self._grids or unshown(self.model) else FORECAST_POINTS):
+            for estimate in flt.forecast(
+                horizon, _POINTS_OF_FIELDS if self._grids or unshown(self.model) else FORECAST_POINTS
+            ):
                 self._add_bands(self.bands_ahead, estimate)
                 _add_readings(self.predicted_ahead, estimate, self._indirect - _resetting(self.model))
 

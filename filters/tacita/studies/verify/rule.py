@@ -23,8 +23,16 @@ def discrepancy(run: Run, reference: Run) -> Array:
     # With 90% of the weight on one value, such as a bound, the std only tells of a few stray particles.
     known = np.maximum(run.width, reference.width) <= _ROUNDING * size
     found = np.where(known, np.abs(run.wrapped(run.median - reference.median)) / (_KNOWN_TO * size), spread)
-    gone = np.maximum(*(np.abs(each.mean) + each.std for each in (run, reference))) < _NOTHING * size
+    gone = np.maximum(*(np.abs(each.mean) + each.std for each in (run, reference))) < _negligible(size, run.names)
     return np.where(gone | (run.aimless & reference.aimless), 0.0, np.nan_to_num(found, nan=np.inf))
+
+
+def _negligible(size: Array, names: tuple[str, ...]) -> Array:
+    """A grid's cells are on one scale, so the far fringe of a plume is as good as 0."""
+    least, grids = _NOTHING * size, np.array([name.partition("[")[0] if "," in name else "" for name in names])
+    for grid in set(grids) - {""}:
+        least[grids == grid] = _KNOWN_TO * size[grids == grid].max()
+    return least
 
 
 def at_fault(wrong: Mask, names: tuple[str, ...]) -> tuple[str, ...]:

@@ -41,7 +41,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 class Span(NamedTuple):
     first: int
-    count: int
+    count: int  # type: ignore[assignment]
 
     @property
     def rows(self) -> slice:
@@ -71,7 +71,7 @@ class Layout:
     def __init__(self, model: Model, wiring: Wiring) -> None:
         assert model.fields is not None
         self.fields, self._cell, structure = model.fields, one_cell(model), wiring.structure
-        self.names = [each.name for each in (*self._cell.states, *learned_parameters(model))]
+        self.names = [state.name for state in self._cell.states] + [each.name for each in learned_parameters(model)]
         self.vectors = [self.fields.vectors.get(name) for name in self.names]
         sizes = {name: field.size if field else 1 for name, field in zip(self.names, self.vectors, strict=True)}
         order = sorted(sizes, key=unshown(model).__contains__)

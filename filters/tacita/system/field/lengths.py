@@ -42,7 +42,7 @@ def root_of(cells: int, length: float, periodic: bool) -> Root:
 
 
 def _spectral(cells: int, length: float) -> Root:
-    """Each wave's variance is that of the unwrapped correlation, summed over the waves that the cells cannot tell apart."""
+    """Each wave's variance is that of the unwrapped correlation, summed over its aliases."""
     aliases = np.arange(-(most := math.ceil(1 / max(length, 0.1)) + 1), most + 1)[:, None]
     spectrum = np.exp(-2 * (math.pi * max(length, 0.1) * (np.fft.rfftfreq(cells) + aliases)) ** 2).sum(axis=0)
     root = np.fft.irfft(np.sqrt(spectrum), cells)

@@ -164,7 +164,7 @@ _AS_NORMAL: dict[str, Callable[[Value, Value], Value]] = {
 
 
 def one_sensor(code: Code, wiring: Wiring) -> None:
-    """f(&directory, &constants, &gap, count, sensor, &x, &out): its mean, on the scale on which it is taken as normal."""
+    """f(&directory, &constants, &gap, count, sensor, &x, &out): its mean, on the scale where it is normal."""
     writer, (count, sensor) = Writer(code, wiring), code.integers(2)
     x, out = code.rows(0, count), code.rows(0, count)
     for number, each in enumerate(wiring.structure.sensors):

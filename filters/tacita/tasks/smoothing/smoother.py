@@ -89,9 +89,11 @@ def smooth_last_first(
 
 
 def _stretch(engine: Engine) -> int:
-    """How many steps may be in memory together, even if each was hard and took more particles. Refuses a large field."""
+    """How many steps may be in memory together, even if each took more particles. Refuses a large field."""
     size = engine.system.size
-    if isinstance(engine.system, FieldSystem) and (engine.summarise.large or (engine.is_local and size > engine.members)):
+    if isinstance(engine.system, FieldSystem) and (
+        engine.summarise.large or (engine.is_local and size > engine.members)
+    ):
         raise TacitaError(
             f"{engine.model.name} cannot be smoothed: the backward pass is not localised, "
             f"and {engine.members} members are too few for {size:,} unknowns"
