@@ -2,12 +2,12 @@
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -47,7 +47,8 @@ def measured(side: int, particles: int | None) -> list[float]:
         began, cpu = time.perf_counter(), time.process_time()
         flt.update(row, {"y": rng.normal(0, 0.3, int(sensors))})
         seconds.append(time.process_time() - cpu if seconds else time.perf_counter() - began)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    # Not `getrusage`, which counts the parent's peak too.
+    peak = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1e3
     return [sensors, flt.members, registered, seconds[0], float(np.mean(seconds[1:])), peak]
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from tacita.base.errors import ModelError, ObservationError, TacitaError
-from tacita.base.estimate import Estimate
+from tacita.base.estimate import Estimate, attach
 from tacita.base.row import RowLayout
 from tacita.base.times import Moment
 from tacita.data.arrays import ArrayReader, is_one
@@ -173,7 +173,7 @@ class Fleet:
         if (estimate := self._members.latest(self._number(key))) is None:
             raise KeyError(f"the member {quote(key)} has no observation yet")
         if self._first._engine.summarise.large:
-            vars(estimate)["large_fields"] = self.filter(key).large_fields()
+            attach(estimate, self.filter(key).large_fields())
         return estimate
 
     def __delitem__(self, key: Any) -> None:

@@ -121,3 +121,9 @@ def test_it_goes_on_from_a_belief_that_another_method_left(earlier):
     assert new.describe()["method"] == "a localised ensemble of 64 members"
     assert np.sqrt(np.mean(((ours.mean - theirs.mean) / theirs.std) ** 2)) < 0.35
     assert np.mean(ours.std / theirs.std) == pytest.approx(1, abs=0.15)
+
+
+def test_many_members_cost_no_square_of_their_number():
+    flt = Filter(loads(lorenz96(40)), particles=100_000)
+    flt.update(0)
+    assert flt.update(1e-9).field("x").std == pytest.approx(np.full(40, 3.6), rel=0.02)

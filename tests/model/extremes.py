@@ -51,7 +51,7 @@ REFUSED = {
     "model_values by aliases": laughs(),
     "name_chars": "n" * 500 + ": 1",
     "expression_chars": drift("x+" * 100_000 + "x"),
-    "graph_nodes by a vector": drift("x+" * 100 + "x", 2000),
+    "graph_nodes by a vector": drift("x+" * 100 + "x", 2000).replace("size", "angle: radians, size"),
     "graph_nodes by nested sums": drift("sum(x*" * 10 + "i" + ")" * 10, 2000),
     "graph_nodes by comparisons": drift(doubling_comparisons()),
     "graph_nodes by definitions": drift(0, 2000) + section("definitions", 100, "x"),

@@ -17,6 +17,7 @@ ROUTES = {
     "/v1/models/{name}/forecast": {"get", "post"},
     "/v1/models/{name}/smoothed": {"get"},
     "/v1/models/{name}/ensemble": {"get"},
+    "/v1/models/{name}/field": {"get"},
     "/v1/links": {"get"},
     "/write": {"post"},
     "/api/v2/write": {"post"},

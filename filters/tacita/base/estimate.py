@@ -3,8 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from types import MappingProxyType
-from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import orjson
@@ -62,18 +61,18 @@ class Estimate:
     """How many particles were drawn for this estimate."""
     key: str | None = None
     """The member of a fleet that it is about."""
-    large_fields: ClassVar[Mapping[str, Field]] = MappingProxyType({})
-    """Those that are left out of `mean` and `std`."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self)} | {"large_fields": {**self.large_fields}}
+        return {each.name: getattr(self, each.name) for each in fields(self)} | (
+            {"_large": large} if (large := large_fields_in(self)) else {}
+        )
 
     def field(self, name: str) -> Field:
         """A state or an output that has a size. Raises `KeyError` for any other name."""
-        if name in self.large_fields:
-            return self.large_fields[name]
+        if name in (large := large_fields_in(self)):
+            return large[name]
         if not (entries := [entry for entry in self.mean if entry.startswith(f"{name}[")]):
-            known = [*dict.fromkeys(entry.partition("[")[0] for entry in self.mean if "[" in entry), *self.large_fields]
+            known = [*dict.fromkeys(entry.partition("[")[0] for entry in self.mean if "[" in entry), *large]
             raise KeyError(f"this estimate has no field named {name!r}; it has {', '.join(known) or 'none'}")
         shape = [int(index) + 1 for index in entries[-1][len(name) + 1 : -1].split(",")]
         return Field(
@@ -117,6 +116,16 @@ def view(layout: RowLayout, row: Row, time: Moment) -> Estimate:
     estimate: Any = object.__new__(Estimate)
     estimate.time, estimate._layout, estimate._row = time, layout, row
     return estimate  # type: ignore[no-any-return]
+
+
+def large_fields_in(estimate: Estimate) -> dict[str, Field]:
+    """Those that are left out of `mean` and `std`."""
+    large: dict[str, Field] = vars(estimate).get("_large", {})
+    return large
+
+
+def attach(estimate: Estimate, large_fields: dict[str, Field]) -> None:
+    vars(estimate)["_large"] = large_fields
 
 
 def defer(estimate: Estimate, name: str) -> None:

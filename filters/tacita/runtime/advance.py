@@ -10,7 +10,7 @@ import numpy as np
 
 from tacita.base import notices
 from tacita.base.errors import ObservationError
-from tacita.base.estimate import Estimate, Notice
+from tacita.base.estimate import Estimate, Notice, attach
 from tacita.base.interruption import check_wanted
 from tacita.base.records import Records
 from tacita.base.times import Moment
@@ -257,7 +257,7 @@ class Engine:
             drawn=self.settings.particles if outcome.drawn is None else int(outcome.drawn),
         )
         if self.summarise.large:
-            vars(estimate)["large_fields"] = self.summarise.large_fields(belief, gap, float(shares.max()))
+            attach(estimate, self.summarise.large_fields(belief, gap, float(shares.max())))
         return Step(state, estimate, Gap.of_legs([*leads, gap]), posterior, left_model)
 
     def _by_name(self, innovations: Sequence[Innovation]) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """Many estimates in one array."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Self, overload
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tacita.base import row as rows
-from tacita.base.estimate import Estimate, Field, Notice, view
+from tacita.base.estimate import Estimate, Field, Notice, attach, large_fields_in, view
 from tacita.base.row import DATED, HEALTHS, LEVELS, NOTED, SCALARS, TIME, WHOLE, RowLayout
 from tacita.base.times import Moment, fits_ticks, from_ticks, ticks_of
 from tacita.jit.engine import Array
@@ -39,7 +39,7 @@ class Estimates(Sequence[Estimate]):
     def __init__(self, layout: RowLayout, count: int, keys: Sequence[str] = (), *, covariance: bool = True) -> None:
         self.layout, self.table, self._keys = layout, np.empty((count, layout.width(covariance=covariance))), keys
         self.notes: dict[int, Note] = {}
-        self._large: dict[int, Mapping[str, Field]] = {}
+        self._large: dict[int, dict[str, Field]] = {}
 
     @classmethod
     def joined(cls, layout: RowLayout, count: int, keys: Sequence[str], parts: Iterable["Estimates"]) -> Self:
@@ -56,8 +56,8 @@ class Estimates(Sequence[Estimate]):
         row, time = self.table[index], estimate.time
         self.layout.write(row, estimate)
         row[TIME], row[DATED] = ticks_of(time), not isinstance(time, float | int)
-        if estimate.large_fields:
-            self._large[index] = estimate.large_fields
+        if large := large_fields_in(estimate):
+            self._large[index] = large
         if estimate.warnings or not fits_ticks(time):
             row[NOTED], self.notes[index] = 1.0, Note(time, tuple(estimate.warnings))
 
@@ -82,7 +82,7 @@ class Estimates(Sequence[Estimate]):
         key = self._keys[index] if self._keys else None
         estimate = estimate_in(self.layout, self.table[index], self.notes.get(index), key)
         if index in self._large:
-            vars(estimate)["large_fields"] = self._large[index]
+            attach(estimate, self._large[index])
         return estimate
 
     def _scalar(self, name: str) -> NDArray[Any]:

@@ -1,5 +1,6 @@
 """A localised ensemble square-root filter that finds its own reach and its own inflation."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -38,7 +39,7 @@ _WRONG = 5.0
 """Times the tolerance: the `error` that earns a warning. A field's budget seldom reaches the tolerance itself."""
 _FORGETTING = 0.9
 """What an update leaves of the earlier readings' correlations with an unknown that has no place."""
-_WORTH_A_THREAD = 2e6
+_WORTH_A_THREAD, _MIXED_AT_ONCE = 2e6, 256
 
 
 class Inflation(NamedTuple):
@@ -65,6 +66,23 @@ def members_for(setup: Setup, system: FieldSystem) -> int:
     return math.ceil(wanted / LANES) * LANES
 
 
+@functools.cache
+def _rotation(count: int) -> Array:
+    basis = np.linalg.qr(np.column_stack([np.ones(count), generator(0).normal(size=(count, count))]))[0][:, 1:]
+    turn = np.linalg.qr(generator(1).normal(size=(count - 1, count - 1)))[0]
+    rotation: Array = 1 / count + basis @ turn @ basis.T
+    return rotation
+
+
+def _mixed(x: Array, key: int) -> Array:
+    """With the same mean and covariance. Without this or noise, a few members would come to hold all the spread."""
+    order = normals(1, count := x.shape[1], key)[0].argsort()
+    if count <= _MIXED_AT_ONCE:
+        return x @ _rotation(count)[order]
+    groups = np.split(order, range(_MIXED_AT_ONCE, count, _MIXED_AT_ONCE))
+    return np.hstack([x[:, group] @ _rotation(len(group)) for group in groups])
+
+
 class Local:
     recovers = False
     """Its inflation does that."""
@@ -77,14 +95,9 @@ class Local:
             raise setup.model.error("filter.particles", limits.exceeded("ensemble_values", "particles × cells"))
         self._places = Places(system)
         self._reach, self._fixed = Reach(self._places, self.members), number(setup, "inflation", 0.0, 0, 2)
-        self._rules = np.array(
-            Inflation(0, 0, 0, 0) if self._fixed else Inflation(lasting=not system.noises), np.float64
-        )
+        rules = Inflation(0, 0, 0, 0) if self._fixed else Inflation(lasting=not system.noises)
+        self._rules = np.array(rules, np.float64)
         self.description = f"a localised ensemble of {self.members} members"
-        basis = np.linalg.qr(np.column_stack([np.ones(self.members), generator(0).normal(size=(self.members,) * 2)]))[0]
-        turn = np.linalg.qr(generator(1).normal(size=(self.members - 1,) * 2))[0]
-        self._rotation = 1 / self.members + basis[:, 1:] @ turn @ basis[:, 1:].T
-        """It keeps the mean and covariance. Without it or noise, a few members would come to hold all the spread."""
 
     def work(self, steps: int) -> float:
         return 1e5 + self.members * (steps * self._system.step_work + 100 * self._system.size)
@@ -93,7 +106,7 @@ class Local:
         system, count, before = self._system, self.members, self._adopted(belief, keys)
         x = before.particles
         if gap.steps and not (system.noises or system.linear_gaussian or gap.from_prior):
-            x = x @ self._rotation[normals(1, count, next(keys))[0].argsort()]
+            x = _mixed(x, next(keys))
         x, cells, warnings = system.run(gap, x, next(keys), centred=True), before.cells.copy(), list[Notice]()
         forecast = self._moments(x)
         if not math.isfinite(forecast.sum()):

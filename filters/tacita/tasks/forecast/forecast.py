@@ -8,7 +8,7 @@ import numpy as np
 
 from tacita.base import notices
 from tacita.base.errors import TacitaError
-from tacita.base.estimate import Estimate, Notice
+from tacita.base.estimate import Estimate, Notice, attach
 from tacita.base.interruption import check_wanted
 from tacita.base.times import Moment
 from tacita.belief.forms import Belief, Cloud, Gaussian
@@ -169,7 +169,7 @@ class _Journey:
             drawn,
         )
         if self._summarise.large:
-            vars(estimate)["large_fields"] = self._summarise.large_fields(self._belief, stop.gap, share)
+            attach(estimate, self._summarise.large_fields(self._belief, stop.gap, share))
         return estimate
 
     def _warnings(self) -> list[Notice]:
