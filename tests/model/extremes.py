@@ -21,6 +21,11 @@ def drift(expression, size=1):
     return f'states: {{x: {{size: {size}, drift: "{expression}"}}}}\n{SENSOR}'
 
 
+def written_out(text):
+    """An angle keeps a vector from being held as a loop, which would cost little."""
+    return text.replace("size", "angle: radians, size")
+
+
 def laughs():
     return "a0: &a0 [0]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(20))
 
@@ -51,14 +56,16 @@ REFUSED = {
     "model_values by aliases": laughs(),
     "name_chars": "n" * 500 + ": 1",
     "expression_chars": drift("x+" * 100_000 + "x"),
-    "graph_nodes by a vector": drift("x+" * 100 + "x", 2000).replace("size", "angle: radians, size"),
+    "graph_nodes by a vector": written_out(drift("x+" * 100 + "x", 2000)),
     "graph_nodes by nested sums": drift("sum(x*" * 10 + "i" + ")" * 10, 2000),
     "graph_nodes by comparisons": drift(doubling_comparisons()),
-    "graph_nodes by definitions": drift(0, 2000) + section("definitions", 100, "x"),
+    "graph_nodes by definitions": written_out(drift(0, 2000)) + section("definitions", 100, "x"),
     "graph_nodes by sheer text": SMALL + section("definitions", 100, "x+" * 4500 + "{}"),
-    "states": drift(0, "1e15"),
+    "cells": drift(0, "1e15"),
+    "cells of a grid": drift(0, "[1e9, 1e9]"),
     "states with parameters": drift(0, 2048) + "parameters: {k: {mean: 0, std: 1}}",
-    "sensors": STATE + "sensors: {y: {size: 1e9, value: 0, std: 1}}",
+    "cells of a sensor": STATE + "sensors: {y: {size: 1e9, value: 0, std: 1}}",
+    "sensors": STATE + "sensors: {y: {size: 2049, value: 0, std: 1}}",
     "inputs": SMALL + section("inputs", 2049, "0"),
     "outputs": drift(0, 2000) + section("outputs", 2, "x"),
     "events": SMALL + section("events", 65, "{{when: x > 0, within: 1}}"),

@@ -123,7 +123,7 @@ async def _smoothed(asked: _Asked, last: int) -> Response:
 
 
 async def _forecast(asked: _Asked, horizon: float, points: int, start: str, plan: bytes) -> Response:
-    await _check_size(asked.worker, points, "points")
+    await _check_size(asked.worker, points, "points", deferred=not asked.covariance)
 
     def answer(standing: Standing) -> Response:
         begin, model = None, standing.definition.model
@@ -148,11 +148,18 @@ def _planned(plan: bytes, model: Model) -> list[Observation]:
     return [observation for _, observation in rows]
 
 
-async def _check_size(worker: Worker, count: int, field: str) -> Model:
-    """Each estimate holds a covariance in memory, whether or not it is sent."""
-    model = (await worker.current())[1].model
+async def _check_size(worker: Worker, count: int, field: str, *, deferred: bool = False) -> Model:
+    """Each estimate holds a covariance in memory, or a field's members, whether or not it is sent."""
+    definition = (await worker.current())[1]
+    model, engine = definition.model, definition.members.base.engine
     names = len(model.states) + len(model.parameters)
-    most = max(_MOST_VALUES * 4 // (names**2 + 20 * (names + len(model.outputs) + len(model.sensors))), 1)
+    held = names * (min(names, engine.members) if engine.is_local and deferred else names)
+    most = max(
+        _MOST_VALUES
+        * 4
+        // (held + engine.summarise.large_values + 20 * (names + len(model.outputs) + len(model.sensors))),
+        1,
+    )
     if count > most:
         raise Refusal("invalid_request", f"a model this large gives at most {most:,} estimates at once", field=field)
     return model

@@ -77,17 +77,19 @@ function eventFigure({ estimates, latest }, name) {
   };
 }
 
-/** Each quantity's name, and how to make its figure. Those with readings drawn on them come first. */
+/** Each quantity's name, and how to make its figure. Those with readings drawn on them come first, and a grid's cells last. */
 export function quantities(history) {
   const { model, latest } = history;
   const measured = new Set(Object.values(model.measures));
   const states = Object.keys(latest.mean);
+  const isCell = (name) => name.includes(",");
   const drawnBy = (make, names) => names.map((name) => ({ name, figure: () => make(history, name) }));
   return [
     ...drawnBy(stateFigure, states.filter((name) => measured.has(name))),
     ...drawnBy(eventFigure, Object.keys(latest.events ?? {})),
-    ...drawnBy(stateFigure, states.filter((name) => !measured.has(name))),
+    ...drawnBy(stateFigure, states.filter((name) => !measured.has(name) && !isCell(name))),
     ...drawnBy(sensorFigure, model.sensors.filter((sensor) => !Object.hasOwn(model.measures, sensor))),
+    ...drawnBy(stateFigure, states.filter((name) => !measured.has(name) && isCell(name))),
   ];
 }
 

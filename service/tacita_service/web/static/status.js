@@ -7,9 +7,9 @@ import { authorization } from "./token.js";
 
 const SHOWN_WARNINGS = 8;
 
-/** The filter's own error in the mean where it is largest. A stored estimate may lack it. */
+/** The filter's own error in the mean where it is largest. A stored estimate, or a large field's, may lack it. */
 function errorFigure({ error, std }) {
-  if (!error) return [];
+  if (!error || !Object.keys(error).length) return [];
   const largest = Object.keys(error).reduce((most, name) => (std[name] > 0 ? Math.max(most, error[name] / std[name]) : most), 0);
   return [["Filter's own error", `${percent(largest)} of std`]];
 }
