@@ -78,7 +78,8 @@ def _mixed(x: Array, key: int) -> Array:
     """With the same mean and covariance. Without this or noise, a few members would come to hold all the spread."""
     order = normals(1, count := x.shape[1], key)[0].argsort()
     if count <= _MIXED_AT_ONCE:
-        return x @ _rotation(count)[order]
+        mixed: Array = x @ _rotation(count)[order]
+        return mixed
     groups = np.split(order, range(_MIXED_AT_ONCE, count, _MIXED_AT_ONCE))
     return np.hstack([x[:, group] @ _rotation(len(group)) for group in groups])
 
