@@ -222,7 +222,9 @@ def test_a_subscriber_that_comes_back_too_late_is_told_of_the_gap(monkeypatch):
         for row in readings(["a"], 12):
             api.observe("f", row)
         with api.subscribe("f", after=0) as events:
-            (kind, _, gap), (_, _, first) = islice(events, 2)
+            kind, _, gap = next(events)
+            # Filing may still be under way, and overtake the subscriber once more.
+            first = next(data for name, _, data in events if name != "gap")
         assert (kind, "/members" in gap["message"], first["seq"] > 8) == ("gap", True, True)
         with api.subscribe("f", after=0, key="a") as events:
             assert [data["seq"] for _, _, data in islice(events, 12)] == list(range(1, 13))
