@@ -3,6 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from typing import Any
 
 import orjson
@@ -28,7 +29,9 @@ def send_table(client: Client, name: str, table: Table, *, skip_errors: bool) ->
     accepted = duplicates = new = 0
     rejected, estimate = len(errors), None
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+    # Older versions of Rich end even a disabled bar with an empty line.
+    progress = Progress(console=console, transient=True)
+    with progress if console.is_terminal else nullcontext():
         task = progress.add_task("Sending", total=len(table.rows))
         for batch in _batches(table.rows):
             receipt = _send(client, name, batch, skip_errors, sent=accepted + duplicates)
