@@ -10,7 +10,7 @@ from tacita.system.gap import Gap, Readings
 from tacita.system.system import RANK, RESIDUAL, SCORE, VARIANCE, System
 
 _NORMAL = NormalDist()
-_LARGEST = 1e12
+LARGEST_INNOVATION = 1e12
 
 
 class Innovation(NamedTuple):
@@ -36,9 +36,9 @@ def innovation(sensor: int, residual: float, from_state: float, from_sensor: flo
 
 
 def _ratio(residual: float, variance: float) -> float:
-    if variance > 0 and -_LARGEST < (ratio := residual / math.sqrt(variance)) < _LARGEST:
+    if variance > 0 and -LARGEST_INNOVATION < (ratio := residual / math.sqrt(variance)) < LARGEST_INNOVATION:
         return ratio
-    return math.copysign(_LARGEST, residual) if abs(residual) > 0 else 0.0
+    return math.copysign(LARGEST_INNOVATION, residual) if abs(residual) > 0 else 0.0
 
 
 def beyond_limit(at_limit: Innovation, side: float) -> Innovation:

@@ -15,12 +15,13 @@ from tacita.jit.columns import Column, Columns, Pivot, Running, Space
 from tacita.jit.native import Native, call, lasting, memory_at
 from tacita.jit.values import LANES, Operand, Value
 from tacita.methods import stepping
+from tacita.methods.innovations import LARGEST_INNOVATION
 from tacita.methods.stepping import JOB, N, OutcomeLayout
 from tacita.system.tangents import ARRIVAL, ORIGIN, OUTPUTS, SENSORS, STEP, padded
 from tacita.system.transition_program import MATRICES
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
-_LARGEST, _LARGEST_INNOVATION = 1e150, 1e12
+_LARGEST = 1e150
 
 
 class Table(NamedTuple):
@@ -167,7 +168,7 @@ class _Update:
         with code.loop(sensors) as s, code.when(readings[s].is_finite()):
             size = self.values[s] / (self._variance(self.rows[s]) + self.values[sensors + s]).sqrt()
             self.outcome[s + self.at.sizes] = self.outcome[s + self.at.scores] = size
-            self.sound.value &= abs(size) < _LARGEST_INNOVATION
+            self.sound.value &= abs(size) < LARGEST_INNOVATION
         moved, log_likelihood = Running(code, space.zero), code.scalar(0.0)
         with code.loop(sensors) as s, code.when(readings[s].is_finite()):
             slope, pivot = self.rows[s], Pivot(code, space.zero, self.values[sensors + s].sqrt())

@@ -22,7 +22,7 @@ def check_model(model: Model) -> None:
     check_fleet(model)
     if model.uses_calendar and isinstance(model.time.start, float):
         raise model.error("time.start", "hour_of_day and day_of_year need dates; give a date here, or set time.epoch")
-    if model.fields and model.fields.alone:
+    if model.held_as_loops:
         _check_order_of_priors(one_cell(model))
         check_values(model)
     elif model.system is None:
@@ -34,7 +34,7 @@ def check_model(model: Model) -> None:
 
 def check_values(model: Model) -> None:
     """The checks that a fixed parameter's value can change."""
-    model = one_cell(model) if model.fields and model.fields.alone else model
+    model = one_cell(model) if model.held_as_loops else model
     values = _Values(model)
     for parameter in model.parameters:
         values.prior(f"parameters.{parameter.name}", parameter.prior)

@@ -117,7 +117,7 @@ def build_model(document: Document, name: str, limits: Limits) -> Model:
         **(_equations(file, places, limits) if file.system is None else _system(file, places)),
     )
     check_model(model)
-    if model.fields and model.fields.alone and "keep" not in file.history.model_fields_set:
+    if model.held_as_loops and "keep" not in file.history.model_fields_set:
         model = replace(model, keep=default_keep(model))
     return replace(model, sources=build_sources(file, model))
 

@@ -362,6 +362,11 @@ class Model:
         return self.inputs + self.hidden_inputs
 
     @property
+    def held_as_loops(self) -> bool:
+        """Whether its `fields` are `alone`."""
+        return self.fields is not None and self.fields.alone
+
+    @property
     def cluttered(self) -> dict[str, Group]:
         """The sensors whose readings are lists of candidates, each with its group."""
         return {name: group for group in self.groups if group.clutter for name in group.sensors}

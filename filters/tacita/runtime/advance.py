@@ -80,7 +80,7 @@ class Step(NamedTuple):
 
 
 def system_of(model: Model) -> System:
-    if model.fields and model.fields.alone:
+    if model.held_as_loops:
         return field_system(model)
     if model.system is None:
         system = compile_model(model)
@@ -103,12 +103,16 @@ class Engine:
         self.members: int = getattr(self.method, "members", settings.particles)
         self.is_local = hasattr(self.method, "members")
         """Whether the belief is a localised ensemble, which need not have as many `members` as there are unknowns."""
-        self.summarise = Summariser(model, self.system, settings.particles)
+        self.particles = min(settings.particles, self.members)
+        """As an estimate reports them."""
         self.monitor = (CrowdMonitor if self.fields else Monitor)(model, self.system.linear_gaussian)
-        self._watch, self.step_check = (CrowdWatch if self.fields else Watch)(model), StepCheck(model, self.system)
+        self._watch = (CrowdWatch if self.fields else Watch)(model)
         if self.fields:
-            self.summarise = FieldSummariser(model, self.fields, self.members)
-            self.step_check = FieldStepCheck(model, self.fields)
+            self.summarise: Summariser = FieldSummariser(model, self.fields, self.members)
+            self.step_check: StepCheck = FieldStepCheck(model, self.fields)
+        else:
+            self.summarise = Summariser(model, self.system, settings.particles)
+            self.step_check = StepCheck(model, self.system)
         self.is_default = (settings.method, settings.solver) == (Settings().method, Settings().solver)
         self.errors = ErrorsByName(model, self.fields or self.system)
         self._root_key, self._sensor_names = root_key(settings.seed), [sensor.name for sensor in model.sensors]
@@ -246,7 +250,7 @@ class Engine:
             (self.model.name, state.taken, observation.time),
             summary,
             float(outcome.ess),
-            min(self.settings.particles, self.members),
+            self.particles,
             outcome.distinct,
             log_likelihood,
             total,

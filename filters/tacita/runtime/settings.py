@@ -32,7 +32,7 @@ def overridden(model: Model, overrides: Mapping[str, Any]) -> Settings:
         raise TacitaError(f"exact must be True or False, not {settings.exact!r}")
     if settings.particles > limits.particles:
         raise TacitaError(limits.exceeded("particles", "particles"))
-    chooses = settings.method == Settings().method and model.fields and model.fields.alone
+    chooses = settings.method == Settings().method and model.held_as_loops
     states = len(model.all_states) + sum(map(math.prod, unshown(model).values()))
     if not chooses and settings.particles * states > limits.ensemble_values:
         raise TacitaError(limits.exceeded("ensemble_values", "particles × states"))

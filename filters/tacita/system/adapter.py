@@ -15,6 +15,7 @@ from tacita.model.plugins.interface import Definition
 from tacita.model.spec import Model
 from tacita.system.gap import Gap, Readings
 from tacita.system.slopes import Product, Pulled, product_of, stacked
+from tacita.system.system import normal_ranks
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _CALL_WORK, _WORK_PER_STATE = 2_000, 200
@@ -89,7 +90,7 @@ class PythonSystem:
     def sense(self, gap: Gap, readings: Readings, x: Array) -> Array:
         scores, std, log_density = self._fit(gap, readings, x)
         # Page's (1977) form of Φ, as in the kernels.
-        ranks = 1 / (1 + np.exp(-(scores * (1.5976 + 0.070566 * scores**2)).clip(-700, 700)))
+        ranks = normal_ranks(scores)
         out = np.zeros((5, self.sensors, x.shape[1]))
         for row, values in zip(out, (scores * std, std**2, scores, ranks, log_density), strict=True):
             row[readings.present] = values

@@ -8,6 +8,8 @@ only applies the bounds. Arrays hold one particle per column.
 
 from typing import Protocol
 
+import numpy as np
+
 from tacita.jit.engine import Array
 from tacita.system.gap import Gap, Readings
 
@@ -73,3 +75,9 @@ class System(Protocol):
 
     def behind_sensor(self, sensor: int) -> tuple[frozenset[int], frozenset[int]]:
         """The unknowns that a sensor reads, and all those that have a bearing on them."""
+
+
+def normal_ranks(scores: Array) -> Array:
+    """`RANK` for a normal sensor, by Page's approximation to its distribution function, as the kernels have it."""
+    ranks: Array = 1 / (1 + np.exp(-(scores * (1.5976 + 0.070566 * scores**2)).clip(-700, 700)))
+    return ranks

@@ -31,7 +31,7 @@ def present_gap(engine: Engine, state: State) -> Gap:
 
 
 def ensemble_of(engine: Engine, state: State) -> Ensemble:
-    count, key = min(engine.settings.particles, engine.members), root_key(engine.settings.seed, state.taken + 2**32)
+    count, key = engine.particles, root_key(engine.settings.seed, state.taken + 2**32)
     with np.errstate(all="ignore"):
         gap, cloud = present_gap(engine, state), state.belief.cloud(count, key)
         if engine.is_default and cloud.count > count:

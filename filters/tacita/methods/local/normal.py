@@ -7,7 +7,7 @@ import numpy as np
 from tacita.base.records import Records
 from tacita.belief.forms import even_weights
 from tacita.jit.engine import Array
-from tacita.methods.innovations import Innovation, innovations_of
+from tacita.methods.innovations import LARGEST_INNOVATION, Innovation, innovations_of
 from tacita.methods.kalman import uncensor
 from tacita.methods.local import sweep
 from tacita.system.field.system import FieldSystem
@@ -15,7 +15,7 @@ from tacita.system.gap import Gap, Readings
 
 _LEAST_COUNT = 0.25
 """Of a count's variance. A rate that the members put at 0 must not make the count exact."""
-_LARGEST, _ROUNDS = 1e12, 16
+_ROUNDS = 16
 
 
 def as_normal(
@@ -45,7 +45,7 @@ def as_normal(
         if (heavy := kinds == "student-t").any():
             variances[heavy] = _as_wide_as_likely(*(each[heavy] for each in (y - mean, spread, variances, shape)))
     residuals = y - mean
-    sizes = np.minimum(np.maximum(residuals / np.sqrt(spread + variances), -_LARGEST), _LARGEST)
+    sizes = np.minimum(np.maximum(residuals / np.sqrt(spread + variances), -LARGEST_INNOVATION), LARGEST_INNOVATION)
     innovations: Sequence[Innovation] = Records(Innovation, (present, sizes, sizes, residuals, spread))
     if readings.censored:
         correction += uncensor(

@@ -95,7 +95,7 @@ class Trace:
         self._places, self._read = list[Array](), np.zeros(len(model.sensors), bool)
         self._rows = {sensor.name: row for row, sensor in enumerate(model.sensors)}
         self.sensors = [sensor for sensor in model.sensors if sensor.name not in left_out]
-        if self._grids or (model.fields and model.fields.alone):
+        if self._grids or model.held_as_loops:
             del self.sensors[_SENSORS_BESIDE_FIELDS:]
         hidden = {entry for name in shapes for entry in entry_names(name, Size(*shapes[name]))[name in self.strips :]}
         self._unlisted = hidden - {subject_of(sensor, model) for sensor in self.sensors}
@@ -199,7 +199,7 @@ class Trace:
 
 def subject_of(sensor: Sensor, model: Model) -> str | None:
     """The state or output that a sensor reads as it is, so that the two can share a panel."""
-    if model.system is not None or (model.fields and model.fields.alone) or sensor.name in _resetting(model):
+    if model.system is not None or model.held_as_loops or sensor.name in _resetting(model):
         return None
     if isinstance(sensor.value, Name) and sensor.value.kind == "state":
         angle = next(state.angle for state in model.states if state.name == sensor.value.name)

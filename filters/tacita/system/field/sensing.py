@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tacita.jit.engine import Array
+from tacita.system.system import normal_ranks
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _TINY = 1e-150
@@ -30,7 +31,7 @@ def sensed(name: str, readings: Array, predicted: Array) -> Array:
     std = np.where(given > 0, given, abs(std))
     if name == "normal" and not side.any():
         score = (y - value) / std
-        rank = 1 / (1 + np.exp(-(score * (1.5976 + 0.070566 * score**2)).clip(-700, 700)))
+        rank = normal_ranks(score)
         return np.array([y - value, std**2, score, rank, -(score**2) / 2 - np.log(std) - _LOG_ROOT_TWO_PI])
     from scipy.special import ndtri
 

@@ -147,7 +147,7 @@ class _Journey:
         summary = self._summarise(self._belief, stop.gap, next(self._keys), warnings)
         if resets := [row for row, state in enumerate(model.states) if state.reset]:
             self._belief = self._belief.changed((), resets)
-        particles = min(self._engine.settings.particles, self._engine.members)
+        particles = self._engine.particles
         drawn, sampling = (
             (before.count, before.ess**-0.5) if isinstance(before, Cloud) and not self._summed else (0, 0.0)
         )

@@ -11,12 +11,12 @@ from tacita.methods import stepping
 from tacita.methods.guided.lattice import desk as at
 from tacita.methods.guided.lattice import dials
 from tacita.methods.guided.lattice.desk import Desk
+from tacita.methods.innovations import LARGEST_INNOVATION
 from tacita.methods.stepping import JOB, N, OutcomeLayout
 from tacita.system.tangents import STEP, padded
 
 _PATHS = 4096.0
 """A long gap adds to the budget what so many free paths would take."""
-_LARGEST_INNOVATION = 1e12
 
 
 def record_lengths(size: N) -> tuple[N, N]:
@@ -205,7 +205,7 @@ class _Job:
             found, sensor = desk.innovations.after(r * code.lanes), desk.present[r]
             size = found[at.RESIDUAL] / (found[at.RESIDUAL_VARIANCE] + found[at.NOISE]).sqrt()
             outcome[sensor + place.sizes], outcome[sensor + place.scores] = size, found[at.SCORE]
-            self._insist((~(abs(size) + abs(found[at.SCORE]) < _LARGEST_INNOVATION)).to_integer())
+            self._insist((~(abs(size) + abs(found[at.SCORE]) < LARGEST_INNOVATION)).to_integer())
         variances = desk.covariance.diagonal(self.size)
         shares = (variances > 1e-290).where(abs(desk.carried.diagonal(self.size)) / variances, 0.0).sqrt()
         store(code, outcome.after(place.shares), self.size, shares)

@@ -8,13 +8,13 @@ from tacita.jit.native import address_of, memory_at
 from tacita.jit.values import LANES, Value
 from tacita.methods import stepping
 from tacita.methods.guided.discrete.sums.bench import LOG, WEIGHT, Bench, Component
+from tacita.methods.innovations import LARGEST_INNOVATION
 from tacita.system import tangents
 
 _SHARPEST = 1e9
 """The factor by which a reading may cut a variance. Beyond it a covariance loses its digits, and the step declines."""
 _UNSEEN = 16.0
 """A candidate's child whose log weight is so far below the best is not kept."""
-_LARGEST_INNOVATION = 1e12
 
 
 class Reading:
@@ -68,7 +68,7 @@ class Reading:
                 code.leave(passes, ranking.value)
                 sizes[sensor] = residual.equals(0.0).where(0.0, residual / (square - residual * residual).sqrt())
                 scores[sensor], ranking.value = score / (score_square - score * score).sqrt(), True
-                with code.when(~(abs(sizes[sensor]) + abs(scores[sensor]) < _LARGEST_INNOVATION)):
+                with code.when(~(abs(sizes[sensor]) + abs(scores[sensor]) < LARGEST_INNOVATION)):
                     code.finish(0)
                 code.leave(passes, abs(scores[sensor]) <= 2.0)
         return reads.value
