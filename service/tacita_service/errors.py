@@ -16,6 +16,8 @@ STATUSES = {
     "model_differs": 409,
     "too_many_models": 409,
     "too_many_members": 409,
+    "model_exists": 412,
+    "model_changed": 412,
     "too_large": 413,
     "invalid_request": 422,
     "backlog_full": 429,

@@ -25,6 +25,7 @@ from tacita_service.api import (
     probes,
     problems,
     schemas,
+    series,
 )
 from tacita_service.api.bodies import Bodies
 from tacita_service.api.gate import Gate
@@ -54,7 +55,7 @@ def _guarded(app: ASGIApp, settings: Settings) -> ASGIApp:
     gate = Gate(app, settings)
     if not settings.cors_origin:
         return gate
-    exposed = ["Link", "Retry-After", "X-Request-ID"]
+    exposed = ["ETag", "Link", "Retry-After", "X-Request-ID"]
     return CORSMiddleware(gate, settings.cors_origin, allow_methods=["*"], allow_headers=["*"], expose_headers=exposed)
 
 
@@ -77,7 +78,7 @@ def _routed(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.bodies = service, Bodies(service.settings)
-    for module in (models, members, observations, estimates, fields, ensemble, links, probes):
+    for module in (models, members, observations, estimates, series, fields, ensemble, links, probes):
         app.include_router(module.router)
     web.mount(app)
     app.add_middleware(_guarded, service.settings)

@@ -1,7 +1,8 @@
 """Request bodies: read within limits, and turned into batches of observations."""
 
 import asyncio
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -15,7 +16,9 @@ from tacita.data.decimals import DecimalMark
 from tacita.data.kinds import kind_of
 from tacita.data.messages import is_telegraf, metrics_in
 from tacita.data.packing import TooLarge, inflated, is_gzip
-from tacita.data.table import TooManyRows, read_table
+from tacita.data.parse import to_fields
+from tacita.data.table import Row, TooManyRows, read_table
+from tacita_service.content_ids import ContentIds
 from tacita_service.errors import Refusal
 from tacita_service.folding import columnar
 from tacita_service.folding.batch import Batch
@@ -92,6 +95,8 @@ class Reading:
     decimal: DecimalMark | None = None
     key: str | None = None
     """Rows without an id get one from this and their number."""
+    once: bool = False
+    """Or else from their contents."""
 
 
 async def batch_in(service: Service, body: bytes, definition: Definition, reading: Reading) -> Batch:
@@ -107,7 +112,13 @@ def _single(body: bytes, definition: Definition, reading: Reading) -> Batch | No
         fields = orjson.loads(body)
     except orjson.JSONDecodeError:
         return None
-    if type(fields) is not dict or reading.skip or is_telegraf(fields) or metrics_in(fields) is not None:
+    if (
+        type(fields) is not dict
+        or reading.skip
+        or reading.once
+        or is_telegraf(fields)
+        or metrics_in(fields) is not None
+    ):
         return None
     now = datetime.now(UTC)
     observation, notices = definition.parser.parse(fields, now=now)
@@ -119,7 +130,8 @@ def _single(body: bytes, definition: Definition, reading: Reading) -> Batch | No
 def _table(settings: Settings, body: bytes, definition: Definition, reading: Reading) -> Batch:
     now = datetime.now(UTC)
     plain = {"json": columnar.of_json, "csv": columnar.of_csv}.get(kind_of(body))
-    batch = None if reading.decimal == "comma" or plain is None else plain(body, definition, now, settings.max_backlog)
+    by_rows = reading.decimal == "comma" or reading.once
+    batch = None if by_rows or plain is None else plain(body, definition, now, settings.max_backlog)
     batch = batch or _any_table(settings, body, definition, reading, now)
     batch.skip, batch.correct = reading.skip, reading.correct
     if reading.key:
@@ -146,7 +158,23 @@ def _any_table(settings: Settings, body: bytes, definition: Definition, reading:
         raise Refusal("too_large", f"{error.message} (max_body_bytes)") from None
     if not table.rows and not table.errors and kind_of(body) == "csv":
         raise ObservationError('this reads as a table with no rows; expected CSV, or JSON such as {"time": 1, "y": 2}')
-    return Batch.of(definition, table.rows, now, errors=table.errors, notices=table.notices)
+    named = set[int]()
+    rows = _identified(table.rows, body, now, named) if reading.once else table.rows
+    return Batch.of(definition, rows, now, errors=table.errors, notices=table.notices)
+
+
+def _identified(rows: Iterable[Row], body: bytes, now: datetime, named: set[int]) -> Iterator[Row]:
+    """With the ids that `tacita send` would give. Notes in `named` the indices of the rows that had none.
+
+    A row without a time says nothing of when it was read, so it repeats only if its whole file does.
+    """
+    ids, file = ContentIds(), hashlib.blake2b(body).digest()
+    for index, (number, observation) in enumerate(rows):
+        if observation.id is None:
+            content = file if observation.time == now else orjson.dumps(to_fields(observation))
+            observation.id = ids.next(observation.time, content)
+            named.add(index)
+        yield Row(number, observation)
 
 
 def kind_in(body: bytes) -> Literal["csv", "json"]:

@@ -1,5 +1,6 @@
 """What the routes share: their parameters, and JSON made from stored rows without encoding them twice."""
 
+import math
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Annotated, Literal
@@ -8,13 +9,15 @@ import orjson
 from fastapi import Depends, Path, Query, Request, Response
 
 from tacita.base.errors import ObservationError
-from tacita.base.times import Moment
+from tacita.base.times import Moment, ticks_of
 from tacita.data.keys import LONGEST_KEY
+from tacita_service.api import examples
 from tacita_service.errors import Refusal
 from tacita_service.folding.definitions import Definition
 from tacita_service.folding.queries import latest_covariance
 from tacita_service.folding.service import Service
 from tacita_service.folding.worker import Worker
+from tacita_service.shards import progress
 from tacita_service.shards.results import Result, fresh_result, latest_of
 from tacita_service.shards.shard import Shard
 from tacita_service.store.damage import Damaged
@@ -30,13 +33,24 @@ async def _service(request: Request) -> Service:
     return service
 
 
-async def _worker(request: Request, name: Annotated[str, Path(pattern=NAME_PATTERN, examples=["nile"])]) -> Worker:
+async def _worker(
+    request: Request, name: Annotated[str, Path(pattern=NAME_PATTERN, examples=[examples.NAME])]
+) -> Worker:
     return (await _service(request)).worker(name)
 
 
 TheService = Annotated[Service, Depends(_service)]
 TheWorker = Annotated[Worker, Depends(_worker)]
-Key = Annotated[str | None, Query(max_length=LONGEST_KEY, description="In a fleet, the member.")]
+Key = Annotated[
+    str | None,
+    Query(
+        max_length=LONGEST_KEY,
+        description="In a fleet, the member. Leave it empty for any other model.",
+        openapi_examples=examples.example(examples.KEY),
+    ),
+]
+From = Annotated[str | None, Query(alias="from", max_length=100, description="The earliest time.")]
+To = Annotated[str | None, Query(alias="to", max_length=100, description="The latest time.")]
 Limit = Annotated[
     int | None, Query(ge=1, le=MOST_PER_PAGE, description="The most to return: by default 1,000, or all as CSV.")
 ]
@@ -126,3 +140,13 @@ def moment_in(text: str | None, field: str, dated: bool | None, definition: Defi
         kind = "an ISO 8601 date" if dated else "a number"
         raise Refusal("invalid_request", f"this model's times are of the other kind; give {kind}", field=field)
     return moment
+
+
+def span_in(
+    start: str | None, end: str | None, shard: Shard, member: int | None, definition: Definition
+) -> tuple[float, float]:
+    """The ticks of `from` and `to`, which are infinite where they are not given."""
+    facts = None if member is None else shard.progress.numbers[member]
+    dated = facts.item(progress.DATED) > 0 if facts is not None and facts[progress.SEQ] else None
+    low, high = moment_in(start, "from", dated, definition), moment_in(end, "to", dated, definition)
+    return -math.inf if low is None else ticks_of(low), math.inf if high is None else ticks_of(high)

@@ -15,7 +15,7 @@ from tacita.data.observation import Observation
 from tacita.data.table import read_table
 from tacita.data.writer import Columns
 from tacita.model.spec import Model
-from tacita_service.api import schemas, tables
+from tacita_service.api import examples, schemas, tables
 from tacita_service.api.bodies import kind_in
 from tacita_service.api.common import MOST_PER_PAGE, Covariance, Format, Key, TheWorker, json_response, key_of, verbatim
 from tacita_service.api.presence import while_connected
@@ -30,7 +30,9 @@ router = APIRouter(prefix="/v1/models/{name}", tags=["Ensemble"], responses=sche
 _MOST_VALUES = 5_000_000
 """Numbers in one answer."""
 
-Horizon = Annotated[float, Query(gt=0, allow_inf_nan=False, description="How far ahead, in the model's time unit.")]
+Horizon = Annotated[
+    float, Query(gt=0, allow_inf_nan=False, description="How far ahead, in the model's time unit.", examples=[10])
+]
 Points = Annotated[int, Query(ge=1, le=MOST_PER_PAGE, description="How many evenly spaced estimates.")]
 Start = Annotated[
     Literal["latest", "now"], Query(alias="from", description="Count from the latest estimate, or from the present.")
@@ -62,7 +64,7 @@ async def get_forecast(
     return await while_connected(request, _forecast(asked, horizon, points, start, b""))
 
 
-@router.post("/forecast", response_model=schemas.Estimates, responses=tables.ALSO_CSV, openapi_extra=schemas.PLAN_BODY)
+@router.post("/forecast", response_model=schemas.Estimates, responses=tables.ALSO_CSV, openapi_extra=examples.PLAN_BODY)
 async def plan_forecast(
     request: Request,
     worker: TheWorker,

@@ -8,7 +8,6 @@ from typing import Annotated
 import orjson
 from fastapi import APIRouter, Header, Query, Request, Response
 
-from tacita.base.times import ticks_of
 from tacita.data.writer import EstimateWriter, estimates_to_csv
 from tacita_service.api import schemas, tables
 from tacita_service.api.common import (
@@ -16,22 +15,23 @@ from tacita_service.api.common import (
     PER_PAGE,
     Covariance,
     Format,
+    From,
     Key,
     Last,
     Limit,
     TheService,
     TheWorker,
+    To,
     json_response,
     latest_estimate,
     located,
-    moment_in,
+    span_in,
     verbatim,
 )
 from tacita_service.api.followers import FleetFollower, Follower, MemberFollower
 from tacita_service.api.stream import EstimateStream
 from tacita_service.errors import Refusal, no_estimate
 from tacita_service.folding.worker import Worker
-from tacita_service.shards import progress
 from tacita_service.shards.history import History
 from tacita_service.shards.results import Result
 
@@ -57,8 +57,8 @@ async def list_estimates(
     after: Annotated[int, Query(ge=0, le=LARGEST_NUMBER, description="Start after this seq.")] = 0,
     limit: Limit = None,
     last: Last = None,
-    start: Annotated[str | None, Query(alias="from", max_length=100, description="The earliest time.")] = None,
-    end: Annotated[str | None, Query(alias="to", max_length=100, description="The latest time.")] = None,
+    start: From = None,
+    end: To = None,
     form: Format = "json",
 ) -> Response:
     """The kept estimates, by seq. `Accept: text/csv` gives one page as CSV."""
@@ -67,9 +67,7 @@ async def list_estimates(
     if last and (after or start or end):
         raise Refusal("invalid_request", "cannot be combined with after, from or to", field="last")
     history = None if member is None else History(shard, member, definition.model.keep)
-    dated = shard.progress.numbers.item(member or 0, progress.DATED) > 0 if history and history.seq else None
-    low, high = moment_in(start, "from", dated, definition), moment_in(end, "to", dated, definition)
-    span = -math.inf if low is None else ticks_of(low), math.inf if high is None else ticks_of(high)
+    span = span_in(start, end, shard, member, definition)
 
     async def page(after: int, limit: int) -> tuple[list[bytes], int | None]:
         if history is None:
@@ -126,7 +124,7 @@ async def stream_estimates(
 ) -> Response:
     """Estimates as Server-Sent Events: one member's, starting with the latest, or a whole fleet's from now on.
 
-    The events `gap` and `deleted` tell of trouble.
+    The events `gap` and `deleted` tell of trouble. A stream does not end, so try it with `curl -N`.
     """
     head, definition = await worker.current()
     field, place = ("after", after) if last_event_id is None else ("last-event-id", last_event_id)

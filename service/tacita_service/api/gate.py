@@ -21,6 +21,7 @@ from tacita_service.logs import log, model_name, request_id
 from tacita_service.settings import Settings
 
 _FIT_ID = re.compile(rb"[\w.:-]{1,128}")
+_ROLE = "tacita.role"
 
 
 class Role(IntEnum):
@@ -87,6 +88,7 @@ class Gate:
         if not role:
             cause = "the token is not known" if token else "a token is needed"
             return Refusal("unauthorized", f"{cause}; send the header Authorization: Bearer TOKEN")
+        scope[_ROLE] = Role(role)
         if role < needed:
             return Refusal("forbidden", f"this needs the {needed.name.lower()} role, not {Role(role).name.lower()}")
         return None
@@ -107,6 +109,12 @@ class Gate:
         if source.lower().partition("://")[2] == host or {"*", source} & set(settings.cors_origin):
             return None
         return Refusal("forbidden", f"pages of {source[:300]} may not call this service; --cors-origin allows them")
+
+
+def role_of(scope: Scope) -> Role:
+    """That of a request which has passed. Where no token is set, anyone may do anything."""
+    role: Role = scope.get(_ROLE, Role.ADMIN)
+    return role
 
 
 def _role_needed(method: str, parts: list[str]) -> Role:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 from tacita.base.errors import TacitaError
 from tacita.data.line_protocol import NANOSECONDS
 from tacita.data.numbers import quote
-from tacita_service.api import schemas
+from tacita_service.api import examples, schemas
 from tacita_service.api.common import TheService, json_response
 from tacita_service.api.influx_wire import HEADERS, refused
 
@@ -20,11 +20,8 @@ _CREATE = re.compile(r'\s*CREATE\s+DATABASE\s+("([^"\\]|\\.)*"|\w+)[^;]*;?\s*', 
 _Precision = Annotated[str, Query(description="Of the timestamps: ns, us, ms, s, m or h.")]
 _ERROR = {"description": "In InfluxDB's form.", "content": {"application/json": {"schema": {"type": "object"}}}}
 _ERRORS: dict[int | str, Any] = dict.fromkeys(("4XX", 503), _ERROR)
-_WRITING: dict[str, Any] = {
-    "status_code": 204,
-    "responses": _ERRORS,
-    "openapi_extra": {"requestBody": {"content": {"text/plain": {"schema": {"type": "string"}}}}},
-}
+_WRITING: dict[str, Any] = {"status_code": 204, "responses": _ERRORS, "openapi_extra": examples.POINTS_BODY}
+_Statement = Annotated[str, Query(openapi_examples=examples.example("CREATE DATABASE telegraf"))]
 
 
 class LinkProblem(BaseModel):
@@ -88,7 +85,7 @@ async def ping() -> Response:
 
 @router.post("/query", responses=_ERRORS)
 @router.get("/query", include_in_schema=False)
-async def create_database(request: Request, q: str = "") -> Response:
+async def create_database(request: Request, q: _Statement = "") -> Response:
     """Answers CREATE DATABASE with success and does nothing, since writers send that first."""
     try:
         body = await request.app.state.bodies.read(request.scope, request.receive)

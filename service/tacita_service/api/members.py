@@ -4,18 +4,17 @@ import asyncio
 import base64
 import math
 from collections.abc import AsyncIterator, Sequence
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 import orjson
 from fastapi import APIRouter, Query, Request, Response
 
 from tacita.base.row import HEALTHS
 from tacita.base.times import from_ticks
-from tacita.data.keys import LONGEST_KEY
 from tacita.data.numbers import quote
 from tacita.data.parse import unknown_names
 from tacita.data.times import format_time
-from tacita_service.api import schemas, tables
+from tacita_service.api import examples, schemas, tables
 from tacita_service.api.common import (
     MOST_PER_PAGE,
     PER_PAGE,
@@ -23,15 +22,14 @@ from tacita_service.api.common import (
     Key,
     TheWorker,
     json_response,
-    moment_in,
     no_fleet,
 )
 from tacita_service.api.member_bodies import updates_in
+from tacita_service.api.selection import TheChoice, fleet_of
 from tacita_service.errors import Refusal
-from tacita_service.folding import membership
+from tacita_service.folding import census, membership
 from tacita_service.folding.definitions import Definition
-from tacita_service.folding.ranking import FIXED_ORDERS, Ranked, Selection, ranked
-from tacita_service.folding.worker import Worker
+from tacita_service.folding.ranking import FIXED_ORDERS, Ranked, ranked
 from tacita_service.member_table import MemberTable
 from tacita_service.shards import progress
 from tacita_service.shards.results import latest_of
@@ -41,18 +39,15 @@ router = APIRouter(prefix="/v1/models/{name}/members", tags=["Members"], respons
 _INLINE_MEMBERS = 200_000
 _PAGE_VALUES = 500_000
 _PARTS = {"mean": "mean", "std": "std", "event": "events"}
-_OPTIONS = {"sort", "health", "search", "before", "limit", "after", "format", "key", "access_token"}
 _SORT = "`key`, `time`, `seq`, `health`, `mean.NAME`, `std.NAME` or `event.NAME`, with `-` before it for descending."
+_QUANTITY = "`mean.NAME`, `std.NAME` or `event.NAME`."
 
 
 @router.get("", response_model=schemas.MemberPage, responses=tables.ALSO_CSV)
 async def list_members(
-    request: Request,
     worker: TheWorker,
+    chosen: TheChoice,
     sort: Annotated[str, Query(max_length=300, description=_SORT)] = "key",
-    health: Annotated[list[str] | None, Query(description="Only those with this health; may be repeated.")] = None,
-    search: Annotated[str, Query(max_length=LONGEST_KEY, description="Only those with this in their key.")] = "",
-    before: Annotated[str | None, Query(max_length=100, description="Only those silent since this time.")] = None,
     limit: Annotated[
         int | None, Query(ge=1, le=MOST_PER_PAGE, description="The most to return: by default 100, or all as CSV.")
     ] = None,
@@ -60,10 +55,7 @@ async def list_members(
     form: Format = "json",
 ) -> Response:
     """The members, each with a summary of its latest estimate. `label.NAME=TEXT` selects by a label."""
-    shards, definition = await _fleet(worker)
-    kinds = {shard.current.dated for shard in shards if shard.current.time is not None}
-    since = moment_in(before, "before", kinds.pop() if len(kinds) == 1 else None, definition)
-    selection = Selection(_healths(health or ()), _labels(request, definition), search, since)
+    shards, definition, selection = await chosen.among(worker, "sort", "limit", "after", "format")
     order, place = _order(sort, definition), None if after is None else _place_in(after, sort)
     if form == "json":
         limit = min(limit or 100, _PAGE_VALUES // len(definition.summary[0]) + 1)
@@ -80,7 +72,29 @@ async def list_members(
     )
 
 
-@router.post("", response_model=schemas.MemberReceipt, openapi_extra=schemas.MEMBERS_BODY)
+@router.get("/spread", response_model=schemas.Spread)
+async def get_spread(
+    worker: TheWorker,
+    chosen: TheChoice,
+    of: Annotated[str, Query(max_length=300, description=_QUANTITY, examples=["mean.level"])],
+    bins: Annotated[int, Query(ge=1, le=1000)] = 40,
+) -> Response:
+    """A histogram of one quantity over the members, which are selected as in the list."""
+    shards, definition, selection = await chosen.among(worker, "of", "bins")
+    _check_known(of, definition.summary[0], "no member has", "of")
+    return json_response(await worker.shared.compute.queries.run(census.spread, shards, selection, of, bins))
+
+
+@router.get("/labels", response_model=schemas.Labels)
+async def get_labels(worker: TheWorker) -> Response:
+    """The 100 commonest texts of each label."""
+    shards, definition = await fleet_of(worker)
+    assert definition.model.fleet is not None
+    names = definition.model.fleet.labels
+    return json_response({"labels": await worker.shared.compute.queries.run(census.labels, shards, names, 100)})
+
+
+@router.post("", response_model=schemas.MemberReceipt, openapi_extra=examples.MEMBERS_BODY)
 async def set_members(request: Request, worker: TheWorker) -> Response:
     """Give members, which may be new, labels and their own values of fixed parameters."""
     head, definition = await worker.current()
@@ -104,44 +118,16 @@ async def remove_member(worker: TheWorker, key: Key = None) -> None:
     await membership.remove(worker, key)
 
 
-async def _fleet(worker: Worker) -> tuple[list[Shard], Definition]:
-    shards, definition = await worker.all_shards()
-    if not shards[0].current.fleet:
-        raise no_fleet(worker.name)
-    return shards, definition
-
-
-def _healths(given: Sequence[str]) -> set[str]:
-    healths = {part.strip() for each in given for part in each.split(",")}
-    if unknown := sorted(healths - {*HEALTHS}):
-        message = f"expected one of {', '.join(get_args(schemas.Health))}, got {quote(unknown[0])}"
-        raise Refusal("invalid_request", message, field="health")
-    return healths
-
-
-def _labels(request: Request, definition: Definition) -> dict[str, list[str]]:
-    """An option that is not known is refused, since ignoring it would pass for a selection of all."""
-    assert definition.model.fleet is not None
-    known, query = [f"label.{name}" for name in definition.model.fleet.labels], request.query_params
-    for name in query.keys() - _OPTIONS - {*known}:
-        advice = f'did you mean "label.{name}"?' if f"label.{name}" in known else None
-        message = (
-            advice or f"unknown {'label' if name.startswith('label.') else 'option'} {unknown_names([name], known)}"
-        )
-        raise Refusal("invalid_request", message, field=name[:100])
-    if "key" in query:
-        raise Refusal("invalid_request", "to find members by their keys, use ?search=", field="key")
-    return {name.removeprefix("label."): query.getlist(name) for name in known if name in query}
-
-
 def _order(sort: str, definition: Definition) -> str:
     known = ["key", *FIXED_ORDERS, *definition.summary[0]]
-    if (name := sort.strip().removeprefix("-")) not in known:
-        hint = (
-            f'{quote(name)}; did you mean "mean.{name}"?' if f"mean.{name}" in known else unknown_names([name], known)
-        )
-        raise Refusal("invalid_request", f"cannot sort by {hint}", field="sort")
+    _check_known(sort.strip().removeprefix("-"), known, "cannot sort by", "sort")
     return sort.strip()
+
+
+def _check_known(name: str, known: Sequence[str], complaint: str, field: str) -> None:
+    if name not in known:
+        meant = f'{quote(name)}; did you mean "mean.{name}"?' if f"mean.{name}" in known else None
+        raise Refusal("invalid_request", f"{complaint} {meant or unknown_names([name], list(known))}", field=field)
 
 
 def _place_of(last: Ranked, sort: str) -> str:

@@ -4,24 +4,38 @@ from collections.abc import AsyncIterator, Sequence
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
 
 from tacita.base.times import Moment, from_ticks
 from tacita.data.clock import format_time
+from tacita.model.fields import shapes_of
 from tacita.model.spec import Model
 from tacita.model.tree import Name
-from tacita_service.api import schemas, tables
+from tacita_service.api import examples, schemas, tables
 from tacita_service.api.common import Format, TheService, TheWorker, Wait, json_response
 from tacita_service.csv_text import csv_text
 from tacita_service.folding import registry
+from tacita_service.folding.definitions import Definition
 from tacita_service.folding.overview import Overview, overviews
+from tacita_service.folding.precondition import Precondition, etag_of
 from tacita_service.folding.service import Service
 from tacita_service.folding.worker import Worker
 from tacita_service.folding.writes import caught_up
 from tacita_service.shards import roster
+from tacita_service.store.head import Head
 
 router = APIRouter(prefix="/v1/models", tags=["Models"], responses=schemas.PROBLEMS)
 _MOST_LISTED = 1000
+
+
+async def _precondition(
+    if_match: Annotated[str | None, Header(description="Only if the model still has this `ETag`.")] = None,
+    if_none_match: Annotated[str | None, Header(description="With `*`, only if the name is free.")] = None,
+) -> Precondition:
+    return Precondition(if_match, if_none_match)
+
+
+Expected = Annotated[Precondition, Depends(_precondition)]
 
 
 @router.get("", response_model=schemas.ModelPage, responses=tables.ALSO_CSV)
@@ -56,11 +70,12 @@ async def _pages(service: Service, after: str | None, limit: int | None) -> Asyn
     "/{name}",
     response_model=schemas.RegisteredModel,
     responses={200: {"description": "Unchanged, or replaced."}, 201: {"model": schemas.RegisteredModel}},
-    openapi_extra=schemas.MODEL_BODY,
+    openapi_extra=examples.MODEL_BODY,
 )
 async def register_model(
     request: Request,
     worker: TheWorker,
+    expected: Expected,
     history: Annotated[
         registry.History | None,
         Query(description="Run the kept observations through the new model, go on from its belief, or drop them."),
@@ -72,23 +87,23 @@ async def register_model(
     text = await bodies.read(request.scope, request.receive)
     with bodies.holding(text):
         definition = await worker.shared.definitions.parse(text, worker.name)
-    created, notices = await registry.register(worker, definition, history)
+    created, notices = await registry.register(worker, definition, history, expected)
     if wait and history == "refilter":
         await caught_up(worker)
     warnings = [notice._asdict() for notice in notices]
-    return json_response(await _details(worker) | {"warnings": warnings}, 201 if created else 200)
+    return await _shown(worker, 201 if created else 200, warnings=warnings)
 
 
 @router.get("/{name}", response_model=schemas.Model)
 async def show_model(worker: TheWorker) -> Response:
     """A model's text, its names and where it stands."""
-    return json_response(await _details(worker))
+    return await _shown(worker)
 
 
 @router.delete("/{name}", status_code=204)
-async def delete_model(worker: TheWorker) -> None:
+async def delete_model(worker: TheWorker, expected: Expected) -> None:
     """Remove a model with all its observations and estimates, and end its streams."""
-    await registry.delete(worker)
+    await registry.delete(worker, expected)
 
 
 def _summary(model: Overview) -> dict[str, Any]:
@@ -106,8 +121,14 @@ def _summary(model: Overview) -> dict[str, Any]:
     }
 
 
-async def _details(worker: Worker) -> dict[str, Any]:
+async def _shown(worker: Worker, status: int = 200, **more: object) -> Response:
     head, definition = await worker.current()
+    response = json_response(await _details(worker, head, definition) | more, status)
+    response.headers["ETag"] = etag_of(head)
+    return response
+
+
+async def _details(worker: Worker, head: Head, definition: Definition) -> dict[str, Any]:
     model, table = definition.model, worker.root.roster.numbers
     start: Moment | None = model.time.start
     if start is None and not head.fleet and head.size and table.item(0, roster.FIRST_NUMBER):
@@ -143,6 +164,8 @@ def _names(model: Model) -> dict[str, Any]:
         "sensors": [sensor.name for sensor in model.sensors],
         "inputs": [given.name for given in model.inputs],
         "events": [event.name for event in model.events],
+        "modes": {mode.name: mode.values for mode in model.modes},
+        "shapes": shapes_of(model),
         "angles": {state.name: state.angle for state in model.states if state.angle},
         "sensor_angles": {sensor.name: sensor.angle for sensor in model.sensors if sensor.angle},
         "measures": {sensor: name for sensor, name in direct.items() if name in reported},

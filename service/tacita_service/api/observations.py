@@ -12,7 +12,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from tacita.base.errors import TacitaError
 from tacita.data.decimals import DecimalMark
 from tacita.data.parse import to_fields
-from tacita_service.api import schemas, tables
+from tacita_service.api import examples, schemas, tables
 from tacita_service.api.bodies import Bodies, Reading, batch_in
 from tacita_service.api.common import (
     LARGEST_NUMBER,
@@ -52,7 +52,7 @@ _STORED = "Stored, but not yet filtered."
     "",
     response_model=schemas.Receipt,
     responses={202: {"model": schemas.Receipt, "description": _STORED}},
-    openapi_extra=schemas.OBSERVATIONS_BODY,
+    openapi_extra=examples.OBSERVATIONS_BODY,
 )
 async def send_observations(
     request: Request,
@@ -64,6 +64,9 @@ async def send_observations(
         Literal["refuse", "replace"], Query(description="What a known id with other contents does.")
     ] = "refuse",
     decimal: Annotated[DecimalMark | None, Query(description="A table's decimal mark, if it is unclear.")] = None,
+    once: Annotated[
+        bool, Query(description="Count a row without an id as a duplicate if an equal one is kept.")
+    ] = False,
     covariance: Covariance = False,
     idempotency_key: Annotated[
         str | None, Header(pattern=r"^[ -~]{1,200}$", description="Gives rows without an id the id `KEY:ROW`.")
@@ -71,7 +74,7 @@ async def send_observations(
 ) -> Response:
     """Send one observation, or many as JSON, CSV, xlsx or Parquet, also in gzip. What is acknowledged is stored."""
     bodies = request.app.state.bodies
-    reading = Reading(on_error == "skip", on_conflict == "replace", decimal, idempotency_key)
+    reading = Reading(on_error == "skip", on_conflict == "replace", decimal, idempotency_key, once)
     return await _send(service, worker, bodies, request.scope, request.receive, reading, wait, covariance)
 
 
@@ -122,7 +125,10 @@ async def list_observations(
     "/{number}", response_model=schemas.Revision, responses={202: {"model": schemas.Revision, "description": _STORED}}
 )
 async def retract_observation(
-    worker: TheWorker, number: Annotated[int, Path(ge=1, le=LARGEST_NUMBER)], key: Key = None, wait: Wait = True
+    worker: TheWorker,
+    number: Annotated[int, Path(ge=1, le=LARGEST_NUMBER, examples=[1])],
+    key: Key = None,
+    wait: Wait = True,
 ) -> Response:
     """Take an observation back, and publish the estimate without it."""
     return await _answer(worker, await retract(worker, await key_of(worker, key), number), {}, wait, False)

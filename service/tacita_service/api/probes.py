@@ -1,13 +1,14 @@
-"""Routes for the machines that watch the service."""
+"""Routes that tell of the service itself."""
 
 import asyncio
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from tacita_service import metrics
 from tacita_service.api import schemas
-from tacita_service.api.common import TheService
+from tacita_service.api.common import TheService, json_response
+from tacita_service.api.gate import role_of
 from tacita_service.errors import Unavailable
 
 router = APIRouter(tags=["Operations"], responses=schemas.PROBLEMS)
@@ -31,6 +32,12 @@ async def check_readiness(service: TheService) -> schemas.Status:
     except TimeoutError:
         raise Unavailable(f"the store has not answered in {_PATIENCE_SECONDS} seconds") from None
     return schemas.Status(status="ok")
+
+
+@router.get("/v1/access", response_model=schemas.Access)
+async def show_access(request: Request) -> Response:
+    """What this request's token may do."""
+    return json_response({"role": role_of(request.scope).name.lower()})
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

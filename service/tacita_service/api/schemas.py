@@ -82,6 +82,58 @@ class EstimatePage(Estimates):
     """Pass it as `after` for the next page."""
 
 
+class Point(Shape):
+    """Of an estimate, the names that were asked for."""
+
+    time: Time
+    mean: dict[str, float]
+    std: dict[str, float]
+    error: dict[str, float]
+    quantiles: dict[str, dict[str, float]]
+    innovations: dict[str, float]
+    events: dict[str, float]
+    ess: float
+    particles: int
+    health: Health
+    warnings: list[Notice]
+
+
+class Reading(Shape):
+    time: Time
+    value: float | str | list[float]
+
+
+class Series(Shape):
+    lineage: str
+    """Opaque. Answers that differ in it are not parts of one history."""
+    seq: int
+    time: Time
+    """These two are those of the latest estimate, whatever the stretch."""
+    estimates: list[Point]
+    readings: dict[str, list[Reading]]
+    thinned: bool
+    revised: int | None
+    """The `seq` of the last revision that was published for `from` or a later time."""
+    revised_from: Time | None
+    """The earliest time that such revisions affect."""
+    missing: list[list[Time]]
+    """Pairs of times between which there are no estimates, as `wait_seconds` ran out while they were worked out."""
+    key: str | None = None
+
+
+class Sensor(Shape):
+    name: str
+    time: Time | None
+    """Of its last kept reading."""
+    value: float | str | list[float] | None
+    seconds_ago: float | None
+    """Since a reading of it last arrived. A fleet does not keep this for each member."""
+
+
+class Sensors(Shape):
+    sensors: list[Sensor]
+
+
 class Summary(Shape):
     name: str
     description: str
@@ -119,6 +171,10 @@ class Model(Summary):
     sensors: list[str]
     inputs: list[str]
     events: list[str]
+    modes: dict[str, list[str]]
+    """The values of each. `states` has them as `MODE.VALUE`."""
+    shapes: dict[str, list[int]]
+    """Of each state and output that has a size."""
     angles: dict[str, Angle]
     sensor_angles: dict[str, Angle]
     measures: dict[str, str]
@@ -198,6 +254,8 @@ class FieldArrays(Shape):
     mean: list[float] | list[list[float]]
     std: list[float] | list[list[float]]
     error: list[float] | list[list[float]]
+    block: int = 1
+    """With `cells`, each value is the average over this many cells along each side."""
     key: str | None = None
 
 
@@ -230,6 +288,25 @@ class MemberReceipt(Shape):
     new_members: int
 
 
+class Spread(Shape):
+    total: int
+    """How many members are selected, with or without a value."""
+    quantiles: dict[str, float]
+    """At 0, 0.05, 0.5, 0.95 and 1."""
+    edges: list[float]
+    counts: dict[Health, list[int]]
+    """By health, how many members lie between each two edges."""
+
+
+class Labels(Shape):
+    labels: dict[str, dict[str, int]]
+    """For each label its commonest texts, with how many members have them."""
+
+
+class Access(Shape):
+    role: Literal["read", "write", "admin"]
+
+
 class Status(Shape):
     status: Literal["ok"]
 
@@ -239,57 +316,6 @@ PROBLEMS: dict[int | str, dict[str, Any]] = {
     "4XX": {"description": "Refused; nothing has changed.", "content": _PROBLEM},
     503: {"description": "The store is away. A write may or may not have been stored.", "content": _PROBLEM},
 }
-_NUMBERS = {"type": "object", "additionalProperties": {"type": ["number", "string", "array", "null"]}}
-_OBSERVATION = {
-    "type": "object",
-    "description": "Sensors and inputs may also stand flat beside `time`.",
-    "properties": {
-        "time": {"type": ["number", "string", "null"]},
-        **dict.fromkeys(("values", "std", "inputs"), _NUMBERS),
-        "id": {"type": "string"},
-        "key": {"type": "string", "description": "In a fleet, the member."},
-        "labels": {"type": "object", "additionalProperties": {"type": "string"}},
-    },
-}
-
-
-def _body(content: dict[str, tuple[dict[str, Any], object]], *, required: bool = True) -> dict[str, Any]:
-    described = {kind: {"schema": schema, "example": example} for kind, (schema, example) in content.items()}
-    return {"requestBody": {"required": required, "content": described}}
-
-
-_TEXT = {"type": "string"}
-_ONE_OR_MANY = {"anyOf": [_OBSERVATION, {"type": "array", "items": _OBSERVATION}]}
-_EXAMPLE_MODEL = (
-    "states:\n  level: {noise: 38, initial: {mean: 1000, std: 500}}\nsensors:\n  volume: {value: level, std: 123}\n"
-)
-MODEL_BODY = _body({"text/plain": (_TEXT, _EXAMPLE_MODEL)})
-OBSERVATIONS_BODY = _body(
-    {
-        "application/json": (_ONE_OR_MANY, {"time": 1871, "values": {"volume": 1120}}),
-        "text/csv": (_TEXT, "time,volume\n1872,1160\n1873,963\n"),
-        "application/x-ndjson": (_TEXT, '{"time": 1874, "volume": 1210}\n{"time": 1875, "volume": 1160}\n'),
-    }
-)
-_MEMBER = {
-    "type": "object",
-    "description": "Labels and parameters may also stand flat beside `key`. Null takes one away.",
-    "properties": {
-        "key": {"type": "string"},
-        "labels": {"type": "object", "additionalProperties": {"type": ["string", "null"]}},
-        "parameters": {"type": "object", "additionalProperties": {"type": ["number", "null"]}},
-    },
-}
-MEMBERS_BODY = _body(
-    {
-        "application/json": (
-            {"anyOf": [_MEMBER, {"type": "array", "items": _MEMBER}]},
-            {"key": "pack-7", "labels": {"site": "north"}, "parameters": {"slow_resistance": 0.03}},
-        ),
-        "text/csv": (_TEXT, "key,site,slow_resistance\npack-7,north,0.03\n"),
-    }
-)
-PLAN_BODY = _body({"application/json": (_ONE_OR_MANY, [{"time": 1980, "inputs": {}}])}, required=False)
 
 
 def with_security(document: dict[str, Any]) -> dict[str, Any]:

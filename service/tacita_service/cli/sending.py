@@ -1,7 +1,5 @@
 """A table's rows sent in batches, with ids made from their contents so that sending again repeats nothing."""
 
-import hashlib
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from typing import Any
@@ -14,6 +12,7 @@ from tacita.data.parse import to_fields
 from tacita.data.table import Row, Table
 from tacita_client import Client, Estimate, Receipt, ServiceError
 from tacita_service.cli.console import BadInput, notify
+from tacita_service.content_ids import ContentIds
 
 BATCH_ROWS = 5_000
 BATCH_BYTES = 2_000_000
@@ -55,17 +54,11 @@ def send_table(client: Client, name: str, table: Table, *, skip_errors: bool) ->
 
 def _batches(rows: Iterable[Row]) -> Iterator[Batch]:
     batch: Batch = []
-    size, time = 0, None
-    repeats: Counter[bytes] = Counter()
+    size, ids = 0, ContentIds()
     for number, observation in rows:
         fields = to_fields(observation)
         content = orjson.dumps(fields)
-        if observation.time != time:
-            repeats.clear()
-            time = observation.time
-        # Two equal rows in one file are two readings, and so get different ids.
-        repeats[content] += 1
-        fields.setdefault("id", hashlib.blake2b(b"%d %b" % (repeats[content], content), digest_size=12).hexdigest())
+        fields.setdefault("id", ids.next(observation.time, content))
         batch.append((number, fields))
         size += len(content)
         if len(batch) >= BATCH_ROWS or size >= BATCH_BYTES:

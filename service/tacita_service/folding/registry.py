@@ -12,6 +12,7 @@ from tacita_service.errors import Refusal, Unavailable, no_model
 from tacita_service.folding import notices, replacing, transitions
 from tacita_service.folding.definitions import Definition
 from tacita_service.folding.duties import wake
+from tacita_service.folding.precondition import UNCONDITIONAL, Precondition
 from tacita_service.folding.worker import Worker
 from tacita_service.folding.writes import caught_up
 from tacita_service.logs import log
@@ -34,7 +35,12 @@ class Registration(NamedTuple):
 
 
 async def register(
-    worker: Worker, definition: Definition, history: History | None, *, only_if_changed: bool = False
+    worker: Worker,
+    definition: Definition,
+    history: History | None,
+    expected: Precondition = UNCONDITIONAL,
+    *,
+    only_if_changed: bool = False,
 ) -> Registration:
     if history == "continue" and (known := (await worker.store.heads([worker.name]))[0]) and not known.importing:
         # What was sent to the old model is the old model's to filter.
@@ -43,7 +49,7 @@ async def register(
         registration, overtaken = None, False
         while registration is None:
             try:
-                registration = await _register(worker, definition, history, only_if_changed, hold=overtaken)
+                registration = await _register(worker, definition, history, expected, only_if_changed, hold=overtaken)
             except Overtaken:
                 overtaken = True
         await worker.current()
@@ -56,10 +62,14 @@ async def register(
     return registration
 
 
-async def delete(worker: Worker) -> None:
+async def delete(worker: Worker, expected: Precondition = UNCONDITIONAL) -> None:
     store, name = worker.store, worker.name
     async with worker.lock:
-        while (head := (await store.heads([name]))[0]) and head.shards > 1 and head.transition != "delete":
+        while (head := (await store.heads([name]))[0]) and head.transition != "delete":
+            expected.check(name, head)
+            # The note is committed against this very head, so it also settles a precondition.
+            if head.shards == 1 and (expected == UNCONDITIONAL or head.legacy is not None):
+                break
             marked = head.copy()
             marked.transition, marked.token = "delete", new_token()
             try:
@@ -79,7 +89,13 @@ async def delete(worker: Worker) -> None:
 
 
 async def _register(
-    worker: Worker, new: Definition, history: History | None, only_if_changed: bool, *, hold: bool
+    worker: Worker,
+    new: Definition,
+    history: History | None,
+    expected: Precondition,
+    only_if_changed: bool,
+    *,
+    hold: bool,
 ) -> Registration:
     (token,), (listed,) = await worker.store.tokens([worker.name]), await worker.store.heads([worker.name])
     refuse_if_newer(listed)
@@ -89,9 +105,10 @@ async def _register(
             await transitions.complete(worker.shared, worker.shards(known))
         raise Overtaken
     if listed is None or history == "drop":
+        expected.check(worker.name, listed)
         await _anew(worker, new, listed, token)
         return Registration(listed is None, [])
-    head = await worker.settled_head()
+    expected.check(worker.name, head := await worker.settled_head())
     if head.edition == new.edition and history is None:
         if not await worker.store.confirm(worker.name, head):
             raise Overtaken

@@ -3,6 +3,7 @@
 import asyncio
 import math
 from bisect import bisect_right
+from collections.abc import AsyncIterator
 from operator import attrgetter
 
 import numpy as np
@@ -65,6 +66,15 @@ class History:
             await asyncio.sleep(0)
         return found, None
 
+    async def onward(self, start: float) -> AsyncIterator[list[Result]]:
+        """In parts, by seq: all that are for this time or a later one, and perhaps some earlier. Damage is included."""
+        after = in_order = int(self._sorted_from) - 1
+        if start > -math.inf:
+            after = await self._last_before(start, in_order)
+        # Unless a later estimate is still before the start, those that were published out of order may be beyond it.
+        async for results in self._after(after if after > in_order else 0):
+            yield results
+
     async def last(self, count: int) -> list[Result]:
         await self._back_to(0, count)
         found = self._recent[-count:]
@@ -80,6 +90,23 @@ class History:
             if (size := size + _size(found[index])) > _PAGE_BYTES:
                 return found[index:]
         return found
+
+    async def reach(self, count: int) -> float:
+        """The earliest time among the last so many estimates."""
+        back = count
+        while True:
+            times = [
+                each.ticks async for part in self._after(self.seq - back) for each in part if each.block is not None
+            ]
+            if len(times) >= count or self.seq - back < self._oldest:
+                return min(times[-count:], default=-math.inf)
+            back *= 8  # Not every estimate is kept.
+
+    async def _after(self, seq: int) -> AsyncIterator[list[Result]]:
+        while seq < self.seq and (results := await self.following(seq, _READ_ITEMS)):
+            yield results
+            seq = results[-1].seq
+            await asyncio.sleep(0)
 
     async def following(self, after: int, limit: int) -> list[Result]:
         """Some of the next ones, perhaps more than `limit`. None if there are none."""

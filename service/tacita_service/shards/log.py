@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tacita.jit.engine import Indices
-from tacita_service.shards import keys
+from tacita_service.shards import keys, marks
 from tacita_service.shards.blocks import Block, BrokenBlock, block_in, joined
+from tacita_service.shards.marks import Mark
 from tacita_service.shards.progress import FLOOR_NUMBER, FLOOR_TIME
 from tacita_service.shards.roster import NUMBERS
 from tacita_service.shards.rows import MEMBER, NUMBER, TIME, after, id_in, in_fold_order, netted, no_rows
@@ -48,6 +49,21 @@ async def whole_logs(shard: Shard, members: Sequence[int]) -> Read:
     found = await shard.read([keys.filed_from(member, keys.OBSERVATIONS, 0) for member in members])
     rows, damaged = overlaid(shard, np.array(members, np.int64), (item for items in found for item in items))
     return Read(in_fold_order(rows), damaged)
+
+
+async def since(shard: Shard, member: int, ticks: float) -> Block:
+    """The sound observations for this time and later ones, in the order of the fold."""
+    (found,) = await shard.read([marks.last_before(member, (ticks, 0))])
+    (items,) = await shard.read(
+        [keys.filed_from(member, keys.OBSERVATIONS, Mark.of(found[0][0]).since if found else 0)]
+    )
+    rows = overlaid(shard, np.array([member]), items).rows
+    return in_fold_order(rows.where(rows.numbers[:, TIME] >= ticks))
+
+
+async def checkpoint_times(shard: Shard, member: int) -> list[float]:
+    (items,) = await shard.read([Span(*marks.all_of(member), values=False)])
+    return [Mark.of(key).position[0] for key, _ in items]
 
 
 async def numbered(shard: Shard, member: int, after: int, limit: int) -> Block:
