@@ -1,15 +1,23 @@
 // Requests to the service. Paths are relative, so the page also works under a proxy's prefix.
 
+import { searchOf } from "./address.js";
+import { reworded } from "./advice.js";
+import { element } from "./dom.js";
 import { askForToken, authorization } from "./token.js";
 
+// The service gives up on a question well before this, so a longer silence means a dead connection.
+const SILENCE_MS = 90_000;
 let tokenDeclined = false;
 
 /** `status` is 0 when no answer came; `details` holds the members of the problem, such as `line`. */
 export class Problem extends Error {
   constructor(status, details) {
-    super(details.detail ?? details.title ?? `The service answered ${status}.`);
+    super(reworded(details.detail ?? details.title ?? `The service answered ${status}.`));
     this.status = status;
+    this.code = details.code;
     this.details = details;
+    /** The role of a token that would help, if one would. */
+    this.role = status === 401 ? "read" : details.detail?.match(/^this needs the (\w+) role/)?.[1];
   }
 
   /** Whether the same request may succeed later. */
@@ -20,31 +28,45 @@ export class Problem extends Error {
 
 export const modelPath = (name, rest = "") => `v1/models/${encodeURIComponent(name)}${rest}`;
 
-async function attempt(url, options) {
+async function attempt(url, options, read) {
+  const silence = new AbortController();
+  const timer = options.method ? null : setTimeout(() => silence.abort(), SILENCE_MS);
+  const signal = AbortSignal.any([silence.signal, options.signal].filter(Boolean));
   try {
-    return await fetch(url, { ...options, cache: "no-store", headers: { ...options.headers, ...authorization() } });
+    const response = await fetch(url, { ...options, signal, cache: "no-store", headers: { ...options.headers, ...authorization() } });
+    clearTimeout(timer);
+    return response.ok ? await read(response) : new Problem(response.status, await response.json().catch(() => ({})));
   } catch (error) {
     if (options.signal?.aborted) throw error;
-    throw new Problem(0, { title: "The service cannot be reached." });
+    return new Problem(0, { title: "The service cannot be reached." });
+  } finally {
+    clearTimeout(timer);
   }
 }
 
-/** A successful response, or a Problem. When the service wants a token, asks for one and tries again. */
-export async function request(path, { query = {}, ...options } = {}) {
-  const search = new URLSearchParams(Object.entries(query).filter(([, value]) => value != null)).toString();
+/** What `read` makes of a successful response, or throws a Problem. Asks for a token when the service wants one. */
+export async function request(path, { query = {}, ...options } = {}, read = () => null) {
   for (;;) {
-    const response = await attempt(search ? `${path}?${search}` : path, options);
-    if (response.ok) return response;
-    const problem = new Problem(response.status, await response.json().catch(() => ({})));
+    const outcome = await attempt(path + searchOf(query), options, read);
+    if (!(outcome instanceof Problem)) return outcome;
     // Once the user has said no, only their own actions ask again: polling does not.
-    const mayAsk = [401, 403].includes(response.status) && (options.method || !tokenDeclined);
-    if (!mayAsk) throw problem;
-    const reason = response.status === 401 && !authorization().Authorization ? "This service needs a token." : problem.message;
-    tokenDeclined = !(await askForToken(reason));
-    if (tokenDeclined) throw problem;
+    if (!outcome.role || (tokenDeclined && !options.method)) throw outcome;
+    tokenDeclined = !(await askForToken(outcome.message, outcome.role));
+    if (tokenDeclined) throw outcome;
   }
 }
 
-export async function json(path, options) {
-  return (await request(path, options)).json();
+export const json = (path, options) => request(path, options, (response) => response.json());
+
+/** A model's description, with its `etag`. */
+export function describe(name, signal) {
+  return request(modelPath(name), { signal }, async (response) => ({ ...(await response.json()), etag: response.headers.get("ETag") }));
+}
+
+/** Saves a table. A plain link could not send the token, nor tell that the download broke off. */
+export async function download(path, query, filename) {
+  const table = await request(path, { query: { ...query, format: "csv" } }, (response) => response.blob());
+  const href = URL.createObjectURL(table);
+  element("a", { href, download: filename }).click();
+  setTimeout(() => URL.revokeObjectURL(href), SILENCE_MS);
 }

@@ -3,22 +3,29 @@
 import { Problem } from "./api.js";
 import { element, fill } from "./dom.js";
 
-const CONFIG = { displayModeBar: false, responsive: true, showTips: false };
+const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: "autosize", showAxisRangeEntryBoxes: false, showAxisDragHandles: false };
 const touch = matchMedia("(pointer: coarse)");
+export const darkness = matchMedia("(prefers-color-scheme: dark)");
+let loading = null;
 
 /** Plotly is large, so the list and the editor do not wait for it. */
-export async function loadPlotly() {
-  if (window.Plotly) return;
-  await new Promise((onload, reject) => {
-    const onerror = () => reject(new Problem(0, { title: "The chart library did not load." }));
+export function loadPlotly() {
+  loading ??= new Promise((onload, reject) => {
+    const onerror = () => {
+      loading = null;
+      reject(new Problem(0, { title: "The chart library did not load." }));
+    };
     document.head.append(Object.assign(element("script", { src: "static/plotly.min.js" }), { onload, onerror }));
   });
+  return loading;
 }
 
 export const theme = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
-function layout({ calendar, range, y = {}, shapes = [] }) {
+function layout({ x = {}, y = {}, ...rest }, width) {
   const axis = {
+    type: "linear",
+    automargin: true,
     gridcolor: theme("grid"),
     zeroline: false,
     exponentformat: "e",
@@ -26,8 +33,10 @@ function layout({ calendar, range, y = {}, shapes = [] }) {
     ticklabelstandoff: 4,
     fixedrange: touch.matches, // On a phone, a drag must scroll the page and not zoom the chart.
   };
+  // A date's label is wide, and one at either end must still fit.
+  const dates = x.type === "date" ? { nticks: Math.max(3, Math.floor(width / 110)), tickangle: 0 } : {};
   return {
-    margin: { t: 10, r: 10, b: calendar ? 40 : 26, l: 48 },
+    margin: { t: 10, r: x.type === "date" ? 38 : 12, b: x.type === "date" ? 40 : 26, l: 48 },
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: theme("muted") },
@@ -35,14 +44,15 @@ function layout({ calendar, range, y = {}, shapes = [] }) {
     hovermode: "x unified",
     dragmode: touch.matches ? false : "zoom",
     showlegend: false,
-    uirevision: "kept", // A zoom outlasts live updates.
-    xaxis: { ...axis, type: calendar ? "date" : "linear", range: [...range], nticks: 7, spikethickness: 1, spikecolor: theme("muted") },
-    yaxis: { ...axis, type: "linear", automargin: true, nticks: 6, ...y },
-    shapes,
+    xaxis: { ...axis, nticks: 7, spikethickness: 1, spikecolor: theme("muted"), ...dates, ...structuredClone(x) },
+    yaxis: { ...axis, nticks: 6, fixedrange: true, ...y },
+    ...rest,
   };
 }
 
 class Chart {
+  #handlers = null;
+
   constructor(title) {
     this.summary = element("div");
     this.plot = element("div", { class: "plot", role: "img", "aria-label": `Chart of ${title}` });
@@ -50,9 +60,12 @@ class Chart {
     this.card = element("section", { class: "card chart" }, header, this.plot);
   }
 
-  draw({ summary, traces, ...frame }) {
-    fill(this.summary, [summary]);
-    Plotly.react(this.plot, traces, layout(frame), CONFIG);
+  draw({ title, summary, traces, on = {}, ...frame }) {
+    fill(this.summary, [summary].flat());
+    Plotly.react(this.plot, traces, layout(frame, this.plot.clientWidth), CONFIG);
+    const isNew = !this.#handlers;
+    this.#handlers = on;
+    for (const name of isNew ? ["relayout", "click"] : []) this.plot.on(`plotly_${name}`, (event) => this.#handlers[name]?.(event));
   }
 }
 
@@ -61,27 +74,33 @@ export class Charts {
   #parent;
   #charts = [];
   #titles = "";
+  #postponed = null;
 
-  constructor(parent) {
+  constructor(parent, signal) {
     this.#parent = parent;
+    this.signal = signal;
+    signal.addEventListener("abort", () => this.#clear());
   }
 
-  /** Each figure is `{title, summary, traces, y, shapes}`; `frame` is the time axis that they share. */
-  draw(figures, frame) {
+  /** Each figure is `{title, summary, traces, x, y, on}`, and any more of a Plotly layout. */
+  draw(figures) {
+    clearTimeout(this.#postponed);
+    if (this.signal.aborted) return;
+    // Plotly lays this cover over the page during a drag, which a drawing would break off.
+    if (document.querySelector(".dragcover")) return void (this.#postponed = setTimeout(() => this.draw(figures), 200));
     const titles = JSON.stringify(figures.map((figure) => figure.title));
     if (titles !== this.#titles) {
-      this.clear();
+      this.#clear();
       this.#titles = titles;
       this.#charts = figures.map((figure) => new Chart(figure.title));
       this.#parent.append(...this.#charts.map((chart) => chart.card));
     }
-    figures.forEach((figure, i) => this.#charts[i].draw({ ...figure, ...frame }));
+    figures.forEach((figure, i) => this.#charts[i].draw(figure));
   }
 
-  clear() {
+  #clear() {
     for (const chart of this.#charts) Plotly.purge(chart.plot);
     this.#parent.replaceChildren();
     this.#charts = [];
-    this.#titles = "";
   }
 }

@@ -1,5 +1,8 @@
 // Every string reaches the document as a text node, so no name or description can become markup.
 
+// Longer than a double click.
+const ARMING_MS = 700;
+
 export function element(tag, attributes = {}, ...children) {
   const node = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -7,20 +10,35 @@ export function element(tag, attributes = {}, ...children) {
   return node;
 }
 
-/** Fills the main pane from a template, and returns its `data-part` elements by name. */
-export function show(template) {
+export const muted = (...children) => element("span", { class: "muted" }, ...children);
+
+/** Fills an element from a template, and returns its `data-part` elements by name. */
+export function show(template, parent = document.querySelector("main")) {
   const content = document.getElementById(template).content.cloneNode(true);
   const parts = [...content.querySelectorAll("[data-part]")].map((node) => [node.dataset.part, node]);
-  document.querySelector("main").replaceChildren(content);
+  parent.replaceChildren(content);
   return Object.fromEntries(parts);
 }
 
-/** Leaves unchanged content alone, so that a live update takes neither the focus nor a selection. */
+function patch(parent, children) {
+  children.forEach((child, i) => {
+    const old = parent.childNodes[i];
+    if (!old) return parent.append(child);
+    if (child instanceof Text || old.nodeName !== child.nodeName) return old.isEqualNode(child) || old.replaceWith(child);
+    for (const name of old.getAttributeNames()) if (!child.hasAttribute(name)) old.removeAttribute(name);
+    for (const { name, value } of child.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+    old.onclick = child.onclick;
+    patch(old, [...child.childNodes]);
+  });
+  while (parent.childNodes.length > children.length) parent.lastChild.remove();
+}
+
+/** Changes only what differs, so that a live update takes neither a selection nor a click. The focus follows its `data-key`. */
 export function fill(parent, content) {
-  const children = content.map((child) => (typeof child === "string" ? new Text(child) : child));
-  const old = parent.childNodes;
-  if (old.length === children.length && children.every((child, i) => child.isEqualNode(old[i]))) return;
-  parent.replaceChildren(...children);
+  const focused = parent.contains(document.activeElement) && document.activeElement.dataset.key;
+  patch(parent, content.map((child) => (typeof child === "string" ? new Text(child) : child)));
+  if (!focused || document.activeElement.dataset.key === focused) return;
+  parent.querySelector(`[data-key="${CSS.escape(focused)}"]`)?.focus({ preventScroll: true });
 }
 
 /** The service's messages put names of keys and commands in backticks. */
@@ -31,11 +49,24 @@ export function prose(text) {
 /** A message in a tone (`ok`, `degraded`, `lost` or `new`), with a button for each entry of `choices`. */
 export function notice(tone, text, choices = {}) {
   const buttons = Object.entries(choices).map(([label, action]) => {
-    const button = element("button", { type: "button" }, label);
-    button.addEventListener("click", action);
-    return button;
+    return Object.assign(element("button", { type: "button" }, label), { onclick: (event) => event.detail > 1 || action() });
   });
   return element("div", { class: `notice ${tone}` }, element("p", {}, ...prose(text)), ...buttons);
 }
 
-export const linkTo = (name) => `#/models/${encodeURIComponent(name)}`;
+/** The same for an answer to a click. Its buttons may appear under the pointer, so they wait for a separate act. */
+export function question(tone, text, choices) {
+  const node = notice(tone, text, choices);
+  for (const button of node.querySelectorAll("button")) {
+    button.disabled = true;
+    setTimeout(() => (button.disabled = false), ARMING_MS);
+  }
+  return node;
+}
+
+/** `headings` are `th` elements or text. Each row is a list of cells, and each cell a list of children or one. */
+export function table(headings, rows) {
+  const head = headings.map((heading) => (typeof heading === "string" ? element("th", {}, heading) : heading));
+  const body = rows.map((cells) => element("tr", {}, ...cells.map((cell) => element("td", {}, ...[cell].flat()))));
+  return element("table", {}, element("thead", {}, element("tr", {}, ...head)), element("tbody", {}, ...body));
+}

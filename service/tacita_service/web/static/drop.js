@@ -1,13 +1,11 @@
 // Files dropped anywhere on the page.
 
 const overlay = document.getElementById("drop");
-const MODEL_FILE = /\.ya?ml$/i;
 
-/**
- * `current()` gives the open view's `{invitation, take, takesModels}`, or null.
- * A model file goes to `openModel` unless the view takes it.
- */
-export function acceptDrops(current, openModel) {
+export const isModelFile = (file) => /\.ya?ml$/i.test(file.name);
+
+/** `current()` gives the open view's `{invitation, take}`, or null. Without a view, the files go to `otherwise`. */
+export function acceptDrops(current, otherwise) {
   const hasFiles = (event) => event.dataTransfer?.types.includes("Files");
   addEventListener("dragover", (event) => {
     if (!hasFiles(event)) return;
@@ -18,14 +16,10 @@ export function acceptDrops(current, openModel) {
   addEventListener("dragleave", (event) => {
     if (!event.relatedTarget) overlay.hidden = true;
   });
-  addEventListener("drop", async (event) => {
+  addEventListener("drop", (event) => {
     if (!hasFiles(event)) return;
     event.preventDefault();
     overlay.hidden = true;
-    const view = current();
-    for (const file of [...event.dataTransfer.files]) {
-      if (!view || (MODEL_FILE.test(file.name) && !view.takesModels)) return openModel(file);
-      await view.take(file);
-    }
+    (current()?.take ?? otherwise)([...event.dataTransfer.files]);
   });
 }

@@ -1,120 +1,156 @@
-// What each chart shows of a History.
+// What each chart over time shows. `view` is `{model, latest, history, forecast}`.
 
 import { theme } from "./chart.js";
-import { element } from "./dom.js";
-import { count, number, percent, position, withError } from "./format.js";
-import { banded, dots, line, readings, stripe } from "./traces.js";
+import { element, muted } from "./dom.js";
+import { count, number, percent, reading, withError } from "./format.js";
+import { isMapped } from "./maps.js";
+import { banded, dots, line, readings, stripe, unhealthy } from "./traces.js";
 
 const MOST_SERIES = 6;
+const RUNAWAY = 20;
+const CHANCES = { range: [-0.03, 1.03], tickformat: ".0%" };
+const CHANCE = { hovertemplate: "%{y:.1%}" };
 
-/** Plotly would move a count of milliseconds into the browser's zone, but takes a date's text as it is. */
-const onAxis = (place, calendar) => (calendar ? new Date(place).toISOString() : place);
+const own = (values, name) => (values && Object.hasOwn(values, name) ? values[name] : undefined);
 
-function series(items, value) {
-  return items.map((item) => ({ x: item.time, y: value(item) })).filter((point) => point.y != null);
+function series(items, part, name) {
+  return items.map((item) => ({ x: item.time, y: own(item[part], name), resumes: item.resumes })).filter((point) => point.y != null);
 }
 
-function band(time, mean, quantiles) {
-  return mean == null ? [] : [{ x: time, y: mean, low: quantiles["0.05"], high: quantiles["0.95"] }];
+function band({ time, health, resumes }, { mean, std, error, quantiles }) {
+  return mean == null ? [] : [{ x: time, y: mean, low: quantiles["0.05"], high: quantiles["0.95"], std, error, health, resumes }];
 }
 
-/** Leaves out what the filter refused with a warning: one −9999 would flatten the rest of the chart. */
-function usedReadings({ observations, estimates }, sensor) {
-  const refusals = estimates.filter(({ warnings, innovations }) => warnings.length && !Object.hasOwn(innovations, sensor));
-  const refused = new Set(refusals.map(({ time }) => time));
-  const shown = observations.filter(({ time }) => position(time) >= position(estimates[0].time));
-  return series(shown, ({ values }) => values?.[sensor]).filter(({ x, y }) => typeof y === "string" || !refused.has(x));
+const named = (estimate, name) => Object.fromEntries(["mean", "std", "error", "quantiles"].map((part) => [part, own(estimate[part], name)]));
+
+/** A forecast that runs away leaves the chart, where it would otherwise flatten the past. */
+function reach(points) {
+  const low = Math.min(...points.map((point) => point.low ?? point.y));
+  const high = Math.max(...points.map((point) => point.high ?? point.y));
+  const room = RUNAWAY * Math.max(high - low, Math.abs(low), Math.abs(high));
+  return room > 0 && room < Infinity ? { autorangeoptions: { clipmin: low - room, clipmax: high + room } } : {};
 }
 
-function stateFigure(history, name) {
-  const { model, estimates, forecast, latest } = history;
-  const points = (items) => items.flatMap((item) => band(item.time, item.mean[name], item.quantiles[name]));
-  const sensors = model.sensors.filter((sensor) => model.measures[sensor] === name);
+function summaryOf({ mean, std, error }) {
+  if (mean == null) return "";
+  return error == null ? withError(mean, std) : [withError(mean, std), muted(` · error ${number(error, 2)}`)];
+}
+
+function stateFigure({ model, history, forecast, latest }, name, sensors) {
+  const points = (items) => items.flatMap((item) => band(item, named(item, name)));
   const colors = [theme("reading"), ...theme("series").split(" ").slice(1)];
-  const angle = model.angles[name];
-  // It starts from the estimate that it was made from, which on a fast stream is not the latest.
-  const ahead = [...estimates.filter(({ seq }) => seq === forecast[0]?.seq), ...forecast];
+  const angle = own(model.angles, name);
+  const past = points(history.estimates);
+  const read = sensors.flatMap((sensor, i) => readings(sensor, history.pointsOf(sensor), colors[i % colors.length]));
   return {
     title: model.parameters.includes(name) ? `${name} (learned)` : name,
-    summary: withError(latest.mean[name], latest.std[name]),
+    summary: summaryOf(named(latest, name)),
     traces: [
-      ...sensors.flatMap((sensor, i) => readings(sensor, usedReadings(history, sensor), colors[i % colors.length])),
-      ...banded("forecast", points(ahead), theme("forecast"), { angle, dash: "dot" }),
-      ...banded("mean", points(estimates), theme("accent"), { angle }),
+      ...read,
+      ...banded("forecast", points(forecast), theme("forecast"), { angle, dash: "dot" }),
+      ...banded("mean", past, theme("accent"), { angle }),
+      ...unhealthy(past),
     ],
+    y: reach([...past, ...read.flatMap((trace) => trace.y.slice(0, 5000).map((y) => ({ y })))]),
   };
 }
 
-function sensorFigure(history, sensor) {
-  const predicted = history.forecast.flatMap(({ time, readings }) => band(time, readings?.[sensor]?.mean, readings?.[sensor]?.quantiles));
-  const points = usedReadings(history, sensor);
-  const last = points.at(-1)?.y ?? "";
+function sensorFigure({ model, history, forecast }, sensor) {
+  const predicted = forecast.flatMap((item) => band(item, own(item.readings, sensor) ?? {}));
+  const points = history.pointsOf(sensor);
   return {
     title: `${sensor} (sensor)`,
-    summary: typeof last === "number" ? number(last) : last,
+    summary: points.length ? reading(points.at(-1).y) : "",
     traces: [
       ...readings(sensor, points, theme("reading")),
-      ...banded("forecast", predicted, theme("forecast"), { angle: history.model.sensor_angles[sensor], dash: "dot" }),
+      ...banded("forecast", predicted, theme("forecast"), { angle: own(model.sensor_angles, sensor), dash: "dot" }),
     ],
   };
 }
 
-/** The first few of `names`, each in its own colour, with their legend. */
-function several(names, trace) {
+function legend(labels, total) {
   const colors = theme("series").split(" ");
-  const shown = names.slice(0, MOST_SERIES);
-  const keys = shown.map((name, i) => element("li", {}, element("i", { class: "dot", style: `--tone: ${colors[i]}` }), name));
-  if (names.length > shown.length) keys.push(element("li", {}, `of ${count(names.length)}`));
-  return { summary: element("ul", { class: "legend muted small" }, ...keys), traces: shown.map((name, i) => trace(name, colors[i])) };
+  const keys = labels.map((label, i) => element("li", {}, element("i", { class: "dot", style: `--tone: ${colors[i]}` }), label));
+  if (total > labels.length) keys.push(element("li", {}, `of ${count(total)}`));
+  return element("ul", { class: "legend muted small" }, ...keys);
 }
 
-function eventFigure({ estimates, latest }, name) {
+function eventFigure({ history, forecast, latest }, name) {
+  const chance = own(latest.events, name);
   return {
     title: `Chance of ${name}`,
-    summary: percent(latest.events[name]),
-    traces: [line("chance", series(estimates, ({ events }) => events?.[name]), theme("degraded"))],
-    y: { range: [-0.03, 1.03], tickformat: ".0%" },
+    summary: chance == null ? "" : percent(chance),
+    traces: [
+      line("forecast", series(forecast, "events", name), theme("forecast"), "dot", CHANCE),
+      line("chance", series(history.estimates, "events", name), theme("degraded"), "solid", CHANCE),
+    ],
+    y: CHANCES,
   };
 }
 
-/** Each quantity's name, and how to make its figure. Those with readings drawn on them come first, and a grid's cells last. */
-export function quantities(history) {
-  const { model, latest } = history;
-  const measured = new Set(Object.values(model.measures));
-  const states = Object.keys(latest.mean);
-  const isCell = (name) => name.includes(",");
-  const drawnBy = (make, names) => names.map((name) => ({ name, figure: () => make(history, name) }));
+/** Each value's probability. Of many values, it shows those that have been likeliest. */
+function modeFigure({ history, forecast, latest }, name, values) {
+  const colors = theme("series").split(" ");
+  const weight = (value) => series([...history.estimates, latest], "mean", `${name}.${value}`).reduce((sum, { y }) => sum + y, 0);
+  const likeliest = values.map((value) => [value, weight(value)]).sort((a, b) => b[1] - a[1]).slice(0, MOST_SERIES);
+  const shown = values.filter((value) => likeliest.some(([each]) => each === value));
+  const traces = shown.flatMap((value, i) => [
+    line(value, series(history.estimates, "mean", `${name}.${value}`), colors[i], "solid", CHANCE),
+    line(`${value} (forecast)`, series(forecast, "mean", `${name}.${value}`), colors[i], "dot", CHANCE),
+  ]);
+  const labels = shown.map((value) => `${value} ${percent(latest.mean[`${name}.${value}`] ?? 0)}`);
+  return { title: `${name} (mode)`, summary: legend(labels, values.length), traces, y: CHANCES };
+}
+
+/**
+ * Each quantity's name, the `names` that its chart needs of the history, and how to make its figure.
+ * Modes, events and what is read come first. A `cell` of a map is charted only when it is asked for.
+ */
+export function quantities(model) {
+  const sensorsOf = Map.groupBy(Object.keys(model.measures), (sensor) => model.measures[sensor]);
+  const ofModes = new Set(Object.entries(model.modes).flatMap(([name, values]) => values.map((value) => `${name}.${value}`)));
+  const isCell = (name) => name.endsWith("]") && isMapped(own(model.shapes, name.split("[")[0]) ?? []);
+  const states = [...model.states, ...model.parameters, ...model.outputs].filter((name) => !ofModes.has(name)).map((name) => {
+    const sensors = (sensorsOf.get(name) ?? []).slice(0, MOST_SERIES);
+    return { name, names: [name, ...sensors], cell: isCell(name) && !sensors.length, figure: (view) => stateFigure(view, name, sensors) };
+  });
+  const modes = Object.entries(model.modes).map(([name, values]) => {
+    return { name, names: values.map((value) => `${name}.${value}`), figure: (view) => modeFigure(view, name, values) };
+  });
+  const alone = (make) => (name) => ({ name, names: [name], figure: (view) => make(view, name) });
+  const isRead = ({ names }) => names.length > 1;
   return [
-    ...drawnBy(stateFigure, states.filter((name) => measured.has(name))),
-    ...drawnBy(eventFigure, Object.keys(latest.events ?? {})),
-    ...drawnBy(stateFigure, states.filter((name) => !measured.has(name) && !isCell(name))),
-    ...drawnBy(sensorFigure, model.sensors.filter((sensor) => !Object.hasOwn(model.measures, sensor))),
-    ...drawnBy(stateFigure, states.filter((name) => !measured.has(name) && isCell(name))),
+    ...modes,
+    ...model.events.map(alone(eventFigure)),
+    ...states.filter((state) => isRead(state) && !isCell(state.name)),
+    ...states.filter((state) => !isRead(state) && !state.cell),
+    ...states.filter((state) => isRead(state) && isCell(state.name)),
+    ...model.sensors.filter((sensor) => !Object.hasOwn(model.measures, sensor)).map(alone(sensorFigure)),
+    ...states.filter((state) => state.cell),
   ];
 }
 
-export function diagnostics({ model, estimates, latest }, matches) {
-  const sensors = model.sensors.some(matches) ? model.sensors.filter(matches) : model.sensors;
+/** The sensors whose innovations are drawn. */
+export function scored(model, matches) {
+  return (model.sensors.some(matches) ? model.sensors.filter(matches) : model.sensors).slice(0, MOST_SERIES);
+}
+
+export function diagnostics({ model, history, latest }, sensors) {
+  const colors = theme("series").split(" ");
+  const sizes = history.estimates.map(({ time, ess, resumes }) => ({ x: time, y: ess, resumes }));
   return [
     {
       title: "Effective sample size",
       summary: `${count(latest.ess)} of ${count(latest.particles)}`,
-      traces: [line("ESS", series(estimates, ({ ess }) => ess), theme("accent"))],
+      traces: [line("ESS", sizes, theme("accent"))],
       y: { autorangeoptions: { include: [0, 1.05 * latest.particles] } },
     },
     {
       title: "Innovations",
-      ...several(sensors, (name, color) => dots(name, series(estimates, ({ innovations }) => innovations[name]), color)),
+      summary: legend(sensors, model.sensors.length),
+      traces: sensors.map((name, i) => dots(name, series(history.estimates, "innovations", name), colors[i])),
       y: { autorangeoptions: { include: [-3, 3] }, ticksuffix: "σ" },
       shapes: [stripe(-2, 2)],
     },
   ];
-}
-
-/** The time axis that all charts share. */
-export function frame({ estimates, forecast, latest, calendar }) {
-  const first = position(estimates[0].time);
-  const last = Math.max(position(latest.time), position((forecast.at(-1) ?? latest).time));
-  const margin = (last - first) / 100 || (calendar ? 60_000 : 1);
-  return { calendar, range: [first - margin, last + margin].map((place) => onAxis(place, calendar)) };
 }

@@ -1,132 +1,86 @@
-// What the page knows of one model, kept current from its stream.
+// The stretch of one history that the charts show. The service thins it, and keeps it one history through revisions.
 
-import { json, modelPath } from "./api.js";
 import { position } from "./format.js";
-import { sleep } from "./pace.js";
-import { events } from "./stream.js";
 
-const RECONNECT_MS = 1000;
-const FORECAST_SHARE = 0.15;
-const MOST_POINTS = 200;
-const UNIT_MS = { ms: 1, s: 1e3, min: 6e4, h: 36e5, day: 864e5, week: 6048e5, year: 315576e5 };
+const POINTS = 1000;
+
+const later = (a, b) => (b != null && position(b) > position(a) ? b : a);
 
 export class History {
-  model = null;
-  /** The last `length` estimates, one for each time. */
+  /** One for each time. */
   estimates = [];
-  observations = [];
-  forecast = [];
-  /** Why there is no forecast, if the service refused one. */
-  note = "";
-  /** Why the model cannot be followed, such as that it is deleted. */
-  trouble = "";
-  /** In the model's units; null for a share of the time shown. */
-  horizon = null;
-  #described = false;
-  /** Whether what is held leads up to the stream. */
-  #loaded = false;
-  #connection = new AbortController();
+  /** By sensor, each `{time, value}`. */
+  readings = {};
+  thinned = false;
+  /** Pairs of times between which the service could not work out the estimates in time. */
+  missing = [];
+  /** Whatever comes from another one belongs to another history. */
+  lineage = null;
+  #get;
+  #asked = null;
+  #seq = 0;
+  #time = null;
 
-  constructor(name, length, signal) {
-    this.name = name;
-    this.length = length;
-    this.signal = signal;
+  /** `get(rest, query)` asks a route of the model or the member. */
+  constructor(get) {
+    this.#get = get;
   }
 
-  get latest() {
-    return this.estimates.at(-1);
+  /** `stretch` is `{last}` or `{from, to}`. While it stays the same, only what is new is fetched. */
+  async update(edition, names, stretch, signal) {
+    const fetchPart = (part) => this.#get("/series", { name: names, points: POINTS, ...part }, signal);
+    const asked = JSON.stringify([edition, names, stretch]);
+    const goesOn = asked === this.#asked && this.estimates.length < 2 * POINTS;
+    this.#asked = null;
+    if (!(goesOn && (await this.#extend(fetchPart, stretch)))) this.#splice(null, await fetchPart(stretch));
+    this.#asked = asked;
+    if (stretch.last && this.estimates.length > stretch.last) this.#trim(stretch.last);
   }
 
-  get calendar() {
-    return typeof this.latest.time === "string";
-  }
-
-  #get(rest, query) {
-    return json(modelPath(this.name, rest), { query, signal: this.signal });
-  }
-
-  async load() {
-    const last = this.length;
-    const model = await this.#get("");
-    const page = model.fleet ? { estimates: [] } : await this.#get("/estimates", { last });
-    Object.assign(this, { model, estimates: [], observations: [], forecast: [], trouble: "" });
-    this.#described = true;
-    this.#loaded = last === this.length;
-    for (const estimate of page.estimates) this.#add(estimate);
-  }
-
-  resize(length) {
-    this.length = length;
-    this.#loaded = false;
-    this.#connection.abort();
-  }
-
-  #add(estimate) {
-    // Sensors may report one by one at the same time, and each estimate tells only of its own.
-    if (this.latest?.time === estimate.time) estimate.innovations = { ...this.latest.innovations, ...estimate.innovations };
-    while (this.latest && position(this.latest.time) >= position(estimate.time)) this.estimates.pop();
-    this.estimates.push(estimate);
-    if (this.estimates.length > this.length) this.estimates.shift();
-  }
-
-  /** Calls `changed` on news. Resumes after a lost connection, and waits for a deleted model to come back. */
-  async follow(changed) {
-    while (!this.signal.aborted) {
-      this.#connection = new AbortController();
-      try {
-        if (!this.#loaded) await this.load();
-        changed();
-        await this.#listen(changed);
-      } catch (problem) {
-        if (problem.status && !problem.passing) {
-          this.trouble = problem.message;
-          this.#loaded = false;
-          changed();
-        }
-      }
-      if (!this.#connection.signal.aborted) await sleep(RECONNECT_MS);
+  /** False if it has to be fetched whole. */
+  async #extend(fetchPart, { last, from: start, to }) {
+    let from = later(this.#time, start);
+    let part = await fetchPart({ from, to });
+    if (part.revised > this.#seq && position(part.revised_from) < position(from)) {
+      from = later(part.revised_from, last && this.#seq > last ? this.estimates[0]?.time : start);
+      part = await fetchPart({ from, to });
     }
+    if (part.lineage !== this.lineage || part.thinned) return false;
+    this.#splice(from, part);
+    return true;
   }
 
-  async #listen(changed) {
-    const query = { after: this.latest?.seq ?? 0 };
-    const signal = AbortSignal.any([this.signal, this.#connection.signal]);
-    for await (const { type, data } of events(modelPath(this.name, "/estimates/stream"), query, signal)) {
-      // The other events, "gap" and "deleted", both mean starting again.
-      this.#loaded &&= type === "message";
-      if (!this.#loaded) return;
-      const estimate = JSON.parse(data);
-      // A revision may come from changed equations.
-      if ("revises_from" in estimate) this.#described = false;
-      this.#add(estimate);
-      changed();
+  /** The part takes the place of all that is held from a time on. */
+  #splice(from, part) {
+    const before = (items = []) => (from === null ? [] : items.filter(({ time }) => position(time) < position(from)));
+    this.estimates = before(this.estimates);
+    for (const estimate of part.estimates) {
+      // Sensors may report one by one at the same time, and each estimate tells only of its own.
+      const twin = this.estimates.at(-1)?.time === estimate.time ? this.estimates.pop() : { warnings: [] };
+      estimate.innovations = { ...twin.innovations, ...estimate.innovations };
+      estimate.warnings = [...twin.warnings, ...estimate.warnings];
+      this.estimates.push(estimate);
     }
+    this.readings = Object.fromEntries(Object.entries(part.readings).map(([name, items]) => [name, [...before(this.#of(name)), ...items]]));
+    this.missing = [...(from === null ? [] : this.missing), ...part.missing];
+    this.thinned = part.thinned || (from !== null && this.thinned);
+    for (const [, end] of part.missing) Object.assign(this.estimates.find(({ time }) => position(time) >= position(end)) ?? {}, { resumes: true });
+    [this.lineage, this.#seq, this.#time] = [part.lineage, part.seq, part.time];
   }
 
-  /** Fetches the readings, which the stream does not carry. */
-  async fetchReadings() {
-    if (!this.#described) this.model = await this.#get("");
-    this.#described = true;
-    if (!this.latest) return;
-    // Several observations may share a time, and so one estimate.
-    const last = Math.min(10_000, this.latest.seq - this.estimates[0].seq + 50);
-    this.observations = (await this.#get("/observations", { last })).observations;
+  #of(sensor) {
+    return Object.hasOwn(this.readings, sensor) ? this.readings[sensor] : [];
   }
 
-  async fetchForecast() {
-    if (!this.latest) return;
-    const span = position(this.latest.time) - position(this.estimates[0].time);
-    const gap = span / Math.max(1, this.estimates.length - 1) / (this.calendar ? UNIT_MS[this.model.time_unit] : 1);
-    const horizon = this.horizon ?? gap * Math.ceil(FORECAST_SHARE * this.estimates.length);
-    // One point for each usual gap, since a state with `reset` counts from one point to the next.
-    const points = Math.min(MOST_POINTS, Math.max(1, Math.round(horizon / gap)));
-    try {
-      this.forecast = horizon > 0 ? (await this.#get("/forecast", { horizon, points })).estimates : [];
-      this.note = "";
-    } catch (problem) {
-      if (problem.passing) throw problem;
-      this.forecast = [];
-      this.note = `No forecast: ${problem.message}`;
-    }
+  /** A sensor's readings as points. */
+  pointsOf(sensor) {
+    return this.#of(sensor).map(({ time, value }) => ({ x: time, y: value }));
+  }
+
+  #trim(count) {
+    this.estimates = this.estimates.slice(-count);
+    const first = position(this.estimates[0].time);
+    for (const name in this.readings) this.readings[name] = this.readings[name].filter(({ time }) => position(time) >= first);
+    this.missing = this.missing.filter(([, end]) => position(end) > first);
   }
 }

@@ -1,19 +1,23 @@
-// Routes: #/, #/new, #/models/NAME and #/models/NAME/edit.
-// A view is an async function of an AbortSignal. It returns what the view does with a dropped file.
+// Opens the view that the address names. A view is an async function of an AbortSignal.
+// It returns what the view does with dropped files and, as `moved`, with a change of the query.
 
-import { linkTo, notice, show } from "./dom.js";
+import { linkTo, place } from "./address.js";
+import { notice, show } from "./dom.js";
 import { acceptDrops } from "./drop.js";
 import { editModel, startFrom } from "./editor.js";
 import { watchModel } from "./model.js";
-import { sleep } from "./pace.js";
 import * as sidebar from "./sidebar.js";
-import { askForToken } from "./token.js";
+import { askForToken, showRole } from "./token.js";
+import { waysOn } from "./trouble.js";
 
 const RETRY_MS = 2000;
 const main = document.querySelector("main");
 const wide = matchMedia("(width > 760px)");
 let visit = new AbortController();
-let target = null;
+let view = null;
+let opened = null;
+
+const identity = ({ path, query }) => JSON.stringify([path, query.key]);
 
 /** A wide screen has room for a model beside the list, and opens the one that most needs a look. */
 function home(models) {
@@ -22,15 +26,14 @@ function home(models) {
 }
 
 async function open(signal) {
-  const [, name, editing] = location.hash.match(/^#\/models\/([\w.-]+)(\/edit)?$/) ?? [];
-  const creating = location.hash === "#/new";
-  document.title = name ? `${name} · Tacita` : "Tacita";
+  const { name, editing, creating, query } = place();
+  document.title = [query.key, name, "Tacita"].filter(Boolean).join(" · ");
   document.body.classList.toggle("home", !name && !creating);
   sidebar.select(name);
   const models = await sidebar.refresh();
   signal.throwIfAborted();
   if (creating || editing) return editModel(name, signal);
-  if (name) return watchModel(name, signal);
+  if (name) return watchModel(name, query.key, signal);
   home(models);
   return null;
 }
@@ -39,24 +42,23 @@ async function route() {
   visit.abort();
   visit = new AbortController();
   const { signal } = visit;
-  target = null;
+  [view, opened] = [null, identity(place())];
   main.replaceChildren();
   try {
-    target = await open(signal);
+    view = await open(signal);
   } catch (problem) {
     if (signal.aborted) return;
     document.body.classList.remove("home");
-    main.replaceChildren(notice("lost", problem.message, { "Try again": route }));
-    if (!problem.passing) return;
-    await sleep(RETRY_MS);
-    if (!signal.aborted) route();
+    main.replaceChildren(notice("lost", problem.message, waysOn(problem, route)));
+    if (problem.passing) setTimeout(() => signal.aborted || route(), RETRY_MS);
   }
 }
 
 document.getElementById("change-token").addEventListener("click", async () => {
   if (await askForToken("Kept until this tab closes. Leave it empty to use none.")) route();
 });
-addEventListener("hashchange", route);
-acceptDrops(() => target, startFrom);
-sidebar.poll((models) => document.body.classList.contains("home") && home(models));
+addEventListener("hashchange", () => (view?.moved && identity(place()) === opened ? view.moved() : route()));
+acceptDrops(() => view, startFrom);
+sidebar.keepFresh((models) => document.body.classList.contains("home") && home(models));
+showRole();
 route();

@@ -1,121 +1,106 @@
-// The live view of one model.
+// The frame around a model, a fleet or a member: its heading, uploads, and the poll that keeps it current.
 
-import { Charts, loadPlotly } from "./chart.js";
-import { fill, linkTo, notice, show } from "./dom.js";
-import { diagnostics, frame, quantities } from "./figures.js";
-import { count } from "./format.js";
-import { History } from "./history.js";
-import { paced, sleep } from "./pace.js";
-import { curlExample, currentWarnings, keyFigures, recentWarnings } from "./status.js";
+import { linkTo } from "./address.js";
+import { describe } from "./api.js";
+import { Dashboard } from "./dashboard.js";
+import { fill, notice, show } from "./dom.js";
+import { draftOf } from "./drafts.js";
+import { isModelFile } from "./drop.js";
+import { startFrom } from "./editor.js";
+import { Fleet } from "./fleet.js";
+import { report, watched } from "./freshness.js";
+import { poll } from "./pace.js";
+import { curlExample } from "./status.js";
+import { waysOn } from "./trouble.js";
 import { upload } from "./upload.js";
 
-const MOST_CHARTS = 12;
-const FORECAST_WAIT_MS = 300;
-const darkness = matchMedia("(prefers-color-scheme: dark)");
+const POLL_MS = 500;
+const LONGEST_REST_MS = 4000;
+// Working out a revised history may take the service's whole `wait_seconds`.
+const PATIENCE_MS = 40_000;
 
 class ModelView {
-  constructor(name, signal) {
-    this.parts = show("model-view");
-    this.parts.name.textContent = name;
-    this.parts.edit.href = `${linkTo(name)}/edit`;
-    this.history = new History(name, Number(this.parts.length.value), signal);
-    this.quantities = new Charts(this.parts.quantities);
-    this.diagnostics = new Charts(this.parts.diagnostics);
-    this.refresh = paced(() => this.fetchAndDraw(), signal);
-    // At its own pace, so that a costly forecast holds up nothing else.
-    this.lookAhead = paced(async () => {
-      await (this.forecasting = this.history.fetchForecast());
-      this.refresh();
-    }, signal);
-    this.connectControls(signal);
-  }
+  #content = null;
+  #contentEnd = new AbortController();
 
-  connectControls(signal) {
-    const { parts, history } = this;
+  constructor(name, key, signal) {
+    Object.assign(this, { name, key, signal, parts: show("model-view") });
+    const { parts } = this;
+    parts.name.textContent = key ?? name;
+    Object.assign(parts.edit, { href: `${linkTo(name)}/edit`, textContent: draftOf(name) ? "Edit (unsaved)" : "Edit" });
+    if (key) Object.assign(parts.back, { href: linkTo(name), textContent: `‹ ${name}`, className: "back always" });
     parts.upload.addEventListener("click", () => parts.file.click());
     parts.file.addEventListener("change", () => {
-      this.take(parts.file.files[0]);
+      this.take([...parts.file.files]);
       parts.file.value = "";
     });
-    parts.length.addEventListener("change", () => history.resize(Number(parts.length.value)));
-    parts.horizon.addEventListener("change", () => {
-      history.horizon = parts.horizon.value === "" ? null : Number(parts.horizon.value);
-      this.lookAhead();
-    });
-    parts.filter.addEventListener("input", () => this.draw());
-    darkness.addEventListener("change", () => this.draw(), { signal });
-    signal.addEventListener("abort", () => [this.quantities, this.diagnostics].forEach((charts) => charts.clear()));
+    signal.addEventListener("abort", () => report(this, true));
+    this.wake = poll(() => this.#update(), signal, POLL_MS, LONGEST_REST_MS);
   }
 
-  async take(file) {
-    await upload(this.history.name, file, this.parts.message);
-    if (!this.history.model?.fleet) return;
-    await this.history.load();
-    this.describeFleet();
+  moved() {
+    this.#content?.moved();
+    this.wake();
   }
 
-  changed() {
-    this.lookAhead();
-    this.refresh();
+  /** A model file opens in the editor, but not while that would hide what becomes of the others. */
+  async take(files) {
+    const edit = (file) => startFrom([file], file.name.replace(/\.[^.]*$/, "") === this.name ? this.name : undefined);
+    if (files.length === 1 && isModelFile(files[0])) return edit(files[0]);
+    for (const file of files.filter(isModelFile)) {
+      this.parts.message.append(notice("new", `${file.name} is a model file.`, { "Open it in the editor": () => edit(file) }));
+    }
+    await upload(this.name, files.filter((file) => !isModelFile(file)), this.parts.message);
+    this.wake();
   }
 
-  async fetchAndDraw() {
-    this.describe();
-    const quickForecast = Promise.race([this.forecasting?.catch(() => {}), sleep(FORECAST_WAIT_MS)]);
-    await Promise.all([this.history.fetchReadings(), this.history.latest && loadPlotly(), quickForecast]);
-    this.draw();
+  async #update() {
+    try {
+      await watched(this, this.#fetch(), PATIENCE_MS);
+      fill(this.parts.trouble, []);
+    } catch (problem) {
+      if (!problem.status || problem.passing) throw problem;
+      // What is gone, or may no longer be seen, must not stay on show as if it were current.
+      if (problem.status === 404 || problem.role) this.#open(null);
+      const reset = problem.status === 422 && { "Reset the view": () => location.assign(linkTo(this.name, { key: this.key })) };
+      fill(this.parts.trouble, [notice("lost", problem.message, { ...waysOn(problem, this.wake), ...reset })]);
+    } finally {
+      if (this.signal.aborted) report(this, true);
+    }
   }
 
-  describe() {
-    const { parts, history } = this;
-    const { model, latest } = history;
-    fill(parts.trouble, history.trouble ? [notice("lost", history.trouble)] : []);
-    fill(parts.description, [model.description]);
-    parts.waiting.hidden = Boolean(latest);
-    parts.results.hidden = parts.health.hidden = !latest;
-    if (!latest) return fill(parts.example, [curlExample(model)]);
-    parts.health.className = `badge ${latest.health}`;
-    parts.health.textContent = latest.health;
-    parts.unit.textContent = model.time_unit;
-    fill(parts.figures, keyFigures(history));
-    fill(parts.current, currentWarnings(history));
-    fill(parts.warnings, recentWarnings(history));
+  async #fetch() {
+    const model = await describe(this.name, this.signal);
+    if (this.key && !model.fleet) return location.replace(linkTo(this.name));
+    const Content = model.fleet && !this.key ? Fleet : Dashboard;
+    if (!(this.#content instanceof Content)) this.#open(Content);
+    await this.#content.update(model, () => this.#describe(model));
   }
 
-  describeFleet() {
+  #open(Content) {
     const { parts } = this;
-    const { name, description, members, fleet } = this.history.model;
-    const healths = Object.entries(fleet.health).filter(([, number]) => number);
-    const counts = healths.map(([health, number]) => `${count(number)} ${health}`).join(", ");
-    const service = new URL(".", document.baseURI).href.replace(/\/$/, "");
-    fill(parts.description, [description]);
-    fill(parts.members, [`A fleet of ${count(members)}${counts && `: ${counts}`}`]);
-    fill(parts.listing, [`tacita members ${name} --url ${service}`]);
-    parts.health.hidden = true;
-    parts.fleet.hidden = false;
+    this.#contentEnd.abort();
+    this.#contentEnd = new AbortController();
+    parts.content.replaceChildren();
+    parts.health.hidden = parts.waiting.hidden = true;
+    this.#content = Content && new Content(parts.content, this.name, this.key, AbortSignal.any([this.signal, this.#contentEnd.signal]));
   }
 
-  draw() {
-    const { parts, history } = this;
-    if (!history.model || history.model.fleet || history.signal.aborted) return;
-    this.describe();
-    if (!history.latest || !window.Plotly) return;
-    const wanted = parts.filter.value.trim().toLowerCase();
-    const matches = (name) => name.toLowerCase().includes(wanted);
-    const all = quantities(history);
-    const shown = all.filter(({ name }) => matches(name)).slice(0, MOST_CHARTS);
-    parts.filter.hidden = all.length <= MOST_CHARTS && !wanted;
-    const cut = shown.length < all.length ? `Showing ${shown.length} of ${count(all.length)} charts.` : "";
-    parts.note.textContent = `${cut} ${history.note}`.trim();
-    this.quantities.draw(shown.map(({ figure }) => figure()), frame(history));
-    this.diagnostics.draw(diagnostics(history, matches), frame(history));
+  #describe(model) {
+    const { parts } = this;
+    const { health } = this.#content;
+    fill(parts.description, [model.description]);
+    parts.health.hidden = !health;
+    parts.waiting.hidden = Boolean(health);
+    Object.assign(parts.health, { className: `badge ${health}`, textContent: health ?? "" });
+    if (health) return;
+    const { command, caution } = curlExample(model, this.key);
+    fill(parts.example, [command]);
+    fill(parts.caution, [caution]);
   }
 }
 
-export async function watchModel(name, signal) {
-  const view = new ModelView(name, signal);
-  await view.history.load();
-  if (view.history.model.fleet) view.describeFleet();
-  else view.history.follow(() => view.changed());
-  return { invitation: `Drop a CSV file to send it to ${name}`, take: (file) => view.take(file) };
+export async function watchModel(name, key, signal) {
+  const view = new ModelView(name, key || undefined, signal);
+  return { invitation: `Drop tables to send them to ${name}`, take: (files) => view.take(files), moved: () => view.moved() };
 }

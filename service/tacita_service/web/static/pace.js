@@ -1,34 +1,36 @@
-// Work that a fast stream asks for more often than it can be done.
-
-const SHORTEST_REST_MS = 500;
-
-export function sleep(milliseconds) {
-  return new Promise((resolve) => setTimeout(resolve, milliseconds));
-}
+// Work that is done again and again, for as long as a view is open.
 
 /**
- * Returns a function that asks for `work` to be done. Requests that come meanwhile become one more run.
- * It rests twice as long as it works, so as to swamp neither the browser nor the service.
+ * Rests twice as long as it works, within these bounds, so as to swamp neither the browser nor the service.
+ * Returns a function that cuts the rest short. `work` deals with the service's refusals itself.
  */
-export function paced(work, signal) {
+export function poll(work, signal, shortest, longest = Infinity) {
+  let wake = () => {};
   let wanted = false;
-  let running = false;
-  return async () => {
-    wanted = true;
-    if (running) return;
-    running = true;
-    while (wanted && !signal.aborted) {
+  (async () => {
+    for (;;) {
       await new Promise(requestAnimationFrame); // A hidden tab waits here.
+      if (signal.aborted) return;
       wanted = false;
       const started = performance.now();
-      try {
-        await work();
-      } catch (error) {
-        if (error.passing) wanted = true;
-        else if (!error.status && !signal.aborted) reportError(error);
-      }
-      await sleep(Math.max(SHORTEST_REST_MS, 2 * (performance.now() - started)));
+      await work().catch((error) => "status" in error || error.name === "AbortError" || reportError(error));
+      const rest = Math.min(Math.max(shortest, 2 * (performance.now() - started)), longest);
+      if (!wanted) await new Promise((resolve) => setTimeout((wake = resolve), rest));
     }
-    running = false;
+  })();
+  return () => {
+    wanted = true;
+    wake();
+  };
+}
+
+/** Work that is skipped while `stamp()` is what it was when the work last succeeded. */
+export function onChange(stamp, work) {
+  let done = null;
+  return async () => {
+    const now = JSON.stringify(stamp());
+    if (now === done) return;
+    await work();
+    done = now;
   };
 }

@@ -1,13 +1,16 @@
 // The list of models, least healthy first, kept fresh by polling.
 
+import { linkTo } from "./address.js";
 import { json } from "./api.js";
-import { element, fill, linkTo } from "./dom.js";
+import { element, fill } from "./dom.js";
 import { count } from "./format.js";
-import { sleep } from "./pace.js";
+import { watched } from "./freshness.js";
+import { poll } from "./pace.js";
 
 const GROUPS = { lost: "Lost", degraded: "Degraded", ok: "Healthy", new: "No readings yet" };
 const SHOWN_PER_GROUP = 100;
 const POLL_MS = 2000;
+const PATIENCE_MS = 4000;
 
 const search = document.getElementById("search");
 const list = document.getElementById("models");
@@ -19,7 +22,7 @@ const healthOf = (model) => model.health ?? "new";
 function entry(model) {
   const current = model.name === selected ? { "aria-current": "page" } : {};
   const description = element("span", { class: "muted small" }, model.description);
-  return element("a", { href: linkTo(model.name), ...current }, element("strong", {}, model.name), description);
+  return element("a", { href: linkTo(model.name), "data-key": model.name, ...current }, element("strong", {}, model.name), description);
 }
 
 function group(health, members) {
@@ -32,11 +35,11 @@ function group(health, members) {
 
 function draw() {
   const wanted = search.value.trim().toLowerCase();
-  const found = models.filter((model) => model.name.toLowerCase().includes(wanted));
+  const found = models.filter((model) => `${model.name}\n${model.description}`.toLowerCase().includes(wanted));
   const groups = Object.keys(GROUPS)
     .map((health) => [health, found.filter((model) => healthOf(model) === health)])
     .filter(([, members]) => members.length);
-  const none = element("p", { class: "muted" }, "No model has that name.");
+  const none = element("p", { class: "muted" }, "No model has that in its name or description.");
   fill(list, wanted && !groups.length ? [none] : groups.map(([health, members]) => group(health, members)));
 }
 
@@ -50,7 +53,7 @@ export async function refresh() {
   const all = [];
   let after = null;
   do {
-    const page = await json("v1/models", { query: { after, limit: 1000 } });
+    const page = await watched("list", json("v1/models", { query: { after, limit: 1000 } }), PATIENCE_MS);
     all.push(...page.models);
     after = page.next;
   } while (after != null);
@@ -60,18 +63,8 @@ export async function refresh() {
   return models;
 }
 
-/** Calls `listener` after every successful poll. A long list is polled less often, and a hidden tab not at all. */
-export async function poll(listener) {
+/** Calls `listener` after every successful poll. These polls are also how the page learns that the service hangs. */
+export function keepFresh(listener) {
   search.addEventListener("input", draw);
-  const offline = document.getElementById("offline");
-  for (;;) {
-    await sleep(POLL_MS * (1 + Math.floor(models.length / 1000)));
-    if (document.hidden) continue;
-    try {
-      listener(await refresh());
-      offline.hidden = true;
-    } catch (problem) {
-      offline.hidden = !problem.passing;
-    }
-  }
+  poll(async () => listener(await refresh()), new AbortController().signal, POLL_MS, 5 * POLL_MS);
 }

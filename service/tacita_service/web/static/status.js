@@ -1,11 +1,11 @@
-// The parts of a model's view that are words and figures.
+// The parts of a model's view that are figures and tables.
 
 import { modelPath } from "./api.js";
-import { element, notice, prose } from "./dom.js";
-import { count, moment, number, percent } from "./format.js";
+import { element, muted, table } from "./dom.js";
+import { count, duration, moment, number, percent, position, reading } from "./format.js";
 import { authorization } from "./token.js";
 
-const SHOWN_WARNINGS = 8;
+const SHOWN_SENSORS = 12;
 
 /** The filter's own error in the mean where it is largest. A stored estimate, or a large field's, may lack it. */
 function errorFigure({ error, std }) {
@@ -25,33 +25,32 @@ export function keyFigures({ latest, calendar }) {
   return figures.map(([label, value]) => element("div", { class: "card" }, element("dt", {}, label), element("dd", {}, value)));
 }
 
-/** Why the model is not healthy now. Warnings of healthy estimates would only make the page jump. */
-export function currentWarnings({ latest }) {
-  if (latest.health === "ok" || !latest.warnings.length) return [];
-  return [notice(latest.health, latest.warnings.slice(0, 2).map((warning) => warning.message).join("\n"))];
-}
-
-export function recentWarnings({ estimates }) {
-  const newestFirst = new Map();
-  for (const { time, warnings } of estimates.toReversed()) {
-    for (const { message } of warnings) {
-      if (!newestFirst.has(message)) newestFirst.set(message, { time, repeats: 0 });
-      newestFirst.get(message).repeats++;
-    }
-  }
-  const muted = (text) => element("span", { class: "muted" }, text);
-  const rows = [...newestFirst].slice(0, SHOWN_WARNINGS).map(([message, { time, repeats }]) => {
-    const text = element("span", {}, ...prose(message), muted(repeats > 1 ? ` (${repeats} times)` : ""));
-    return element("p", { class: "warning" }, muted(moment(time)), text);
+/** The longest silent first. An age is in the model's time, up to the latest estimate; `arrived` is by the clock. */
+export function sensorAges({ model, latest, calendar }, sensors) {
+  const age = ({ time }) => (time === null ? Number.MAX_VALUE : Math.max(0, position(latest.time) - position(time)));
+  const inWords = (length) => (length === 0 ? "current" : calendar ? duration(length) : `${number(length)} ${model.time_unit}`);
+  const knowsArrivals = sensors.some(({ arrived }) => arrived !== null);
+  const rows = sensors.toSorted((a, b) => age(b) - age(a)).slice(0, SHOWN_SENSORS).map((sensor) => {
+    const { name, time, value, arrived } = sensor;
+    const last = time === null ? [muted("no reading"), "", ""] : [inWords(age(sensor)), reading(value), moment(time)];
+    return [name, ...last, ...(knowsArrivals ? [arrived === null ? "" : `${duration(Math.max(0, Date.now() - arrived))} ago`] : [])];
   });
-  return rows.length ? rows : [element("p", { class: "muted" }, "None in the time shown.")];
+  const more = sensors.length > rows.length ? [element("p", { class: "muted small" }, `The ${rows.length} longest silent of ${count(sensors.length)}.`)] : [];
+  return [table(["Sensor", "Age", "Last reading", "Read at", ...(knowsArrivals ? ["Arrived"] : [])], rows), ...more];
 }
 
-/** A shell command that sends this model a first reading. */
-export function curlExample(model) {
-  const time = model.calendar ? undefined : (model.start ?? 0);
-  const body = JSON.stringify({ time, values: { [model.sensors[0]]: 1.5 } }).replaceAll("'", "'\\''");
+/**
+ * A shell command that sends a first reading, and what to know before running it.
+ * A first reading starts the clock, so unless the model has a start, the time is one that the service refuses.
+ */
+export function curlExample(model, key) {
+  const time = model.start ?? (model.calendar ? "YYYY-MM-DDThh:mm:ssZ" : "TIME");
+  const member = model.fleet ? { key: key ?? "KEY" } : {};
+  const body = JSON.stringify({ ...member, time, values: { [model.sensors[0]]: 1.5 } }).replaceAll("'", "'\\''");
   const token = authorization().Authorization ? ` -H "Authorization: Bearer $TACITA_TOKEN"` : "";
   const url = new URL(modelPath(model.name, "/observations"), document.baseURI);
-  return `curl ${url}${token} \\\n  -H 'Content-Type: application/json' -d '${body}'`;
+  const caution = model.start === null
+    ? "Put in the reading's own time and value. The first reading starts the model's clock, and earlier ones are then refused."
+    : "Put in your own value: it is stored as a real reading.";
+  return { command: `curl ${url}${token} \\\n  -H 'Content-Type: application/json' -d '${body}'`, caution };
 }

@@ -1,34 +1,47 @@
-// Sends a file of observations as it is: the service works out its encoding, separators and dates.
+// Sends files of observations as they are: the service works out their format, encoding, separators and dates.
 
+import { reworded } from "./advice.js";
 import { json, modelPath } from "./api.js";
-import { notice } from "./dom.js";
-import { plural } from "./format.js";
+import { element, notice, question } from "./dom.js";
+import { count, plural } from "./format.js";
+import { waysOn } from "./trouble.js";
 
 const SHOWN_NOTES = 5;
 
-function summary(file, receipt) {
+function summary(file, receipt, choices) {
   const counts = [`${plural(receipt.accepted, "observation")} accepted`];
   if (receipt.duplicates) counts.push(`${plural(receipt.duplicates, "duplicate")} ignored`);
   if (receipt.rejected) counts.push(`${plural(receipt.rejected, "row")} skipped`);
-  const notes = [...(receipt.errors ?? []).map((error) => error.detail), ...receipt.warnings.map((w) => w.message)];
-  return notice(notes.length ? "degraded" : "ok", [`${file.name}: ${counts.join(", ")}.`, ...notes.slice(0, SHOWN_NOTES)].join("\n"));
+  if (receipt.new_members) counts.push(plural(receipt.new_members, "new member"));
+  const notes = [...receipt.errors.map((error) => error.detail), ...receipt.warnings.map((warning) => warning.message)].map(reworded);
+  const more = notes.length > SHOWN_NOTES ? [`And ${count(notes.length - SHOWN_NOTES)} more.`] : [];
+  return notice(notes.length ? "degraded" : "ok", [`${file.name}: ${counts.join(", ")}.`, ...notes.slice(0, SHOWN_NOTES), ...more].join("\n"), choices);
 }
 
-/** Reports progress and the outcome inside `message`. */
-export async function upload(name, file, message, onError) {
-  message.replaceChildren(notice("new", `Sending ${file.name}…`));
-  const headers = {
-    "Content-Type": /\.(json|jsonl|ndjson)$/i.test(file.name) ? "application/json" : "text/csv",
-    // The same file dropped twice counts once.
-    "Idempotency-Key": `file-${file.lastModified}-${file.size}-${encodeURIComponent(file.name).slice(-60)}`,
-  };
+/** The options that would get past a refusal, by the label of their button. */
+function remedies({ code, details }, options) {
+  if (details.detail?.includes("`decimal`")) return { "Decimal point": { decimal: "point" }, "Decimal comma": { decimal: "comma" } };
+  const skip = (details.row || code === "too_many_members") && !options.on_error && { "Skip bad rows": { on_error: "skip" } };
+  return { ...(code === "id_conflict" && { "Replace the stored ones": { on_conflict: "replace" } }), ...skip };
+}
+
+async function send(name, file, slot, options = {}) {
+  slot.replaceChildren(notice("new", `Sending ${file.name}…`));
+  const dismiss = { Dismiss: () => slot.remove() };
   try {
-    const options = { method: "POST", query: { on_error: onError }, headers, body: file };
-    message.replaceChildren(summary(file, await json(modelPath(name, "/observations"), options)));
+    // `once`: readings that are stored already count once, whichever file or way they came by.
+    const receipt = await json(modelPath(name, "/observations"), { method: "POST", query: { once: true, ...options }, body: file });
+    slot.replaceChildren(summary(file, receipt, dismiss));
   } catch (problem) {
-    const choices = {};
-    if (problem.passing) choices["Try again"] = () => upload(name, file, message, onError);
-    else if (problem.details?.row && !onError) choices["Skip bad rows"] = () => upload(name, file, message, "skip");
-    message.replaceChildren(notice("lost", `${file.name}: ${problem.message}`, choices));
+    const again = (more) => () => send(name, file, slot, { ...options, ...more });
+    const choices = Object.fromEntries(Object.entries(remedies(problem, options)).map(([label, more]) => [label, again(more)]));
+    slot.replaceChildren(question("lost", `${file.name}: ${problem.message}`, { ...choices, ...waysOn(problem, again()), ...dismiss }));
   }
+}
+
+/** Each file's outcome stays inside `message` until it is dismissed. They go in the order of their names, as logs are named by date. */
+export async function upload(name, files, message) {
+  const ordered = files.toSorted((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
+  const slots = ordered.map((file) => message.appendChild(element("div", {}, notice("new", `${file.name} is waiting.`))));
+  for (const [i, file] of ordered.entries()) await send(name, file, slots[i]);
 }
