@@ -13,6 +13,7 @@ LEAST_ROLE = {
     ("GET", "/"): "nobody",
     ("GET", "/openapi.json"): "nobody",
     ("GET", "/metrics"): "reader",
+    ("GET", "/v1/access"): "reader",
     ("GET", "/v1/models"): "reader",
     ("GET", "/v1/models/m/estimates/stream"): "reader",
     ("POST", "/v1/models/m/forecast"): "reader",
@@ -39,6 +40,11 @@ def test_each_role_may_do_only_its_part(guarded, method, path):
             assert status not in (401, 403)
         else:
             assert status == (401 if role == "nobody" else 403)
+
+
+def test_a_token_can_ask_for_its_role_and_without_tokens_anyone_is_admin(guarded, sqlite_api):
+    roles = [guarded.get("/v1/access", headers={"Authorization": f"Bearer {token}"}).json() for token in ROLES[1:]]
+    assert [each["role"] for each in (*roles, sqlite_api.get("/v1/access").json())] == ["read", "write", *["admin"] * 2]
 
 
 def test_a_token_in_the_query_serves_only_for_reading(guarded):

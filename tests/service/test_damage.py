@@ -196,6 +196,9 @@ def test_no_route_passes_on_a_damaged_estimate(address):
         for first in range(172, 180):
             page = api.read("m", "estimates", **{"from": first / 2, "to": 90})
             assert [each["seq"] for each in page["estimates"]] == list(range(first, 181))
+        # A chart gets them back from the observations.
+        drawn = api.read("m", "series", **{"from": 70})["estimates"]
+        assert [each["mean"] for each in drawn] == [each["mean"] for each in unbroken(TEXT, "m", SENT)[139:]]
         with api.subscribe("m", after=159) as events:
             seen = [(kind, data.get("seq", data.get("next"))) for kind, _, data in islice(events, 3)]
             assert seen == [("message", 160), ("gap", 171), ("message", 171)]

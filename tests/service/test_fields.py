@@ -39,6 +39,18 @@ def test_a_field_takes_late_data_and_outlives_a_restart(address, name, text):
         assert api.metrics()["tacita_health", name] == 0
 
 
+def test_a_field_can_be_averaged_down_to_so_many_cells(sqlite_api, name):
+    sqlite_api.register(name, plume())
+    sqlite_api.observe(name, ROWS[:2])
+    whole, coarse = sqlite_api.read(name, "field"), sqlite_api.read(name, "field", cells=10)
+    assert (coarse["shape"], coarse["block"]) == (whole["shape"], 4)
+    for part in ("mean", "std"):
+        cells = np.array(whole[part])
+        blocks = [[cells[i : i + 4, j : j + 4].mean() for j in (0, 4, 8)] for i in (0, 4, 8)]
+        np.testing.assert_allclose(coarse[part], blocks)
+    assert sqlite_api.read(name, "field", cells=99) == whole | {"block": 1}
+
+
 def test_a_name_that_is_no_field_is_refused(sqlite_api, name):
     for text, words in ((WALK, "has none"), (plume(), '"u"')):
         sqlite_api.register(name, text, history="drop")

@@ -1,5 +1,6 @@
 """The OpenAPI document, and Schemathesis's requests against it."""
 
+import json
 import subprocess
 import sys
 
@@ -9,6 +10,11 @@ ROUTES = {
     "/v1/models": {"get"},
     "/v1/models/{name}": {"get", "put", "delete"},
     "/v1/models/{name}/members": {"get", "post", "delete"},
+    "/v1/models/{name}/members/spread": {"get"},
+    "/v1/models/{name}/members/labels": {"get"},
+    "/v1/models/{name}/series": {"get"},
+    "/v1/models/{name}/sensors": {"get"},
+    "/v1/access": {"get"},
     "/v1/models/{name}/observations": {"get", "post"},
     "/v1/models/{name}/observations/{number}": {"delete"},
     "/v1/models/{name}/estimate": {"get"},
@@ -33,6 +39,33 @@ def test_the_routes_are_the_promised_ones(sqlite_api):
     assert {path: set(methods) for path, methods in sqlite_api.get("/openapi.json").json()["paths"].items()} == ROUTES
     refused(sqlite_api.get("/v1/nothing"), 404, "not_found")
     refused(sqlite_api.patch("/v1/models/m"), 405, "method_not_allowed")
+
+
+def as_filled_in(parameter):
+    """What the reference puts into its field."""
+    given = [each["value"] for each in parameter.get("examples", {}).values()]
+    given += parameter["schema"].get("examples", []) or [parameter["schema"].get("default")]
+    assert given[0] is not None or not parameter.get("required"), parameter
+    return given[0]
+
+
+def test_every_example_works_as_it_stands():
+    """Writes first, then reads, then deletions from the smallest up."""
+    with serving(":memory:") as api:
+        paths = api.get("/openapi.json").json()["paths"]
+        operations = [(method, path, each) for path, methods in paths.items() for method, each in methods.items()]
+        order = [each for method in ("put", "post", "get") for each in operations if each[0] == method]
+        for method, path, operation in order + [each for each in reversed(operations) if each[0] == "delete"]:
+            values = {place: {} for place in ("path", "query", "header")}
+            for parameter in operation.get("parameters", ()):
+                if (value := as_filled_in(parameter)) is not None:
+                    values[parameter["in"]][parameter["name"]] = value
+            bodies = operation.get("requestBody", {}).get("content", {"text/plain": {"example": ""}})
+            for kind, described in bodies.items():
+                body = json.dumps(described["example"]) if kind == "application/json" else described["example"]
+                request = {"params": values["query"], "headers": {"content-type": kind}, "content": body}
+                with api.stream(method, path.format(**values["path"]), **request) as response:
+                    assert response.is_success, (method, path, kind, response.read())
 
 
 def schemathesis(api, folder, examples):

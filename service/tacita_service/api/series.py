@@ -58,17 +58,19 @@ async def get_series(
 
 @router.get("/sensors", response_model=schemas.Sensors)
 async def list_sensors(worker: TheWorker, key: Key = None) -> Response:
-    """Each sensor's last reading."""
-    names = (await worker.current())[1].layout.sensors
+    """Each sensor's last reading, apart from those outside its valid range."""
+    sensors = (await worker.current())[1].model.sensors
     shard, member, key = await located(worker, key)
     heard, now = shard.current.heard, time.time()
-    found = {} if member is None else await readings.last(shard, member, heard.keys() & {*names})
+    found = (
+        {} if member is None else await readings.last(shard, member, [each for each in sensors if each.name in heard])
+    )
 
     def described(name: str) -> dict[str, Any]:
         seconds = max(now - heard[name], 0.0) if name in heard and not key else None
         return {"name": name, **found.get(name, {"time": None, "value": None}), "seconds_ago": seconds}
 
-    return json_response({"sensors": list(map(described, names))})
+    return json_response({"sensors": [described(sensor.name) for sensor in sensors]})
 
 
 async def _series(
@@ -100,18 +102,16 @@ async def _series(
         return format_time(from_ticks(min(max(ticks, first), latest), facts[progress.DATED] > 0))
 
     def answer() -> Response:
-        block, sensors = (
-            line.finish(),
-            (each for each in definition.model.sensors if each.name in narrowing.layout.sensors),
-        )
-        read = {sensor.name: readings.used(logged, sensor, line.refusals, points) for sensor in sensors}
+        block = line.finish()
+        sensors = [sensor for sensor in definition.model.sensors if sensor.name in narrowing.layout.sensors]
+        read, thinned = readings.used(logged, sensors, line.refusals, points)
         fields = {
             "lineage": f"{head.born}-{head.equations}-{member}-{facts[progress.SORTED_FROM]:.0f}",
             "seq": seq,
             "time": shown(latest),
             "estimates": [narrowing.document(block, row) for row in range(len(block))],
-            "readings": {name: found for name, (found, _) in read.items()},
-            "thinned": line.thinned or any(more for _, more in read.values()),
+            "readings": read,
+            "thinned": line.thinned or thinned,
             "revised": gathering.revised,
             "revised_from": gathering.revised and shown(gathering.revised_from),
             "missing": [list(map(shown, span)) for span in gathering.missing],

@@ -10,7 +10,7 @@ from tacita_service.shards.results import HEALTH, NOTED, TIME
 HELD_VALUES = 2_000_000
 _FINER = 4
 """Thinning on the way keeps so many times the points, as its buckets are not yet the final ones."""
-_LEFT_OUT = {"invalid_reading", "gated", "impossible_reading"}
+_LEFT_OUT = {"gated", "impossible_reading"}
 
 
 class Line:

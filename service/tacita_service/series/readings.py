@@ -1,13 +1,14 @@
 """What the sensors read: over a stretch, and last."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from tacita.data.parse import to_fields
 from tacita.data.times import format_time
+from tacita.jit.engine import Array, Indices
 from tacita.model.spec import Sensor
 from tacita_service.series.thinning import chosen
 from tacita_service.shards import log
@@ -19,36 +20,54 @@ _CHECKPOINTS_BACK = (2, 8)
 """They thin out with age, so these reach back a little, and then much further."""
 
 
-def used(rows: Block, sensor: Sensor, refusals: Sequence[tuple[float, str]], most: int) -> tuple[list[Any], bool]:
-    """At most so many, and whether there are more. Not those that were left out: a −9999 would flatten a chart."""
-    if f"values.{sensor.name}" not in rows.heading:
-        return [], False
-    times, values = rows.numbers[:, TIME], rows.numbers[:, FIXED + rows.heading.index(f"values.{sensor.name}")]
-    low, high = sensor.valid or (-math.inf, math.inf)
-    plain = np.array([not isinstance(note, dict) for note in rows.notes or [None] * len(rows)], bool)
-    refused = np.isin(times, [time for time, message in refusals if f'"{sensor.name}"' in message])
-    found = np.flatnonzero(~np.isnan(values) & ~refused & ~(plain & ((values < low) | (values > high))))
-    picks = found[chosen(times[found], values[found, None], np.zeros(len(found)), most)]
-    return [_reading(rows, row, sensor.name, values.item(row)) for row in picks.tolist()], len(picks) < len(found)
+class _Readings:
+    """Some rows of the log, a sensor at a time."""
+
+    def __init__(self, rows: Block) -> None:
+        self._rows, self._places = rows, {column: place for place, column in enumerate(rows.heading, FIXED)}
+        self._plain = np.array([not isinstance(note, dict) for note in rows.notes or [None] * len(rows)], bool)
+
+    def usable(self, sensor: Sensor) -> tuple[Indices, Array]:
+        """The rows with a reading that is not outside its valid range, and their numbers."""
+        if (place := self._places.get(f"values.{sensor.name}")) is None:
+            return np.empty(0, np.int64), np.empty(0)
+        values, (low, high) = self._rows.numbers[:, place], sensor.valid or (-math.inf, math.inf)
+        found = np.flatnonzero(~np.isnan(values) & ~(self._plain & ((values < low) | (values > high))))
+        return found, values[found]
+
+    def document(self, sensor: Sensor, row: int, number: float) -> dict[str, Any]:
+        """A censored reading, or a scan, is whole only in the row's note."""
+        value = number if self._plain[row] else to_fields(observation_at(self._rows, row))["values"][sensor.name]
+        return {"time": format_time(time_at(self._rows, row)), "value": value}
 
 
-def _reading(rows: Block, row: int, name: str, number: float) -> dict[str, Any]:
-    """A censored reading, or a scan, is whole only in the row's note."""
-    value = to_fields(observation_at(rows, row))["values"][name] if isinstance(rows.note(row), dict) else number
-    return {"time": format_time(time_at(rows, row)), "value": value}
+def used(
+    rows: Block, sensors: Sequence[Sensor], refusals: Sequence[tuple[float, str]], most: int
+) -> tuple[dict[str, list[Any]], bool]:
+    """At most so many of each, and whether there are more. Not those left out: one −9999 would flatten a chart."""
+    readings, by_name, thinned = _Readings(rows), {}, False
+    for sensor in sensors:
+        found, values = readings.usable(sensor)
+        times = rows.numbers[found, TIME]
+        taken = np.flatnonzero(~np.isin(times, [time for time, text in refusals if f'"{sensor.name}"' in text]))
+        picks = taken[chosen(times[taken], values[taken, None], np.zeros(len(taken)), most)]
+        by_name[sensor.name] = [readings.document(sensor, found.item(k), values.item(k)) for k in picks.tolist()]
+        thinned |= len(picks) < len(taken)
+    return by_name, thinned
 
 
-async def last(shard: Shard, member: int, names: Collection[str]) -> dict[str, dict[str, Any]]:
-    """Of those sensors that have one among the kept observations. It reads no more of the log than it needs."""
+async def last(shard: Shard, member: int, sensors: Sequence[Sensor]) -> dict[str, dict[str, Any]]:
+    """Of those that have a usable one among the kept observations. It reads no more of the log than it needs."""
     async with shard.lock:
-        times, found = await log.checkpoint_times(shard, member), {}
+        times = await log.checkpoint_times(shard, member)
+    by_name = dict[str, dict[str, Any]]()
     for start in [*(times[-back] for back in _CHECKPOINTS_BACK if back <= len(times)), -math.inf]:
-        async with shard.lock:
-            rows = await log.since(shard, member, start)
-        for place, column in enumerate(rows.heading, FIXED):
-            part, _, name = column.partition(".")
-            if part == "values" and len(given := np.flatnonzero(~np.isnan(rows.numbers[:, place]))):
-                found[name] = _reading(rows, given.item(-1), name, rows.numbers.item(given.item(-1), place))
-        if found.keys() >= {*names}:
+        if not (sensors := [sensor for sensor in sensors if sensor.name not in by_name]):
             break
-    return found
+        async with shard.lock:
+            readings = _Readings(await log.since(shard, member, start))
+        for sensor in sensors:
+            found, values = readings.usable(sensor)
+            if len(found):
+                by_name[sensor.name] = readings.document(sensor, found.item(-1), values.item(-1))
+    return by_name

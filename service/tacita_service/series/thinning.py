@@ -24,11 +24,11 @@ def chosen(times: Array, values: Array, badness: Array, most: int) -> Indices:
     low, high = halves.min(0, initial=np.inf, where=known), halves.max(0, initial=-np.inf, where=known)
     shares = np.where(known, halves - low, 0.0) / np.where(high > low, high - low, 1.0)
     averages = np.add.reduceat(shares, starts) / np.maximum(np.add.reduceat(known, starts, dtype=int), 1)
-    strays = np.where(known, shares - np.repeat(averages, sizes, axis=0), 0.0)
+    strays = shares - np.repeat(averages, sizes, axis=0)
 
     def highest(score: Array) -> Indices:
         tops = score == np.repeat(np.maximum.reduceat(score, starts), sizes)
         return np.maximum.reduceat(np.where(tops, np.arange(len(score)), 0), starts)
 
-    scores = badness, strays.max(1, initial=0.0), -strays.min(1, initial=0.0)
+    scores = badness, *(side.max(1, initial=-np.inf, where=known) for side in (strays, -strays))
     return np.unique(np.concatenate([[0, len(times) - 1], *map(highest, scores)]))

@@ -6,7 +6,7 @@ import { Charts, darkness, loadPlotly } from "./chart.js";
 import { fill, notice, question, show } from "./dom.js";
 import { diagnostics, quantities, scored } from "./figures.js";
 import { forecastQuery, outlook } from "./forecast.js";
-import { count, moment, plural, position } from "./format.js";
+import { count, moment, position } from "./format.js";
 import { History } from "./history.js";
 import { MOST_CELLS, fieldFigures, isMapped } from "./maps.js";
 import { onChange, poll } from "./pace.js";
@@ -28,6 +28,9 @@ export class Dashboard {
   #sensors = [];
   #loading = new AbortController();
   #isSlow = false;
+  /** How often a changed history has been drawn. */
+  #drawn = 0;
+  #fetchLatest;
   #refresh;
 
   constructor(parent, name, key, signal) {
@@ -41,11 +44,15 @@ export class Dashboard {
       parts[part].addEventListener("click", () => attempt(save, parts.message, parts[part]));
     }
     darkness.addEventListener("change", () => this.#draw(), { signal });
-    this.#refresh = onChange(() => [this.model.etag, this.model.seq, this.model.updated, place().query], () => this.#fetchAndDraw());
+    this.#fetchLatest = onChange(() => [this.model.etag, this.model.seq, this.model.updated], async () => {
+      this.latest = await this.#get("/estimate").catch((problem) => (problem.code === "no_estimate" ? null : Promise.reject(problem)));
+    });
+    this.#refresh = onChange(() => [this.model.etag, this.latest.seq, this.latest.total_log_likelihood, place().query], () => this.#fetchAndDraw());
     // Each at its own pace, so that a costly one holds up nothing else.
-    const stamp = () => [this.model?.etag, this.history.lineage, this.history.estimates.at(-1)?.time, this.latest?.seq, place().query, darkness.matches];
-    const aside = (work, rest) => poll(onChange(stamp, async () => this.history.lineage && this.latest && work()), signal, rest);
-    this.asides = [aside(() => this.#lookAhead(), 250), aside(() => this.#map(), 500), aside(() => this.#listSensors(), 1000)];
+    const aside = (work, rest) => poll(onChange(() => [this.#drawn, darkness.matches], async () => this.#drawn && this.latest && work()), signal, rest);
+    aside(() => this.#lookAhead(), 250);
+    aside(() => this.#map(), 500);
+    aside(() => this.#listSensors(), 1000);
     this.moved();
   }
 
@@ -69,14 +76,18 @@ export class Dashboard {
   moved() {
     this.#loading.abort();
     for (const showValue of this.controls) showValue();
-    for (const wake of this.asides) wake();
   }
 
   /** `described` is called as soon as the health is known, since the history may take much longer. */
   async update(model, described) {
-    Object.assign(this, { model, described });
+    this.model = model;
+    await this.#fetchLatest();
+    this.parts.results.hidden = !this.latest;
+    described();
+    if (!this.latest) return;
+    fill(this.parts.figures, keyFigures(this));
+    fill(this.parts.sensors, sensorAges(this, this.#sensors));
     await this.#refresh();
-    if (this.latest) fill(this.parts.sensors, sensorAges(this, this.#sensors));
   }
 
   #matches = (name) => name.toLowerCase().includes((place().query.find ?? "").trim().toLowerCase());
@@ -90,11 +101,6 @@ export class Dashboard {
   async #fetchAndDraw() {
     this.#loading = new AbortController();
     const signal = AbortSignal.any([this.signal, this.#loading.signal]);
-    this.latest = await this.#get("/estimate").catch((problem) => (problem.code === "no_estimate" ? null : Promise.reject(problem)));
-    this.parts.results.hidden = !this.latest;
-    this.described();
-    if (!this.latest) return;
-    fill(this.parts.figures, keyFigures(this));
     this.showStretch(this.calendar);
     const { shown, sensors } = this.#chosen();
     const names = [...new Set([...shown.flatMap((quantity) => quantity.names), ...sensors])];
@@ -107,6 +113,7 @@ export class Dashboard {
       this.#beSlow(false);
     }
     if (lineage !== this.history.lineage) this.#outlook = NO_OUTLOOK;
+    this.#drawn++;
     this.#draw();
   }
 
@@ -157,12 +164,10 @@ export class Dashboard {
 
   #notes(all, shown) {
     const { estimates, thinned } = this.history;
-    const { backlog, fleet } = this.model;
     return [
       shown.length < all.length && `Showing ${shown.length} of ${count(all.length)} charts.`,
       !estimates.length && "There are no estimates in this stretch.",
       thinned && "Thinned to its extremes and its worst health: zoom in for every point.",
-      backlog > 1 && `${plural(backlog, "change")} to the ${fleet ? "fleet's " : ""}readings are not yet filtered.`,
       this.#outlook.refusal,
     ];
   }

@@ -138,6 +138,7 @@ export function scored(model, matches) {
 export function diagnostics({ model, history, latest }, sensors) {
   const colors = theme("series").split(" ");
   const sizes = history.estimates.map(({ time, ess, resumes }) => ({ x: time, y: ess, resumes }));
+  const innovations = sensors.map((name, i) => dots(name, series(history.estimates, "innovations", name), colors[i]));
   return [
     {
       title: "Effective sample size",
@@ -147,8 +148,8 @@ export function diagnostics({ model, history, latest }, sensors) {
     },
     {
       title: "Innovations",
-      summary: legend(sensors, model.sensors.length),
-      traces: sensors.map((name, i) => dots(name, series(history.estimates, "innovations", name), colors[i])),
+      summary: innovations.some(({ x }) => x.length) ? legend(sensors, model.sensors.length) : muted("none in the time shown"),
+      traces: innovations,
       y: { autorangeoptions: { include: [-3, 3] }, ticksuffix: "σ" },
       shapes: [stripe(-2, 2)],
     },

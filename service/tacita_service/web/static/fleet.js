@@ -3,7 +3,7 @@
 import { bind, linkWith, place } from "./address.js";
 import { download, json, modelPath } from "./api.js";
 import { Charts, darkness, loadPlotly, theme } from "./chart.js";
-import { element, fill, show } from "./dom.js";
+import { element, fill, muted, show } from "./dom.js";
 import { count, number, percent } from "./format.js";
 import { memberTable, titleOf } from "./members.js";
 import { onChange } from "./pace.js";
@@ -24,10 +24,10 @@ function histogram({ quantiles, edges, counts }, quantity) {
     hovertext: lows.map((low, i) => `${inWords(low)} to ${inWords(edges[i + 1])}`),
     hovertemplate: "%{y:,} from %{hovertext}",
   };
-  const colors = { ok: theme("accent"), degraded: theme("degraded"), lost: theme("lost") };
-  const traces = Object.entries(counts).map(([health, members]) => ({ ...bars, name: health, y: members.map((n) => n || null), marker: { color: colors[health] } }));
+  const colors = { lost: theme("lost"), degraded: theme("degraded"), ok: theme("accent") };
+  const traces = Object.entries(colors).map(([health, color]) => ({ ...bars, name: health, y: counts[health].map((n) => n || null), marker: { color } }));
   const [least, low, median, high, most] = ["0", "0.05", "0.5", "0.95", "1"].map((level) => edges.length && inWords(quantiles[level]));
-  const tallest = Math.max(1, ...Object.values(counts).flat());
+  const tallest = Math.max(1, ...lows.map((_, i) => counts.ok[i] + counts.degraded[i] + counts.lost[i]));
   return {
     title: `${titleOf(quantity)} over the fleet`,
     summary: edges.length ? `median ${median}, 90% from ${low} to ${high}, all from ${least} to ${most}` : "No member has a value.",
@@ -35,13 +35,15 @@ function histogram({ quantiles, edges, counts }, quantity) {
     x: { fixedrange: true },
     // On a linear scale, three failing members would not show beside ten thousand sound ones.
     y: { type: "log", range: [-0.4, Math.log10(tallest) + 0.15], dtick: 1, tickformat: ",d" },
-    barmode: "overlay",
+    barmode: "stack",
     hovermode: "closest",
   };
 }
 
 export class Fleet {
   model = null;
+  /** Ranking a large fleet costs the service more than a look at one model does. */
+  restMs = 2000;
   #labels = null;
   #refresh;
 
@@ -121,7 +123,8 @@ export class Fleet {
     const [quantities, selection, sort] = [this.#quantities(), this.#selection(), this.#sort()];
     const quantity = [query.of, sort.replace(/^-/, "")].find((each) => quantities.includes(each)) ?? quantities[0];
     const healths = Object.entries(model.fleet.health).filter(([, members]) => members).map(([health, members]) => `${count(members)} ${health}`);
-    fill(parts.members, [`A fleet of ${count(model.members)}${healths.length ? ": " : ""}${healths.join(", ")}`]);
+    const waiting = model.backlog ? [muted(` · ${count(model.backlog)} to be filtered`)] : [];
+    fill(parts.members, [`A fleet of ${count(model.members)}${healths.length ? ": " : ""}${healths.join(", ")}`, ...waiting]);
     parts.results.hidden = !model.members;
     if (!model.members) return;
     this.#offerLabels();
@@ -135,7 +138,7 @@ export class Fleet {
     fill(parts.table, [memberTable(model, page.members, { quantities, spread: quantity, sort })]);
     const link = (label, after) => element("a", { class: "button", href: linkWith({ after }), "data-key": label }, label);
     fill(parts.pager, [
-      element("span", { class: "muted" }, page.total ? `${count(page.members.length)} of ${count(page.total)} members` : "No member meets these filters."),
+      muted(page.total ? `${count(page.members.length)} of ${count(page.total)} members` : "No member meets these filters."),
       ...(query.after ? [link("First", null)] : []),
       ...(page.next ? [link("Next", page.next)] : []),
     ]);

@@ -58,6 +58,7 @@ class ModelView {
     try {
       await watched(this, this.#fetch(), PATIENCE_MS);
       fill(this.parts.trouble, []);
+      return this.#content?.restMs;
     } catch (problem) {
       if (!problem.status || problem.passing) throw problem;
       // What is gone, or may no longer be seen, must not stay on show as if it were current.

@@ -2,7 +2,7 @@
 
 /**
  * Rests twice as long as it works, within these bounds, so as to swamp neither the browser nor the service.
- * Returns a function that cuts the rest short. `work` deals with the service's refusals itself.
+ * Returns a function that cuts the rest short. `work` shows the service's refusals itself, and may return another shortest rest.
  */
 export function poll(work, signal, shortest, longest = Infinity) {
   let wake = () => {};
@@ -13,8 +13,8 @@ export function poll(work, signal, shortest, longest = Infinity) {
       if (signal.aborted) return;
       wanted = false;
       const started = performance.now();
-      await work().catch((error) => "status" in error || error.name === "AbortError" || reportError(error));
-      const rest = Math.min(Math.max(shortest, 2 * (performance.now() - started)), longest);
+      const asked = await work().catch((error) => void ("status" in error || error.name === "AbortError" || reportError(error)));
+      const rest = Math.min(Math.max(asked ?? shortest, 2 * (performance.now() - started)), longest);
       if (!wanted) await new Promise((resolve) => setTimeout((wake = resolve), rest));
     }
   })();

@@ -66,5 +66,5 @@ export async function refresh() {
 /** Calls `listener` after every successful poll. These polls are also how the page learns that the service hangs. */
 export function keepFresh(listener) {
   search.addEventListener("input", draw);
-  poll(async () => listener(await refresh()), new AbortController().signal, POLL_MS, 5 * POLL_MS);
+  poll(async () => void listener(await refresh()), new AbortController().signal, POLL_MS, 5 * POLL_MS);
 }

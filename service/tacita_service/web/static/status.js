@@ -14,10 +14,11 @@ function errorFigure({ error, std }) {
   return [["Filter's own error", `${percent(largest)} of std`]];
 }
 
-export function keyFigures({ latest, calendar }) {
+export function keyFigures({ model, latest, calendar }) {
+  const waiting = model.backlog > 0 && !model.fleet ? `, ${count(model.backlog)} to come` : "";
   const figures = [
     [calendar ? "Time (UTC)" : "Time", moment(latest.time)],
-    ["Estimates", count(latest.seq)],
+    [`Estimates${waiting}`, count(latest.seq)],
     ["Effective particles", percent(latest.ess / latest.particles)],
     ...errorFigure(latest),
     ["Total log likelihood", number(latest.total_log_likelihood, 5)],
@@ -32,7 +33,7 @@ export function sensorAges({ model, latest, calendar }, sensors) {
   const knowsArrivals = sensors.some(({ arrived }) => arrived !== null);
   const rows = sensors.toSorted((a, b) => age(b) - age(a)).slice(0, SHOWN_SENSORS).map((sensor) => {
     const { name, time, value, arrived } = sensor;
-    const last = time === null ? [muted("no reading"), "", ""] : [inWords(age(sensor)), reading(value), moment(time)];
+    const last = time === null ? [muted("no usable reading"), "", ""] : [inWords(age(sensor)), reading(value), moment(time)];
     return [name, ...last, ...(knowsArrivals ? [arrived === null ? "" : `${duration(Math.max(0, Date.now() - arrived))} ago`] : [])];
   });
   const more = sensors.length > rows.length ? [element("p", { class: "muted small" }, `The ${rows.length} longest silent of ${count(sensors.length)}.`)] : [];

@@ -33,7 +33,7 @@ export function bindTime(input, name, also) {
   input.addEventListener("change", () => go({ ...also, [name]: fromControl(input.value, input.type !== "number") }));
   return (calendar) => {
     if (document.activeElement === input) return;
-    input.type = calendar ? "datetime-local" : "number";
+    Object.assign(input, calendar ? { type: "datetime-local", title: "In UTC" } : { type: "number", title: "" });
     input.value = toControl(timeIn(place().query[name], calendar));
   };
 }
