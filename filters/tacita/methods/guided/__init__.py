@@ -1,1 +1,1 @@
-"""The default method. `step` is the algorithm, and docs/method.md says why it is valid."""
+"""The default method. `step` is the algorithm, and docs/default-method.md says why it is valid."""
