@@ -1,4 +1,4 @@
-"""Tables that paste into the docs."""
+"""Tables in Markdown."""
 
 from collections.abc import Iterable, Sequence
 

@@ -101,8 +101,8 @@ def trace(case: Case, options: argparse.Namespace) -> Iterator[list[str]]:
 
 
 def write_docs(table: str) -> None:
-    """Speed has a page of its own, so the last column is left out."""
-    table = re.sub(r"[^|\n]*\|$", "", table, flags=re.MULTILINE)
+    """The last two columns are left out: the manual gives no verdicts, and speed has a page of its own."""
+    table = re.sub(r"([^|\n]*\|){2}$", "", table, flags=re.MULTILINE)
     DOCS.write_text(re.sub(r"^\| Case \|.*(\n\|.*)*", lambda _: table, DOCS.read_text(), count=1, flags=re.MULTILINE))
 
 

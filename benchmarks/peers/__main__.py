@@ -16,7 +16,7 @@ from benchmarks.peers.plot import plot
 from benchmarks.peers.problems import PROBLEMS
 from benchmarks.ranges import RUNS, positive, spanned
 
-FIGURE = ROOT / "docs" / "images" / "peers.png"
+FIGURE = ROOT / "build" / "peers.png"
 
 
 def main() -> None:
@@ -24,7 +24,7 @@ def main() -> None:
     entrants = [contender.entrant for contender in CONTENDERS]
     parts = [*PROBLEMS, *entrants]
     parser.add_argument("--only", nargs="+", choices=parts, default=[], metavar="PART", help=", ".join(parts))
-    parser.add_argument("--plot", type=Path, help="where to draw the figure; a full run replaces docs/images/peers.png")
+    parser.add_argument("--plot", type=Path, help="where to draw the figure; a full run replaces build/peers.png")
     parser.add_argument("--runs", type=positive, default=RUNS, help=f"how often each time is measured (default {RUNS})")
     options = parser.parse_args()
     problems, entrants = (
