@@ -1,6 +1,5 @@
 """What earlier releases stored opens whole, and a migration that is cut short is completed."""
 
-import gzip
 import json
 import sqlite3
 from contextlib import closing
@@ -10,34 +9,17 @@ import redis
 
 from tacita_service.backups import filing
 from tacita_service.errors import Unavailable
+from tests.frozen.files import restored, unpacked
 from tests.servers import eventually
 from tests.service.helpers import posterior, refused, serving, walk_posterior
 from tests.service.stored import make
 from tests.service.test_backup import STORED, contents, tacita
 
 
-def unpacked(name):
-    return gzip.decompress((STORED / name).read_bytes())
-
-
 @pytest.fixture
 def restore(tmp_path, request):
     """Gives the address of a store that holds one of the stored files."""
-
-    def restored(name):
-        if name.startswith("redis"):
-            url = request.getfixturevalue("redis_url")
-            with redis.Redis.from_url(url) as client:
-                for key, dump in json.loads(unpacked(name)).items():
-                    client.restore(key, 0, bytes.fromhex(dump))
-            return url
-        if name.startswith("store"):
-            (tmp_path / "t.db").write_bytes(unpacked(name))
-        else:
-            assert tacita("import", STORED / name, "--store", tmp_path / "t.db") == 0
-        return str(tmp_path / "t.db")
-
-    return restored
+    return lambda name: restored(STORED / name, tmp_path, request)
 
 
 OLD = ["store-1.db.gz", "redis-1.json.gz"]
@@ -146,7 +128,7 @@ def test_an_export_leaves_an_old_store_as_it_is_and_mends_its_damage(tmp_path, r
 
 
 def test_a_damaged_backup_of_version_1_is_salvaged_only_on_request(tmp_path, capsys):
-    (tmp_path / "b").write_bytes(unpacked("backup-1.jsonl.gz").replace(b',"id":"at 30"},', b',"i,'))
+    (tmp_path / "b").write_bytes(unpacked(STORED / "backup-1.jsonl.gz").replace(b',"id":"at 30"},', b',"i,'))
     assert tacita("import", tmp_path / "b", "--store", tmp_path / "t.db") == 2
     assert "observation 30 is damaged; pass --salvage" in capsys.readouterr().err
     assert tacita("import", tmp_path / "b", "--store", tmp_path / "t.db", "--salvage") == 1

@@ -1,6 +1,5 @@
-"""Writes the small stores and the backup that later versions must still open: `python -m tests.service.stored.make`.
+"""How the small stores and backups beside it were written. They stay as they are; `tests.frozen.make` writes new ones.
 
-Run it only for a new format, under new file names. The files of released formats stay as they are.
 Those with a 1 have no fleet. A store's number is the format of its records, and a backup's its version.
 """
 
@@ -62,6 +61,8 @@ def write_redis(folder):
 
 
 if __name__ == "__main__":
+    if any(HERE.glob("*-3.*")):
+        sys.exit("these files are frozen")
     with tempfile.TemporaryDirectory() as scratch:
         write_sqlite(Path(scratch))
         write_redis(Path(scratch))
