@@ -41,8 +41,8 @@ def test_the_ids_are_those_that_tacita_send_has_always_made(sqlite_api, name):
 
 def test_a_rows_own_id_decides_alone(sqlite_api, name):
     sqlite_api.register(name, WALK)
-    assert send(sqlite_api, name, "time,y,id\n1,1,a\n", once=True) == (1, 0)
-    assert send(sqlite_api, name, "time,y,id\n1,1,b\n", once=True) == (1, 0)
+    for given in "ab":
+        assert send(sqlite_api, name, f'{{"time": 1, "y": 1, "id": "{given}"}}', once=True) == (1, 0)
     refused(sqlite_api.try_sending(name, {"time": 1, "y": 2, "id": "a"}, once=True), 409, "id_conflict")
 
 

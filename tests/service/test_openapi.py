@@ -44,7 +44,7 @@ def test_the_routes_are_the_promised_ones(sqlite_api):
 def as_filled_in(parameter):
     """What the reference puts into its field."""
     given = [each["value"] for each in parameter.get("examples", {}).values()]
-    given += parameter["schema"].get("examples", []) or [parameter["schema"].get("default")]
+    given.append(parameter["schema"].get("default"))
     assert given[0] is not None or not parameter.get("required"), parameter
     return given[0]
 

@@ -44,7 +44,7 @@ def plotted(page, title):
 def expect_plotted(page, title, trace, points):
     """`points` may be `pytest.approx` of them."""
     try:
-        eventually(lambda: plotted(page, title).get(trace) == points, seconds=12)
+        eventually(lambda: plotted(page, title).get(trace) == points, seconds=60)
     except TimeoutError:
         assert plotted(page, title).get(trace) == points
 

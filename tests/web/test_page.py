@@ -141,7 +141,7 @@ def test_a_refusal_offers_what_its_message_would_advise(page, server, client):
     client.observe("walk", {"y": 1}, time=1, id="a")
     page.goto(server.url)
     expect_estimates(page, 1)
-    drop(page, {"fix.csv": "time,y,id\n1,3,a\n"})
+    drop(page, {"fix.json": '[{"time": 1, "y": 3, "id": "a"}]'})
     expect(refusal := page.locator(".notice.lost")).to_contain_text("which differs")
     expect(refusal).not_to_contain_text("on_conflict")
     press(page, "Replace the stored ones")

@@ -34,7 +34,7 @@ async def _service(request: Request) -> Service:
 
 
 async def _worker(
-    request: Request, name: Annotated[str, Path(pattern=NAME_PATTERN, examples=[examples.NAME])]
+    request: Request, name: Annotated[str, Path(pattern=NAME_PATTERN, openapi_examples=examples.example(examples.NAME))]
 ) -> Worker:
     return (await _service(request)).worker(name)
 

@@ -31,7 +31,13 @@ _MOST_VALUES = 5_000_000
 """Numbers in one answer."""
 
 Horizon = Annotated[
-    float, Query(gt=0, allow_inf_nan=False, description="How far ahead, in the model's time unit.", examples=[10])
+    float,
+    Query(
+        gt=0,
+        allow_inf_nan=False,
+        description="How far ahead, in the model's time unit.",
+        openapi_examples=examples.example(10),
+    ),
 ]
 Points = Annotated[int, Query(ge=1, le=MOST_PER_PAGE, description="How many evenly spaced estimates.")]
 Start = Annotated[

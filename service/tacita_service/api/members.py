@@ -76,7 +76,7 @@ async def list_members(
 async def get_spread(
     worker: TheWorker,
     chosen: TheChoice,
-    of: Annotated[str, Query(max_length=300, description=_QUANTITY, examples=["mean.level"])],
+    of: Annotated[str, Query(max_length=300, description=_QUANTITY, openapi_examples=examples.example("mean.level"))],
     bins: Annotated[int, Query(ge=1, le=1000)] = 40,
 ) -> Response:
     """A histogram of one quantity over the members, which are selected as in the list."""

@@ -126,7 +126,7 @@ async def list_observations(
 )
 async def retract_observation(
     worker: TheWorker,
-    number: Annotated[int, Path(ge=1, le=LARGEST_NUMBER, examples=[1])],
+    number: Annotated[int, Path(ge=1, le=LARGEST_NUMBER, openapi_examples=examples.example(1))],
     key: Key = None,
     wait: Wait = True,
 ) -> Response:
