@@ -1,7 +1,6 @@
 """The filter that users hold."""
 
 import copy
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, groupby, pairwise
 from typing import Any, Self, TypeVar, cast
@@ -251,11 +250,6 @@ class Filter:
         """For each sensor, the row and the column at which it reads now, in cells of the largest field."""
         return sensor_places(self._engine, self._state) if self.model.fields and self.count else None
 
-    def running_innovations(self) -> dict[str, tuple[float, float]]:
-        """For each sensor, the mean and root mean square of its last 30 or so innovations: 0 and 1 if all is well."""
-        tracks = zip(self.model.sensors, self._state.tracks, strict=True)
-        return {sensor.name: (track.mean, math.sqrt(track.square)) for sensor, track in tracks}
-
     def describe(self) -> dict[str, str]:
         """How this model will be filtered, in words."""
         engine, (scheme, step) = self._engine, (self.model.integrator.scheme, self.model.integrator.step)
@@ -285,12 +279,6 @@ class Filter:
         steps = outages.steps_between(self._engine, earlier, later)
         work = crossing.WORK / 10 if self._engine.excess(steps) else self._engine.method.work(steps)
         return work + (self._events.cost if self._events else 0.0)
-
-    def held_bytes(self) -> int:
-        """Roughly what the belief takes. After a hard update it has many more particles than usual."""
-        if self._carried.state is None and self._carried.record is not None:
-            return 2 * self._carried.record.nbytes
-        return 2 * sum(array.nbytes for array in self._state.belief.arrays().values())
 
     def copy(self) -> Self:
         """An independent filter in the same state. This is cheap, since a state is never changed in place."""

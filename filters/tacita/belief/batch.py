@@ -12,6 +12,8 @@ from tacita.belief.weights import normalised, weigh
 from tacita.jit.engine import Array, Indices
 
 MANY_BROKEN = 0.1
+_FLATTENINGS = 29
+"""After so many, a weight that has not underflowed is within 3% of the largest."""
 
 
 class Batch(NamedTuple):
@@ -49,10 +51,10 @@ def too_few(particles: int) -> float:
     return min(particles / 10, 30)
 
 
-def tempered(cloud: Cloud, wanted: float, rounds: int) -> Cloud:
+def tempered(cloud: Cloud, wanted: float) -> Cloud:
     """Flatten the weights towards this ESS: an ensemble that is too wide recovers, and a single point does not."""
     log_weights, weights = np.log(cloud.weights), cloud.weights
-    for power in 0.7 ** np.arange(1, rounds + 1):
+    for power in 0.7 ** np.arange(1, _FLATTENINGS + 1):
         weights, _, ess, _ = normalised(power * log_weights)
         if ess >= wanted:
             break

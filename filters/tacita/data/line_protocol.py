@@ -27,6 +27,7 @@ NO_TIME = -(2**63)
 _LATEST = 2**63 - 2
 _LONGEST_SERIES, _LONGEST_REMEMBERED = 65_535, 200
 _MOST_PATTERNS, _FEWEST_LINES, _MOST_FIELDS = 16, 32, 200
+_MOST_ERRORS = 100
 
 # In a name, a backslash makes text of the separator after it, and is otherwise text itself.
 _SERIES = r"[^ \t\0\n#,][^ \n]*+(?:(?<=\\) [^ \n]*+)*+"
@@ -90,13 +91,13 @@ class _Point(NamedTuple):
     time: str | None
 
 
-def parse_lines(data: bytes, precision: str = "ns", *, most_errors: int = 100) -> Written:
-    return _Parser(NANOSECONDS[precision], most_errors).parse(data.decode("utf-8-sig", errors="surrogateescape"))
+def parse_lines(data: bytes, precision: str = "ns") -> Written:
+    return _Parser(NANOSECONDS[precision]).parse(data.decode("utf-8-sig", errors="surrogateescape"))
 
 
 class _Parser:
-    def __init__(self, scale: int, most_errors: int) -> None:
-        self._scale, self._most_errors, self._written = scale, most_errors, Written()
+    def __init__(self, scale: int) -> None:
+        self._scale, self._written = scale, Written()
         self._spelt: dict[str, int] = {}
         self._places: dict[Series, int] = {}
 
@@ -177,7 +178,7 @@ class _Parser:
                 raise ObservationError(f"the time {point.time} is outside the years 1677 to 2262; check `precision`")
         except ObservationError as error:
             self._written.refused += 1
-            if len(self._written.errors) < self._most_errors:
+            if len(self._written.errors) < _MOST_ERRORS:
                 message = f"unable to parse {quote(line)}: {error.message}"
                 self._written.errors.append(ObservationError(message, row=number))
             return None

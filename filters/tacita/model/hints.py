@@ -7,12 +7,13 @@ from itertools import islice
 
 # Comparing longer words, or with more names, would make a refusal slow.
 _LONGEST_WORD, _MOST_CANDIDATES = 40, 1_000
+_LONGEST_QUOTED = 60
 
 
-def quoted(text: object, longest: int = 60) -> str:
+def quoted(text: object) -> str:
     """The user's text, shortened and with control characters escaped."""
     shown = str(text)
-    shown = shown if len(shown) <= longest else shown[: longest - 1] + "…"
+    shown = shown if len(shown) <= _LONGEST_QUOTED else shown[: _LONGEST_QUOTED - 1] + "…"
     return json.dumps(shown, ensure_ascii=False).encode(errors="backslashreplace").decode()
 
 

@@ -79,7 +79,6 @@ class Runner:
         self._planning = threading.Lock()
         self._plans: list[Plan] = []
         """Empty until it is needed, and shared with the runners that `reseeded` makes."""
-        self._planning = threading.Lock()
 
     def reseeded(self, seed: int) -> Self:
         other = copy.copy(self)

@@ -47,7 +47,6 @@ class Standing:
 
 @dataclass(frozen=True)
 class _Member:
-    worker: Worker
     shard: Shard
     definition: Definition
     key: str
@@ -160,7 +159,7 @@ async def _member(worker: Worker, key: str) -> _Member:
         number, head = shard.member(key) if key else shard.roster.members.get(key), shard.current
         if number is None or not shard.progress.numbers.item(number, progress.SEQ):
             raise no_estimate(worker.name, key)
-        member = _Member(worker, shard, definition, key, number)
+        member = _Member(shard, definition, key, number)
         if waited or not head.pending or not _is_changing(member):
             return member
         if not (waited := await settled(worker, head.born, {shard.name: Offset(head.logged, [number])})):

@@ -15,7 +15,6 @@ from tacita_service.logs import log
 from tacita_service.settings import Settings
 from tacita_service.store import store_at
 from tacita_service.store.naming import parts_of
-from tacita_service.store.protocol import Store
 
 _SWEEP_SECONDS = 2.0
 _POLL_SECONDS = 0.1
@@ -27,8 +26,8 @@ _SWEEP_SHARE = 0.02
 class Service(Shared):
     """Implements the store's `Listener`."""
 
-    def __init__(self, settings: Settings, store: Store | None = None) -> None:
-        super().__init__(settings, store or store_at(settings.store, settings.redis_standbys))
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings, store_at(settings.store, settings.redis_standbys))
         self.subscribers = 0
         self._workers: WeakValueDictionary[str, Worker] = WeakValueDictionary()
         self._rescan = asyncio.Event()

@@ -36,8 +36,6 @@ _FORGOTTEN = 0.5
 """The bend of paths that have forgotten their draws: a pair's sum then varies as much as its difference."""
 _MOST_GUIDE_WORK = 1e8
 """A limit on time, as `MOST_VALUES` is on memory."""
-_FLATTENINGS = 29
-"""After so many, a weight that has not underflowed is within 3% of the largest."""
 
 
 class _Scouts(NamedTuple):
@@ -194,7 +192,7 @@ def _flattened(drawn: _Drawn, columns: int) -> tuple[Cloud, Array]:
     """
     cloud, count = drawn.batch.cloud, drawn.batch.cloud.count
     if cloud.ess < count / 2:
-        cloud = tempered(cloud, count / 2, _FLATTENINGS)
+        cloud = tempered(cloud, count / 2)
     by_weights = np.fmin(drawn.decided, columns * max(count / cloud.ess - 1, 0)) / (count / 2)
     return cloud, drawn.by_chance + by_weights
 
