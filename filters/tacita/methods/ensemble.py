@@ -18,7 +18,7 @@ from tacita.belief.resampling import systematic
 from tacita.jit.draws import Keys, generator, normals
 from tacita.jit.engine import Array
 from tacita.methods.innovations import innovations_of
-from tacita.methods.method import Outcome, Setup
+from tacita.methods.method import Method, Outcome, Setup
 from tacita.methods.options import number
 from tacita.methods.reference.bootstrap import independent_cloud
 from tacita.system.gap import Gap, Readings
@@ -30,9 +30,8 @@ _WIDE = 0.9
 """The share of a turn beyond which an angle's members go all round the circle."""
 
 
-class EnsembleKalman:
+class EnsembleKalman(Method[Belief]):
     description = "ensemble Kalman filter"
-    recovers = False
 
     def __init__(self, setup: Setup) -> None:
         setup.check_options(("inflation",))

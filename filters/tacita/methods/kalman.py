@@ -21,7 +21,7 @@ from tacita.jit.draws import Keys
 from tacita.jit.engine import Array
 from tacita.methods.innovations import Innovation, beyond_limit, innovation, mills
 from tacita.methods.kalman_step import kalman_step
-from tacita.methods.method import Outcome, Setup, unsampled
+from tacita.methods.method import Method, Outcome, Setup, unsampled
 from tacita.system.gap import Gap, Readings
 from tacita.system.system import System
 from tacita.system.transition import square_root
@@ -30,9 +30,7 @@ _VALUES_AT_ONCE, _MOST_BY_HAND = 2**18, 6
 _LOG_TWO_PI = math.log(2 * math.pi)
 
 
-class Kalman:
-    recovers = False
-
+class Kalman(Method[Belief]):
     def __init__(self, setup: Setup) -> None:
         setup.check_options(())
         self._system, self._particles = setup.system, setup.settings.particles

@@ -1,9 +1,10 @@
 """What a filtering method is, and the table of them."""
 
 import importlib
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,10 +13,14 @@ from tacita.belief.product import Held
 from tacita.jit.draws import Keys
 from tacita.jit.engine import Array
 from tacita.methods.innovations import Innovation
+from tacita.methods.stepping import Stepper
 from tacita.model.hints import did_you_mean
 from tacita.model.spec import Model, Settings
+from tacita.system.field.system import FieldSystem
 from tacita.system.gap import Gap, Readings
 from tacita.system.system import System
+
+B = TypeVar("B", bound=Held)
 
 METHODS = {
     "implicit": "tacita.methods.solvers:implicit",
@@ -71,29 +76,38 @@ def unsampled(
     return Outcome(belief, log_likelihood, particles, particles, innovations, notices, 0, np.zeros(system.size))
 
 
-class Method(Protocol):
-    @property
-    def description(self) -> str: ...
+class Localised(NamedTuple):
+    """An ensemble that chooses its own size, which may be far below the number of unknowns."""
 
-    @property
-    def recovers(self) -> bool:
-        """Whether the filter may widen the belief after losing track. The textbook methods are left as they are."""
+    fields: FieldSystem
+    members: int
 
+
+class Method(ABC, Generic[B]):
+    """`B` is the beliefs that it takes. Only the default method is ever given a `Mixture` or a `Product`."""
+
+    description: str
+    recovers = False
+    """Whether the filter may widen the belief after losing track. The textbook methods are left as they are."""
+    stepper: Stepper | None = None
+    """Its ordinary update in machine code."""
+    localised: Localised | None = None
+
+    @abstractmethod
     def work(self, steps: int) -> float:
         """Rough operations for an ordinary update."""
 
-    def update(self, belief: Held, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
+    @abstractmethod
+    def update(self, belief: B, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
         """A pure function. The first belief is a `Gaussian` over the prior's variables (`gap.from_prior`).
-
-        Only the default method is ever given a `Mixture` or a `Product`.
 
         If the numerics break, return a log likelihood or belief that is not finite, or raise
         `ArithmeticError` or `LinAlgError`.
         """
 
 
-def named(path: str, setup: Setup) -> Method:
+def named(path: str, setup: Setup) -> Method[Held]:
     """Modules are imported on demand, since several need SciPy, which is slow to load."""
     module, _, name = path.partition(":")
-    method: Method = getattr(importlib.import_module(module), name)(setup)
+    method: Method[Held] = getattr(importlib.import_module(module), name)(setup)
     return method

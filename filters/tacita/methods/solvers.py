@@ -1,5 +1,6 @@
 """The table of solvers."""
 
+from tacita.belief.product import Held
 from tacita.methods.method import Method, Setup, named
 from tacita.system.discrete import DiscreteSystem
 
@@ -12,7 +13,7 @@ SOLVERS = {
 }
 
 
-def implicit(setup: Setup) -> Method:
+def implicit(setup: Setup) -> Method[Held]:
     if isinstance(setup.system, DiscreteSystem):
         return named("tacita.methods.guided.discrete.method:WithDiscrete", setup)
     if setup.model.fields and setup.settings.solver == "auto":

@@ -94,8 +94,3 @@ def packed_scans(scans: Sequence[Scan]) -> Array:
     """Each is its group, its numbers of sensors and of candidates, the sensors, and the candidates. Then comes −1."""
     parts = [part for s in scans for part in ([s.group, *s.candidates.shape, *s.sensors], s.candidates.T.ravel())]
     return np.concatenate([*parts, [-1.0]])
-
-
-def stepper_of(method: object) -> Stepper | None:
-    """A method offers one as its attribute `stepper`."""
-    return getattr(method, "stepper", None)

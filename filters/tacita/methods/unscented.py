@@ -17,15 +17,14 @@ from tacita.belief.moments import triangular
 from tacita.jit.draws import Keys
 from tacita.jit.engine import Array
 from tacita.methods.kalman import conditioned
-from tacita.methods.method import Outcome, Setup, unsampled
+from tacita.methods.method import Method, Outcome, Setup, unsampled
 from tacita.system.gap import Gap, Readings
 from tacita.system.structure import PERIODS
 from tacita.system.system import RESIDUAL, VARIANCE
 
 
-class Unscented:
+class Unscented(Method[Belief]):
     description = "unscented Kalman filter"
-    recovers = False
 
     def __init__(self, setup: Setup) -> None:
         setup.check_options(())

@@ -95,14 +95,14 @@ class Engine:
         check_features(model, settings)
         self.model, self.settings, self.system = model, settings, system_of(model)
         self.method = named(METHODS[settings.method], Setup(model, self.system, settings))
-        self.fields: FieldSystem | None = (
-            self.system if isinstance(self.system, FieldSystem) else getattr(self.method, "fields", None)
-        )
-        """The model's fields as loops over cells, if that is how it is filtered."""
-        self.timeline = Timeline(model)
-        self.members: int = getattr(self.method, "members", settings.particles)
-        self.is_local = hasattr(self.method, "members")
+        self.is_local = self.method.localised is not None
         """Whether the belief is a localised ensemble, which need not have as many `members` as there are unknowns."""
+        self.members = settings.particles
+        self.fields = self.system if isinstance(self.system, FieldSystem) else None
+        """The model's fields as loops over cells, if that is how it is filtered."""
+        if self.method.localised:
+            self.fields, self.members = self.method.localised
+        self.timeline = Timeline(model)
         self.particles = min(settings.particles, self.members)
         """As an estimate reports them."""
         self.monitor = (CrowdMonitor if self.fields else Monitor)(model, self.system.linear_gaussian)

@@ -21,7 +21,7 @@ from tacita.jit.draws import Keys, keys_for, root_key
 from tacita.jit.engine import Array
 from tacita.jit.native import place_of
 from tacita.methods.kalman_step import kalman_step
-from tacita.methods.stepping import Stepper, packed_scans, stepper_of
+from tacita.methods.stepping import Stepper, packed_scans
 from tacita.runtime.advance import Engine, State, Step
 from tacita.runtime.monitor import is_past_clearing
 from tacita.runtime.ordinary import kernels
@@ -201,4 +201,4 @@ def _stepper(engine: Engine) -> Stepper | None:
         return None
     if engine.is_default and engine.settings.shortcut and system.linear_gaussian and not engine.summarise.angles:
         return kalman_step(system)
-    return stepper_of(engine.method)
+    return engine.method.stepper

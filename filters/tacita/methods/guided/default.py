@@ -11,7 +11,7 @@ from tacita.jit.engine import Indices
 from tacita.methods.guided.part import PartFilter
 from tacita.methods.guided.precision import Precision
 from tacita.methods.guided.tuning import Tuning
-from tacita.methods.method import Outcome, Setup
+from tacita.methods.method import Method, Outcome, Setup
 from tacita.model.parts import Parts
 from tacita.system.analysis import is_linear_gaussian
 from tacita.system.compiled import compile_model
@@ -25,7 +25,7 @@ class _Share(NamedTuple):
     filter: PartFilter
 
 
-class Default:
+class Default(Method[Held]):
     def __init__(self, setup: Setup) -> None:
         setup.check_options(())
         self._tuning, self._size = Tuning.of(setup.settings), setup.system.size

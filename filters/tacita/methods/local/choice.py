@@ -1,5 +1,6 @@
 """Which models the default method takes as fields."""
 
+from tacita.belief.product import Held
 from tacita.methods.local.method import Local
 from tacita.methods.method import METHODS, Method, Setup, named
 from tacita.system import analysis
@@ -9,7 +10,7 @@ ENTANGLED, _LARGE = 32, 256
 """Cells from which a field is too much for components: if it bends in itself, and if the model bends anywhere."""
 
 
-def for_fields(setup: Setup) -> Method | None:
+def for_fields(setup: Setup) -> Method[Held] | None:
     """None if the written-out equations will do better."""
     model, settings, system = setup.model, setup.settings, setup.system
     assert model.fields is not None

@@ -24,7 +24,7 @@ from tacita.methods.local import sweep
 from tacita.methods.local.normal import as_normal
 from tacita.methods.local.places import Places
 from tacita.methods.local.reach import STEPS, Reach, taper_to
-from tacita.methods.method import Outcome, Setup
+from tacita.methods.method import Localised, Method, Outcome, Setup
 from tacita.methods.options import number
 from tacita.model.spec import Settings
 from tacita.system.field.system import FieldSystem
@@ -84,27 +84,27 @@ def _mixed(x: Array, key: int) -> Array:
     return np.hstack([x[:, group] @ _rotation(len(group)) for group in groups])
 
 
-class Local:
+class Local(Method[Held]):
     recovers = False
     """Its inflation does that."""
 
     def __init__(self, setup: Setup, system: FieldSystem) -> None:
         setup.check_options(("inflation",))
-        self._system, self._settings, self.members = system, setup.settings, members_for(setup, system)
-        self.fields, limits = system, setup.model.limits
-        if self.members > _FEWEST and self.members * max(system.size, system.sensors) > 2 * limits.ensemble_values:
+        self._system, self._settings, self._members = system, setup.settings, members_for(setup, system)
+        self.localised, limits = Localised(system, self._members), setup.model.limits
+        if self._members > _FEWEST and self._members * max(system.size, system.sensors) > 2 * limits.ensemble_values:
             raise setup.model.error("filter.particles", limits.exceeded("ensemble_values", "particles × cells"))
         self._places = Places(system)
-        self._reach, self._fixed = Reach(self._places, self.members), number(setup, "inflation", 0.0, 0, 2)
+        self._reach, self._fixed = Reach(self._places, self._members), number(setup, "inflation", 0.0, 0, 2)
         rules = Inflation(0, 0, 0, 0) if self._fixed else Inflation(lasting=not system.noises)
         self._rules = np.array(rules, np.float64)
-        self.description = f"a localised ensemble of {self.members} members"
+        self.description = f"a localised ensemble of {self._members} members"
 
     def work(self, steps: int) -> float:
-        return 1e5 + self.members * (steps * self._system.step_work + 100 * self._system.size)
+        return 1e5 + self._members * (steps * self._system.step_work + 100 * self._system.size)
 
     def update(self, belief: Held, gap: Gap, readings: Readings, keys: Keys) -> Outcome:
-        system, count, before = self._system, self.members, self._adopted(belief, keys)
+        system, count, before = self._system, self._members, self._adopted(belief, keys)
         x = before.particles
         if gap.steps and not (system.noises or system.linear_gaussian or gap.from_prior):
             x = _mixed(x, next(keys))
@@ -146,13 +146,13 @@ class Local:
     def _adopted(self, belief: Held, keys: Keys) -> Members:
         """The prior, or what another method or size has left."""
         first = self._reach.first_profile
-        if isinstance(belief, Members) and (belief.count, len(belief.profile)) == (self.members, len(first)):
+        if isinstance(belief, Members) and (belief.count, len(belief.profile)) == (self._members, len(first)):
             return belief
         if isinstance(belief, Cloud) and belief.count > 1:
-            x = even_points(belief, self.members, next(keys))
+            x = even_points(belief, self._members, next(keys))
         else:
-            cloud = belief.cloud(self.members, next(keys), SINGLE)
-            x = cloud.particles if cloud.count == self.members else even_points(cloud, self.members, next(keys))
+            cloud = belief.cloud(self._members, next(keys), SINGLE)
+            x = cloud.particles if cloud.count == self._members else even_points(cloud, self._members, next(keys))
         return Members(x, np.zeros((len(x), sweep.COLUMNS)), first)
 
     def _swept(self, gap: Gap, arrays: tuple[Array, Array, Array, Array], present: Indices, reach: float) -> float:
@@ -167,9 +167,9 @@ class Local:
             places.grids,
             places.scalars,
         )
-        sizes = (system.size, self.members, system.sensors, len(places.grids), len(places.scalars), STEPS)
+        sizes = (system.size, self._members, system.sensors, len(places.grids), len(places.scalars), STEPS)
         taper, address = taper_to(reach), system.one_sensor.address
-        work = len(present) * self.members * min((2 * reach) ** places.dimensions, system.size)
+        work = len(present) * self._members * min((2 * reach) ** places.dimensions, system.size)
         phases = [(present, np.array([0, len(present)]))]
         for strips in places.independent(arrays[3][present, sweep.BOX :], reach) if work > _WORTH_A_THREAD else ():
             phases = []
@@ -182,7 +182,7 @@ class Local:
 
             def take(given: tuple[np.ndarray, ...] = given, groups: int = groups) -> None:
                 run = sweep.sweep.released if work > _WORTH_A_THREAD else sweep.sweep
-                run((*given, aligned(2 * self.members + LANES)), address, *sizes, groups)
+                run((*given, aligned(2 * self._members + LANES)), address, *sizes, groups)
 
             together(take, min(groups, thread_count()) if groups > 1 else 1)
         return float(densities.sum())
@@ -193,4 +193,4 @@ class Local:
             return []
         shares = {name: math.sqrt(np.mean(error[span.rows] ** 2)) for name, span in self._system.layout.spans.items()}
         worst = sorted((name for name in shares if shares[name] > most), key=shares.__getitem__, reverse=True)
-        return [notices.imprecise_ensemble(worst, shares[worst[0]], self.members)] if worst else []
+        return [notices.imprecise_ensemble(worst, shares[worst[0]], self._members)] if worst else []

@@ -8,7 +8,7 @@ before the solve, and draws in opposite pairs.
 """
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
@@ -24,7 +24,7 @@ from tacita.guides.backends import steering_for
 from tacita.jit.draws import OPPOSITE, SINGLE, Keys, normals
 from tacita.jit.engine import Array, Indices
 from tacita.methods.innovations import innovations_of
-from tacita.methods.method import Outcome, Setup
+from tacita.methods.method import Method, Outcome, Setup
 from tacita.methods.options import flag, whole_number
 from tacita.methods.papers.problem import Problem
 from tacita.methods.papers.starts import Source, Start, bandwidths, renewal_by_noise
@@ -58,7 +58,7 @@ class Solved(Protocol):
         """A child for each entry of `parents`. `xi` has the start's rows, 0 without spread, then the steps'."""
 
 
-class ExplicitSolver(ABC):
+class ExplicitSolver(Method[Belief]):
     """Subclasses supply the solve. Only the last `stretch` steps of a gap take part in it; the rest run free."""
 
     name: str

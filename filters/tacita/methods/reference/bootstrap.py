@@ -13,7 +13,7 @@ from tacita.belief.forms import Belief, Cloud, even_weights
 from tacita.belief.resampling import RESAMPLERS, distinct
 from tacita.jit.draws import Keys, normals
 from tacita.methods.innovations import innovations_of
-from tacita.methods.method import Outcome, Setup
+from tacita.methods.method import Method, Outcome, Setup
 from tacita.system.gap import Gap, Readings
 
 _SCOUTS = 512
@@ -28,9 +28,8 @@ def independent_cloud(belief: Belief, count: int, keys: Keys) -> Cloud:
     return Cloud(belief.mean[:, None] + belief.root @ draws, even_weights(count))
 
 
-class Bootstrap:
+class Bootstrap(Method[Belief]):
     description = "bootstrap particle filter"
-    recovers = False
     resamples = True
 
     def __init__(self, setup: Setup) -> None:

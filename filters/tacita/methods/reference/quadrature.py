@@ -21,7 +21,7 @@ from tacita.belief.weights import normalised, weigh
 from tacita.jit.draws import Keys
 from tacita.jit.engine import Array
 from tacita.methods.innovations import innovations_of
-from tacita.methods.method import Outcome, Setup, unsampled
+from tacita.methods.method import Method, Outcome, Setup, unsampled
 from tacita.methods.options import number, whole_number
 from tacita.methods.reference.grids import REACH, Frame, Mixture, cell_edges, nodes_in, squares
 from tacita.system.gap import Gap, Readings
@@ -37,9 +37,7 @@ _FEWEST_NODES = 2.0
 """Across the posterior, along each axis."""
 
 
-class Quadrature:
-    recovers = False
-
+class Quadrature(Method[Belief]):
     def __init__(self, setup: Setup) -> None:
         setup.check_options(("nodes", "half_width"))
         system = setup.system

@@ -21,7 +21,7 @@ from tacita.belief.forms import Belief, Cloud, Gaussian, even_weights
 from tacita.jit.draws import Keys
 from tacita.jit.engine import Array
 from tacita.methods.innovations import innovations_of
-from tacita.methods.method import Outcome, Setup, unsampled
+from tacita.methods.method import Method, Outcome, Setup, unsampled
 from tacita.methods.options import whole_number
 from tacita.methods.reference import chaos
 from tacita.methods.reference.quadrature import Grid
@@ -63,9 +63,7 @@ def _obstacle(model: Model, system: CompiledSystem) -> str | None:
     return next((need for need, met in needs.items() if not met), None)
 
 
-class Zakai:
-    recovers = False
-
+class Zakai(Method[Belief]):
     def __init__(self, setup: Setup) -> None:
         setup.check_options(("basis", "order"))
         system, model = setup.system, setup.model

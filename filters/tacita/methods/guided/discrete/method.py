@@ -22,13 +22,13 @@ from tacita.methods.guided.discrete.ranges import Ranges
 from tacita.methods.guided.discrete.sums.host import sums_for
 from tacita.methods.guided.precision import Precision
 from tacita.methods.guided.tuning import Tuning
-from tacita.methods.method import Outcome, Setup
+from tacita.methods.method import Method, Outcome, Setup
 from tacita.system import analysis
 from tacita.system.discrete import DiscreteSystem
 from tacita.system.gap import Gap, Readings
 
 
-class WithDiscrete:
+class WithDiscrete(Method[Held]):
     recovers = False
     """Widening would take the belief for one Gaussian, which loses the modes."""
 

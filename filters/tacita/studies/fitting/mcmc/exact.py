@@ -16,7 +16,7 @@ from tacita.jit.native import address_of, call, place_of
 from tacita.jit.values import LANES
 from tacita.methods import stepping
 from tacita.methods.kalman_step import kalman_step
-from tacita.methods.stepping import JOB, OutcomeLayout, Stepper, stepper_of
+from tacita.methods.stepping import JOB, OutcomeLayout, Stepper
 from tacita.runtime.advance import Engine
 from tacita.runtime.variants import Variant
 from tacita.studies.fitting.mcmc.estimator import VALUES_WORK, Estimator, Trial
@@ -92,7 +92,7 @@ def quickest_exact(general: Filtered, engine: Engine, plain: Variant) -> Estimat
         row.readings.scans or row.readings.censored for row in general.rows
     ):
         return general
-    if (stepper := kalman_step(system) if system.linear_gaussian else stepper_of(engine.method)) is None:
+    if (stepper := kalman_step(system) if system.linear_gaussian else engine.method.stepper) is None:
         return general
     compiled = Compiled(general, system, stepper, engine.first_state(None).belief)
     quick, whole = compiled.log_likelihood(Trial({}, plain)), general.run({}, 0)[0]
