@@ -16,9 +16,9 @@ from tacita.jit.native import Native, call, lasting, memory_at
 from tacita.jit.values import LANES, Operand, Value
 from tacita.methods import stepping
 from tacita.methods.innovations import LARGEST_INNOVATION
-from tacita.methods.stepping import JOB, N, OutcomeLayout
+from tacita.methods.stepping import N, OutcomeLayout
 from tacita.system.tangents import ARRIVAL, ORIGIN, OUTPUTS, SENSORS, STEP, padded
-from tacita.system.transition_program import MATRICES
+from tacita.system.transition_program import MATRICES, matrices_in
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _LARGEST = 1e150
@@ -57,12 +57,9 @@ class Scratch(Generic[N]):
 @lasting
 def step_for(vectors: int) -> Native:
     def write(code: Code) -> None:
-        setup, (jobs, count), scratch = code.array(0, "i64"), code.integers(2), code.array(0)
-        table = Table(*setup.entries(len(Table._fields)))
-        with code.loop(count) as number:
-            _Update(
-                Space(code, table.size, vectors), table, memory_at(jobs, "i64").after(number * JOB), scratch
-            ).write()
+        with stepping.each_job(code) as (setup, scratch, job):
+            table = Table(*setup.entries(len(Table._fields)))
+            _Update(Space(code, table.size, vectors), table, job, scratch).write()
 
     return Native(f"{__name__} {vectors}", write)
 
@@ -145,9 +142,7 @@ class _Update:
         with code.when(changed.value.any()):
             self.scratch[0] = dt
             call(self.table.transition, space.size, self.table.noises, self.slopes, self.scratch)
-        Phi, early, late, noise = (
-            Columns(space, self.scratch.after(space.size * (k * space.height) + LANES)) for k in range(4)
-        )
+        Phi, early, late, noise = matrices_in(space, self.scratch, 4)
         forced = space.summed(space.size, lambda k: early[k] * self.values[k] + late[k] * self.values[space.size + k])
         self.mean[0] = Phi.times(self.mean.memory) + forced
         self._push(Phi)

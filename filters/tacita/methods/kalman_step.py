@@ -10,6 +10,7 @@ from tacita.belief.product import Held
 from tacita.jit.engine import Array, Indices
 from tacita.jit.values import LANES
 from tacita.methods.kalman_program import Scratch, Table, step_for
+from tacita.methods.stepping import MOST_OPERATIONS
 from tacita.system import analysis
 from tacita.system.compiled import CompiledSystem, Program
 from tacita.system.system import System
@@ -17,8 +18,6 @@ from tacita.system.tangents import padded
 from tacita.system.transition_program import transition_for
 
 _MOST_UNKNOWNS, _MOST_ROWS = 2 * LANES, 64
-_MOST_OPERATIONS = 1200
-"""A longer model would be slow to compile as straight-line code."""
 
 
 def kalman_step(system: System) -> "KalmanStep | None":
@@ -37,7 +36,7 @@ def _suits(program: Program) -> bool:
     trees += analysis.stepping_trees(structure) if program.exact else []  # type: ignore[arg-type]
     operations = analysis.usage(structure, trees).operations + program.sense_work
     operations += 0 if program.exact else program.step_work
-    return operations <= _MOST_OPERATIONS and max(map(degree, structure.reported)) <= analysis.LINEAR
+    return operations <= MOST_OPERATIONS and max(map(degree, structure.reported)) <= analysis.LINEAR
 
 
 class KalmanStep:

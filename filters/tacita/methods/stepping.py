@@ -7,18 +7,24 @@ nothing but that job: not on the others, nor on what `scratch` held. A step that
 declines, and the method's `update` then takes that observation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from tacita.base.estimate import LEVELS
 from tacita.belief.product import Held
-from tacita.jit.engine import Array, Indices
+from tacita.jit.code import Code, Memory
+from tacita.jit.engine import Array, Indices, kernel
+from tacita.jit.native import address_of, call, memory_at, place_of
 from tacita.jit.values import Value
 from tacita.system.gap import Scan
 
 N = TypeVar("N", int, Value)
+
+MOST_OPERATIONS = 1200
+"""A longer model would be slow to compile as straight-line code."""
 
 JOB = 9
 STEPS, CONSTANTS, GAP, READINGS, CHANGES, BELIEF_IN, BELIEF_OUT, OUTCOME, SCANS = range(JOB)
@@ -94,3 +100,30 @@ def packed_scans(scans: Sequence[Scan]) -> Array:
     """Each is its group, its numbers of sensors and of candidates, the sensors, and the candidates. Then comes −1."""
     parts = [part for s in scans for part in ([s.group, *s.candidates.shape, *s.sensors], s.candidates.T.ravel())]
     return np.concatenate([*parts, [-1.0]])
+
+
+@contextmanager
+def each_job(code: Code) -> Iterator[tuple[Memory, Memory, Memory]]:
+    """Inside a step, takes its arguments and loops over its jobs: the setup, the scratch and the job."""
+    setup, (jobs, count), scratch = code.array(0, "i64"), code.integers(2), code.array(0)
+    with code.loop(count) as number:
+        yield setup, scratch, memory_at(jobs, "i64").after(number * JOB)
+
+
+def run_job(
+    address: int, setup: Indices, scratch: Array, steps: int, arrays: Sequence[Array], scans: Sequence[Scan]
+) -> None:
+    """Call a step from Python. `arrays` are the job's, from `CONSTANTS` to `OUTCOME`."""
+    packed = packed_scans(scans) if scans else None
+    given = (setup, scratch, np.empty(JOB, np.int64), *arrays)
+    _one_job.released(given, address, steps, 0 if packed is None else place_of(packed))
+
+
+@kernel
+def _one_job(code: Code) -> None:
+    address, steps, scans = code.integers(3)
+    setup, scratch, job = code.array(1, "i64"), code.array(1), code.array(JOB, "i64")
+    job[STEPS], job[SCANS] = steps, scans
+    for entry in range(CONSTANTS, SCANS):
+        job[entry] = address_of(code.array(0))
+    call(address, setup, job, 1, scratch)

@@ -6,7 +6,7 @@ room for `MATRICES` square matrices and for G. The first four become Φ, I − J
 
 import math
 
-from tacita.jit.code import Code
+from tacita.jit.code import Code, Memory
 from tacita.jit.columns import Column, Columns, Space
 from tacita.jit.native import Native, lasting
 from tacita.jit.values import LANES, Value
@@ -25,14 +25,16 @@ def transition_for(vectors: int) -> Native:
     return Native(f"{__name__} {vectors}", lambda code: _Transition(code, vectors).write())
 
 
+def matrices_in(space: Space, work: Memory, count: int) -> list[Columns]:
+    return [Columns(space, work.after(space.size * (k * space.height) + LANES)) for k in range(count)]
+
+
 class _Transition:
     def __init__(self, code: Code, vectors: int) -> None:
         size, self._motions = code.integers(2)
         self._slopes, work = code.array(0), code.array(0)
         self.code, self.space, self._length = code, Space(code, size, vectors), work[0]
-        matrices = [
-            Columns(self.space, work.after(size * (k * self.space.height) + LANES)) for k in range(MATRICES + 1)
-        ]
+        matrices = matrices_in(self.space, work, MATRICES + 1)
         self.excess, self.held, self.ramp, self.root, self.Q, self.A, self.power, self.spread, self.spare, self.G = (
             matrices
         )

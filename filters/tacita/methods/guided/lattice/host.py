@@ -10,9 +10,8 @@ from tacita.belief.forms import Gaussian
 from tacita.belief.mixture import Mixture, Record
 from tacita.belief.product import Held
 from tacita.jit.buffers import aligned
-from tacita.jit.code import Code
-from tacita.jit.engine import Array, Indices, kernel
-from tacita.jit.native import address_of, call, lasting, place_of
+from tacita.jit.engine import Array, Indices
+from tacita.jit.native import lasting, place_of
 from tacita.jit.values import LANES
 from tacita.methods import stepping
 from tacita.methods.guided.ground import Ground
@@ -22,7 +21,7 @@ from tacita.methods.guided.lattice.desk import Desk, Entry, Node, Note, compiled
 from tacita.methods.guided.lattice.stencil import PAIRS, stencils_for
 from tacita.methods.innovations import Innovation, beyond_limit, innovation
 from tacita.methods.method import Outcome
-from tacita.methods.stepping import OutcomeLayout
+from tacita.methods.stepping import MOST_OPERATIONS, OutcomeLayout
 from tacita.system.compiled import CompiledSystem
 from tacita.system.gap import Gap, Readings
 from tacita.system.tangents import padded
@@ -33,8 +32,6 @@ ROUTINES: list[Callable[[Desk], None]] = [
     *(merge.merge, account.prepare, account.conclude, report.report, step.take),
 ]
 _MOST_LANES, _MOST_SENSORS = 2 * LANES, 32
-_MOST_OPERATIONS = 1200
-"""A longer model would be slow to compile as straight-line code."""
 _IN_CACHE = 4096
 """Numbers."""
 _TUNED = ("tolerance", "bend", "steady_bend", "slight", "lineages", "bend_error")
@@ -47,7 +44,7 @@ def lattice_for(ground: Ground) -> "Lattice | None":
         return None
     program = system.program
     operations = program.sense_work + (0 if program.exact else program.step_work)
-    if _axes(ground) > _MOST_LANES or system.sensors > _MOST_SENSORS or operations > _MOST_OPERATIONS:
+    if _axes(ground) > _MOST_LANES or system.sensors > _MOST_SENSORS or operations > MOST_OPERATIONS:
         return None
     return Lattice(ground, system)
 
@@ -122,7 +119,7 @@ class Lattice:
         scratch, after, outcome = aligned(self.scratch), np.empty(self.longest), np.empty(place.length)
         given = (self._system.constants, gap.values, readings.values, np.zeros(2 * self._size), record, after, outcome)
         setup = self._setup(summarises=False, censored=readings.censored)
-        _one.released((setup, scratch, np.empty(stepping.JOB, np.int64), *given), self.address, gap.steps)
+        stepping.run_job(self.address, setup, scratch, gap.steps, given, readings.scans)
         if not outcome[stepping.DONE]:
             return None
         belief, particles = self.unpack(after[: int(after[0])].copy()), self._ground.tuning.particles
@@ -241,13 +238,3 @@ class Lattice:
             "slopes": address("linearised", needed=exact or program.noises, module="tacita.system.linearised"),
             "solve": transition_for(padded(self._size) // LANES).address if exact else 0,
         }
-
-
-@kernel
-def _one(code: Code) -> None:
-    address, steps = code.integers(2)
-    setup, scratch, job = code.array(len(Entry.places), "i64"), code.array(1), code.array(stepping.JOB, "i64")
-    job[stepping.STEPS] = steps
-    for entry in range(stepping.CONSTANTS, stepping.SCANS):
-        job[entry] = address_of(code.array(0))
-    call(address, setup, job, 1, scratch)

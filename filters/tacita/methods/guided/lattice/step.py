@@ -12,7 +12,7 @@ from tacita.methods.guided.lattice import desk as at
 from tacita.methods.guided.lattice import dials
 from tacita.methods.guided.lattice.desk import Desk
 from tacita.methods.innovations import LARGEST_INNOVATION
-from tacita.methods.stepping import JOB, N, OutcomeLayout
+from tacita.methods.stepping import N, OutcomeLayout
 from tacita.system.tangents import STEP, padded
 
 _PATHS = 4096.0
@@ -28,9 +28,7 @@ def record_lengths(size: N) -> tuple[N, N]:
 def step_for(lanes: int) -> Native:
     def write(code: Code) -> None:
         code.lanes = lanes
-        setup, (jobs, count), scratch = code.array(0, "i64"), code.integers(2), code.array(0)
-        with code.loop(count) as number:
-            job = memory_at(jobs, "i64").after(number * JOB)
+        with stepping.each_job(code) as (setup, scratch, job):
             memory_at(job[stepping.OUTCOME])[stepping.DONE] = _attempts(Desk(code, setup, scratch), job).to_float()
 
     return Native(f"{__name__} {lanes}", write)

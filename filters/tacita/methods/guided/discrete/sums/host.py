@@ -9,9 +9,8 @@ from tacita.belief.forms import Gaussian
 from tacita.belief.mixture import Mixture, Record
 from tacita.belief.product import Held
 from tacita.jit.buffers import aligned
-from tacita.jit.code import Code
-from tacita.jit.engine import Array, Indices, kernel
-from tacita.jit.native import address_of, call, place_of
+from tacita.jit.engine import Array, Indices
+from tacita.jit.native import place_of
 from tacita.jit.values import LANES
 from tacita.methods import stepping
 from tacita.methods.guided.discrete.sums import step
@@ -21,14 +20,14 @@ from tacita.methods.guided.discrete.sums.report import report_for
 from tacita.methods.guided.tuning import Tuning
 from tacita.methods.innovations import Innovation
 from tacita.methods.method import Outcome
-from tacita.methods.stepping import OutcomeLayout, packed_scans
+from tacita.methods.stepping import MOST_OPERATIONS, OutcomeLayout
 from tacita.system import analysis, transition_program
 from tacita.system.discrete import DiscreteSystem
 from tacita.system.gap import Gap, Readings
 from tacita.system.structure import NOTHING, Reading
 from tacita.system.tangents import padded
 
-_MOST_UNKNOWNS, _MOST_ROWS, _MOST_OPERATIONS = 2 * LANES, 32, 1200
+_MOST_UNKNOWNS, _MOST_ROWS = 2 * LANES, 32
 _ALLOWANCE = 0.5
 """In a merge, over `Tuning.bend`."""
 _HELD, _MOST_HELD = 64, 1024
@@ -54,7 +53,7 @@ def sums_for(system: DiscreteSystem, tuning: Tuning, hidden: range) -> "Sums | N
     if (
         size > _MOST_UNKNOWNS
         or max(system.sensors, structure.noises, len(structure.reported) - system.size) > _MOST_ROWS
-        or max(operations, 0 if program.exact else program.step_work) > _MOST_OPERATIONS
+        or max(operations, 0 if program.exact else program.step_work) > MOST_OPERATIONS
         or structure.scheme == "stiff"
         or system.times_matter
         or any(jump.kind not in ("known", "normal") for jump in system.discrete.jumps)
@@ -134,8 +133,9 @@ class Sums:
         place = OutcomeLayout(system.size, system.sensors, system.size + self._outputs)
         after, outcome = np.empty(self.longest), np.empty(place.length)
         given = (system.constants, gap.values, readings.values, np.zeros(2 * system.size), record, after, outcome)
-        arrays = (self._setup(summarises=False), aligned(self.scratch), np.empty(stepping.JOB, np.int64), *given)
-        if not _one.released((*arrays, packed_scans(readings.scans)), gap.steps, len(readings.scans)):
+        setup, scratch = self._setup(summarises=False), aligned(self.scratch)
+        stepping.run_job(self.address, setup, scratch, gap.steps, given, readings.scans)
+        if not outcome[stepping.DONE]:
             return None
         innovations = [
             Innovation(k, outcome.item(place.sizes + k), outcome.item(place.scores + k), 0.0, 0.0)
@@ -194,14 +194,3 @@ class Sums:
             )
             self._setups.setdefault(summarises, np.array(table, np.int64))
         return self._setups[summarises]
-
-
-@kernel
-def _one(code: Code) -> None:
-    steps, scanned = code.integers(2)
-    setup, scratch, job = code.array(len(Table._fields), "i64"), code.array(1), code.array(stepping.JOB, "i64")
-    job[stepping.STEPS] = steps
-    for entry in range(stepping.CONSTANTS, stepping.JOB):
-        job[entry] = address_of(code.array(0))
-    job[stepping.SCANS] *= (scanned > 0).to_integer()
-    code.finish(call(setup[Table._fields.index("take")], setup, scratch, job))

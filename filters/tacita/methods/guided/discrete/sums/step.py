@@ -8,16 +8,17 @@ from tacita.jit import elementary
 from tacita.jit.code import Code, Memory
 from tacita.jit.columns import Column, Columns
 from tacita.jit.native import Native, address_of, call, lasting, memory_at, native
-from tacita.jit.values import LANES, Operand, Value
+from tacita.jit.values import Operand, Value
 from tacita.methods import stepping
 from tacita.methods.guided.discrete.sizes import UNLIKELY
 from tacita.methods.guided.discrete.sums.bench import JUMPED, LABEL, LOSS, WEIGHT, Bench, Component, Table
 from tacita.methods.guided.discrete.sums.merge import KINDS
 from tacita.methods.guided.discrete.sums.reading import Reading
 from tacita.methods.guided.discrete.sums.switching import fill_chances
-from tacita.methods.stepping import JOB, N, OutcomeLayout
+from tacita.methods.stepping import N, OutcomeLayout
 from tacita.system import tangents
 from tacita.system.tangents import padded
+from tacita.system.transition_program import matrices_in
 
 _MOST_JUMPS = 30.0
 """To expect in a step."""
@@ -34,9 +35,8 @@ def record_lengths(unknowns: N, axes: N) -> tuple[N, N]:
 
 @native
 def step(code: Code) -> None:
-    setup, (jobs, count), scratch = code.array(0, "i64"), code.integers(2), code.array(0)
-    with code.loop(count) as number:
-        job, take = memory_at(jobs, "i64").after(number * JOB), setup[Table._fields.index("take")]
+    with stepping.each_job(code) as (setup, scratch, job):
+        take = setup[Table._fields.index("take")]
         memory_at(job[stepping.OUTCOME])[stepping.DONE] = call(take, setup, scratch, job).to_float()
 
 
@@ -178,9 +178,7 @@ class _Take:
         with code.when((at.solve > 0) & (at.size > 0)):
             work[0] = self._given(stepping.GAP)[1]
             call(at.solve, at.size, at.noises, slopes, work)
-            solved, held, ramp, root = (
-                Columns(space, work.after(at.size * (k * space.height) + LANES)) for k in range(4)
-            )
+            solved, held, ramp, root = matrices_in(space, work, 4)
             offset[0] = held.times(bench.answer) + ramp.times(bench.answer.after(space.height))
             with space.each() as j:
                 Phi[j], Q[j] = solved[j], root.times_row(root, j)
