@@ -69,15 +69,8 @@ class Rows(Memory):
 
     def gather(self, columns: Value, row: Operand) -> Value:
         """Each lane reads its own column, which must exist."""
-        zero, everywhere = self.text.value(0, self.kind).spread(), self.text.value(True).spread()
-        function, pointers = f"llvm.masked.gather.{zero.suffix}.v{LANES}p0", f"<{LANES} x ptr>"
-        self.text.declarations[function] = (
-            f"declare {zero.type} @{function}({pointers}, i32, {everywhere.type}, {zero.type})"
-        )
-        places = self.text.emit(f"getelementptr i64, ptr {self._at(self.width * row)}, {columns}", "i64", True).name
-        return self.text.emit(
-            f"call {zero.type} @{function}({pointers} {places}, i32 8, {everywhere}, {zero})", self.kind, True
-        )
+        places = self.text.emit(f"getelementptr i64, ptr {self._at(self.width * row)}, {columns}", "i64", True)
+        return places.gathered(self.kind)
 
     def load(self, block: Block, row: Operand = 0) -> Value:
         """Lanes past the last particle read as 0."""

@@ -28,12 +28,7 @@ def _entry(address: Value, index: Value) -> Value:
     text, place = address.text, address.to_integer() + ((index > 0.0).where(index, 0.0).to_integer() << 3)
     if not place.wide:
         return memory_at(place)[0]
-    pointers = f"<{text.lanes} x ptr>"
-    zero, everywhere = text.value(0.0).spread(), text.value(True).spread()
-    function = f"llvm.masked.gather.{zero.suffix}.v{text.lanes}p0"
-    text.declarations[function] = f"declare {zero.type} @{function}({pointers}, i32, {everywhere.type}, {zero.type})"
-    places = text.emit(f"inttoptr {place} to {pointers}", "i64", True).name
-    return text.emit(f"call {zero.type} @{function}({pointers} {places}, i32 8, {everywhere}, {zero})", "double", True)
+    return text.emit(f"inttoptr {place} to <{text.lanes} x ptr>", "i64", True).gathered("double")
 
 
 OPERATIONS: Mapping[int, Callable[..., Value]] = {

@@ -72,6 +72,18 @@ class Value:
         """The same bits, by default read as integers if these are numbers and the other way round."""
         return self._cast("bitcast", kind or _SAME_BITS[self.kind])
 
+    def gathered(self, kind: Kind) -> Value:
+        """What lies at each lane's pointer."""
+        text, pointers = self.text, f"<{self.text.lanes} x ptr>"
+        zero, everywhere = text.value(0, kind).spread(), text.value(True).spread()
+        function = f"llvm.masked.gather.{zero.suffix}.v{text.lanes}p0"
+        text.declarations[function] = (
+            f"declare {zero.type} @{function}({pointers}, i32, {everywhere.type}, {zero.type})"
+        )
+        return text.emit(
+            f"call {zero.type} @{function}({pointers} {self.name}, i32 8, {everywhere}, {zero})", kind, True
+        )
+
     def intrinsic(self, name: str, *others: Operand) -> Value:
         operands = self.text.alike(self, *others)
         return self.text.call(f"llvm.{name}.{operands[0].suffix}", operands, self.kind, operands[0].wide)

@@ -4,18 +4,21 @@ import functools
 import hashlib
 import importlib
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from tacita.jit.draws import OPPOSITE, SINGLE, normals
-from tacita.jit.engine import Array, Kernel
+from tacita.jit.engine import Array, Kernel, Linked
 from tacita.jit.native import Native
 from tacita.model.spec import Model
 from tacita.system import analysis, transition
 from tacita.system.gap import Gap, Readings
 from tacita.system.structure import FIRST_INPUT, Structure, learned_parameters, structure_of
 
-_STAGES = {"rk4": 4, "klauder-petersen": 2, "exponential": 3, "stiff": 12}
+L = TypeVar("L", bound=Linked)
+STAGES = {"rk4": 4, "klauder-petersen": 2, "exponential": 3, "stiff": 12}
+"""Roughly how often a scheme evaluates the drift in a step."""
 _DRAW_WORK = 20
 NO_STEP = "give `integrator: {step: …}`, a time step that is short beside the model's fastest change"
 
@@ -35,7 +38,7 @@ class Program:
         self.uncertain_start = np.array([float(index in drawn) for index in range(self.size)])
         drift = analysis.usage(structure, analysis.stepping_trees(structure)).operations + 3 * self.size
         self.step_work = (
-            self.size * (self.size + self.noises) if self.exact else drift * _STAGES.get(structure.scheme, 1)
+            self.size * (self.size + self.noises) if self.exact else drift * STAGES.get(structure.scheme, 1)
         ) + _DRAW_WORK * self.noises
         self.sense_work = analysis.usage(structure, analysis.sensing_trees(structure)).operations
         self.sense_work += 10 * len(structure.sensors)
@@ -45,23 +48,20 @@ class Program:
 
     def kernel(self, name: str, *variant: object, module: str = "tacita.system.programs") -> Kernel:
         """The kernel that `module.name(code, structure, *variant)` writes. CasADi is imported only to write one."""
-        key, structure = (name, variant, module), self.structure
-        if key not in self._kernels:
-            self._kernels[key] = Kernel(
-                f"{module}.{name}{variant} {self._digest}",
-                lambda code: getattr(importlib.import_module(module), name)(code, structure, *variant),
-            )
+        if (key := (name, variant, module)) not in self._kernels:
+            self._kernels[key] = self._written(Kernel, *key)
         return self._kernels[key]
 
     def native(self, module: str, name: str, *variant: object) -> Native:
         """The same for a function that kernels call."""
-        key, structure = (name, variant, module), self.structure
-        return self._natives.setdefault(
-            key,
-            Native(
-                f"{module}.{name}{variant} {self._digest}",
-                lambda code: getattr(importlib.import_module(module), name)(code, structure, *variant),
-            ),
+        key = name, variant, module
+        return self._natives.setdefault(key, self._written(Native, *key))
+
+    def _written(self, kind: type[L], name: str, variant: tuple[object, ...], module: str) -> L:
+        structure = self.structure
+        return kind(
+            f"{module}.{name}{variant} {self._digest}",
+            lambda code: getattr(importlib.import_module(module), name)(code, structure, *variant),
         )
 
 

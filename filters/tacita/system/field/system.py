@@ -18,7 +18,7 @@ from tacita.jit.values import LANES
 from tacita.model.size import LARGEST_SHOWN
 from tacita.model.spec import Model
 from tacita.system import analysis, transition
-from tacita.system.compiled import NO_STEP
+from tacita.system.compiled import NO_STEP, STAGES
 from tacita.system.field.layout import Layout, roots_for
 from tacita.system.field.lengths import spread
 from tacita.system.field.sensing import sensed
@@ -30,7 +30,6 @@ from tacita.system.system import LOG_DENSITY
 L = TypeVar("L", bound=Linked)
 MOST_EXACT = 1200
 """Unknowns for which a matrix of all their pairs is affordable at every step."""
-_STAGES = {"rk4": 4, "klauder-petersen": 2}
 _NOISE_AT_ONCE, _WORK_AT_ONCE, _WORTH_A_THREAD = 2**18, 2e9, 5e6
 _NUDGE = 1e-6
 
@@ -72,7 +71,7 @@ class FieldSystem:
         for k, span in enumerate(spans):
             self.uncertain_start[span.rows] = k in drawn
             operations = analysis.usage(structure, analysis.stepping_trees(structure, k)).operations + 10
-            self.step_work += int(span.count * operations * _STAGES.get(structure.scheme, 1))
+            self.step_work += int(span.count * operations * STAGES.get(structure.scheme, 1))
         roots = [roots_for(field, field.initial_length if field else 0.0) for field in layout.vectors]
         self._prior_roots = [(span, own) for span, own in zip(spans, roots, strict=True) if own]
         self.kinds = np.repeat([each.distribution for each in structure.sensors], [s.count for s in layout.sensors])
