@@ -22,7 +22,7 @@ from tacita.methods.method import Method, Outcome, Setup
 from tacita.methods.options import number
 from tacita.methods.reference.bootstrap import independent_cloud
 from tacita.system.gap import Gap, Readings
-from tacita.system.structure import PERIODS
+from tacita.system.structure import angles_among
 from tacita.system.system import RESIDUAL, VARIANCE
 
 _MANY_BROKEN = 0.1
@@ -38,7 +38,7 @@ class EnsembleKalman(Method[Belief]):
         self._system, self._count, self._sensors = setup.system, setup.settings.particles, len(setup.model.sensors)
         self._inflation = number(setup, "inflation", 1.0, 1, 2)
         states, self._names = setup.model.states, [state.name for state in setup.model.states]
-        self._angles = [(row, period) for row, state in enumerate(states) if (period := PERIODS[state.angle])]
+        self._angles = angles_among(states)
         self._compasses = {index for index, sensor in enumerate(setup.model.sensors) if sensor.angle}
         if self._count < 2:
             raise setup.model.error("filter.method", "`enkf` takes covariances from its members, so it needs 2 or more")

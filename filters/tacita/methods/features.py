@@ -2,34 +2,36 @@
 
 from collections.abc import Iterator
 
+from tacita.methods.method import ON_A_GRID
 from tacita.model.spec import Model, Settings
 
 _TAKE_ALL = ("bootstrap", "sis")
-_ON_A_GRID = ("quadrature", "zakai")
 
 
 def check_features(model: Model, settings: Settings) -> None:
-    named = settings.method != "implicit"
     _check_fields(model, settings)
-    if settings.method in _TAKE_ALL or not (named or settings.solver != "auto"):
+    if settings.method in _TAKE_ALL or settings.is_default:
         return
-    refused = [*_discrete(model), *(_beyond_a_density(model) if settings.method in _ON_A_GRID else ())]
+    refused = [*_discrete(model), *(_beyond_a_density(model) if settings.method in ON_A_GRID else ())]
     for key, feature in refused:
-        who = f"the method `{settings.method}`" if named else f"the solver `{settings.solver}`"
-        raise model.error(key, f"{who} cannot take {feature}; use the default method, or `bootstrap`")
+        raise model.error(key, f"{_chosen(settings)} cannot take {feature}; use the default method, or `bootstrap`")
 
 
 def _check_fields(model: Model, settings: Settings) -> None:
-    default = (settings.method, settings.solver) == (Settings().method, Settings().solver)
     if not isinstance(model.filter.localisation, str) and not model.fields:
         raise model.error("filter.localisation", 'a distance needs a field, which is a state with a "size"')
-    if default or not (model.fields and model.fields.alone):
+    if settings.is_default or not (model.fields and model.fields.alone):
         return
     cells = sum(field.size for field in model.fields.vectors.values())
     takers = ("bootstrap", "sis", "enkf", *(("kalman", "ukf") if cells <= model.limits.states else ()))
     if settings.method not in takers:
-        who = f"the solver `{settings.solver}`" if settings.method == "implicit" else f"the method `{settings.method}`"
-        raise model.error("filter", f"{who} cannot take a field that is so large, or has a length; use the default")
+        raise model.error(
+            "filter", f"{_chosen(settings)} cannot take a field that is so large, or has a length; use the default"
+        )
+
+
+def _chosen(settings: Settings) -> str:
+    return f"the solver `{settings.solver}`" if settings.method == "implicit" else f"the method `{settings.method}`"
 
 
 def _discrete(model: Model) -> Iterator[tuple[str, str]]:

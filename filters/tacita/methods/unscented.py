@@ -19,7 +19,7 @@ from tacita.jit.engine import Array
 from tacita.methods.kalman import conditioned
 from tacita.methods.method import Method, Outcome, Setup, unsampled
 from tacita.system.gap import Gap, Readings
-from tacita.system.structure import PERIODS
+from tacita.system.structure import angles_among
 from tacita.system.system import RESIDUAL, VARIANCE
 
 
@@ -29,7 +29,7 @@ class Unscented(Method[Belief]):
     def __init__(self, setup: Setup) -> None:
         setup.check_options(())
         self._system, self._particles = setup.system, setup.settings.particles
-        self._angles = [(row, period) for row, s in enumerate(setup.model.sensors) if (period := PERIODS[s.angle])]
+        self._angles = angles_among(setup.model.sensors)
 
     def work(self, steps: int) -> float:
         size, directions = self._system.size, self._system.size + self._system.noises

@@ -265,6 +265,11 @@ class Settings:
     localisation: Literal["auto", "none"] | float = "auto"
     """In a field, how many cells away a reading still has any effect."""
 
+    @property
+    def is_default(self) -> bool:
+        """Whether it asks for the default method, with its own solver."""
+        return (self.method, self.solver) == ("implicit", "auto")
+
 
 @dataclass(frozen=True, slots=True)
 class FleetSection:

@@ -113,7 +113,7 @@ class Engine:
         else:
             self.summarise = Summariser(model, self.system, settings.particles)
             self.step_check = StepCheck(model, self.system)
-        self.is_default = (settings.method, settings.solver) == (Settings().method, Settings().solver)
+        self.is_default = settings.is_default
         self.errors = ErrorsByName(model, self.fields or self.system)
         self._root_key, self._sensor_names = root_key(settings.seed), [sensor.name for sensor in model.sensors]
         self._small = max(self.members, self.system.size) * self.system.size <= _TOO_SMALL_FOR_THREADS

@@ -17,7 +17,7 @@ from tacita.belief.product import Held, Product, is_one_gaussian
 from tacita.jit.engine import Array
 from tacita.model.spec import Model
 from tacita.system.gap import Gap
-from tacita.system.structure import PERIODS, learned_parameters
+from tacita.system.structure import angles_among, learned_parameters
 from tacita.system.system import System
 
 _LOW, _MIDDLE, _HIGH = map(str, LEVELS)
@@ -53,7 +53,7 @@ class Summariser:
         self._all_names = (*(state.name for state in model.all_states), *self.names[len(model.states) :])
         self.shown = np.delete(np.arange(len(self._all_names)), range(len(model.states), states))
         """The rows of `System.report` that have `names`."""
-        self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
+        self.angles = angles_among(model.states)
         self._plain_rows = [True] * states + [item.prior.kind == "normal" for item in learned]
         self._plain = all(self._plain_rows) and not model.outputs
         self._exact_rows = np.setdiff1d(

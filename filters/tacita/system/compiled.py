@@ -14,7 +14,7 @@ from tacita.jit.native import Native
 from tacita.model.spec import Model
 from tacita.system import analysis, transition
 from tacita.system.gap import Gap, Readings
-from tacita.system.structure import FIRST_INPUT, Structure, learned_parameters, structure_of
+from tacita.system.structure import Structure, changing_context, learned_parameters, structure_of
 
 L = TypeVar("L", bound=Linked)
 STAGES = {"rk4": 4, "klauder-petersen": 2, "exponential": 3, "stiff": 12}
@@ -32,7 +32,7 @@ class Program:
         self.noisy = analysis.reached_by_noise(structure) if self.exact else ()
         self.noises = len(self.noisy) if self.exact else structure.noises
         self.linear_gaussian = analysis.is_linear_gaussian(structure)
-        self.bounded = any(unknown.low or unknown.high for unknown in structure.unknowns)
+        self.bounded = structure.bounded
         self.reports_itself = structure.reported == tuple(("x", index) for index in range(self.size))
         drawn = analysis.usage(structure, [unknown.initial for unknown in structure.unknowns]).indices("draw")
         self.uncertain_start = np.array([float(index in drawn) for index in range(self.size)])
@@ -72,8 +72,7 @@ def compile_model(model: Model) -> "CompiledSystem":
     structure, constants = structure_of(model)
     if structure.scheme != "exact":
         return CompiledSystem(_program_of(structure), np.array(constants), model.tables)
-    ramps = (index for index, item in enumerate(model.inputs, FIRST_INPUT) if item.between == "linear")
-    if obstacle := analysis.obstacle_to_exact(structure, frozenset([*range(FIRST_INPUT), *ramps])):
+    if obstacle := analysis.obstacle_to_exact(structure, changing_context(model)):
         index, key, reason = obstacle
         places = [f"modes.{mode.name}" for mode in model.modes for _ in mode.values]
         places += [f"states.{state.name.partition('[')[0]}" for state in model.all_states[len(places) :]]

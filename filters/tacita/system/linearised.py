@@ -58,7 +58,7 @@ def _questions(equations: Equations) -> dict[int, tuple[SX, SX, SX]]:
     ends = ca.vertcat(*(ca.substitute(drift, equations.step, step) for step in (0, 1)))
     moving = ca.substitute(drift + equations.diffusion @ motions, equations.step, 0)
     questions[STEP] = ca.substitute(ends, x, ca.SX.zeros(equations.size)), moving, ca.vertcat(x, motions)
-    if any(unknown.low or unknown.high for unknown in structure.unknowns):
+    if structure.bounded:
         gap, width = equations.gap, structure.context
         arrived = ca.vertcat(0, gap[1], equations.context(1), gap[2 + width :])
         bounded = ca.substitute(equations.origin, gap, arrived)

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 from tacita.model import constant_value
-from tacita.model.spec import Group, Model, Parameter, Prior, PriorKind, State
+from tacita.model.spec import Group, Model, Parameter, Prior, PriorKind, Sensor, State
 from tacita.model.table import Axis, Table
 from tacita.model.tree import UNNAMED, Expression, Lookup, Name
 
@@ -126,8 +126,23 @@ class Structure(NamedTuple):
     phase: tuple[Tree, Tree] | None = None
     """If any unknown `follows`: the time of the start, and 1 over the step."""
 
+    @property
+    def bounded(self) -> bool:
+        return any(unknown.low or unknown.high for unknown in self.unknowns)
+
 
 PERIODS = {"radians": 6.283185307179586, "degrees": 360.0, None: None}
+
+
+def angles_among(items: Iterable[State | Sensor]) -> list[tuple[int, float]]:
+    """The place and the period of each that is an angle."""
+    return [(row, period) for row, item in enumerate(items) if (period := PERIODS[item.angle])]
+
+
+def changing_context(model: Model) -> frozenset[int]:
+    """The entries of the context that change within a gap: the times, and the inputs that ramp."""
+    ramps = (index for index, item in enumerate(model.inputs, FIRST_INPUT) if item.between == "linear")
+    return frozenset([*range(FIRST_INPUT), *ramps])
 
 
 def learned_parameters(model: Model) -> list[Parameter]:

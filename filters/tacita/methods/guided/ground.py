@@ -11,7 +11,7 @@ from tacita.methods.guided.tuning import SCOUTS, Tuning
 from tacita.methods.method import Setup
 from tacita.system.analysis import linear_unknowns, reached_by_noise, sensing_trees, stepping_trees, usage
 from tacita.system.compiled import CompiledSystem
-from tacita.system.structure import PERIODS
+from tacita.system.structure import angles_among
 
 _FLAT_SOMEWHERE = frozenset(
     {"if", "min", "max", "sign", "table", "lt", "le", "gt", "ge", "floor", "ceil", "round", "mod"}
@@ -27,13 +27,12 @@ class Ground:
         self.has_flats = True
         self.noise_levels: list[int] = []
         """The unknowns without noise that set the size of another's, where the readings are not plain normal ones."""
-        self.angles = [(row, period) for row, state in enumerate(model.states) if (period := PERIODS[state.angle])]
+        self.angles = angles_among(model.states)
         self.noiseless, self.curved, self.peak_varies = np.zeros(system.size, bool), list(range(system.size)), False
         if isinstance(system, CompiledSystem):
             structure = system.program.structure
             trees = [*stepping_trees(structure), *sensing_trees(structure)]
-            bounded = any(unknown.low or unknown.high for unknown in structure.unknowns)
-            self.has_flats = bounded or not _FLAT_SOMEWHERE.isdisjoint(usage(structure, trees).functions)
+            self.has_flats = structure.bounded or not _FLAT_SOMEWHERE.isdisjoint(usage(structure, trees).functions)
             self.noiseless = ~np.isin(np.arange(system.size), reached_by_noise(structure))
             self.curved = sorted(set(self.curved) - linear_unknowns(structure))
             self.known_tails = [

@@ -29,7 +29,7 @@ from tacita.model.spec import Model
 from tacita.system import analysis
 from tacita.system.compiled import CompiledSystem
 from tacita.system.gap import Gap, Readings
-from tacita.system.structure import FIRST_INPUT
+from tacita.system.structure import changing_context
 from tacita.system.system import RESIDUAL, VARIANCE
 
 _LARGEST_SYSTEM = 1_500
@@ -46,7 +46,6 @@ _AT_THE_END = Notice(
 
 def _obstacle(model: Model, system: CompiledSystem) -> str | None:
     structure = system.program.structure
-    ramps = (index for index, item in enumerate(model.inputs, FIRST_INPUT) if item.between == "linear")
     used = analysis.usage(structure, [*analysis.stepping_trees(structure), *analysis.sensing_trees(structure)])
     needs = {
         "one state and no learned parameters": system.size == 1,
@@ -57,8 +56,7 @@ def _obstacle(model: Model, system: CompiledSystem) -> str | None:
         "a `std` that does not depend on the state": not analysis.usage(
             structure, [sensor.std for sensor in structure.sensors]
         ).indices("x"),
-        "equations that use neither the time nor a linear input": not used.indices("context")
-        & {*range(FIRST_INPUT), *ramps},
+        "equations that use neither the time nor a linear input": not used.indices("context") & changing_context(model),
     }
     return next((need for need, met in needs.items() if not met), None)
 

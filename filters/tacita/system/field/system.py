@@ -24,7 +24,7 @@ from tacita.system.field.lengths import spread
 from tacita.system.field.sensing import sensed
 from tacita.system.field.wiring import Wiring, wiring_of
 from tacita.system.gap import Gap, Readings
-from tacita.system.structure import FIRST_INPUT, NOTHING
+from tacita.system.structure import NOTHING, changing_context
 from tacita.system.system import LOG_DENSITY
 
 L = TypeVar("L", bound=Linked)
@@ -46,11 +46,7 @@ def field_system(model: Model) -> "FieldSystem":
     system = FieldSystem(model)
     if model.integrator.scheme != "exact" or all(each.change == NOTHING for each in system.collapsed.unknowns):
         return system
-    ramps = (index for index, item in enumerate(model.inputs, FIRST_INPUT) if item.between == "linear")
-    if (
-        analysis.obstacle_to_exact(system.collapsed, frozenset([*range(FIRST_INPUT), *ramps]))
-        or system.size > MOST_EXACT
-    ):
+    if analysis.obstacle_to_exact(system.collapsed, changing_context(model)) or system.size > MOST_EXACT:
         raise model.error("integrator", f"only a small linear field can cross a gap at once; {NO_STEP}")
     return _ExactFieldSystem(model)
 
@@ -65,7 +61,7 @@ class FieldSystem:
         self._motions = int(sum(motion.noise.count for motion in layout.motions))
         self.linear_gaussian = analysis.is_linear_gaussian(self.collapsed)
         structure, spans = self.wiring.structure, [layout.spans[name] for name in layout.names]
-        self.bounded = any(unknown.low or unknown.high for unknown in structure.unknowns)
+        self.bounded = structure.bounded
         drawn = analysis.usage(structure, [unknown.initial for unknown in structure.unknowns]).indices("draw")
         self.uncertain_start, self.step_work = np.zeros(self.size), 30 * self._motions
         for k, span in enumerate(spans):

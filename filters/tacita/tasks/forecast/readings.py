@@ -15,7 +15,7 @@ from tacita.model.spec import Model
 from tacita.runtime.summary import reported_angle
 from tacita.system.gap import Gap, Readings
 from tacita.system.readings import draw_readings
-from tacita.system.structure import FIRST_INPUT, PERIODS
+from tacita.system.structure import FIRST_INPUT, PERIODS, angles_among
 from tacita.system.system import RESIDUAL, VARIANCE, System
 from tacita.tasks.forecast.summary import NORMAL_SCORES
 
@@ -69,7 +69,7 @@ def _sampled(
     if not usable.all():
         middle = np.nan_to_num(spreads(np.where(usable, means, np.nan), weights)[0])[:, None]
         means, draws = np.where(usable, means, middle), np.where(usable, draws, middle)
-    angles = [(row, period) for row, sensor in enumerate(model.sensors) if (period := PERIODS[sensor.angle])]
+    angles = angles_among(model.sensors)
     means, draws = (Cloud(values, weights).unwrapped(angles).particles for values in (means, draws))
     (mean, variances), noise = spreads(means, weights), np.where(usable, sensed[VARIANCE], 0.0) @ weights
     return mean, variances + noise, quantiles(draws, weights), ~usable @ weights > 1e-3
