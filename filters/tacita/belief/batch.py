@@ -40,10 +40,14 @@ class Batch(NamedTuple):
         return min(self.final_ess, self.parent_ess)
 
     def notices(self, particles: int) -> list[Notice]:
-        found = [notices.broken_particles(self.broken)] if self.broken > MANY_BROKEN else []
+        found = if_many_broken(self.broken)
         if self.ess < too_few(particles) / 2:
             found.append(notices.low_ess(self.ess, particles))
         return found
+
+
+def if_many_broken(share: float) -> list[Notice]:
+    return [notices.broken_particles(share)] if share > MANY_BROKEN else []
 
 
 def too_few(particles: int) -> float:

@@ -1,6 +1,7 @@
 """Weighted means, square roots of covariances, and quantiles."""
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,10 @@ from tacita.jit.code import Code, Rows
 from tacita.jit.engine import Array, kernel
 from tacita.jit.values import Operand, Value
 
+NORMAL_SCORES = tuple(map(NormalDist().inv_cdf, LEVELS))
+"""A standard normal variable's quantiles."""
+LARGEST_REPORTED = 1e150
+"""Beyond this a number counts as undefined, since its square would soon overflow."""
 LARGEST_FACTORED = 64
 """With more rows than this, BLAS is faster than the kernel."""
 _MOST_ROTATED = 400

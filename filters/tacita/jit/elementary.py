@@ -188,7 +188,10 @@ def normal_quantile(p: Value) -> Value:
     return (abs(centred) < 0.47575).where(middle, tail.intrinsic("copysign", centred))
 
 
+PAGE_LINEAR, PAGE_CUBIC = 1.5976, 0.070566
+"""Page (1977): Φ(z) is the logistic function of z (linear + cubic z²), within 2e-4, and thinner in the far tails."""
+
+
 def rough_normal_cdf(z: Value) -> Value:
-    """Φ, by Page's (1977) logistic form: within 2e-4, and thinner in the far tails."""
     z = z.larger(-15.0).smaller(15.0)
-    return 1.0 / (exp(z * (z * z * -0.070566 - 1.5976)) + 1.0)
+    return 1.0 / (exp(z * (z * z * -PAGE_CUBIC - PAGE_LINEAR)) + 1.0)

@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from tacita.base import notices
+from tacita.belief.batch import if_many_broken
 from tacita.belief.forms import Belief, Cloud, even_weights
 from tacita.belief.resampling import systematic
 from tacita.jit.draws import Keys, generator, normals
@@ -25,7 +26,6 @@ from tacita.system.gap import Gap, Readings
 from tacita.system.structure import angles_among
 from tacita.system.system import RESIDUAL, VARIANCE
 
-_MANY_BROKEN = 0.1
 _WIDE = 0.9
 """The share of a turn beyond which an angle's members go all round the circle."""
 
@@ -73,8 +73,7 @@ class EnsembleKalman(Method[Belief]):
             x = system.run(gap.at_end(), x, 0)
         else:
             x, log_likelihood, innovations = mended(x, sound), 0.0, []
-        broken = float(np.mean(~sound))
-        warnings += [notices.broken_particles(broken)] if broken > _MANY_BROKEN else []
+        warnings += if_many_broken(float(np.mean(~sound)))
         return Outcome(Cloud(x, weights), log_likelihood, count, int(sound.sum()), innovations, warnings)
 
     def _inflated(self, x: Array, gap: Gap) -> Array:

@@ -4,11 +4,10 @@ Readings are taken one after another. Givens rotations turn [√R  H S] into [Y 
 so that as in `kalman` no covariance is subtracted from another.
 """
 
-import math
-from statistics import NormalDist
 from typing import Any, Generic, NamedTuple
 
 from tacita.base.estimate import LEVELS
+from tacita.belief.moments import LARGEST_REPORTED, NORMAL_SCORES
 from tacita.jit import elementary
 from tacita.jit.code import Code, Memory
 from tacita.jit.columns import Column, Columns, Pivot, Running, Space
@@ -17,11 +16,9 @@ from tacita.jit.values import LANES, Operand, Value
 from tacita.methods import stepping
 from tacita.methods.innovations import LARGEST_INNOVATION
 from tacita.methods.stepping import N, OutcomeLayout
+from tacita.system.system import LOG_ROOT_TWO_PI
 from tacita.system.tangents import ARRIVAL, ORIGIN, OUTPUTS, SENSORS, STEP, padded
 from tacita.system.transition_program import MATRICES, matrices_in
-
-_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
-_LARGEST = 1e150
 
 
 class Table(NamedTuple):
@@ -172,7 +169,7 @@ class _Update:
                 pivot.rotate(self.root, j, slope.dot(self.root[j]))
             whitened = (self.values[s] - slope.dot(moved.value)) / pivot.length.value
             moved.value += pivot.column.value * whitened
-            log_likelihood.value -= whitened * whitened * 0.5 + elementary.log(pivot.length.value) + _LOG_ROOT_TWO_PI
+            log_likelihood.value -= whitened * whitened * 0.5 + elementary.log(pivot.length.value) + LOG_ROOT_TWO_PI
         self.mean[0] += moved.value
         self.outcome[stepping.LOG_LIKELIHOOD] = log_likelihood.value
 
@@ -193,10 +190,10 @@ class _Update:
 
     def _report(self, row: Value, mean: Value, variance: Value) -> None:
         std = variance.sqrt()
-        self.sound.value &= abs(mean) + std < _LARGEST
+        self.sound.value &= abs(mean) + std < LARGEST_REPORTED
         self.outcome[self.at.mean + row], self.outcome[self.at.std + row] = mean, std
-        for k, level in enumerate(LEVELS):
-            self.outcome[self.at.quantiles + row * len(LEVELS) + k] = mean + std * NormalDist().inv_cdf(level)
+        for k, score in enumerate(NORMAL_SCORES):
+            self.outcome[self.at.quantiles + row * len(LEVELS) + k] = mean + std * score
 
     def _keep(self, resets: Column) -> None:
         space, record = self.space, self._given(stepping.BELIEF_OUT)

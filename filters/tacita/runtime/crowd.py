@@ -12,7 +12,17 @@ from tacita.base.records import Records, columns_of
 from tacita.methods.innovations import Innovation
 from tacita.model.size import LARGEST_SHOWN, entry_names, shape_of
 from tacita.model.spec import Model
-from tacita.runtime.monitor import ALLOWANCE, BIASED, FORGETTING, NOISY, Monitor, Track, Verdict
+from tacita.runtime.monitor import (
+    ALLOWANCE,
+    BIASED,
+    FORGETTING,
+    MOST_SIZE,
+    MOST_SURPRISE,
+    NOISY,
+    Monitor,
+    Track,
+    Verdict,
+)
 from tacita.runtime.silence import FADING, MOST_GROWTH, Pulse, Watch, beat, patience
 
 
@@ -32,8 +42,8 @@ class CrowdMonitor(Monitor):
         table, surprise = np.array(columns_of(tracks, len(Track._fields))), score * score
         rows = slice(None) if len(index) == len(tracks) else index.astype(np.int64)
         before, verdict = table[:, rows].copy(), Verdict(Records(Track, table), [], [], [], [])
-        before[0] += FORGETTING * (np.minimum(np.maximum(size, -4.0), 4.0) - before[0])
-        before[1] += FORGETTING * (np.minimum(surprise, 16.0) - before[1])
+        before[0] += FORGETTING * (np.minimum(np.maximum(size, -MOST_SIZE), MOST_SIZE) - before[0])
+        before[1] += FORGETTING * (np.minimum(surprise, MOST_SURPRISE) - before[1])
         table[:2, rows], table[2:, rows] = before[:2], 0.0
         unusual = (surprise > ALLOWANCE) | (before[2] != 0) | (abs(size) > self._gates[rows])
         for place in unusual.nonzero()[0].tolist():

@@ -19,6 +19,8 @@ _LOST_DESPITE_OUTLIERS = 70.0
 MOST_DROPPED = 3
 """A gate opens after this many readings in a row, and stays open until one fits."""
 FORGETTING = 0.03
+MOST_SIZE, MOST_SURPRISE = 4.0, 16.0
+"""What one reading can count for in the running mean and mean square."""
 BIASED, NOISY = 0.6, 2.25
 """For the running mean and mean square: five and seven of their own standard deviations."""
 
@@ -63,9 +65,10 @@ class Monitor:
         for innovation in innovations:
             index, size, score, _, _ = innovation
             mean, square, evidence, _, _ = tracks[index]
-            surprise, clipped = score * score, -4.0 if size < -4 else 4.0 if size > 4 else size
+            surprise = score * score
+            clipped = -MOST_SIZE if size < -MOST_SIZE else MOST_SIZE if size > MOST_SIZE else size
             mean += FORGETTING * (clipped - mean)
-            square += FORGETTING * ((surprise if surprise < 16 else 16.0) - square)
+            square += FORGETTING * ((surprise if surprise < MOST_SURPRISE else MOST_SURPRISE) - square)
             if surprise > ALLOWANCE or evidence or self._sensors[index].gate:
                 updated[index] = self._examine(innovation, tracks[index]._replace(mean=mean, square=square), verdict)
             else:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,7 +11,7 @@ from tacita.base.estimate import LEVELS, Estimate, Field, Notice, defer
 from tacita.base.times import Moment
 from tacita.belief.forms import Belief, Cloud, Gaussian
 from tacita.belief.mixture import Mixture
-from tacita.belief.moments import quantiles, spreads
+from tacita.belief.moments import LARGEST_REPORTED, NORMAL_SCORES, quantiles, spreads
 from tacita.belief.product import Held, Product, is_one_gaussian
 from tacita.jit.engine import Array
 from tacita.model.spec import Model
@@ -21,9 +20,7 @@ from tacita.system.structure import angles_among, learned_parameters
 from tacita.system.system import System
 
 _LOW, _MIDDLE, _HIGH = map(str, LEVELS)
-_NORMAL_LEVELS = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 _LEAST_DRAWS, _POINTS_PER_DRAW = 256, 4
-_LARGEST = 1e150
 Quantiles: TypeAlias = dict[str, dict[str, float]]
 
 
@@ -126,9 +123,9 @@ class Summariser:
 
     def defined(self, values: Array, weights: Array, warnings: list[Notice]) -> Array:
         """The values, with the mean of the others in place of any that is not a usable number."""
-        if np.vdot(values, values) < _LARGEST**2:
+        if np.vdot(values, values) < LARGEST_REPORTED**2:
             return values
-        usable = np.abs(values) < _LARGEST
+        usable = np.abs(values) < LARGEST_REPORTED
         if names := [
             name for name, share in zip(self.names, (~usable @ weights)[self.shown], strict=True) if share > 1e-3
         ]:
@@ -158,8 +155,7 @@ class Summariser:
         )
 
     def _by_level(self, spans: list[list[float]]) -> Quantiles:
-        named = zip(self.names, spans, strict=True)
-        return {name: {_LOW: low, _MIDDLE: middle, _HIGH: high} for name, (low, middle, high) in named}
+        return dict(zip(self.names, map(by_level, spans), strict=True))
 
 
 def estimate_of(head: tuple[str, int, Moment], summary: Summary, *rest: Any, **named: Any) -> Estimate:
@@ -172,8 +168,13 @@ def estimate_of(head: tuple[str, int, Moment], summary: Summary, *rest: Any, **n
     return estimate
 
 
+def by_level(span: list[float]) -> dict[str, float]:
+    low, middle, high = span
+    return {_LOW: low, _MIDDLE: middle, _HIGH: high}
+
+
 def normal_quantiles(mean: Array, variances: Array) -> Array:
-    levels: Array = mean[:, None] + np.sqrt(variances)[:, None] * _NORMAL_LEVELS
+    levels: Array = mean[:, None] + np.sqrt(variances)[:, None] * NORMAL_SCORES
     return levels
 
 

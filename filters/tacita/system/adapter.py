@@ -2,7 +2,6 @@
 
 import functools
 import json
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -15,9 +14,8 @@ from tacita.model.plugins.interface import Definition
 from tacita.model.spec import Model
 from tacita.system.gap import Gap, Readings
 from tacita.system.slopes import Product, Pulled, product_of, stacked
-from tacita.system.system import normal_ranks
+from tacita.system.system import LOG_ROOT_TWO_PI, normal_ranks
 
-_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _CALL_WORK, _WORK_PER_STATE = 2_000, 200
 """A guess, since the cost of a user's step is not known."""
 
@@ -76,7 +74,7 @@ class PythonSystem:
         y, given, side = readings.values[:, present, None]
         std = np.where(given > 0, given, self._definition.sensor_std[present, None])
         scores = (y - self._definition.value("sense", x, _end(gap))[present]) / std
-        log_density = -(scores**2) / 2 - (np.log(std) + _LOG_ROOT_TWO_PI)
+        log_density = -(scores**2) / 2 - (np.log(std) + LOG_ROOT_TWO_PI)
         if readings.censored:
             from scipy.special import log_ndtr
 
@@ -89,7 +87,6 @@ class PythonSystem:
 
     def sense(self, gap: Gap, readings: Readings, x: Array) -> Array:
         scores, std, log_density = self._fit(gap, readings, x)
-        # Page's (1977) form of Φ, as in the kernels.
         ranks = normal_ranks(scores)
         out = np.zeros((5, self.sensors, x.shape[1]))
         for row, values in zip(out, (scores * std, std**2, scores, ranks, log_density), strict=True):
@@ -103,7 +100,7 @@ class PythonSystem:
             return
         (scores, std, log_density), censored = self._fit(gap, readings, x), readings.values[2, readings.present] != 0
         scores[censored] = np.sqrt(-2 * log_density[censored])
-        out[readings.present], out[-1] = scores, -(np.log(std[~censored]) + _LOG_ROOT_TWO_PI).sum()
+        out[readings.present], out[-1] = scores, -(np.log(std[~censored]) + LOG_ROOT_TWO_PI).sum()
 
     def predict(self, gap: Gap, x: Array) -> Array:
         out = np.zeros((3, self.sensors, x.shape[1]))
@@ -156,7 +153,7 @@ class PythonSystem:
         if readings.censored:
             # As in `distributions.censored`: −log P is written as e²/2.
             side, beyond = readings.values[2, readings.present, None], np.sqrt(np.fmax(-2 * log_density, 1e-150))
-            share = np.exp(-(e**2) / 2 - _LOG_ROOT_TWO_PI - log_density) / beyond
+            share = np.exp(-(e**2) / 2 - LOG_ROOT_TWO_PI - log_density) / beyond
             C, e = C * np.where(side == 0, 1.0, share).T[:, :, None], np.where(side == 0, e, side * beyond)
         return C, e
 

@@ -13,7 +13,8 @@ from typing import NamedTuple, TypeAlias
 import casadi as ca
 
 from tacita.jit.tape import SX
-from tacita.system.special import LOG_ROOT_TWO_PI, log_gamma, log_normal_cdf, wrapped
+from tacita.system.special import log_gamma, log_normal_cdf, wrapped
+from tacita.system.system import LOG_ROOT_TWO_PI
 
 External: TypeAlias = Callable[..., SX]
 """Calls one of SciPy's special functions by name. The result has no derivative."""

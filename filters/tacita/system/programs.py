@@ -7,6 +7,7 @@ import casadi as ca
 
 from tacita.jit import philox
 from tacita.jit.code import Block, Code, Rows
+from tacita.jit.elementary import PAGE_CUBIC, PAGE_LINEAR
 from tacita.jit.tape import SX
 from tacita.jit.values import Value
 from tacita.system import looped, special
@@ -133,8 +134,8 @@ def sense(code: Code, structure: Structure, censored: bool) -> None:
 
 
 def _rank(score: SX) -> SX:
-    """Φ(score), by Page's (1977) logistic form: within 2e-4, and thinner in the far tails."""
-    return special.sigmoid(score * (1.5976 + 0.070566 * score**2))
+    """Φ(score), as `normal_ranks` has it."""
+    return special.sigmoid(score * (PAGE_LINEAR + PAGE_CUBIC * score**2))
 
 
 def _unit_vectors(block: Block, rows: int) -> list[Value]:

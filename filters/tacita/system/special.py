@@ -7,8 +7,7 @@ import casadi as ca
 import numpy as np
 
 from tacita.jit.tape import SX
-
-LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+from tacita.system.system import LOG_ROOT_TWO_PI
 
 
 def wrapped(difference: SX, period: float | None) -> SX:

@@ -6,13 +6,16 @@
 only applies the bounds. Arrays hold one particle per column.
 """
 
+import math
 from typing import Protocol
 
 import numpy as np
 
+from tacita.jit.elementary import PAGE_CUBIC, PAGE_LINEAR
 from tacita.jit.engine import Array
 from tacita.system.gap import Gap, Readings
 
+LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 RESIDUAL, VARIANCE, SCORE, RANK, LOG_DENSITY = range(5)
 """What `System.sense` gives for each sensor: the reading less its mean, its variance, the residual
 as a standard normal score, Φ(score), and the log density. All are 0 for a missing reading."""
@@ -79,5 +82,5 @@ class System(Protocol):
 
 def normal_ranks(scores: Array) -> Array:
     """`RANK` for a normal sensor, by Page's approximation to its distribution function, as the kernels have it."""
-    ranks: Array = 1 / (1 + np.exp(-(scores * (1.5976 + 0.070566 * scores**2)).clip(-700, 700)))
+    ranks: Array = 1 / (1 + np.exp(-(scores * (PAGE_LINEAR + PAGE_CUBIC * scores**2)).clip(-700, 700)))
     return ranks

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from tacita.base import notices
-from tacita.belief.batch import MANY_BROKEN, too_few
+from tacita.belief.batch import if_many_broken, too_few
 from tacita.belief.forms import Belief, Cloud, Gaussian
 from tacita.belief.mixture import Mixture
 from tacita.belief.weights import weigh
@@ -105,10 +105,7 @@ class PartFilter:
         fits = system.log_likelihood(gap, readings, ends) if readings.present else np.zeros(SCOUTS)
         _, _, hits, broken = weigh(ends, fits)
         result = Crossing(self._ground, gap, max(hits, 1) / SCOUTS, keys).whole(prior, readings)
-        belief, found = (
-            result.belief,
-            [notices.broken_particles(broken / SCOUTS)] if broken > MANY_BROKEN * SCOUTS else [],
-        )
+        belief, found = result.belief, if_many_broken(broken / SCOUTS)
         # Draws count in so far as the spread lies between them, rather than within each.
         weights = belief.weights * (belief.record.lineages > 0)
         between = float((belief.between * belief.precisions).max() if belief.roots.size else belief.precisions.any())

@@ -9,7 +9,7 @@ import numpy as np
 
 from tacita.base import notices
 from tacita.base.estimate import Notice
-from tacita.belief.batch import MANY_BROKEN
+from tacita.belief.batch import if_many_broken
 from tacita.belief.forms import Cloud
 from tacita.belief.members import ERROR, MEAN, SIGNAL, VARIANCE, Members
 from tacita.belief.product import Held, even_points
@@ -112,8 +112,8 @@ class Local(Method[Held]):
         forecast = self._moments(x)
         if not math.isfinite(forecast.sum()):
             x = mended(x, sound := np.isfinite(x.sum(axis=0)))
-            forecast, broken = self._moments(x), 1 - float(sound.mean())
-            warnings += [notices.broken_particles(broken)] if broken > MANY_BROKEN else []
+            forecast = self._moments(x)
+            warnings += if_many_broken(1 - float(sound.mean()))
         tallies, profile = np.zeros((system.size, sweep.TALLIES)), before.profile
         tallies[:, sweep.FORECAST], log_likelihood = forecast[:, VARIANCE], 0.0
         innovations: Sequence[Innovation] = ()

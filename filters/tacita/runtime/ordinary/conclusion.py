@@ -94,8 +94,8 @@ def _judge(plan: Planned, sensor: Value, track: Memory, size: Value, score: Valu
     _hard_if(plan.code, ~((surprise <= plan.rules.wild) & size.is_finite()))
     _hard_if(plan.code, (beyond_gate > 0.0) & (beyond_gate <= monitor.MOST_DROPPED))
     _hard_if(plan.code, surprising & ((evidence > plan.rules.suspect) | (lost > 0.0)))
-    track[0] = mean + (size.larger(-4.0).smaller(4.0) - mean) * monitor.FORGETTING
-    track[1] = square + (surprise.smaller(16.0) - square) * monitor.FORGETTING
+    track[0] = mean + (size.larger(-monitor.MOST_SIZE).smaller(monitor.MOST_SIZE) - mean) * monitor.FORGETTING
+    track[1] = square + (surprise.smaller(monitor.MOST_SURPRISE) - square) * monitor.FORGETTING
     track[2] = (surprising | gated | ~signed.equals(0.0)).where(evidence.intrinsic("copysign", score), 0.0)
     track[3], track[4] = beyond_gate, 0.0
 

@@ -1,14 +1,12 @@
 """`System.sense` from `System.predict`, in NumPy."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from tacita.jit.engine import Array
-from tacita.system.system import normal_ranks
+from tacita.system.system import LOG_ROOT_TWO_PI, normal_ranks
 
-_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _TINY = 1e-150
 
 
@@ -32,7 +30,7 @@ def sensed(name: str, readings: Array, predicted: Array) -> Array:
     if name == "normal" and not side.any():
         score = (y - value) / std
         rank = normal_ranks(score)
-        return np.array([y - value, std**2, score, rank, -(score**2) / 2 - np.log(std) - _LOG_ROOT_TWO_PI])
+        return np.array([y - value, std**2, score, rank, -(score**2) / 2 - np.log(std) - LOG_ROOT_TWO_PI])
     from scipy.special import ndtri
 
     law = _frozen(name, value, std, shape)

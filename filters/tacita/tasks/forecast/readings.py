@@ -7,19 +7,16 @@ import numpy as np
 from tacita.base import notices
 from tacita.base.estimate import Notice
 from tacita.belief.forms import Belief, Cloud, Gaussian
-from tacita.belief.moments import quantiles, spreads
+from tacita.belief.moments import LARGEST_REPORTED, quantiles, spreads
 from tacita.jit.draws import generator
 from tacita.jit.engine import Array
 from tacita.model.size import LARGEST_SHOWN
 from tacita.model.spec import Model
-from tacita.runtime.summary import reported_angle
+from tacita.runtime.summary import by_level, normal_quantiles, reported_angle
 from tacita.system.gap import Gap, Readings
 from tacita.system.readings import draw_readings
 from tacita.system.structure import FIRST_INPUT, PERIODS, angles_among
 from tacita.system.system import RESIDUAL, VARIANCE, System
-from tacita.tasks.forecast.summary import NORMAL_SCORES
-
-_LARGEST = 1e150
 
 
 def predicted_readings(
@@ -32,23 +29,19 @@ def predicted_readings(
     if isinstance(belief, Gaussian):
         residuals, noise, slopes = system.sensor_slopes(_uncorrelated(model, gap), zeros, belief.mean)
         mean, variances = 0.0 - residuals, noise + ((slopes @ belief.root) ** 2).sum(axis=1)
-        levels = mean[:, None] + np.outer(np.sqrt(variances), [*NORMAL_SCORES.values()])
+        levels = normal_quantiles(mean, variances)
         undefined = ~np.isfinite(mean + variances)
     else:
         mean, variances, levels, undefined = _sampled(model, system, gap, belief, zeros, key)
     if undefined.any():
         warnings.append(notices.undefined([model.sensors[row].name for row in np.flatnonzero(undefined)]))
-    table = np.nan_to_num(np.column_stack([np.sqrt(variances), mean, levels])).clip(-_LARGEST, _LARGEST)
+    table = np.nan_to_num(np.column_stack([np.sqrt(variances), mean, levels])).clip(-LARGEST_REPORTED, LARGEST_REPORTED)
     readings, large = {}, tuple(f"{name}[" for name, size in model.sensor_vectors.items() if size > LARGEST_SHOWN)
     shown = [row for row, sensor in enumerate(model.sensors) if not sensor.name.startswith(large)]
     for sensor, (std, *places) in zip(map(model.sensors.__getitem__, shown), table[shown].tolist(), strict=True):
         period = PERIODS[sensor.angle]
         centre, *span = (reported_angle(place, period) for place in places) if period else places
-        readings[sensor.name] = {
-            "mean": centre,
-            "std": std,
-            "quantiles": dict(zip(NORMAL_SCORES, span, strict=True)),
-        }
+        readings[sensor.name] = {"mean": centre, "std": std, "quantiles": by_level(span)}
     return readings
 
 
@@ -65,7 +58,7 @@ def _sampled(
     """Means, variances, quantiles, and which sensors are undefined on more than a few paths."""
     sensed, weights = system.sense(_uncorrelated(model, gap), zeros, cloud.particles), cloud.weights
     means, draws = 0.0 - sensed[RESIDUAL], draw_readings(model, system, gap, cloud.particles, generator(key))
-    usable = np.abs(means) + np.abs(draws) + np.sqrt(np.abs(sensed[VARIANCE])) < _LARGEST
+    usable = np.abs(means) + np.abs(draws) + np.sqrt(np.abs(sensed[VARIANCE])) < LARGEST_REPORTED
     if not usable.all():
         middle = np.nan_to_num(spreads(np.where(usable, means, np.nan), weights)[0])[:, None]
         means, draws = np.where(usable, means, middle), np.where(usable, draws, middle)

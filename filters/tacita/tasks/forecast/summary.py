@@ -1,20 +1,17 @@
 """Summaries in which whatever is Gaussian has its exact quantiles."""
 
-from statistics import NormalDist
-
-from tacita.base.estimate import LEVELS, Notice
+from tacita.base.estimate import Notice
 from tacita.belief.forms import Gaussian
+from tacita.belief.moments import NORMAL_SCORES
 from tacita.belief.product import Held
 from tacita.model.spec import Model
 from tacita.runtime.field_summary import FieldSummariser
-from tacita.runtime.summary import Summariser, Summary
+from tacita.runtime.summary import Summariser, Summary, by_level
 from tacita.system.analysis import LINEAR, Degrees
 from tacita.system.compiled import CompiledSystem
 from tacita.system.field.system import FieldSystem
 from tacita.system.gap import Gap
 from tacita.system.system import System
-
-NORMAL_SCORES = {str(level): NormalDist().inv_cdf(level) for level in LEVELS}
 
 
 class ExactSummariser(Summariser):
@@ -34,7 +31,7 @@ class ExactSummariser(Summariser):
         assert not callable(summary.quantiles)
         for name in self._linear_outputs if isinstance(belief, Gaussian) else ():
             mean, std = summary.mean[name], summary.std[name]
-            summary.quantiles[name] = {level: mean + score * std for level, score in NORMAL_SCORES.items()}
+            summary.quantiles[name] = by_level([mean + score * std for score in NORMAL_SCORES])
         return summary
 
 

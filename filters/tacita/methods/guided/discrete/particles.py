@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from tacita.base import notices
-from tacita.belief.batch import MANY_BROKEN, lifted, too_few
+from tacita.belief.batch import if_many_broken, lifted, too_few
 from tacita.belief.forms import whitened_normals
 from tacita.belief.mixture import Mixture, Record
 from tacita.belief.moments import factor
@@ -95,7 +95,7 @@ class Particles:
         needed = count * max(float(result.sampling.max()) / 2, 2 * result.independent) / tuning.aim
         wanted = self._least << max(math.ceil(math.log2(max(needed, count / 2) / self._least)), 0)
         belief, ess = result.belief.wanting(wanted), min(_ess(result), tuning.particles)
-        found = [notices.broken_particles(broken)] if broken > MANY_BROKEN else []
+        found = if_many_broken(broken)
         found += [notices.low_ess(ess, tuning.particles)] if ess < too_few(tuning.particles) / 2 else []
         log_likelihood = result.log_likelihood * bool(readings.usable or tuning.exact)
         distinct = min(belief.count, tuning.particles)

@@ -1,9 +1,9 @@
 """The summary. What is reported counts as the end of a stretch with no steps, and is refined like any other."""
 
 import math
-from statistics import NormalDist
 
 from tacita.base.estimate import LEVELS
+from tacita.belief.moments import LARGEST_REPORTED, NORMAL_SCORES
 from tacita.jit import elementary
 from tacita.jit.values import Value
 from tacita.jit.vectors import Vectors, store, total
@@ -18,7 +18,6 @@ _EFFORT = 0.1
 """Of the budget."""
 _WIDEST_ANGLE = 1 / 6
 """Of a turn. A component with a greater std reaches round the circle."""
-_LARGEST = 1e150
 _MOST_ITERATIONS, _CLOSE, _NARROW = 40, 1e-3, 1e-6
 
 
@@ -44,7 +43,9 @@ def report(desk: Desk) -> None:
         desk.moments(0, count.value, rows)
     mean, std = desk.mean[0], desk.covariance.diagonal(rows).sqrt()
     within, periods = _component_stds(desk, count.value), desk.periods.vector(0)
-    with code.when((~(abs(mean) + std < _LARGEST) | ((periods > 0.0) & (within > periods * _WIDEST_ANGLE))).any()):
+    with code.when(
+        (~(abs(mean) + std < LARGEST_REPORTED) | ((periods > 0.0) & (within > periods * _WIDEST_ANGLE))).any()
+    ):
         code.finish(at.DECLINED)
     store(code, outcome.after(place.mean), rows, mean)
     store(code, outcome.after(place.std), rows, std)
@@ -53,7 +54,7 @@ def report(desk: Desk) -> None:
         entries[i * desk.size + j] = entries[j * desk.size + i] = desk.covariance.numbers(i)[j]
     levels = desk.work
     for number, level in enumerate(LEVELS):
-        levels[number], levels[len(LEVELS) + number] = mean + std * NormalDist().inv_cdf(level), level
+        levels[number], levels[len(LEVELS) + number] = mean + std * NORMAL_SCORES[number], level
     with code.loop(len(LEVELS)) as k:
         with code.when(count.value > 1):
             levels[k] = _quantile(desk, count.value, levels[k + len(LEVELS)], levels[k], std)

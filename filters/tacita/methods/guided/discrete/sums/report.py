@@ -1,9 +1,9 @@
 """The summary of a sum of Gaussians, as `OutcomeLayout` has it."""
 
 import math
-from statistics import NormalDist
 
 from tacita.base.estimate import LEVELS
+from tacita.belief.moments import NORMAL_SCORES
 from tacita.jit import elementary
 from tacita.jit.code import Code, Rows
 from tacita.jit.columns import Running
@@ -131,7 +131,7 @@ class _Report:
         with code.when(~(mean + whole).is_finite()):
             code.finish(1)
         points = widest.value.max().equals(0.0)
-        for number, score in enumerate(map(NormalDist().inv_cdf, LEVELS)):
+        for number, score in enumerate(NORMAL_SCORES):
             levels[number] = mean + whole * score
         with code.loop(len(LEVELS)) as k, code.when((self.count > 1) & (whole > 0.0)):
             level = k.equals(0).where(LEVELS[0], k.equals(1).where(LEVELS[1], LEVELS[2]))
