@@ -18,6 +18,11 @@ _MOST_EXCESS = 1e4
 _ROUNDING = 1e-12
 _MOST_BROKEN = 1e-4
 """The weight that may be dropped because the model is not finite over a component. Draws can come closer to an edge."""
+_MOST_OF_REST = 0.5
+"""Of the tolerance: what the noise that is not solved for may cost. No split lessens that, so the stretch is cut."""
+_BAR_OF_EVEN, _BAR_OF_HIGHEST = 0.25, 0.3
+"""A node is split if it costs over this share of a typical node's allowance, or of what the dearest one costs."""
+_LEAST_LOG_SHARE = -100.0
 
 
 def refine(desk: Desk) -> None:
@@ -41,7 +46,7 @@ def refine(desk: Desk) -> None:
         cost, of_rest, bar = _costs(desk)
         with code.when(cost <= 1.0):
             code.finish(at.DONE)
-        with code.when(of_rest > 0.5):
+        with code.when(of_rest > _MOST_OF_REST):
             code.finish(at.TOO_LONG)
         with code.loop(desk.born) as j, code.when((desk.shares[j] > 0.0) & (desk.costs[j * 2] > bar)):
             with code.when(desk.born > desk.crowd):
@@ -65,7 +70,9 @@ def normalise(desk: Desk, logs: Memory) -> Value:
         with code.loop(vectors) as k:
             top.value = top.value.larger(given[k])
         highest = top.value.max()
-        shares.fill(vectors, lambda k: (given[k] - highest > -100.0).where(elementary.exp(given[k] - highest), 0.0))
+        shares.fill(
+            vectors, lambda k: (given[k] - highest > _LEAST_LOG_SHARE).where(elementary.exp(given[k] - highest), 0.0)
+        )
         mass = total(code, vectors, shares.__getitem__).sum()
         shares.fill(vectors, lambda k: shares[k] * (1.0 / mass))
         result.value = highest + elementary.log(mass)
@@ -136,4 +143,4 @@ def _costs(desk: Desk) -> tuple[Value, Value, Value]:
         desk.costs[j * 2], desk.costs[j * 2 + 1] = lifted * excess, excess
         cost.value, of_rest.value = cost.value + lifted * excess, of_rest.value + lifted * rest
         highest.value, spread.value = highest.value.larger(lifted * excess), spread.value + lifted * lifted
-    return cost.value, of_rest.value, (spread.value * 0.25).smaller(highest.value * 0.3)
+    return cost.value, of_rest.value, (spread.value * _BAR_OF_EVEN).smaller(highest.value * _BAR_OF_HIGHEST)

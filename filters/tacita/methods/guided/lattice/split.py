@@ -18,6 +18,12 @@ from tacita.methods.guided.lattice.fit import Quantities
 from tacita.methods.guided.lattice.stencil import PAIRS
 
 _LARGEST = 1e35
+_SHORTER, _LEAST_REACH = 0.7, 1.5
+"""In the parent's stds: a lattice stops so far short of `dials.REACH`, but is never shorter than this."""
+_FOLLOWED, _MOST_PULL = 0.7, 4.0
+"""It goes further by this share of the readings' pull along it, which counts for up to so many stds."""
+_OF_ALLOWED, _OF_LASTING = 0.5, 0.1
+"""The bend to aim for: this share of what is allowed, or this share of what no narrowing removes, if that is more."""
 
 
 def spacing(ripple: float) -> float:
@@ -32,8 +38,8 @@ def split(desk: Desk) -> None:
     desk.fit(number, 1, 1)
     h = _width(desk, *_direction(Quantities(desk), v))
     # The lattice ends where a child would weigh next to nothing, even if the readings pull that way.
-    reach = (elementary.log(desk.shares[number] / dials.REACH) * 2.0).larger(0.0).sqrt() - 0.7
-    reach = reach.larger(1.5) + abs((parent.shift[0] * v[0]).sum()).smaller(4.0) * 0.7
+    reach = (elementary.log(desk.shares[number] / dials.REACH) * 2.0).larger(0.0).sqrt() - _SHORTER
+    reach = reach.larger(_LEAST_REACH) + abs((parent.shift[0] * v[0]).sum()).smaller(_MOST_PULL) * _FOLLOWED
     spacing, first = h * desk.spacing, desk.born
     half = (reach / spacing + 0.5).to_integer().larger(1)
     with code.when(first + half * 2 >= dials.MOST_NODES):
@@ -64,7 +70,7 @@ def retire(desk: Desk, number: Value, node: Node) -> None:
 def _width(desk: Desk, curved: Value, mixed: Value) -> Value:
     """h, from the shares of the bend that fall as h⁴ and as h². It is no use to go far below what stays."""
     curved, mixed = curved * desk.excess, mixed * desk.excess
-    aim = (desk.allowed * 0.5).larger((desk.excess - curved - mixed) * 0.1)
+    aim = (desk.allowed * _OF_ALLOWED).larger((desk.excess - curved - mixed) * _OF_LASTING)
     h = (aim * 2.0 / (mixed + (mixed * mixed + curved * aim * 4.0).sqrt() + 1e-300)).sqrt()
     return (h < dials.MOST_WIDTH).where(h.larger(dials.LEAST_WIDTH), dials.MOST_WIDTH)
 
