@@ -34,6 +34,8 @@ def rows_since_due(taken: N) -> N:
 
 
 class StepCheck:
+    _of_fields = False
+
     def __init__(self, model: Model, system: System) -> None:
         self._names, self._system = [state.name for state in model.states], system
         self._order = halving.ORDERS.get(model.integrator.scheme, 1)
@@ -62,7 +64,7 @@ class StepCheck:
         if not worst:
             return []
         lasting, names = self._remembers and float(shares.max()) > _LASTING, [self._names[row] for row in worst]
-        return [notices.coarse_step(names, shares[worst[0]], lasting=lasting, field=isinstance(self, FieldStepCheck))]
+        return [notices.coarse_step(names, shares[worst[0]], lasting=lasting, field=self._of_fields)]
 
     def _shares(self, beliefs: tuple[Held, Held], gap: Gap, std: dict[str, float], taken: int, key: int) -> Array:
         stds, starts = np.array([std[name] for name in self._names]), even_points(beliefs[0], halving.PATHS, key)
@@ -71,6 +73,8 @@ class StepCheck:
 
 class FieldStepCheck(StepCheck):
     """A field counts as a whole, by its root mean square, and no cell is held to less than the field's typical std."""
+
+    _of_fields = True
 
     def __init__(self, model: Model, system: FieldSystem) -> None:
         super().__init__(model, system)

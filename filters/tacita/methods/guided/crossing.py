@@ -30,25 +30,24 @@ class Crossing:
         self._ground, self._tuning, self._gap, self._hits, self._keys = ground, ground.tuning, gap, hits, keys
         self._share = 1 / math.sqrt(max(math.ceil(gap.steps / ground.tuning.longest), 1))
         self._most = ground.affordable(gap.steps)
-        self._running_free = self._far = False
+        self._running_free = False
 
     def whole(self, prior: Mixture, readings: Readings) -> Result:
         gap, longest, lead = self._gap, self._tuning.longest, None
         while gap.steps > longest:
-            steps = (gap.steps - 1) % longest + 1
-            self._far = gap.steps > 2 * longest
+            steps, far = (gap.steps - 1) % longest + 1, gap.steps > 2 * longest
             if self._running_free:
-                steps = gap.steps - longest * (1 + self._far)
-            lead = self._stretch(prior, gap.part(0, steps), readings.without(readings.present)).after(lead)
+                steps = gap.steps - longest * (1 + far)
+            lead = self._stretch(prior, gap.part(0, steps), readings.without(readings.present), far=far).after(lead)
             prior, gap = lead.belief, gap.part(steps, gap.steps - steps)
-        self._far = False
         return self._stretch(prior, gap, readings).after(lead)
 
-    def _stretch(self, prior: Mixture, gap: Gap, readings: Readings) -> Result:
+    def _stretch(self, prior: Mixture, gap: Gap, readings: Readings, *, far: bool = False) -> Result:
+        """It is `far` if another lies between it and the one with the readings."""
         tuning, keys = self._tuning, self._keys
         stretch = Stretch(self._ground, gap, readings, prior, self._share, next(keys))
         if not readings.present and (self._running_free or not self._ground.fits):
-            return self._freely(stretch)
+            return self._freely(stretch, far)
         if not self._ground.fits:
             return self._with_points(stretch, SharedGuides(stretch, keys), tuning.defence)[0]
         # Where the belief will probably keep its form, and can do so safely, looking now and then is enough.
@@ -73,7 +72,7 @@ class Crossing:
             stretch = stretch.starting(widening.merged(prior))
         elif not (renews or given_up):
             return self._with_widths(stretch, survey)
-        return self._renewed(stretch, survey) if readings.present else self._freely(stretch)
+        return self._renewed(stretch, survey) if readings.present else self._freely(stretch, far)
 
     def _is_dear(self, stretch: Stretch) -> bool:
         return stretch.gap.steps > 1 and not stretch.gap.from_prior and self._ground.is_dear(self._gap.steps)
@@ -95,10 +94,10 @@ class Crossing:
         """Whether any strong bend comes from many steps, which a guide's feedback can follow, and not from a sensor."""
         return not survey.bent_readings or (survey.bent_states and self._gap.steps > 1)
 
-    def _freely(self, stretch: Stretch) -> Result:
+    def _freely(self, stretch: Stretch, far: bool) -> Result:
         """With enough points for some to end near the readings. Far from them fewer do: noise will part copies."""
         tuning, self._running_free = self._tuning, True
-        steps, most = (self._gap.steps, 1) if self._far else (min(self._gap.steps, 2 * tuning.longest), tuning.points)
+        steps, most = (self._gap.steps, 1) if far else (min(self._gap.steps, 2 * tuning.longest), tuning.points)
         affordable = tuning.most * min(tuning.work / (steps * stretch.system.step_work + 1), most)
         wanted = max(1 / (self._hits * tuning.aim), (stretch.start.record.wanted or tuning.most) * tuning.points)
         count = max(min(wanted, affordable, self._ground.most_points), tuning.particles)
