@@ -39,13 +39,17 @@ class Document:
     places: Places
 
 
+def as_yaml(text: str) -> str:
+    """JSON may be indented with tabs, which the YAML parser refuses. Every character keeps its place."""
+    return text.replace("\t", " ") if text.lstrip().startswith("{") else text
+
+
 def read_document(source: str | bytes, file: str | None, limits: Limits) -> Document:
     if len(source) > limits.model_bytes:
         raise ModelError("the file has " + limits.exceeded("model_bytes", "bytes"), file=file)
     text = source if isinstance(source, str) else source.decode(text_encoding(source), errors="replace")
     text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
-    # JSON may be indented with tabs, which the YAML parser refuses.
-    parsed = text.replace("\t", " ") if text.lstrip().startswith("{") else text
+    parsed = as_yaml(text)
     shortened, runs = without_numbers(parsed)
     if runs:
         with suppress(Misplaced):

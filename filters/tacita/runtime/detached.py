@@ -75,8 +75,7 @@ class Detached:
         before, after = self.group(old), self.group(new)
         if before is after or not held:
             return held
-        state = before.state(self.carried(held, before))
-        return self.held(after.carry(state._replace(belief=after.engine.adopted(state.belief))), after)
+        return self.held(after.adopt(before.state(self.carried(held, before))), after)
 
     @staticmethod
     def carried(held: Held, runner: Runner) -> Carried:

@@ -121,8 +121,7 @@ class Members:
         if variant.group != self._groups.item(member):
             old, new = self.group_of(member), self.variants.groups[variant.group]
             if begun:
-                state = old.state(self.bank.carried(member, old))
-                self.bank.put(member, new.carry(state._replace(belief=new.engine.adopted(state.belief))), new)
+                self.bank.put(member, new.adopt(old.state(self.bank.carried(member, old))), new)
             else:
                 self.bank.drop(member)
                 self.bank.heads[member] = self._first_head(variant.group)

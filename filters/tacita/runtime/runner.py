@@ -105,6 +105,10 @@ class Runner:
             state = State(stepper.unpack(belief), *state[1:])
         return Carried(None, state.time, state, belief)
 
+    def adopt(self, state: State) -> Carried:
+        """`carry` for a state that another runner has left."""
+        return self.carry(state._replace(belief=self.engine.adopted(state.belief)))
+
     def record(self, carried: Carried) -> Array | None:
         if carried.record is None and carried.packed is not None:
             carried.record = np.concatenate([self.heads.of(self.state(carried)), carried.packed])

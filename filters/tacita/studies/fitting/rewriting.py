@@ -6,7 +6,7 @@ from typing import Any
 from ruamel.yaml import YAML
 
 from tacita.base.errors import ModelError
-from tacita.model.document import read_document
+from tacita.model.document import as_yaml, read_document
 from tacita.model.spec import Model
 
 
@@ -17,8 +17,7 @@ def _entries(mapping: Any) -> dict[str, Any]:
 def rewritten(model: Model, values: Mapping[str, float]) -> str:
     """Raises `ModelError` for a value that is not written out in its own place."""
     text = model.source
-    # JSON may be indented with tabs, which the YAML parser refuses.
-    root = YAML(typ="safe", pure=True).compose(text.replace("\t", " ") if text.lstrip().startswith("{") else text)
+    root = YAML(typ="safe", pure=True).compose(as_yaml(text))
     section = _entries(root).get("parameters")
     nodes = _entries(section) if section is not None else {}
     shown = {name: f"{value:.8g}" for name, value in values.items()}

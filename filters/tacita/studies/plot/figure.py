@@ -171,6 +171,10 @@ def _add_title(figure: Figure, trace: Trace, left_out: int) -> None:
     title = shortened(f"{model.name}: {model.description}" if model.description else model.name, 300)
     if left_out > 0:
         title += f" ({left_out} more panels are left out)"
+    set_title(figure, title)
+
+
+def set_title(figure: Figure, title: str) -> None:
     figure.suptitle(textwrap.fill(title, int(13 * figure.get_figwidth())), x=0.01, ha="left", fontsize=10.5)
 
 

@@ -1,6 +1,5 @@
 """The figure of `tacita fit --algorithm posterior`: each parameter's distribution and chains, and each pair's draws."""
 
-import textwrap
 from typing import BinaryIO
 
 import numpy as np
@@ -14,7 +13,7 @@ from tacita.studies.fitting.mcmc import Posterior
 from tacita.studies.fitting.mcmc.diagnostics import MOST_R_HAT
 from tacita.studies.fitting.mcmc.priors import Priors
 from tacita.studies.fitting.mcmc.result import mean_and_std
-from tacita.studies.plot.figure import shortened, styled
+from tacita.studies.plot.figure import set_title, shortened, styled
 
 MOST_PARAMETERS = 8
 _BINS, _DOTS, _TRACED, _PRIOR_DRAWS = 40, 1500, 400, 20_000
@@ -52,7 +51,7 @@ def posterior_figure(posterior: Posterior, model: Model) -> Figure:
     title = shortened(f"{model.name}: the posterior, by {posterior.method}", 300)
     if left_out := len(posterior.draws) - count:
         title += f" ({left_out} more parameters are left out)"
-    figure.suptitle(textwrap.fill(title, int(13 * figure.get_figwidth())), x=0.01, ha="left", fontsize=10.5)
+    set_title(figure, title)
     figure.legend(*first.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
