@@ -19,9 +19,10 @@ from tacita.data.numbers import quote
 from tacita.data.observation import Observation
 from tacita.data.ordering import first_late, interleaved, is_newest_first
 from tacita.data.packing import TooLarge
-from tacita.data.parse import ObservationParser, listed
+from tacita.data.parse import ObservationParser
 from tacita.data.rows import Rows
 from tacita.data.times import format_time, repeated_hour
+from tacita.data.wording import listed
 from tacita.model.spec import Model
 
 MOST_SKIPPED_ROWS = 50_000

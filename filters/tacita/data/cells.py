@@ -24,12 +24,12 @@ from tacita.data.headings import Headings, Meaning, names_time
 from tacita.data.long_table import MOST_CANDIDATES, could_be_key, could_name_members
 from tacita.data.member_columns import MemberColumns
 from tacita.data.numbers import is_missing, quote
-from tacita.data.parse import likely_meant, listed, unknown_names
 from tacita.data.tidy import untidied
 from tacita.data.time_cells import TimeReader
 from tacita.data.time_column import find_time_columns, is_unnamed
 from tacita.data.totals import Totals
 from tacita.data.units import split_unit
+from tacita.data.wording import likely_meant, listed, unknown_names
 from tacita.model.sources import word_of
 
 _BadRow: TypeAlias = tuple[int, ObservationError]

@@ -9,7 +9,7 @@ from tacita.base.errors import ObservationError
 from tacita.data.headings import Headings
 from tacita.data.notices import Notices
 from tacita.data.numbers import is_missing
-from tacita.data.parse import listed, unknown_names
+from tacita.data.wording import listed, unknown_names
 
 Line: TypeAlias = tuple[int, list[str]]
 """A row's number in its file, from 1, and its cells."""

@@ -7,7 +7,7 @@ from tacita.data.grid import Grid, Respelt
 from tacita.data.headings import Meaning
 from tacita.data.keys import checked_key, checked_label
 from tacita.data.observation import Observation
-from tacita.data.parse import likely_meant, listed
+from tacita.data.wording import likely_meant, listed
 from tacita.model.hints import quoted
 from tacita.model.spec import FleetSection
 

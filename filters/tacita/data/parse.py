@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Iterator, Mapping, Sized
 from datetime import datetime
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,12 +20,12 @@ from tacita.data.messages import Message, MessageReader, path_hint
 from tacita.data.numbers import is_missing, quote, to_input, to_number, to_reading
 from tacita.data.observation import Candidates, Censored, Observation, Reading
 from tacita.data.times import TimeParser, format_time
-from tacita.model.hints import did_you_mean
+from tacita.data.wording import likely_meant, listed, unknown_names
 from tacita.model.size import entry_names, shape_of
 from tacita.model.sources import word_of
 from tacita.model.spec import Model, Sensor
 
-__all__ = ["ObservationParser", "format_time", "from_fields", "to_fields"]
+__all__ = ["ObservationParser", "format_time", "from_fields", "to_fields", "unknown_names"]
 
 LONGEST_ID = 256
 COUNTS = ("poisson", "negative-binomial", "binomial")
@@ -261,25 +260,6 @@ class ObservationParser:
             else:
                 known = [*self._vectors, *self._sensors]
                 raise ObservationError(f"unknown sensor {unknown_names([name], known)}", field=part)
-
-
-def unknown_names(names: list[Any], known: list[str]) -> str:
-    """Names that mean nothing to the model, and what may have been meant."""
-    return listed(names) + (likely_meant(names, known) or f"; the model has {listed(known) or 'none'}")
-
-
-def likely_meant(names: list[Any], known: list[str]) -> str:
-    return _hint(tuple(str(name)[:100].strip() for name in names[:4]), tuple(known[:64]))
-
-
-# A sender that adds a field of its own does so in every observation.
-@lru_cache(maxsize=256)
-def _hint(names: tuple[str, ...], known: tuple[str, ...]) -> str:
-    return next(filter(None, (did_you_mean(name, known) for name in names)), "")
-
-
-def listed(names: list[Any], most: int = 8) -> str:
-    return ", ".join(map(quote, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def _is_stamp(name: object, given: object) -> bool:

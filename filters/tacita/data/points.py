@@ -19,8 +19,9 @@ from tacita.data.keys import checked_key, checked_label
 from tacita.data.line_protocol import NO_TIME, Points, Series, Written
 from tacita.data.numbers import quote
 from tacita.data.observation import Observation
-from tacita.data.parse import ObservationParser, unknown_names
+from tacita.data.parse import ObservationParser
 from tacita.data.times import UNIX_HIGH, UNIX_LOW, unix_unit
+from tacita.data.wording import unknown_names
 from tacita.jit.engine import Array, Indices
 from tacita.model.size import entry_names
 from tacita.model.spec import Model

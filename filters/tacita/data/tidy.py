@@ -9,8 +9,8 @@ from tacita.data.grid import Grid, Line
 from tacita.data.headings import Headings, fold
 from tacita.data.notices import Notices
 from tacita.data.numbers import quote
-from tacita.data.parse import listed, unknown_names
 from tacita.data.tidy_names import KNOWN_TIDY
+from tacita.data.wording import listed, unknown_names
 from tacita.model.spec import Model
 
 _MOST_NAMES = 10_000

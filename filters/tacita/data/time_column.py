@@ -16,9 +16,9 @@ from tacita.data.grid import Grid, Line
 from tacita.data.headings import fold, names_time
 from tacita.data.notices import Notices
 from tacita.data.numbers import quote
-from tacita.data.parse import listed
 from tacita.data.time_parts import listed_time, names_clock, split_time, with_finer_parts
 from tacita.data.times import TimeParser
+from tacita.data.wording import listed
 from tacita.data.zones import names_zone, zone_cells, zone_in
 from tacita.model.spec import Model
 

@@ -12,7 +12,7 @@ from tacita.data.headings import Headings
 from tacita.data.notices import Notices
 from tacita.data.numbers import quote
 from tacita.data.packing import TooLarge
-from tacita.data.parse import listed
+from tacita.data.wording import listed
 
 if TYPE_CHECKING:
     from tacita.data.sheets import Sheet, SparseLine

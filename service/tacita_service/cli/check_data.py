@@ -12,7 +12,7 @@ from tacita.data.batch import Table
 from tacita.data.clock import Clock, format_time
 from tacita.data.decimals import DecimalMark
 from tacita.data.observation import Candidates, Censored, Reading
-from tacita.data.parse import listed
+from tacita.data.wording import listed
 from tacita.filter import Filter
 from tacita.fleet import Fleet
 from tacita.model.spec import Model

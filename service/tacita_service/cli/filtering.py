@@ -14,8 +14,8 @@ from tacita.data.batch import Table
 from tacita.data.feed import Feed, about
 from tacita.data.numbers import quote
 from tacita.data.parquet import ParquetWriter
-from tacita.data.parse import likely_meant, listed
 from tacita.data.rows import Row
+from tacita.data.wording import likely_meant, listed
 from tacita.data.writer import EstimateWriter
 from tacita.filter import Filter
 from tacita.fleet import Fleet

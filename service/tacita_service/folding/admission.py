@@ -8,7 +8,7 @@ import numpy as np
 from tacita.base.estimate import Notice
 from tacita.data.keys import similar_pair
 from tacita.data.numbers import quote
-from tacita.data.parse import listed
+from tacita.data.wording import listed
 from tacita.jit.engine import Indices
 from tacita_service.errors import Refusal
 from tacita_service.folding.batch import Batch, Receipt

@@ -13,7 +13,8 @@ from tacita.data.keys import checked_key
 from tacita.data.messages import NotForModel, metrics_in
 from tacita.data.numbers import quote
 from tacita.data.observation import Observation
-from tacita.data.parse import ObservationParser, to_fields, unknown_names
+from tacita.data.parse import ObservationParser, to_fields
+from tacita.data.wording import unknown_names
 from tacita.model.spec import Model
 from tacita_service.links.mqtt.routes import Route
 
