@@ -24,7 +24,7 @@ from tacita.jit.engine import Array, Indices
 NANOSECONDS = {"ns": 1, "n": 1, "us": 10**3, "u": 10**3, "ms": 10**6, "s": 10**9, "m": 60 * 10**9, "h": 3600 * 10**9}
 """In each precision, as either version of the protocol calls it."""
 NO_TIME = -(2**63)
-_LATEST = 2**63 - 2
+LATEST = 2**63 - 2
 _LONGEST_SERIES, _LONGEST_REMEMBERED = 65_535, 200
 _MOST_PATTERNS, _FEWEST_LINES, _MOST_FIELDS = 16, 32, 200
 _MOST_ERRORS = 100
@@ -155,7 +155,7 @@ class _Parser:
     def _times(self, stamps: Sequence[str | None]) -> Indices | None:
         given = np.array(list(map(bool, stamps))) if None in stamps else None
         whole = list(map(int, stamps if given is None else (stamp or 0 for stamp in stamps)))  # type: ignore[arg-type]
-        if max(max(whole), -min(whole)) * self._scale > _LATEST:
+        if max(max(whole), -min(whole)) * self._scale > LATEST:
             return None
         times = np.array(whole, np.int64) * self._scale
         return times if given is None else np.where(given, times, NO_TIME)
@@ -174,7 +174,7 @@ class _Parser:
             point = _parsed(line)
             if point.series not in self._spelt:
                 self._place([point.series])
-            if point.time and abs(int(point.time)) * self._scale > _LATEST:
+            if point.time and abs(int(point.time)) * self._scale > LATEST:
                 raise ObservationError(f"the time {point.time} is outside the years 1677 to 2262; check `precision`")
         except ObservationError as error:
             self._written.refused += 1

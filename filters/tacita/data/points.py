@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tacita.base.errors import ObservationError
-from tacita.base.times import from_ticks, ticks_of
+from tacita.base.times import MOST_TICKS, from_ticks, ticks_of
 from tacita.data.arrays import ArrayReader, plain_numbers
 from tacita.data.columns import ObservationColumns
 from tacita.data.keys import checked_key, checked_label
@@ -20,13 +20,12 @@ from tacita.data.line_protocol import NO_TIME, Points, Series, Written
 from tacita.data.numbers import quote
 from tacita.data.observation import Observation
 from tacita.data.parse import ObservationParser
-from tacita.data.times import UNIX_HIGH, UNIX_LOW, unix_unit
+from tacita.data.times import MOST_AHEAD, UNIX_HIGH, UNIX_LOW, unix_unit
 from tacita.data.wording import unknown_names
 from tacita.jit.engine import Array, Indices
 from tacita.model.size import entry_names
 from tacita.model.spec import Model
 
-_DAY_TICKS = 86_400e6
 _MOST_CELLS = 20_000_000
 
 
@@ -166,7 +165,7 @@ class PointReader:
     def _bad_times(self, times: Indices, now: datetime) -> dict[int, ObservationError]:
         errors = {}
         small = (times >= UNIX_LOW) & (times < UNIX_HIGH * 1e6)
-        doubtful = small | (times // 1000 > ticks_of(now) + _DAY_TICKS) | self._parser.times.needs_numbers
+        doubtful = small | (times // 1000 > ticks_of(now + MOST_AHEAD)) | self._parser.times.needs_numbers
         for row in np.flatnonzero(doubtful).tolist():
             try:
                 if (unit := unix_unit(time := times.item(row))) not in (None, "ns"):
@@ -189,7 +188,7 @@ class PointReader:
     ) -> tuple[Array, dict[int, Observation]]:
         """Plain numbers go into the table at once. Any other row goes to the parser."""
         layout, odd, start = self._arrays.layout, {}, 0
-        far = abs(micros) >= 2**53
+        far = abs(micros) >= MOST_TICKS
         table = layout.without_readings(np.where(far, 0, micros).astype(np.float64), True).table
         for group, meaning in zip(groups, meanings, strict=True):
             stop = start + len(group.lines)

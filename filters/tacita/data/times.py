@@ -14,6 +14,8 @@ NUMBER_ON_CALENDAR = (
 )
 # Unix seconds from 2001 to 2100.
 UNIX_LOW, UNIX_HIGH = 1e9, 4.1e9
+MOST_AHEAD = timedelta(days=1)
+"""Of the service's clock."""
 # A day inside Python's range, so that any zone can show any time.
 _EARLIEST, _LATEST = datetime(1, 1, 3, tzinfo=UTC), datetime(9999, 12, 29, tzinfo=UTC)
 
@@ -93,7 +95,7 @@ class TimeParser:
                 "give a number, or make time.start a date",
                 field="time",
             )
-        if now is not None and moment - now > timedelta(days=1):
+        if now is not None and moment - now > MOST_AHEAD:
             raise ObservationError(
                 f"{format_time(moment)} is more than a day ahead of the service's clock, {format_time(now)}; "
                 "check the sender's clock and time.zone",

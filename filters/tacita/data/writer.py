@@ -35,7 +35,7 @@ class Columns:
             "time",
             "seq",
             *(f"{part}.{name}" for part in ("mean", "std") for name in self._hidden),
-            *(_quantile_heading(name, level) for name in self._hidden for level in self._levels),
+            *(quantile_heading(name, level) for name in self._hidden for level in self._levels),
             *_SCALARS,
             *(f"innovation.{name}" for name in self._sensors),
             *(f"event.{name}" for name in self._events),
@@ -67,7 +67,7 @@ class Columns:
         ]
 
 
-def _quantile_heading(name: str, level: str) -> str:
+def quantile_heading(name: str, level: str | float) -> str:
     return f"q{round(100 * float(level)):02}.{name}"
 
 
@@ -85,7 +85,7 @@ def cells_by_column(batch: Any, warnings: Mapping[int, Sequence[Notice]], *, key
         **{name: getattr(batch, name) for name in (*["key"] * keyed, "time", "seq")},
         **by_name("mean", "mean"),
         **by_name("std", "std"),
-        **{_quantile_heading(name, level): column for name, level, column in levels},
+        **{quantile_heading(name, level): column for name, level, column in levels},
         **{name: getattr(batch, name) for name in _SCALARS},
         **by_name("innovation", "innovations"),
         **by_name("event", "events"),

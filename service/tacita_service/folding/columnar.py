@@ -4,7 +4,6 @@ Each reader gives None if anything at all needs a second look: another heading, 
 library's readers then take the batch a row at a time, so every rule and every message exists only there.
 """
 
-import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
@@ -24,11 +23,11 @@ from tacita.data.keys import LONGEST_KEY, checked_key, checked_label
 from tacita.data.observation import Observation
 from tacita.data.parse import LONGEST_ID
 from tacita.data.time_parts import says_packed
+from tacita.data.times import MOST_AHEAD
 from tacita.jit.engine import Array
 from tacita_service.folding.batch import Batch
 from tacita_service.folding.definitions import Definition
-from tacita_service.shards.blocks import Block
-from tacita_service.shards.rows import DATED, FIXED, PARTS, TIME, WAS, observation_at
+from tacita_service.shards.rows import PARTS, TIME, observation_at, rows_from
 
 Columns: TypeAlias = dict[str, Sequence[Any]]
 LEAST_ROWS = 16
@@ -154,20 +153,19 @@ def _read(columns: Columns, definition: Definition, now: datetime, first: int) -
         if columns.keys() & {name, f"labels:{name}"}
     }
     ids = _ids(columns.pop("id")) if "id" in columns else None
-    table, heading, places = reader.layout.without_readings(np.zeros(len(times)), False).table, [], []
+    table, places = reader.layout.without_readings(np.zeros(len(times)), False).table, {}
     for part in PARTS:
         for name, place in getattr(reader.layout, part).items() if columns else ():
             spellings = f"{part}:{name}", f"std.{name}" if part == "std" else name
             if columns.keys() & {*spellings}:
                 if reader.fill(table, part, name, _numbers(_one_of(columns, *spellings))).any():
                     raise _Unplain
-                heading.append(f"{part}.{name}")
-                places.append(place)
-    if columns or not heading:
+                places[f"{part}.{name}"] = place
+    if columns or not places:
         raise _Unplain
-    numbers = np.zeros((len(times), FIXED + len(heading)))
-    numbers[:, TIME], numbers[:, DATED], numbers[:, WAS], numbers[:, FIXED:] = times, dated, math.nan, table[:, places]
-    return Batch(definition, Block(tuple(heading), numbers, ids), range(first, first + len(times)), keys, labels)
+    return Batch(
+        definition, rows_from(times, dated, table, places, ids), range(first, first + len(times)), keys, labels
+    )
 
 
 def _one_of(columns: Columns, *names: str | None) -> Sequence[Any]:
@@ -199,7 +197,7 @@ def _times(cells: Sequence[Any], definition: Definition, now: datetime) -> tuple
         ticks = {text: ticks_of(moment) for text, moment in moments.items()}
         return np.array([*map(ticks.__getitem__, cells)]), True
     found = definition.arrays.ticks(numbers := _numbers(cells))
-    if found is None or (found[1] and found[0].max() > ticks_of(now) + 86400e6):
+    if found is None or (found[1] and found[0].max() > ticks_of(now + MOST_AHEAD)):
         raise _Unplain
     if isinstance(cells[0], str) and not found[1] and ((numbers >= 1e7) & (numbers % 1 == 0)).any():
         # In a table, such digits may be a date.

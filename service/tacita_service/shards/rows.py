@@ -6,13 +6,14 @@ whole observation in its nested form.
 
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from tacita.base.times import Moment, fits_ticks, from_ticks, ticks_of
+from tacita.data.columns import ColumnLayout
 from tacita.data.observation import Candidates, Censored, Observation
 from tacita.data.parse import from_fields, to_fields
 from tacita.jit.engine import Array
@@ -56,6 +57,19 @@ def rows_of(observations: Iterable[Observation]) -> Block:
         block = block.taken(np.argsort([index for indices, _ in groups.values() for index in indices]))
     block.notes = notes if any(notes) else None
     return block
+
+
+def rows_from(ticks: Array, dated: bool, table: Array, places: Mapping[str, int], notes: list[Any] | None) -> Block:
+    """The same from columns. `places` has the column of `table` for each name of the heading."""
+    numbers = np.zeros((len(ticks), FIXED + len(places)))
+    numbers[:, TIME], numbers[:, DATED], numbers[:, WAS] = ticks, dated, math.nan
+    numbers[:, FIXED:] = table[:, list(places.values())]
+    return Block(tuple(places), numbers, notes)
+
+
+def places_in(layout: ColumnLayout) -> dict[str, int]:
+    """For each name that a heading may have, its column in the library's layout."""
+    return {f"{part}.{name}": place for part in PARTS for name, place in getattr(layout, part).items()}
 
 
 def _heading(names: Sequence[Sequence[str]]) -> tuple[str, ...]:

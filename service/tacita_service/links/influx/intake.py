@@ -22,8 +22,7 @@ from tacita_service.folding.writes import observe
 from tacita_service.links.catalogue import Catalogue
 from tacita_service.links.pacing import passes
 from tacita_service.links.tally import INWARDS, Tally, cause_of
-from tacita_service.shards.blocks import Block
-from tacita_service.shards.rows import DATED, FIXED, PARTS, TIME, WAS
+from tacita_service.shards.rows import places_in, rows_from
 from tacita_service.store.naming import NAME_PATTERN
 from tacita_service.tasks import together
 
@@ -118,17 +117,13 @@ def _at_line(error: Rejection) -> str:
 
 def _batch(definition: Definition, readings: Readings) -> Batch:
     table, layout = readings.columns.table, readings.columns.layout
-    places = {f"{part}.{name}": place for part in PARTS for name, place in getattr(layout, part).items()}
     absent = np.all(np.isnan(table), axis=0, keepdims=True)[0]
-    places = {heading: place for heading, place in places.items() if not absent[place]}
-    numbers = np.zeros((len(table), FIXED + len(places)))
-    numbers[:, TIME], numbers[:, DATED], numbers[:, WAS] = table[:, columns.TIME], 1.0, math.nan
-    numbers[:, FIXED:] = table[:, list(places.values())]
+    places = {heading: place for heading, place in places_in(layout).items() if not absent[place]}
     notes: list[object] = list(readings.ids)
     for row, observation in readings.columns.parsed.items():
         if math.isnan(table.item(row, columns.LOCAL)):
             notes[row] = to_fields(replace(observation, id=readings.ids[row]))
-    rows = Block(tuple(places), numbers, notes)
+    rows = rows_from(table[:, columns.TIME], True, table, places, notes)
     return Batch(
         definition,
         rows,

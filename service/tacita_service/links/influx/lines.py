@@ -9,18 +9,14 @@ import orjson
 
 from tacita.base import row as columns
 from tacita.base.row import HEALTHS, LEVELS, RowLayout
-from tacita.data.line_protocol import escaped
+from tacita.data.line_protocol import LATEST, escaped
+from tacita.data.writer import quantile_heading
 from tacita_service.links.follower import Piece
 from tacita_service.shards.results import DATED, HEALTH, ROW, SEQ, TIME
 
 MEASUREMENT = "tacita"
-_LATEST = 2**63 - 2
 _PARTS = {"mean": "mean", "std": "std", "innovations": "innovation", "events": "event", "error": "error"}
 _SCALARS = {"ess": columns.ESS, "log_likelihood": columns.LOG_LIKELIHOOD}
-
-
-def _quantile(level: Any) -> str:
-    return f"q{round(100 * float(level)):02}"
 
 
 @lru_cache(maxsize=256)
@@ -35,7 +31,7 @@ def _fields(heading: Any) -> tuple[list[str], list[int]]:
             for place, name in enumerate(layout.names_in(part), layout.parts[part].start)
         },
         **{
-            f"{_quantile(level)}.{name}": layout.parts["quantiles"].start + len(LEVELS) * index + step
+            quantile_heading(name, level): layout.parts["quantiles"].start + len(LEVELS) * index + step
             for index, name in enumerate(layout.names)
             for step, level in enumerate(LEVELS)
         },
@@ -54,7 +50,7 @@ def lines_of(piece: Piece, ticks_per_second: float) -> Iterator[str | None]:
         (whole, fraction), scale = divmod(ticks, 1), 1000 if dated else round(1e9 / ticks_per_second)
         stamp, tags = int(whole) * scale + round(fraction * scale), f"{start},key={escaped(key)}" if key else start
         line = f'{tags} seq={seq:.0f}i,health="{HEALTHS[int(health)]}"{fields} {stamp}'
-        yield line if abs(stamp) <= _LATEST else None
+        yield line if abs(stamp) <= LATEST else None
 
 
 def _of_json(text: str) -> Iterator[tuple[str, float]]:
@@ -64,5 +60,5 @@ def _of_json(text: str) -> Iterator[tuple[str, float]]:
     for part, prefix in _PARTS.items():
         fields |= {f"{prefix}.{name}": value for name, value in (estimate.get(part) or {}).items()}
     for name, levels in estimate.get("quantiles", {}).items():
-        fields |= {f"{_quantile(level)}.{name}": value for level, value in levels.items()}
+        fields |= {quantile_heading(name, level): value for level, value in levels.items()}
     return ((f",{escaped(name)}=", float(value)) for name, value in fields.items() if value is not None)
