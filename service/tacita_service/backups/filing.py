@@ -12,6 +12,7 @@ from tacita.base.row import HEALTHS
 from tacita_service.backups.records import MemberRecord, ModelRecord
 from tacita_service.shards import keys, marks, progress, results, tidying
 from tacita_service.shards.blocks import Block, joined
+from tacita_service.shards.draft import MEMBERS_PER_ITEM
 from tacita_service.shards.marks import Mark
 from tacita_service.shards.rows import END, MEMBER, NUMBER, after, in_fold_order
 from tacita_service.shards.shard import Overtaken, table_key
@@ -19,7 +20,7 @@ from tacita_service.store.head import Head, new_token
 from tacita_service.store.protocol import Change, Published, Store
 
 PART_BYTES = 2_000_000
-_ESTIMATES_AT_ONCE, _MEMBERS_PER_ITEM = 1000, 4096
+_ESTIMATES_AT_ONCE = 1000
 
 
 class Filing:
@@ -63,7 +64,7 @@ class Filing:
         skipped = [{"skipped": record.skipped}] if record.skipped else None
         self._progress.append(Block(tuple(summary), np.array([[*facts, *summary.values()]], np.float64), skipped))
         head.kept, head.stale = head.kept + len(positions), head.stale + (record.stale < END)
-        if len(self._names) == _MEMBERS_PER_ITEM:
+        if len(self._names) == MEMBERS_PER_ITEM:
             self._put_table()
         await self._commit_if_large()
 

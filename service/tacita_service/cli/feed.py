@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -72,35 +73,45 @@ class Feed:
             if await self._claim(example.name, example.path):
                 self._playing[example] = await self._begin(example)
             else:
-                notify(f"note: a model named {example.name} is in use here, so the demo leaves it alone")
-        self._has_fleet = await fleet_feed.claim(self._client)
+                _leave_alone(example.name)
+        self._has_fleet = await self._register(fleet_feed.NAME, fleet_feed.model_text())
+        if not self._has_fleet:
+            _leave_alone(fleet_feed.NAME)
 
     async def run(self) -> None:
-        fleet = [fleet_feed.play(self._client)] if self._has_fleet else []
+        fleet = [self._play_fleet()] if self._has_fleet else []
         await asyncio.gather(*(self._play(*playing) for playing in self._playing.items()), *fleet)
 
-    async def _claim(self, name: str, path: Path) -> bool:
+    async def _register(self, name: str, model: Path | str) -> bool:
+        """False if another model has that name."""
         try:
-            await self._client.register(name, path)
+            await self._client.register(name, model)
         except ServiceError as error:
             if error.problem.get("code") != "model_differs":
                 raise
             return False
+        return True
+
+    async def _claim(self, name: str, path: Path) -> bool:
+        if not await self._register(name, path):
+            return False
         oldest = await self._client.observations(name, limit=1)
         return all((observation.id or "").startswith(ID_PREFIX) for observation in oldest)
 
-    async def _begin(self, example: Example) -> Observations:
-        model = await self._client.model(example.name)
-        if model.observations:
+    async def _empty(self, name: str) -> None:
+        if (model := await self._client.model(name)).observations:
             # The service's copy of the file keeps what the user has edited in the page.
-            await self._client.register(example.name, model.source.encode(), history="drop")
+            await self._client.register(name, model.source.encode(), history="drop")
+
+    async def _begin(self, example: Example) -> Observations:
+        await self._empty(example.name)
         observations = example.observations()
         # In a thread, since this may be the service's own event loop.
         await self._client.send(example.name, await asyncio.to_thread(list, islice(observations, example.history)))
         return observations
 
     async def _play(self, example: Example, observations: Observations) -> None:
-        try:
+        with _until_refused(example.name):
             while True:
                 await asyncio.sleep(example.pause)
                 batch = await asyncio.to_thread(list, islice(observations, 1))
@@ -108,5 +119,25 @@ class Feed:
                     await self._client.send(example.name, batch)
                 else:
                     observations = await self._begin(example)
-        except ServiceError as error:
-            notify(f"note: the demo no longer feeds {example.name}: {error}")
+
+    async def _play_fleet(self) -> None:
+        """A day of readings, again and again. It begins with half an hour of them at once."""
+        with _until_refused(name := fleet_feed.NAME):
+            while True:
+                await self._empty(name)
+                readings = fleet_feed.Readings()
+                for minute in range(fleet_feed.MINUTES):
+                    await self._client.send(name, await asyncio.to_thread(readings.next_minute))
+                    await asyncio.sleep(fleet_feed.PAUSE if minute >= fleet_feed.HISTORY else 0)
+
+
+def _leave_alone(name: str) -> None:
+    notify(f"note: a model named {name} is in use here, so the demo leaves it alone")
+
+
+@contextmanager
+def _until_refused(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ServiceError as error:
+        notify(f"note: the demo no longer feeds {name}: {error}")

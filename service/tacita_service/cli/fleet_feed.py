@@ -1,11 +1,8 @@
 """The demo's fleet: a thousand of the example's batteries, a few of them failing."""
 
-import asyncio
 from typing import Any
 
 from tacita.base.examples_folder import examples_folder
-from tacita_client import AsyncClient, ServiceError
-from tacita_service.cli.console import notify
 from tacita_service.cli.packs import Packs
 
 NAME, COUNT = "packs", 1000
@@ -13,7 +10,7 @@ WORN, CORRODED, FAULTY = (113, 404, 871), (58, 650), (236, 777)
 """Packs that have lost capacity, whose resistance has grown, and whose voltmeter will begin to jump."""
 FAULTY_FROM = 45
 _SITES = ("north", "south", "east", "west")
-_HISTORY, _MINUTES, _PAUSE = 30, 1440, 2.0
+HISTORY, MINUTES, PAUSE = 30, 1440, 2.0
 _SECTIONS = """\
 fleet:
   key: pack
@@ -49,30 +46,3 @@ class Readings:
             }
             for k, (v, a) in enumerate(zip(volts.tolist(), amps.tolist(), strict=True))
         ]
-
-
-async def claim(client: AsyncClient) -> bool:
-    """Registers the fleet, unless the user has a model of that name."""
-    try:
-        await client.register(NAME, model_text())
-    except ServiceError as error:
-        if error.problem.get("code") != "model_differs":
-            raise
-        notify(f"note: a model named {NAME} is in use here, so the demo leaves it alone")
-        return False
-    return True
-
-
-async def play(client: AsyncClient) -> None:
-    """A day of readings, again and again. It begins with half an hour of them at once."""
-    try:
-        while True:
-            if (model := await client.model(NAME)).observations:
-                await client.register(NAME, model.source.encode(), history="drop")
-            readings = Readings()
-            for minute in range(_MINUTES):
-                # In a thread, since this may be the service's own event loop.
-                await client.send(NAME, await asyncio.to_thread(readings.next_minute))
-                await asyncio.sleep(_PAUSE if minute >= _HISTORY else 0)
-    except ServiceError as error:
-        notify(f"note: the demo no longer feeds {NAME}: {error}")

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tacita.base import row as result
 from tacita.base.cpu import working_seconds
 from tacita.base.estimate import Estimate, Notice
 from tacita.base.row import HEALTH, HEALTHS, NOTED, SEQ
@@ -261,6 +262,6 @@ def _put_standing(runner: Runner, carried: Carried, fallback: Moment, into: Esti
 def warn(results: Estimates, row: int, more: Sequence[Notice]) -> None:
     numbers, note = results.table[row], results.notes.get(row)
     if more and numbers[SEQ]:
-        time, warnings = note or (from_ticks(numbers.item(0), numbers.item(1) > 0), ())
+        time, warnings = note or (from_ticks(numbers.item(result.TIME), numbers.item(result.DATED) > 0), ())
         results.notes[row] = Note(time, warnings := tuple(dict.fromkeys([*warnings, *more])))
         numbers[HEALTH], numbers[NOTED] = HEALTHS.index(health_of(warnings)), 1.0

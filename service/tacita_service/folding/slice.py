@@ -9,6 +9,7 @@ from itertools import filterfalse, repeat
 
 import numpy as np
 
+from tacita.base import row as result
 from tacita.base.estimate import Notice
 from tacita.jit.engine import Array, Indices
 from tacita.runtime.detached import PRIOR, Held
@@ -156,7 +157,8 @@ class Slice:
             saved = [each for each in run.saved.get(place, ()) if each.mark.position < missed]
             self.saving.replace(member, base.position, saved)
             self._note_skips(member, run.skipped.get(place, ()), refold)
-            ahead = self._ahead_notices(member, slot, tuple(at.positions[place].tolist()), run.results.table[place, 1])
+            dated = run.results.table[place, result.DATED]
+            ahead = self._ahead_notices(member, slot, tuple(at.positions[place].tolist()), dated)
             warn(run.results, place, [*refold.notices_for(member), *ahead])
             revised.append((place, slot, refold.revises[member][0]))
         if revised:

@@ -78,7 +78,7 @@ class Worker:
         elif folder.shard.head is None:
             self._sizes.pop(name, None)
         else:
-            self._sizes[name] = _SHARD_BYTES + folder.shard.table_bytes() + folder.shard.state_bytes()
+            self._sizes[name] = _size_of(folder.shard)
             self.remember()
             folder.after_commit()
             self.shared.links.changed(name)
@@ -98,7 +98,7 @@ class Worker:
         if held := sum(folder.shard.state_bytes() for folder in self.folders):
             for name, folder in self._folders.items():
                 folder.shard.shed(excess / held)
-                self._sizes[name] = _SHARD_BYTES + folder.shard.table_bytes() + folder.shard.state_bytes()
+                self._sizes[name] = _size_of(folder.shard)
         return self._size()
 
     def evict(self) -> None:
@@ -210,3 +210,7 @@ class Worker:
 
         settings = self.shared.settings
         return Room(settings.max_members, settings.max_backlog if backlog else None, totals)
+
+
+def _size_of(shard: Shard) -> int:
+    return _SHARD_BYTES + shard.table_bytes() + shard.state_bytes()

@@ -18,7 +18,7 @@ from tacita_service.shards.shard import Overtaken, Shard, table_key
 from tacita_service.store.head import new_token
 from tacita_service.store.protocol import Change
 
-_MEMBERS_PER_ITEM = 4096
+MEMBERS_PER_ITEM = 4096
 
 
 class Draft:
@@ -86,8 +86,8 @@ class Draft:
         """In place of all the changes so far. Nothing else in this draft may change the table."""
         shard, head = self.shard, self.head
         self.change.drops.append(keys.under(keys.TABLE))
-        for start in range(0, max(head.size, 1), _MEMBERS_PER_ITEM):
-            members = np.arange(start, min(start + _MEMBERS_PER_ITEM, head.size))
+        for start in range(0, max(head.size, 1), MEMBERS_PER_ITEM):
+            members = np.arange(start, min(start + MEMBERS_PER_ITEM, head.size))
             self._put_table([shard.roster.block(members, described=True), shard.progress.block(members, noted=True)])
         head.table_items = head.table_rows = 0
 

@@ -12,6 +12,5 @@ async def shard_count(store: Store, name: str, head: Head) -> int:
         return head.shards
     counts = range(2, MOST_SHARDS + 1)
     seconds = await store.heads([shard_name(name, 1, count) for count in counts])
-    return max(((second.born, count) for second, count in zip(seconds, counts, strict=True) if second), default=(0, 1))[
-        1
-    ]
+    found = ((second.born, count) for second, count in zip(seconds, counts, strict=True) if second)
+    return max(found, default=(0, 1))[1]

@@ -15,7 +15,7 @@ import numpy as np
 from tacita.jit.engine import Indices
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,127}$"
-_SLOTS = 16384
+SLOTS = 16384
 
 
 @lru_cache(maxsize=1024)
@@ -26,7 +26,7 @@ def shard_names(model: str, count: int) -> tuple[str, ...]:
 
 def shard_name(model: str, index: int, count: int) -> str:
     def part(name: str) -> int:
-        return crc_hqx(name.encode(), 0) % _SLOTS * count // _SLOTS
+        return crc_hqx(name.encode(), 0) % SLOTS * count // SLOTS
 
     wanted, candidates = (part(model) + index) % count, (f"{model}/{index}/{count}.{k}" for k in itertools.count())
     return next(name for name in candidates if part(name) == wanted)

@@ -15,10 +15,10 @@ from redis.asyncio.connection import AbstractConnection
 from redis.exceptions import MovedError, NoScriptError, ResponseError
 
 from tacita_service.errors import Unavailable
+from tacita_service.store.naming import SLOTS
 from tacita_service.store.redis_link import CONNECTIONS, FAILURES, Link, script
 
 _PATIENCE_MS = 1000
-_SLOTS = 16384
 
 
 class Unconfirmed(Unavailable):
@@ -62,7 +62,7 @@ class Standbys:
             tags: dict[str, str] = {}
             holders = client.nodes_manager.slots_cache
             primaries = len({nodes[0].name for nodes in holders.values()})
-            for tag in map(str, range(16 * _SLOTS)):
+            for tag in map(str, range(16 * SLOTS)):
                 if nodes := holders.get(client.keyslot(tag)):
                     tags.setdefault(nodes[0].name, tag)
                 if len(tags) >= primaries:
