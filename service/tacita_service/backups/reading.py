@@ -9,15 +9,14 @@ import numpy as np
 from tacita.data.feed import about
 from tacita_service.backups.records import MemberRecord, is_sound_checkpoint
 from tacita_service.errors import replaced
-from tacita_service.folding.recovery import position_in
 from tacita_service.folding.replacing import in_groups, living
 from tacita_service.shards import keys, log, progress, results, roster
-from tacita_service.shards.blocks import Block, BrokenBlock, block_in, blocks_in, runs
+from tacita_service.shards.blocks import Block, BrokenBlock, block_in, runs
 from tacita_service.shards.journal import Journal
 from tacita_service.shards.marks import Mark
 from tacita_service.shards.results import Result
 from tacita_service.shards.roster import Description
-from tacita_service.shards.rows import MEMBER, NUMBER, TIME, WAS
+from tacita_service.shards.rows import MEMBER, NUMBER, TIME, WAS, position_in
 from tacita_service.shards.shard import Shard
 from tacita_service.store.damage import Damaged, numbers_listed
 from tacita_service.store.head import Head
@@ -200,8 +199,7 @@ class ShardReader:
         self._lost_table = not numbers or numbers[-1] - numbers[0] >= len(numbers)
         for _, value in table:
             try:
-                for block in blocks_in(value):
-                    (shard.roster if block.heading is None else shard.progress).apply(block)
+                shard.apply_table(value)
             except (BrokenBlock, IndexError):
                 self._lost_table = True
         if self._lost_table:

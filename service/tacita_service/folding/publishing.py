@@ -123,7 +123,7 @@ class Publication:
         block, facts = joined(self._blocks), self._facts
         if len(self._blocks) > 1:
             block = block.taken(block.numbers[:, MEMBER].argsort(kind="stable"))
-        slots, count = block.numbers[:, MEMBER].astype(np.int64), len(block)
+        slots, count = block.members, len(block)
         starts, ends = runs(slots)
         own, lasts = slots[starts], ends - 1
         block.numbers[:, SEQ] = np.repeat(facts[own, progress.SEQ] - starts, ends - starts) + np.arange(1, ends[-1] + 1)

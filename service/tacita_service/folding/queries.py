@@ -18,7 +18,7 @@ from tacita.runtime.detached import Held
 from tacita_service.errors import Refusal, no_estimate
 from tacita_service.folding.batch import Offset
 from tacita_service.folding.definitions import Definition
-from tacita_service.folding.recovery import Past, PastReader, position_in, published_states
+from tacita_service.folding.recovery import Past, PastReader, published_states
 from tacita_service.folding.run import Run
 from tacita_service.folding.worker import Worker
 from tacita_service.folding.writes import settled
@@ -26,7 +26,7 @@ from tacita_service.shards import marks, progress
 from tacita_service.shards.blocks import Block
 from tacita_service.shards.marks import Mark
 from tacita_service.shards.roster import values_at
-from tacita_service.shards.rows import BEGINNING, END, MEMBER, WAS, after, position_at
+from tacita_service.shards.rows import BEGINNING, END, MEMBER, WAS, after, position_at, position_in
 from tacita_service.shards.shard import Shard
 from tacita_service.store.protocol import Span
 

@@ -17,7 +17,7 @@ from tacita_service.shards import keys, log, marks, progress, results, roster
 from tacita_service.shards.blocks import Block, joined
 from tacita_service.shards.marks import Mark
 from tacita_service.shards.roster import values_at
-from tacita_service.shards.rows import MEMBER, Position, after, in_fold_order, no_rows, time_at
+from tacita_service.shards.rows import MEMBER, Position, after, in_fold_order, no_rows, position_in, time_at
 from tacita_service.shards.shard import Shard
 from tacita_service.store.protocol import Span
 
@@ -29,10 +29,6 @@ async def published_states(shard: Shard, definition: Definition, members: Sequen
     """Of those whose latest estimate was stored with a belief that can be taken as it is. The caller holds the lock."""
     latest, stamp = await results.latest_of(shard, members), definition.stamp(shard.current)
     return {member: each.state for member, each in latest.items() if each.state and each.stamp == stamp}
-
-
-def position_in(facts: Sequence[float], column: int) -> Position:
-    return facts[column], facts[column + 1]
 
 
 @dataclass
@@ -92,7 +88,7 @@ class PastReader:
             wanted = {member: wanted[member] for member in bases}
             stored, rows = await self._fetch(bases, fronts, through)
             states = await self._pool.run(self._restored, bases, stored) if stored else {}
-            present, taken = set(rows.numbers[:, MEMBER].astype(np.int64).tolist()), []
+            present, taken = set(rows.members.tolist()), []
             for member, base in bases.items():
                 facts = self._past.facts[member]
                 floor = position_in(facts, progress.FLOOR_TIME)

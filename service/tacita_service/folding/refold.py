@@ -17,11 +17,11 @@ from tacita_service.folding import notices
 from tacita_service.folding.compute import Pool
 from tacita_service.folding.definitions import Definition
 from tacita_service.folding.pacer import Pacer
-from tacita_service.folding.recovery import Past, PastReader, position_in
+from tacita_service.folding.recovery import Past, PastReader
 from tacita_service.folding.run import Run
 from tacita_service.shards import marks, progress
 from tacita_service.shards.blocks import Block, joined
-from tacita_service.shards.rows import END, MEMBER, NUMBER, Position, after, in_fold_order
+from tacita_service.shards.rows import END, MEMBER, NUMBER, Position, after, in_fold_order, position_in
 from tacita_service.shards.shard import Shard
 
 

@@ -19,7 +19,7 @@ from tacita.runtime.detached import Held
 from tacita_service.errors import Refusal
 from tacita_service.folding.definitions import Definition
 from tacita_service.folding.pacer import Pacer
-from tacita_service.folding.recovery import position_in, published_states
+from tacita_service.folding.recovery import published_states
 from tacita_service.folding.refold import Refold
 from tacita_service.folding.shared import Shared
 from tacita_service.shards import log, marks, progress, roster
@@ -27,7 +27,7 @@ from tacita_service.shards.blocks import Block, runs
 from tacita_service.shards.draft import Draft
 from tacita_service.shards.marks import Mark
 from tacita_service.shards.roster import values_at
-from tacita_service.shards.rows import BEGINNING, DATED, END, MEMBER, NUMBER, TIME, after, time_at
+from tacita_service.shards.rows import BEGINNING, DATED, END, MEMBER, NUMBER, TIME, after, position_in, time_at
 from tacita_service.shards.shard import Overtaken, Shard
 from tacita_service.store.protocol import Item, Span
 
@@ -76,7 +76,7 @@ async def survey(shared: Shared, shard: Shard, definition: Definition, found: Su
     async for rows in _logs(shard, living(shard)):
         _check_times(shard, rows, definition)
         found.unknown.update(definition.unknown_names(rows))
-        facts = shard.progress.numbers[rows.numbers[:, MEMBER].astype(np.int64)]
+        facts = shard.progress.numbers[rows.members]
         waiting = after(rows.numbers, facts[:, progress.FRONT_TIME], facts[:, progress.FRONT_NUMBER])
         found.unknown_waiting |= bool(definition.unknown_names(rows.where(waiting)))
         found.start = time_at(rows, 0)

@@ -10,13 +10,12 @@ import numpy as np
 from tacita.jit.engine import Array
 from tacita_service.folding.compute import Pool
 from tacita_service.folding.definitions import Definition
-from tacita_service.folding.recovery import position_in
 from tacita_service.folding.run import Saved
 from tacita_service.shards import keys, marks, progress, tidying
 from tacita_service.shards.blocks import BrokenBlock, block_in
 from tacita_service.shards.draft import Draft
 from tacita_service.shards.marks import Mark
-from tacita_service.shards.rows import END, MEMBER, NUMBER, TIME, WAS, Position
+from tacita_service.shards.rows import END, MEMBER, NUMBER, TIME, WAS, Position, position_in
 from tacita_service.shards.shard import Shard
 from tacita_service.store.protocol import Item, Span
 

@@ -68,7 +68,7 @@ class Slice:
         self.shard, self.head, self.definition, self.end = shard, head, definition, end
         rows = shard.journal.rows(head.folded, end)
         rows = netted(Block(rows.heading, rows.numbers.copy(), rows.notes))
-        members = rows.numbers[:, MEMBER].astype(np.int64)
+        members = rows.members
         if head.members < head.size:
             rows = rows.where(alive := shard.roster.numbers[members, roster.ALIVE] > 0)
             members = members[alive]

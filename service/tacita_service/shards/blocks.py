@@ -42,6 +42,11 @@ class Block:
     def __len__(self) -> int:
         return len(self.numbers)
 
+    @property
+    def members(self) -> Indices:
+        """Each row's. It is the first column of the log, the results and both halves of the members' table."""
+        return self.numbers[:, 0].astype(np.int64)
+
     def taken(self, rows: Indices) -> "Block":
         notes = None if self.notes is None else list(map(self.notes.__getitem__, rows.tolist()))
         return Block(self.heading, self.numbers[rows], notes)

@@ -12,7 +12,6 @@ import numpy as np
 
 from tacita_service.shards import keys
 from tacita_service.shards.blocks import Block
-from tacita_service.shards.roster import MEMBER
 from tacita_service.shards.rows import has_values
 from tacita_service.shards.shard import Overtaken, Shard, table_key
 from tacita_service.store.head import new_token
@@ -53,7 +52,7 @@ class Draft:
 
     def enrol(self, block: Block) -> None:
         """Rows of the roster. The head must count their members already."""
-        roster, members = self.shard.roster, block.numbers[:, MEMBER].astype(np.int64)
+        roster, members = self.shard.roster, block.members
         self._undoing.append(roster.block(members, described=bool(block.notes)))
         roster.apply(block)
         self._table.append(block)

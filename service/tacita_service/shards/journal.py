@@ -44,7 +44,7 @@ class Journal(Sheet):
         rows = self.rows(self.start, self.end if through is None else through)
         if len(members) == 1:
             return rows.taken(np.flatnonzero(rows.numbers[:, MEMBER] == members[0]))
-        return rows.taken(np.flatnonzero(np.isin(rows.numbers[:, MEMBER].astype(np.int64), members, kind="table")))
+        return rows.taken(np.flatnonzero(np.isin(rows.members, members, kind="table")))
 
     def held_bytes(self) -> int:
         return self.numbers.nbytes + _BYTES_FOR_A_NOTE * len(self._notes or ())

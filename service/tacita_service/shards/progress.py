@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from tacita.jit.engine import Indices
 from tacita_service.shards.blocks import Block, Sheet
 from tacita_service.shards.rows import BEGINNING, END
@@ -61,7 +59,7 @@ class Progress(Sheet):
     def apply(self, block: Block) -> None:
         """There must be room for its members."""
         self.widen(block.heading)
-        members = block.numbers[:, MEMBER].astype(np.int64)
+        members = block.members
         self.numbers[members] = block.aligned(self.heading)
         if block.notes:
             for member, note in zip(members.tolist(), block.notes, strict=True):

@@ -123,7 +123,7 @@ class Opened:
 
     def last_rows(self) -> dict[int, int]:
         """Each member's."""
-        return dict(zip(self.block.numbers[:, MEMBER].astype(np.int64).tolist(), range(len(self.block)), strict=True))
+        return dict(zip(self.block.members.tolist(), range(len(self.block)), strict=True))
 
 
 class Latest(NamedTuple):

@@ -78,7 +78,7 @@ class Roster(Sheet):
             self.labels = {name: np.concatenate([column, more]) for name, column in self.labels.items()}
 
     def apply(self, block: Block) -> None:
-        members = block.numbers[:, MEMBER].astype(np.int64)
+        members = block.members
         try:
             self.numbers[members] = block.numbers
         except IndexError:

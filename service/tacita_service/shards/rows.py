@@ -95,6 +95,10 @@ def position_at(block: Block, row: int) -> Position:
     return block.numbers.item(row, TIME), block.numbers.item(row, NUMBER)
 
 
+def position_in(facts: Sequence[float], column: int) -> Position:
+    return facts[column], facts[column + 1]
+
+
 def observation_at(block: Block, row: int) -> Observation:
     if isinstance(note := block.note(row), dict):
         return from_fields(note)

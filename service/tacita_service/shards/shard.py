@@ -106,11 +106,14 @@ class Shard:
         self.roster.reserve(head.size)
         self.progress.reserve(head.size)
         for _, value in items:
-            for block in blocks_in(value):
-                (self.roster if block.heading is None else self.progress).apply(block)
+            self.apply_table(value)
         whole = len(items) >= head.table_items if known is None else len(items) == head.table - known
         if not whole or len(self.roster.members) != head.members:
             raise BrokenBlock
+
+    def apply_table(self, item: bytes) -> None:
+        for block in blocks_in(item):
+            (self.roster if block.heading is None else self.progress).apply(block)
 
     def _take_log(self, head: Head, items: Sequence[Item]) -> None:
         if head.archived > self.journal.end:

@@ -60,7 +60,7 @@ async def archive(draft: Draft, aside: Aside[bool]) -> None:
     """File the rows that have been folded."""
     shard, head = draft.shard, draft.head
     rows = netted(shard.journal.rows(head.archived, head.folded))
-    members = rows.numbers[:, MEMBER].astype(np.int64)
+    members = rows.members
     alive, new = shard.roster.numbers[members, roster.ALIVE] > 0, np.isnan(rows.numbers[:, WAS])
     floors = shard.progress.numbers[members, progress.FLOOR_TIME : progress.FLOOR_NUMBER + 1]
     if (alive & ~new).any():
@@ -139,7 +139,7 @@ async def file_results(draft: Draft, through: int, keep: int) -> None:
         kept[-1].append(block.where((block.numbers[:, results.KEPT] > 0) & (behind >= 0) & (behind < keep)))
     for block in map(joined, kept):
         file_estimates(change, block)
-        members = np.unique(block.numbers[:, MEMBER].astype(np.int64))
+        members = np.unique(block.members)
         for member, seq in zip(members.tolist(), table[members, progress.SEQ].astype(np.int64).tolist(), strict=True):
             if seq > keep:
                 oldest = keys.numbered_key(member, keys.ESTIMATES, seq - keep + 1)
@@ -158,7 +158,7 @@ def _results(first: int, last: int) -> Span:
 
 def _behind(block: Block, table: Array) -> Array:
     """How many estimates each row's member has had since. One that has been removed has no seq, so fewer than none."""
-    behind: Array = table[block.numbers[:, MEMBER].astype(np.int64), progress.SEQ] - block.numbers[:, results.SEQ]
+    behind: Array = table[block.members, progress.SEQ] - block.numbers[:, results.SEQ]
     return behind
 
 
