@@ -77,5 +77,6 @@ class Feed:
             start, length = stop, min(length * 4, most) if clock.monotonic() - began < _BRIEF_SECONDS else length
 
 
-def about(key: str, message: str) -> str:
-    return f"for {quote(key)}: {message}"
+def about(key: str | None, message: str) -> str:
+    """A lone series has no key to name."""
+    return f"for {quote(key)}: {message}" if key else message

@@ -20,7 +20,7 @@ from tacita.system import halving
 from tacita.system.discrete import DiscreteSystem
 from tacita.system.field.system import FieldSystem
 from tacita.system.readings import draw_readings
-from tacita.system.structure import PERIODS
+from tacita.system.structure import angles_among
 from tacita.system.system import System
 from tacita.system.timeline import Timeline, default_clock, evenly_after
 from tacita.tasks.scans import drawn_scans
@@ -151,9 +151,8 @@ def _paths(
 
 
 def _wrapped(values: Array, items: Iterable[Sensor | State]) -> Array:
-    for row, item in enumerate(items):
-        if period := PERIODS[item.angle]:
-            values[row] = [reported_angle(value, period) for value in values[row].tolist()]
+    for row, period in angles_among(items):
+        values[row] = [reported_angle(value, period) for value in values[row].tolist()]
     return values
 
 

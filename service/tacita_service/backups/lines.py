@@ -138,7 +138,7 @@ class Reader:
         if member is not None:
             if member.lines != member.expected and not member.has_loss:
                 trouble, key = "lines are missing from the backup, or it is cut short", member.record.description.key
-                self._note(about(key, trouble) if key else trouble)
+                self._note(about(key, trouble))
             yield member.finished()
 
 

@@ -109,7 +109,7 @@ class ShardReader:
             if lost or self._rebuilt:
                 record.mend(has_latest=has_latest)
             key = record.description.key
-            self._troubles += [about(key, trouble) if key else trouble for trouble in lost]
+            self._troubles += [about(key, trouble) for trouble in lost]
             yield record
 
     def _described(self, member: int) -> MemberRecord:

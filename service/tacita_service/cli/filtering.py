@@ -147,7 +147,7 @@ class Output:
 
     def _note(self, number: int, key: str | None, warnings: Sequence[Notice]) -> None:
         for code, message in warnings:
-            self._first.setdefault(code, (number, message if key is None else about(key, message)))
+            self._first.setdefault(code, (number, about(key, message)))
         self._codes.update({warning.code for warning in warnings})
         self._health[health_of(warnings)] += 1
 

@@ -117,9 +117,7 @@ def _check_times(shard: Shard, rows: Block, definition: Definition) -> None:
     except ObservationError as error:
         key = shard.roster.keys[int(numbers[row, MEMBER])]
         cause = f"the new model cannot take observation {numbers[row, NUMBER]:.0f}: {error.message}"
-        raise Refusal(
-            "conflict", f"{about(key, cause) if key else cause}; or start afresh with ?history=drop"
-        ) from None
+        raise Refusal("conflict", f"{about(key, cause)}; or start afresh with ?history=drop") from None
 
 
 async def refilter(shard: Shard) -> Adoption:

@@ -112,7 +112,6 @@ def _recount(snapshot: Snapshot, head: LegacyHead, lost: set[str]) -> None:
     head.kept, head.backlog = len(positions), len(positions) - bisect_right(positions, head.frontier)
     head.numbers = max([head.numbers, *map(number_of, positions)])
     head.checkpoints = [(at, head.trimmed + bisect_right(positions, at), key) for at, _, key in head.checkpoints]
-    head.cursor, head.missed_from = start, BEGINNING
     if bisect_right(sound, head.frontier) - bisect_right(sound, start) != unsaved:
         _revise(head, positions[bisect_right(positions, start)] if positions and positions[-1] > start else END)
 
@@ -142,7 +141,6 @@ def _rebuilt(snapshot: Snapshot, saved: dict[str, _Saved], latest: dict[str, Any
     if latest:
         head.seq = head.sorted_from = latest["seq"]
         head.time, head.health = time_key(stored_time(latest["time"])), latest["health"]
-        head.estimate_bytes = len(orjson.dumps(latest))
     published = positions[: bisect_right(positions, head.time + END)] if latest else []
     head.frontier = max([head.floor, *published[-1:], *(mark[0] for mark in head.checkpoints)])
     head.backlog = len(positions) - bisect_right(positions, head.frontier)
