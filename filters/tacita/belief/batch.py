@@ -12,6 +12,8 @@ from tacita.belief.weights import normalised, weigh
 from tacita.jit.engine import Array, Indices
 
 MANY_BROKEN = 0.1
+_FLATTENINGS = 29
+"""After so many, a weight that has not underflowed is within 3% of the largest."""
 
 
 class Batch(NamedTuple):
@@ -38,10 +40,14 @@ class Batch(NamedTuple):
         return min(self.final_ess, self.parent_ess)
 
     def notices(self, particles: int) -> list[Notice]:
-        found = [notices.broken_particles(self.broken)] if self.broken > MANY_BROKEN else []
+        found = if_many_broken(self.broken)
         if self.ess < too_few(particles) / 2:
             found.append(notices.low_ess(self.ess, particles))
         return found
+
+
+def if_many_broken(share: float) -> list[Notice]:
+    return [notices.broken_particles(share)] if share > MANY_BROKEN else []
 
 
 def too_few(particles: int) -> float:
@@ -49,10 +55,10 @@ def too_few(particles: int) -> float:
     return min(particles / 10, 30)
 
 
-def tempered(cloud: Cloud, wanted: float, rounds: int) -> Cloud:
+def tempered(cloud: Cloud, wanted: float) -> Cloud:
     """Flatten the weights towards this ESS: an ensemble that is too wide recovers, and a single point does not."""
     log_weights, weights = np.log(cloud.weights), cloud.weights
-    for power in 0.7 ** np.arange(1, rounds + 1):
+    for power in 0.7 ** np.arange(1, _FLATTENINGS + 1):
         weights, _, ess, _ = normalised(power * log_weights)
         if ess >= wanted:
             break

@@ -13,33 +13,32 @@ import math
 import numpy as np
 
 from tacita.base import notices
+from tacita.belief.batch import if_many_broken
 from tacita.belief.forms import Belief, Cloud, even_weights
 from tacita.belief.resampling import systematic
 from tacita.jit.draws import Keys, generator, normals
 from tacita.jit.engine import Array
 from tacita.methods.innovations import innovations_of
-from tacita.methods.method import Outcome, Setup
+from tacita.methods.method import Method, Outcome, Setup
 from tacita.methods.options import number
 from tacita.methods.reference.bootstrap import independent_cloud
 from tacita.system.gap import Gap, Readings
-from tacita.system.structure import PERIODS
+from tacita.system.structure import angles_among
 from tacita.system.system import RESIDUAL, VARIANCE
 
-_MANY_BROKEN = 0.1
 _WIDE = 0.9
 """The share of a turn beyond which an angle's members go all round the circle."""
 
 
-class EnsembleKalman:
+class EnsembleKalman(Method[Belief]):
     description = "ensemble Kalman filter"
-    recovers = False
 
     def __init__(self, setup: Setup) -> None:
         setup.check_options(("inflation",))
         self._system, self._count, self._sensors = setup.system, setup.settings.particles, len(setup.model.sensors)
         self._inflation = number(setup, "inflation", 1.0, 1, 2)
         states, self._names = setup.model.states, [state.name for state in setup.model.states]
-        self._angles = [(row, period) for row, state in enumerate(states) if (period := PERIODS[state.angle])]
+        self._angles = angles_among(states)
         self._compasses = {index for index, sensor in enumerate(setup.model.sensors) if sensor.angle}
         if self._count < 2:
             raise setup.model.error("filter.method", "`enkf` takes covariances from its members, so it needs 2 or more")
@@ -74,8 +73,7 @@ class EnsembleKalman:
             x = system.run(gap.at_end(), x, 0)
         else:
             x, log_likelihood, innovations = mended(x, sound), 0.0, []
-        broken = float(np.mean(~sound))
-        warnings += [notices.broken_particles(broken)] if broken > _MANY_BROKEN else []
+        warnings += if_many_broken(float(np.mean(~sound)))
         return Outcome(Cloud(x, weights), log_likelihood, count, int(sound.sum()), innovations, warnings)
 
     def _inflated(self, x: Array, gap: Gap) -> Array:

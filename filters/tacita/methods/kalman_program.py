@@ -4,11 +4,10 @@ Readings are taken one after another. Givens rotations turn [√R  H S] into [Y 
 so that as in `kalman` no covariance is subtracted from another.
 """
 
-import math
-from statistics import NormalDist
 from typing import Any, Generic, NamedTuple
 
 from tacita.base.estimate import LEVELS
+from tacita.belief.moments import LARGEST_REPORTED, NORMAL_SCORES
 from tacita.jit import elementary
 from tacita.jit.code import Code, Memory
 from tacita.jit.columns import Column, Columns, Pivot, Running, Space
@@ -16,12 +15,10 @@ from tacita.jit.native import Native, call, lasting, memory_at
 from tacita.jit.values import LANES, Operand, Value
 from tacita.methods import stepping
 from tacita.methods.innovations import LARGEST_INNOVATION
-from tacita.methods.stepping import JOB, N, OutcomeLayout
+from tacita.methods.stepping import N, OutcomeLayout
+from tacita.system.system import LOG_ROOT_TWO_PI
 from tacita.system.tangents import ARRIVAL, ORIGIN, OUTPUTS, SENSORS, STEP, padded
-from tacita.system.transition_program import MATRICES
-
-_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
-_LARGEST = 1e150
+from tacita.system.transition_program import MATRICES, matrices_in
 
 
 class Table(NamedTuple):
@@ -57,12 +54,9 @@ class Scratch(Generic[N]):
 @lasting
 def step_for(vectors: int) -> Native:
     def write(code: Code) -> None:
-        setup, (jobs, count), scratch = code.array(0, "i64"), code.integers(2), code.array(0)
-        table = Table(*setup.entries(len(Table._fields)))
-        with code.loop(count) as number:
-            _Update(
-                Space(code, table.size, vectors), table, memory_at(jobs, "i64").after(number * JOB), scratch
-            ).write()
+        with stepping.each_job(code) as (setup, scratch, job):
+            table = Table(*setup.entries(len(Table._fields)))
+            _Update(Space(code, table.size, vectors), table, job, scratch).write()
 
     return Native(f"{__name__} {vectors}", write)
 
@@ -145,9 +139,7 @@ class _Update:
         with code.when(changed.value.any()):
             self.scratch[0] = dt
             call(self.table.transition, space.size, self.table.noises, self.slopes, self.scratch)
-        Phi, early, late, noise = (
-            Columns(space, self.scratch.after(space.size * (k * space.height) + LANES)) for k in range(4)
-        )
+        Phi, early, late, noise = matrices_in(space, self.scratch, 4)
         forced = space.summed(space.size, lambda k: early[k] * self.values[k] + late[k] * self.values[space.size + k])
         self.mean[0] = Phi.times(self.mean.memory) + forced
         self._push(Phi)
@@ -177,7 +169,7 @@ class _Update:
                 pivot.rotate(self.root, j, slope.dot(self.root[j]))
             whitened = (self.values[s] - slope.dot(moved.value)) / pivot.length.value
             moved.value += pivot.column.value * whitened
-            log_likelihood.value -= whitened * whitened * 0.5 + elementary.log(pivot.length.value) + _LOG_ROOT_TWO_PI
+            log_likelihood.value -= whitened * whitened * 0.5 + elementary.log(pivot.length.value) + LOG_ROOT_TWO_PI
         self.mean[0] += moved.value
         self.outcome[stepping.LOG_LIKELIHOOD] = log_likelihood.value
 
@@ -198,10 +190,10 @@ class _Update:
 
     def _report(self, row: Value, mean: Value, variance: Value) -> None:
         std = variance.sqrt()
-        self.sound.value &= abs(mean) + std < _LARGEST
+        self.sound.value &= abs(mean) + std < LARGEST_REPORTED
         self.outcome[self.at.mean + row], self.outcome[self.at.std + row] = mean, std
-        for k, level in enumerate(LEVELS):
-            self.outcome[self.at.quantiles + row * len(LEVELS) + k] = mean + std * NormalDist().inv_cdf(level)
+        for k, score in enumerate(NORMAL_SCORES):
+            self.outcome[self.at.quantiles + row * len(LEVELS) + k] = mean + std * score
 
     def _keep(self, resets: Column) -> None:
         space, record = self.space, self._given(stepping.BELIEF_OUT)

@@ -21,7 +21,7 @@ from tacita.jit.draws import Keys, keys_for, root_key
 from tacita.jit.engine import Array
 from tacita.jit.native import place_of
 from tacita.methods.kalman_step import kalman_step
-from tacita.methods.stepping import Stepper, packed_scans, stepper_of
+from tacita.methods.stepping import Stepper, packed_scans
 from tacita.runtime.advance import Engine, State, Step
 from tacita.runtime.monitor import is_past_clearing
 from tacita.runtime.ordinary import kernels
@@ -79,7 +79,6 @@ class Runner:
         self._planning = threading.Lock()
         self._plans: list[Plan] = []
         """Empty until it is needed, and shared with the runners that `reseeded` makes."""
-        self._planning = threading.Lock()
 
     def reseeded(self, seed: int) -> Self:
         other = copy.copy(self)
@@ -105,6 +104,10 @@ class Runner:
         if state.taken:
             state = State(stepper.unpack(belief), *state[1:])
         return Carried(None, state.time, state, belief)
+
+    def adopt(self, state: State) -> Carried:
+        """`carry` for a state that another runner has left."""
+        return self.carry(state._replace(belief=self.engine.adopted(state.belief)))
 
     def record(self, carried: Carried) -> Array | None:
         if carried.record is None and carried.packed is not None:
@@ -202,4 +205,4 @@ def _stepper(engine: Engine) -> Stepper | None:
         return None
     if engine.is_default and engine.settings.shortcut and system.linear_gaussian and not engine.summarise.angles:
         return kalman_step(system)
-    return stepper_of(engine.method)
+    return engine.method.stepper

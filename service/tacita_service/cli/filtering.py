@@ -14,8 +14,8 @@ from tacita.data.batch import Table
 from tacita.data.feed import Feed, about
 from tacita.data.numbers import quote
 from tacita.data.parquet import ParquetWriter
-from tacita.data.parse import likely_meant, listed
 from tacita.data.rows import Row
+from tacita.data.wording import likely_meant, listed
 from tacita.data.writer import EstimateWriter
 from tacita.filter import Filter
 from tacita.fleet import Fleet
@@ -147,7 +147,7 @@ class Output:
 
     def _note(self, number: int, key: str | None, warnings: Sequence[Notice]) -> None:
         for code, message in warnings:
-            self._first.setdefault(code, (number, message if key is None else about(key, message)))
+            self._first.setdefault(code, (number, about(key, message)))
         self._codes.update({warning.code for warning in warnings})
         self._health[health_of(warnings)] += 1
 

@@ -18,19 +18,18 @@ from tacita.jit.values import LANES
 from tacita.model.size import LARGEST_SHOWN
 from tacita.model.spec import Model
 from tacita.system import analysis, transition
-from tacita.system.compiled import NO_STEP
+from tacita.system.compiled import NO_STEP, STAGES
 from tacita.system.field.layout import Layout, roots_for
 from tacita.system.field.lengths import spread
 from tacita.system.field.sensing import sensed
 from tacita.system.field.wiring import Wiring, wiring_of
 from tacita.system.gap import Gap, Readings
-from tacita.system.structure import FIRST_INPUT, NOTHING
+from tacita.system.structure import NOTHING, changing_context
 from tacita.system.system import LOG_DENSITY
 
 L = TypeVar("L", bound=Linked)
 MOST_EXACT = 1200
 """Unknowns for which a matrix of all their pairs is affordable at every step."""
-_STAGES = {"rk4": 4, "klauder-petersen": 2}
 _NOISE_AT_ONCE, _WORK_AT_ONCE, _WORTH_A_THREAD = 2**18, 2e9, 5e6
 _NUDGE = 1e-6
 
@@ -47,11 +46,7 @@ def field_system(model: Model) -> "FieldSystem":
     system = FieldSystem(model)
     if model.integrator.scheme != "exact" or all(each.change == NOTHING for each in system.collapsed.unknowns):
         return system
-    ramps = (index for index, item in enumerate(model.inputs, FIRST_INPUT) if item.between == "linear")
-    if (
-        analysis.obstacle_to_exact(system.collapsed, frozenset([*range(FIRST_INPUT), *ramps]))
-        or system.size > MOST_EXACT
-    ):
+    if analysis.obstacle_to_exact(system.collapsed, changing_context(model)) or system.size > MOST_EXACT:
         raise model.error("integrator", f"only a small linear field can cross a gap at once; {NO_STEP}")
     return _ExactFieldSystem(model)
 
@@ -66,13 +61,13 @@ class FieldSystem:
         self._motions = int(sum(motion.noise.count for motion in layout.motions))
         self.linear_gaussian = analysis.is_linear_gaussian(self.collapsed)
         structure, spans = self.wiring.structure, [layout.spans[name] for name in layout.names]
-        self.bounded = any(unknown.low or unknown.high for unknown in structure.unknowns)
+        self.bounded = structure.bounded
         drawn = analysis.usage(structure, [unknown.initial for unknown in structure.unknowns]).indices("draw")
         self.uncertain_start, self.step_work = np.zeros(self.size), 30 * self._motions
         for k, span in enumerate(spans):
             self.uncertain_start[span.rows] = k in drawn
             operations = analysis.usage(structure, analysis.stepping_trees(structure, k)).operations + 10
-            self.step_work += int(span.count * operations * _STAGES.get(structure.scheme, 1))
+            self.step_work += int(span.count * operations * STAGES.get(structure.scheme, 1))
         roots = [roots_for(field, field.initial_length if field else 0.0) for field in layout.vectors]
         self._prior_roots = [(span, own) for span, own in zip(spans, roots, strict=True) if own]
         self.kinds = np.repeat([each.distribution for each in structure.sensors], [s.count for s in layout.sensors])
