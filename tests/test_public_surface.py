@@ -359,5 +359,12 @@ def test_released_import_paths_work_in_a_fresh_interpreter(program):
     assert run.returncode == 0, run.stderr
 
 
+def test_the_first_releases_limits_keep_their_positions():
+    released = """model_bytes nesting yaml_aliases model_values name_chars expression_chars graph_nodes states sensors
+    inputs outputs events particles ensemble_values steps_per_gap update_work forecast_work""".split()  # noqa: SIM905
+    limits = tacita.limits.Limits(*range(len(released)))
+    assert [getattr(limits, name) for name in released] == list(range(len(released)))
+
+
 if __name__ == "__main__":
     print(*sorted(surface()), sep="\n")

@@ -1,13 +1,14 @@
 """The filter that users hold."""
 
 import copy
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, groupby, pairwise
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
-from tacita.base.errors import ObservationError
+from tacita.base.errors import ObservationError, TacitaError
 from tacita.base.estimate import Estimate, Field
 from tacita.base.row import RowLayout
 from tacita.base.times import Moment
@@ -196,6 +197,8 @@ class Filter:
         What describes an update, such as `ess`, `innovations` and `events`, stays as the filter had it.
         If one observation is refused, none is taken.
         """
+        if isinstance(observations, str | bytes | os.PathLike):
+            raise TacitaError("`smooth` takes observations, not a file; `tacita run --smooth` smooths one")
         return self.smooth_checked(self.with_gaps_checked(map(self._parsed, observations), lambda each: each.time))
 
     def smooth_checked(self, observations: Iterable[Observation]) -> list[Estimate]:

@@ -94,7 +94,7 @@ def test_parquets_types_keep_their_meaning():
 def test_without_the_extra_the_message_says_how_to_install_it(monkeypatch):
     data = parquet({"time": [1], "level": [2]})
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(ObservationError, match=r"pip install 'tacita\[parquet\]'"):
+    with pytest.raises(ObservationError, match="pip install pyarrow"):
         read(data)
 
 

@@ -5,6 +5,7 @@ import json
 import random
 import threading
 from pathlib import Path
+from unittest.mock import ANY
 
 import pytest
 
@@ -34,13 +35,14 @@ def test_models_move_to_another_store_and_go_on_exactly(tmp_path, address):
         api.register("empty", WALK)
         api.register("trimmed", text)
         api.observe("trimmed", series(5000))
-        before = contents(api, "trimmed")
+        before, drawn = contents(api, "trimmed"), api.read("trimmed", "series", points=100)
         following = api.observe("trimmed", series(1), on_error="skip")
         assert (following["rejected"], tacita("export", tmp_path / "b.jsonl.gz", "--store", source)) == (1, 0)
         expected = api.observe("trimmed", {"time": 2400.25, "y": 0})["estimate"]
     assert tacita("import", tmp_path / "b.jsonl.gz", "--store", address) == 0
     with serving(address) as api:
         assert (contents(api, "trimmed"), api.read("empty")["seq"]) == (before, 0)
+        assert api.read("trimmed", "series", points=100) == drawn | {"lineage": ANY}
         assert api.observe("trimmed", series(5000)[-1])["duplicates"] == 1
         assert api.observe("trimmed", {"time": 2400.25, "y": 0})["estimate"] == expected
 

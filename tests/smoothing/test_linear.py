@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tacita import Filter
-from tacita.base.errors import ObservationError
+from tacita.base.errors import ObservationError, TacitaError
 from tacita.model import loads
 from tests.forecast.spring import errors, feed, kalman, rms, spring, twin
 
@@ -90,3 +90,8 @@ def test_a_decay_far_below_rounding_is_not_amplified_on_the_way_back():
     information = np.exp(-2 * times).sum()
     assert first.mean["x"] == pytest.approx(20 + np.exp(-times) @ (readings - 20) / information, abs=1e-3)
     assert first.std["x"] == pytest.approx(0.1 / information**0.5, rel=1e-3)
+
+
+def test_a_path_is_not_taken_for_observations():
+    with pytest.raises(TacitaError, match="tacita run --smooth"):
+        Filter(spring("")).smooth("nile.csv")

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True)
 class Limits:
-    """Past any of these, the input is refused with a message that names the limit."""
+    """Past any of these, the input is refused with a message that names the limit.
+
+    They may be given by position, so a new one goes at the end.
+    """
 
     model_bytes: int = 16_000_000
-    text_bytes: int = 1_000_000
-    """Of a model file without its long lists of numbers, which are far quicker to read than the rest."""
-    table_values: int = 1_100_000
-    """Numbers in those lists."""
     nesting: int = 64
     """Depth of YAML and JSON collections, and of an expression."""
     yaml_aliases: int = 200
@@ -26,13 +25,7 @@ class Limits:
     sensors: int = 2_048
     inputs: int = 2_048
     outputs: int = 2_048
-    cells: int = 1_000_000
-    """Of all fields together. They may exceed `states`, and their sensors `sensors`."""
     events: int = 64
-    modes: int = 64
-    """Combinations of the values of all modes."""
-    candidates: int = 10_000
-    """In one scan of a group with clutter."""
     particles: int = 1_000_000
     ensemble_values: int = 20_000_000
     """Particles times states."""
@@ -41,6 +34,16 @@ class Limits:
     """Particles times states times steps, for one observation."""
     forecast_work: int = 1_000_000_000
     """Particles times states times steps, for one forecast or one event."""
+    text_bytes: int = 1_000_000
+    """Of a model file without its long lists of numbers, which are far quicker to read than the rest."""
+    table_values: int = 1_100_000
+    """Numbers in those lists."""
+    cells: int = 1_000_000
+    """Of all fields together. They may exceed `states`, and their sensors `sensors`."""
+    modes: int = 64
+    """Combinations of the values of all modes."""
+    candidates: int = 10_000
+    """In one scan of a group with clutter."""
 
     def exceeded(self, limit: str, what: str) -> str:
         """The message for too many of `what`, which the field `limit` bounds."""

@@ -28,7 +28,7 @@ def arrow() -> Any:
     try:
         import pyarrow.parquet
     except ImportError:
-        raise ObservationError("Parquet needs pyarrow; install it with: pip install 'tacita[parquet]'") from None
+        raise ObservationError("Parquet needs the extra tacita[parquet], which is: pip install pyarrow") from None
     return pyarrow
 
 

@@ -25,7 +25,7 @@ from tacita.model.size import entry_names, shape_of
 from tacita.model.sources import word_of
 from tacita.model.spec import Model, Sensor
 
-__all__ = ["ObservationParser", "format_time", "from_fields", "to_fields", "unknown_names"]
+__all__ = ["ObservationParser", "format_time", "from_fields", "to_fields"]
 
 LONGEST_ID = 256
 COUNTS = ("poisson", "negative-binomial", "binomial")

@@ -158,12 +158,12 @@ def _any_table(settings: Settings, body: bytes, definition: Definition, reading:
         raise Refusal("too_large", f"{error.message} (max_body_bytes)") from None
     if not table.rows and not table.errors and kind_of(body) == "csv":
         raise ObservationError('this reads as a table with no rows; expected CSV, or JSON such as {"time": 1, "y": 2}')
-    named = set[int]()
+    named = list[int]()
     rows = _identified(table.rows, body, now, named) if reading.once else table.rows
-    return Batch.of(definition, rows, now, errors=table.errors, notices=table.notices)
+    return Batch.of(definition, rows, now, once=named, errors=table.errors, notices=table.notices)
 
 
-def _identified(rows: Iterable[Row], body: bytes, now: datetime, named: set[int]) -> Iterator[Row]:
+def _identified(rows: Iterable[Row], body: bytes, now: datetime, named: list[int]) -> Iterator[Row]:
     """With the ids that `tacita send` would give. Notes in `named` the indices of the rows that had none.
 
     A row without a time says nothing of when it was read, so it repeats only if its whole file does.
@@ -173,7 +173,7 @@ def _identified(rows: Iterable[Row], body: bytes, now: datetime, named: set[int]
         if observation.id is None:
             content = file if observation.time == now else orjson.dumps(to_fields(observation))
             observation.id = ids.next(observation.time, content)
-            named.add(index)
+            named.append(index)
         yield Row(number, observation)
 
 

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from tacita.base.estimate import Field
 from tacita.data.clock import format_time
-from tacita.data.parse import unknown_names
+from tacita.data.wording import unknown_names
 from tacita.jit.engine import Array
 from tacita.model.fields import shapes_of
 from tacita.model.size import LARGEST_SHOWN, Size, entry_names

@@ -14,7 +14,7 @@ from tacita.data.keys import checked_key, checked_label, is_absent
 from tacita.data.kinds import encoding_of, open_text
 from tacita.data.notices import Notices
 from tacita.data.numbers import is_missing, quote, to_number
-from tacita.data.parse import unknown_names
+from tacita.data.wording import unknown_names
 from tacita.model.spec import FleetSection, Model
 from tacita_service.api.bodies import kind_in
 from tacita_service.errors import Refusal

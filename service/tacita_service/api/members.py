@@ -12,8 +12,8 @@ from fastapi import APIRouter, Query, Request, Response
 from tacita.base.row import HEALTHS
 from tacita.base.times import from_ticks
 from tacita.data.numbers import quote
-from tacita.data.parse import unknown_names
 from tacita.data.times import format_time
+from tacita.data.wording import unknown_names
 from tacita_service.api import examples, schemas, tables
 from tacita_service.api.common import (
     MOST_PER_PAGE,

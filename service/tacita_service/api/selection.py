@@ -9,7 +9,7 @@ from fastapi import Depends, Query, Request
 from tacita.base.row import HEALTHS
 from tacita.data.keys import LONGEST_KEY
 from tacita.data.numbers import quote
-from tacita.data.parse import unknown_names
+from tacita.data.wording import unknown_names
 from tacita_service.api import schemas
 from tacita_service.api.common import moment_in, no_fleet
 from tacita_service.errors import Refusal

@@ -8,8 +8,8 @@ from fastapi import APIRouter, Query, Request, Response
 
 from tacita.base.row import RowLayout
 from tacita.base.times import from_ticks
-from tacita.data.parse import unknown_names
 from tacita.data.times import format_time
+from tacita.data.wording import unknown_names
 from tacita_service.api import schemas
 from tacita_service.api.common import MOST_PER_PAGE, From, Key, Last, TheWorker, To, json_response, located, span_in
 from tacita_service.api.presence import while_connected

@@ -31,6 +31,8 @@ class Batch:
     """By name, each row's."""
     untimed: Container[int] = ()
     """The indices of the rows that had no time, and were given the time of their arrival."""
+    once: Sequence[int] = ()
+    """The indices of the rows that are duplicates if a kept observation says the same, whatever its id."""
     skip: bool = False
     correct: bool = False
     merge: bool = False

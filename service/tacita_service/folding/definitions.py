@@ -52,7 +52,7 @@ class Definition:
         self.sensors = frozenset(sensor.name for sensor in model.sensors)
         self._inputs = frozenset(given.name for given in model.inputs)
         self._columns = layout = self.members.base.columns
-        self._places = {f"{part}.{name}": at for part in rows.PARTS for name, at in getattr(layout, part).items()}
+        self._places = rows.places_in(layout)
         self._safe_gap, self._micros = self.variants.bounds.safe, 1e6 * SECONDS_PER_UNIT[model.time.unit]
         self._source = source_digest().hex()[:16]
 

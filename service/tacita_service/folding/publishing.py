@@ -152,10 +152,10 @@ class Publication:
         self._facts[slots[rows], progress.KEPT_TIME] = np.minimum(kept, numbers[rows, TIME])
 
     def _thinned(self, block: Block, slots: Indices, lasts: Indices) -> tuple[Block, Indices, Indices]:
-        """Those that are kept, and each member's latest."""
+        """Those that are kept, and each member's latest. A revision is kept too if it supersedes one that was."""
         numbers, last_kept = block.numbers, self._facts[:, progress.KEPT_TIME]
         earliest = earliest_kept(self._definition, numbers[:, TIME], numbers[:, results.DATED])
-        numbers[:, KEPT] = 0.0
+        numbers[:, KEPT] = np.minimum(numbers[:, REVISES], numbers[:, TIME]) <= last_kept[slots]
         rows = np.flatnonzero(earliest >= last_kept[slots])
         for row, slot, reach in zip(rows.tolist(), slots[rows].tolist(), earliest[rows].tolist(), strict=True):
             if reach >= last_kept.item(slot):

@@ -89,7 +89,7 @@ async def ask(worker: Worker, key: str, question: Callable[[Standing], T]) -> T:
         moment = from_ticks(facts[progress.TIME], facts[progress.DATED] > 0)
         return question(Standing(flt, member.definition, int(facts[progress.SEQ]), moment))
 
-    result = await _in_thread(worker, answer)
+    result = await in_thread(worker, answer)
     sound = past and not past.notices and facts[progress.STALE_TIME] == np.inf
     if sound and state and shard.head and shard.head.fold == fold:
         shard.keep_states({number: state})
@@ -115,7 +115,7 @@ async def smoothed(worker: Worker, key: str, last: int) -> list[Estimate]:
         flt, window = _before_window(member, past, last)
         return flt.smooth_checked(within_budget(window))
 
-    return await _in_thread(worker, answer)
+    return await in_thread(worker, answer)
 
 
 async def latest_covariance(worker: Worker, key: str, seq: int) -> Estimate | None:
@@ -126,7 +126,7 @@ async def latest_covariance(worker: Worker, key: str, seq: int) -> Estimate | No
         flt, window = _before_window(member, past, 1)
         return flt.assimilate(member.definition.observation(window, 0)) if len(window) else None
 
-    return await _in_thread(worker, answer) if past.facts[member.number][progress.SEQ] == seq else None
+    return await in_thread(worker, answer) if past.facts[member.number][progress.SEQ] == seq else None
 
 
 def _before_window(member: _Member, past: Past, count: int) -> tuple[Filter, Block]:
@@ -139,7 +139,7 @@ def _before_window(member: _Member, past: Past, count: int) -> tuple[Filter, Blo
     return member.filter(member.replayed(past, rows.part(0, start)), position, end), rows.part(start, len(rows))
 
 
-async def _in_thread(worker: Worker, work: Callable[[], T]) -> T:
+async def in_thread(worker: Worker, work: Callable[[], T]) -> T:
     """If this is cancelled, the work stops too."""
     with suppress(TimeoutError):
         async with asyncio.timeout(worker.shared.settings.wait_seconds) as waiting, worker.questions:

@@ -20,6 +20,7 @@ from tacita_service.errors import Refusal
 from tacita_service.folding import leaps, notices
 from tacita_service.folding.batch import Batch, Offset, Receipt, Rejection
 from tacita_service.folding.member_log import MemberLog
+from tacita_service.folding.twins import twins_among
 from tacita_service.shards import log, roster
 from tacita_service.shards.blocks import Block, runs
 from tacita_service.shards.draft import Draft
@@ -60,10 +61,15 @@ class Screen:
         self._dropped: list[int] = []
         self._corrections = 0
         self._repeating: set[int] = set()
+        self._twins: set[int] = set()
 
     async def check(self, barred: Container[str] = (), refusal: Refusal | None = None) -> None:
         """Rows whose keys are `barred` get this refusal."""
         doubtful = await self._look_up_ids() if self._rows.notes else set()
+        if self._batch.once:
+            asked = np.flatnonzero(np.isin(self._picks, self._batch.once))
+            self._twins = await twins_among(self.draft.shard, self._rows, asked)
+            doubtful |= {self._members[row] for row in self._twins}
         if refusal is not None:
             doubtful |= {member for key, member in self.new.items() if key in barred}
         rest: Sequence[int] = range(len(self._picks))
@@ -155,15 +161,14 @@ class Screen:
 
     def _check_row(self, own: MemberLog, rows: list[int], place: int) -> None:
         block, row, old = self._rows, rows[place], None
+        if row in self._twins:
+            return self._drop_duplicate(row)
         given = id_in(block.note(row))
         if given and (known := self._known.get((own.member, given))):
             if self._batch.merge:
                 merge_into(block, row, *known)
             if self._is_duplicate(row, *known):
-                self.receipt.duplicates += 1
-                self._dropped.append(row)
-                self._repeating.add(own.member)
-                return
+                return self._drop_duplicate(row)
             old = known[0].numbers.item(known[1], TIME), known[0].numbers.item(known[1], NUMBER)
             if not self._batch.correct:
                 message = f"{quote(given)} is the id of observation {old[1]:.0f}, which differs"
@@ -180,6 +185,12 @@ class Screen:
             block.numbers[row, WAS], self._corrections = old[0], self._corrections + 1
         if given:
             self._known[own.member, given] = block, row
+        return None
+
+    def _drop_duplicate(self, row: int) -> None:
+        self.receipt.duplicates += 1
+        self._dropped.append(row)
+        self._repeating.add(self._members[row])
 
     def _is_duplicate(self, row: int, kept: Block, index: int) -> bool:
         block, earlier = self._rows, observation_at(kept, index)

@@ -16,7 +16,7 @@ import numpy as np
 from tacita_service.errors import Refusal
 from tacita_service.folding import queries
 from tacita_service.folding.definitions import Definition
-from tacita_service.folding.recovery import PastReader, position_in
+from tacita_service.folding.recovery import PastReader
 from tacita_service.folding.run import Run, Starts
 from tacita_service.folding.worker import Worker
 from tacita_service.series.line import HELD_VALUES, Line
@@ -46,10 +46,12 @@ class Gathering:
         """What could not be worked out again within `wait_seconds`."""
 
     async def run(self) -> None:
-        line = self._line
+        line, seq = self._line, 0
         async for results in self._history.onward(line.start):
             await self._worker.shared.compute.queries.run(self._take, results)
-        self._superseded += [(self._last, math.inf)] * self._in_damage
+            seq = results[-1].seq
+        if self._in_damage or (seq < self._history.seq and line.start <= line.end):
+            self._superseded.append((self._last, math.inf))
         if not (spans := _merged(self._superseded, line.start, np.nextafter(line.end, math.inf).item())):
             return
         line.remove(spans)
@@ -85,14 +87,14 @@ class Gathering:
     async def _replay(self, span: Span, deadline: float) -> float:
         """Returns the time up to which it has come."""
         shard, definition, member = self._shard, self._definition, self._member
-        floor = position_in(shard.progress.numbers[member].tolist(), progress.FLOOR_TIME)
+        floor = rows.position_in(shard.progress.numbers[member].tolist(), progress.FLOOR_TIME)
         reader = PastReader(shard, definition, self._worker.shared.compute.queries)
         past = await reader.read({member: max((span[0], 0.0), marks.just_after(floor))})
         if shard.current.generation != self._generation or shard.current.edition != definition.edition:
             raise Refusal("busy", f'"{self._worker.name}" is being changed; try again shortly')
         starts, logged = past.starts(shard, definition.model.keep), past.rows()
         logged = logged.where(logged.numbers[:, rows.TIME] < span[1])
-        return await queries._in_thread(self._worker, partial(self._filter, starts, logged, span, deadline))
+        return await queries.in_thread(self._worker, partial(self._filter, starts, logged, span, deadline))
 
     def _filter(self, starts: Starts, logged: Block, span: Span, deadline: float) -> float:
         """The rows before the span only lead up to it. Passes grow while they are quick, so the deadline holds."""
