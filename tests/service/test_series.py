@@ -181,7 +181,8 @@ def test_each_sensors_last_usable_reading_is_found_however_old(api, name):
     sent[2]["rare"], sent[-1]["rare"] = 0.5, -9999
     api.observe(name, sent)
     api.observe(name, {"time": 1400.5, "y": 7})
-    y, rare, never = api.read(name, "sensors")["sensors"]
+    never, rare, y = api.read(name, "sensors")["sensors"]
     assert (y["time"], y["value"], rare["time"], rare["value"]) == (1500, sent[-1]["y"], 3, 0.5)
     assert 0 <= y["seconds_ago"] <= rare["seconds_ago"]
     assert never == {"name": "never", "time": None, "value": None, "seconds_ago": None}
+    assert api.read(name, "sensors", limit=1) == {"sensors": [never], "total": 3}

@@ -134,6 +134,8 @@ def test_each_of_several_files_keeps_its_result_and_a_workbook_is_read(page, ser
     press(page, "Open it in the editor")
     expect(page.get_by_role("heading", name="Edit walk")).to_be_visible()
     expect(page.get_by_label("Model file")).to_have_value(f"# mine\n{WALK}")
+    page.go_back()
+    expect(page.locator(".notice:visible")).to_have_text(re.compile("^a.csv: row 2"))
 
 
 def test_a_refusal_offers_what_its_message_would_advise(page, server, client):

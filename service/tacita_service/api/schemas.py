@@ -132,6 +132,7 @@ class Sensor(Shape):
 
 class Sensors(Shape):
     sensors: list[Sensor]
+    total: int
 
 
 class Summary(Shape):

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
@@ -11,7 +11,18 @@ from tacita.base.times import from_ticks
 from tacita.data.times import format_time
 from tacita.data.wording import unknown_names
 from tacita_service.api import schemas
-from tacita_service.api.common import MOST_PER_PAGE, From, Key, Last, TheWorker, To, json_response, located, span_in
+from tacita_service.api.common import (
+    MOST_PER_PAGE,
+    PER_PAGE,
+    From,
+    Key,
+    Last,
+    TheWorker,
+    To,
+    json_response,
+    located,
+    span_in,
+)
 from tacita_service.api.presence import while_connected
 from tacita_service.errors import Refusal, no_estimate
 from tacita_service.folding.worker import Worker
@@ -57,20 +68,19 @@ async def get_series(
 
 
 @router.get("/sensors", response_model=schemas.Sensors)
-async def list_sensors(worker: TheWorker, key: Key = None) -> Response:
-    """Each sensor's last reading, apart from those outside its valid range."""
+async def list_sensors(
+    worker: TheWorker, key: Key = None, limit: Annotated[int, Query(ge=1, le=MOST_PER_PAGE)] = PER_PAGE
+) -> Response:
+    """Each sensor's last reading within its valid range, the longest silent first."""
     sensors = (await worker.current())[1].model.sensors
     shard, member, key = await located(worker, key)
-    heard, now = shard.current.heard, time.time()
-    found = (
-        {} if member is None else await readings.last(shard, member, [each for each in sensors if each.name in heard])
-    )
-
-    def described(name: str) -> dict[str, Any]:
-        seconds = max(now - heard[name], 0.0) if name in heard and not key else None
-        return {"name": name, **found.get(name, {"time": None, "value": None}), "seconds_ago": seconds}
-
-    return json_response({"sensors": [described(sensor.name) for sensor in sensors]})
+    last, heard = readings.LastReadings(sensors), {} if key else shard.current.heard
+    if member is not None:
+        await last.read(shard, member, worker.shared.compute.queries)
+    found, now = last.longest_silent(limit), time.time()
+    for each in found:
+        each["seconds_ago"] = max(now - heard[each["name"]], 0.0) if each["name"] in heard else None
+    return json_response({"sensors": found, "total": len(sensors)})
 
 
 async def _series(

@@ -8,8 +8,9 @@ import numpy as np
 
 from tacita.data.parse import to_fields
 from tacita.data.times import format_time
-from tacita.jit.engine import Array, Indices
+from tacita.jit.engine import Array
 from tacita.model.spec import Sensor
+from tacita_service.folding.compute import Pool
 from tacita_service.series.thinning import chosen
 from tacita_service.shards import log
 from tacita_service.shards.blocks import Block
@@ -21,53 +22,72 @@ _CHECKPOINTS_BACK = (2, 8)
 
 
 class _Readings:
-    """Some rows of the log, a sensor at a time."""
+    """Some rows of the log, by sensor."""
 
     def __init__(self, rows: Block) -> None:
-        self._rows, self._places = rows, {column: place for place, column in enumerate(rows.heading, FIXED)}
+        self.rows, self._places = rows, {column: place for place, column in enumerate(rows.heading, FIXED)}
         self._plain = np.array([not isinstance(note, dict) for note in rows.notes or [None] * len(rows)], bool)
 
-    def usable(self, sensor: Sensor) -> tuple[Indices, Array]:
-        """The rows with a reading that is not outside its valid range, and their numbers."""
-        if (place := self._places.get(f"values.{sensor.name}")) is None:
-            return np.empty(0, np.int64), np.empty(0)
-        values, (low, high) = self._rows.numbers[:, place], sensor.valid or (-math.inf, math.inf)
-        found = np.flatnonzero(~np.isnan(values) & ~(self._plain & ((values < low) | (values > high))))
-        return found, values[found]
+    def values(self, sensors: Sequence[Sensor]) -> Array:
+        """A column for each, which is NaN where it has no reading or one outside its valid range."""
+        places = np.array([self._places.get(f"values.{sensor.name}", -1) for sensor in sensors], np.int64)
+        low, high = np.reshape([sensor.valid or (-math.inf, math.inf) for sensor in sensors], (-1, 2)).T
+        values = self.rows.numbers[:, places]
+        return np.where((places < 0) | (self._plain[:, None] & ((values < low) | (values > high))), math.nan, values)
 
-    def document(self, sensor: Sensor, row: int, number: float) -> dict[str, Any]:
+    def document(self, name: str, row: int) -> dict[str, Any]:
         """A censored reading, or a scan, is whole only in the row's note."""
-        value = number if self._plain[row] else to_fields(observation_at(self._rows, row))["values"][sensor.name]
-        return {"time": format_time(time_at(self._rows, row)), "value": value}
+        value = self.rows.numbers.item(row, self._places[f"values.{name}"])
+        value = value if self._plain[row] else to_fields(observation_at(self.rows, row))["values"][name]
+        return {"time": format_time(time_at(self.rows, row)), "value": value}
 
 
 def used(
     rows: Block, sensors: Sequence[Sensor], refusals: Sequence[tuple[float, str]], most: int
 ) -> tuple[dict[str, list[Any]], bool]:
     """At most so many of each, and whether there are more. Not those left out: one −9999 would flatten a chart."""
-    readings, by_name, thinned = _Readings(rows), {}, False
-    for sensor in sensors:
-        found, values = readings.usable(sensor)
-        times = rows.numbers[found, TIME]
-        taken = np.flatnonzero(~np.isin(times, [time for time, text in refusals if f'"{sensor.name}"' in text]))
+    readings, times, by_name, thinned = _Readings(rows), rows.numbers[:, TIME], {}, False
+    for sensor, values in zip(sensors, readings.values(sensors).T, strict=True):
+        refused = np.isin(times, [time for time, text in refusals if f'"{sensor.name}"' in text])
+        taken = np.flatnonzero(~np.isnan(values) & ~refused)
         picks = taken[chosen(times[taken], values[taken, None], np.zeros(len(taken)), most)]
-        by_name[sensor.name] = [readings.document(sensor, found.item(k), values.item(k)) for k in picks.tolist()]
+        by_name[sensor.name] = [readings.document(sensor.name, row) for row in picks.tolist()]
         thinned |= len(picks) < len(taken)
     return by_name, thinned
 
 
-async def last(shard: Shard, member: int, sensors: Sequence[Sensor]) -> dict[str, dict[str, Any]]:
-    """Of those that have a usable one among the kept observations. It reads no more of the log than it needs."""
-    async with shard.lock:
-        times = await log.checkpoint_times(shard, member)
-    by_name = dict[str, dict[str, Any]]()
-    for start in [*(times[-back] for back in _CHECKPOINTS_BACK if back <= len(times)), -math.inf]:
-        if not (sensors := [sensor for sensor in sensors if sensor.name not in by_name]):
-            break
+class LastReadings:
+    """Each sensor's last usable one among a member's kept observations."""
+
+    def __init__(self, sensors: Sequence[Sensor]) -> None:
+        self._sensors = sensors
+        self._found: dict[str, tuple[float, _Readings, int]] = {}
+
+    async def read(self, shard: Shard, member: int, pool: Pool) -> None:
+        """No more of the log than it needs."""
         async with shard.lock:
-            readings = _Readings(await log.since(shard, member, start))
-        for sensor in sensors:
-            found, values = readings.usable(sensor)
-            if len(found):
-                by_name[sensor.name] = readings.document(sensor, found.item(-1), values.item(-1))
-    return by_name
+            times = await log.checkpoint_times(shard, member)
+        for start in [*(times[-back] for back in _CHECKPOINTS_BACK if back <= len(times)), -math.inf]:
+            heard = shard.current.heard
+            if sought := [each for each in self._sensors if each.name in heard and each.name not in self._found]:
+                async with shard.lock:
+                    rows = await log.since(shard, member, start)
+                await pool.run(self._look, _Readings(rows), sought)
+
+    def _look(self, readings: _Readings, sensors: Sequence[Sensor]) -> None:
+        given = ~np.isnan(readings.values(sensors))
+        lasts = np.where(given, np.arange(len(given))[:, None], -1).max(0, initial=-1)
+        for sensor, row in zip(sensors, lasts.tolist(), strict=True):
+            if row >= 0:
+                self._found[sensor.name] = readings.rows.numbers.item(row, TIME), readings, row
+
+    def longest_silent(self, count: int) -> list[dict[str, Any]]:
+        names = [sensor.name for sensor in self._sensors]
+        names.sort(key=lambda name: self._found[name][0] if name in self._found else -math.inf)
+        return [{"name": name, **self._document(name)} for name in names[:count]]
+
+    def _document(self, name: str) -> dict[str, Any]:
+        if name not in self._found:
+            return {"time": None, "value": None}
+        _, readings, row = self._found[name]
+        return readings.document(name, row)

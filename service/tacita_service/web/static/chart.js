@@ -34,7 +34,7 @@ function layout({ x = {}, y = {}, ...rest }, width) {
     fixedrange: touch.matches, // On a phone, a drag must scroll the page and not zoom the chart.
   };
   // A date's label is wide, and one at either end must still fit.
-  const dates = x.type === "date" ? { nticks: Math.max(3, Math.floor(width / 110)), tickangle: 0 } : {};
+  const dates = x.type === "date" ? { nticks: Math.max(4, Math.floor(width / 90)), tickangle: 0 } : {};
   return {
     margin: { t: 10, r: x.type === "date" ? 38 : 12, b: x.type === "date" ? 40 : 26, l: 48 },
     paper_bgcolor: "transparent",

@@ -17,6 +17,7 @@ import { currentWarnings, forecastWarnings, warningList } from "./warnings.js";
 
 const MOST_CHARTS = 12;
 const MOST_FIELDS = 4;
+const SHOWN_SENSORS = 12;
 const SLOW_MS = 1000;
 const NO_OUTLOOK = { points: [], warned: [], refusal: "" };
 
@@ -25,7 +26,7 @@ export class Dashboard {
   latest = null;
   history = new History((...asked) => this.#get(...asked));
   #outlook = NO_OUTLOOK;
-  #sensors = [];
+  #sensors = { last: [] };
   #loading = new AbortController();
   #isSlow = false;
   /** How often a changed history has been drawn. */
@@ -86,7 +87,7 @@ export class Dashboard {
     described();
     if (!this.latest) return;
     fill(this.parts.figures, keyFigures(this));
-    fill(this.parts.sensors, sensorAges(this, this.#sensors));
+    fill(this.parts.sensors, sensorAges(this.model, this.#sensors));
     await this.#refresh();
   }
 
@@ -151,8 +152,10 @@ export class Dashboard {
   }
 
   async #listSensors() {
-    const { sensors } = await this.#get("/sensors");
-    this.#sensors = sensors.map((sensor) => ({ ...sensor, arrived: sensor.seconds_ago === null ? null : Date.now() - 1000 * sensor.seconds_ago }));
+    const { latest } = this;
+    const { sensors } = await this.#get("/sensors", { limit: SHOWN_SENSORS });
+    const arrival = ({ seconds_ago: seconds }) => (seconds === null ? null : Date.now() - 1000 * seconds);
+    this.#sensors = { time: latest.time, last: sensors.map((sensor) => ({ ...sensor, arrived: arrival(sensor) })) };
   }
 
   #retract(number) {

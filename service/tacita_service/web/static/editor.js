@@ -103,7 +103,11 @@ class Editor {
     });
     parts.clear.addEventListener("click", () => {
       const options = { method: "PUT", query: { history: "drop" }, headers: headers(), body: this.stored.source };
-      const clear = () => this.change(name, options, () => location.assign(this.home));
+      const cleared = (etag) => {
+        if (this.etag === this.stored.etag) this.show({ ...this.current(), etag });
+        if (!this.signal.aborted) location.assign(this.home);
+      };
+      const clear = () => this.change(name, options, cleared);
       this.ask("lost", `Forget all observations and estimates of ${name}? This cannot be undone.`, { Clear: clear }, "Keep them");
     });
   }
@@ -151,14 +155,13 @@ class Editor {
     if (!this.signal.aborted) location.hash = next;
   }
 
-  /** Makes the request, then calls `done` or shows what was wrong. */
+  /** Makes the request, then calls `done` with the new `etag` or shows what was wrong. */
   async change(name, options, done) {
     const { register, message, source } = this.parts;
     register.disabled = source.readOnly = true;
     message.replaceChildren(...(options.query?.history === "refilter" ? [notice("new", "Filtering the observations again…")] : []));
     try {
-      await request(modelPath(name), options);
-      done();
+      done(await request(modelPath(name), options, (response) => response.headers.get("ETag")));
     } catch (problem) {
       await this.explain(name, problem, options, () => this.change(name, options, done));
     } finally {

@@ -104,7 +104,7 @@ function modeFigure({ history, forecast, latest }, name, values) {
 
 /**
  * Each quantity's name, the `names` that its chart needs of the history, and how to make its figure.
- * Modes, events and what is read come first. A `cell` of a map is charted only when it is asked for.
+ * Modes, what is read and events come first. A `cell` of a map is charted only when it is asked for.
  */
 export function quantities(model) {
   const sensorsOf = Map.groupBy(Object.keys(model.measures), (sensor) => model.measures[sensor]);
@@ -121,8 +121,8 @@ export function quantities(model) {
   const isRead = ({ names }) => names.length > 1;
   return [
     ...modes,
-    ...model.events.map(alone(eventFigure)),
     ...states.filter((state) => isRead(state) && !isCell(state.name)),
+    ...model.events.map(alone(eventFigure)),
     ...states.filter((state) => !isRead(state) && !state.cell),
     ...states.filter((state) => isRead(state) && isCell(state.name)),
     ...model.sensors.filter((sensor) => !Object.hasOwn(model.measures, sensor)).map(alone(sensorFigure)),

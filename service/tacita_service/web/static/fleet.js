@@ -34,7 +34,7 @@ function histogram({ quantiles, edges, counts }, quantity) {
     traces,
     x: { fixedrange: true },
     // On a linear scale, three failing members would not show beside ten thousand sound ones.
-    y: { type: "log", range: [-0.4, Math.log10(tallest) + 0.15], dtick: 1, tickformat: ",d" },
+    y: { type: "log", range: [-0.4, Math.log10(tallest) + 0.15], dtick: tallest < 30 ? "D2" : 1, tickformat: ",d" },
     barmode: "stack",
     hovermode: "closest",
   };
@@ -135,6 +135,7 @@ export class Fleet {
       this.#get("", { ...selection, sort, after: query.after, limit: PER_PAGE }),
       quantity && this.#get("/spread", { ...selection, of: quantity }),
     ]);
+    if (JSON.stringify(place().query) !== JSON.stringify(query)) throw new DOMException("The query has changed.", "AbortError");
     fill(parts.table, [memberTable(model, page.members, { quantities, spread: quantity, sort })]);
     const link = (label, after) => element("a", { class: "button", href: linkWith({ after }), "data-key": label }, label);
     fill(parts.pager, [

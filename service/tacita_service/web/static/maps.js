@@ -14,8 +14,7 @@ const HOVER = "[%{y}, %{x}]<br>mean %{customdata[0]:.4~g}<br>std %{customdata[1]
 export const isMapped = (shape) => shape.length > 1 || shape[0] > LONGEST_LISTED;
 
 function caption({ shape, block, time }) {
-  const averaged = block > 1 ? `, averaged over ${shape.map(() => block).join(" × ")}` : "";
-  return `${shape.join(" × ")} cells${averaged}, at ${moment(time)}`;
+  return `${shape.join(" × ")} ${block > 1 ? `in blocks of ${block}` : "cells"}, time ${moment(time)}`;
 }
 
 /** A click charts that cell over time, if the estimates hold it. */

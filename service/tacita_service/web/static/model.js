@@ -12,7 +12,7 @@ import { report, watched } from "./freshness.js";
 import { poll } from "./pace.js";
 import { curlExample } from "./status.js";
 import { waysOn } from "./trouble.js";
-import { upload } from "./upload.js";
+import { outcomesOf, upload } from "./upload.js";
 
 const POLL_MS = 500;
 const LONGEST_REST_MS = 4000;
@@ -29,6 +29,7 @@ class ModelView {
     parts.name.textContent = key ?? name;
     Object.assign(parts.edit, { href: `${linkTo(name)}/edit`, textContent: draftOf(name) ? "Edit (unsaved)" : "Edit" });
     if (key) Object.assign(parts.back, { href: linkTo(name), textContent: `‹ ${name}`, className: "back always" });
+    this.outcomes = parts.message.appendChild(outcomesOf(name, signal));
     parts.upload.addEventListener("click", () => parts.file.click());
     parts.file.addEventListener("change", () => {
       this.take([...parts.file.files]);
@@ -50,7 +51,7 @@ class ModelView {
     for (const file of files.filter(isModelFile)) {
       this.parts.message.append(notice("new", `${file.name} is a model file.`, { "Open it in the editor": () => edit(file) }));
     }
-    await upload(this.name, files.filter((file) => !isModelFile(file)), this.parts.message);
+    await upload(this.name, files.filter((file) => !isModelFile(file)), this.outcomes);
     this.wake();
   }
 

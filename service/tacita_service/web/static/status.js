@@ -5,8 +5,6 @@ import { element, muted, table } from "./dom.js";
 import { count, duration, moment, number, percent, position, reading } from "./format.js";
 import { authorization } from "./token.js";
 
-const SHOWN_SENSORS = 12;
-
 /** The filter's own error in the mean where it is largest. A stored estimate, or a large field's, may lack it. */
 function errorFigure({ error, std }) {
   if (!error || !Object.keys(error).length) return [];
@@ -26,17 +24,17 @@ export function keyFigures({ model, latest, calendar }) {
   return figures.map(([label, value]) => element("div", { class: "card" }, element("dt", {}, label), element("dd", {}, value)));
 }
 
-/** The longest silent first. An age is in the model's time, up to the latest estimate; `arrived` is by the clock. */
-export function sensorAges({ model, latest, calendar }, sensors) {
-  const age = ({ time }) => (time === null ? Number.MAX_VALUE : Math.max(0, position(latest.time) - position(time)));
+/** An age is in the model's time, up to the estimate that was the latest when they were fetched; `arrived` is by the clock. */
+export function sensorAges(model, { time: present, last: sensors }) {
+  const calendar = typeof present === "string";
+  const age = (time) => Math.max(0, position(present) - position(time));
   const inWords = (length) => (length === 0 ? "current" : calendar ? duration(length) : `${number(length)} ${model.time_unit}`);
   const knowsArrivals = sensors.some(({ arrived }) => arrived !== null);
-  const rows = sensors.toSorted((a, b) => age(b) - age(a)).slice(0, SHOWN_SENSORS).map((sensor) => {
-    const { name, time, value, arrived } = sensor;
-    const last = time === null ? [muted("no usable reading"), "", ""] : [inWords(age(sensor)), reading(value), moment(time)];
+  const rows = sensors.map(({ name, time, value, arrived }) => {
+    const last = time === null ? [muted("no usable reading"), "", ""] : [inWords(age(time)), reading(value), moment(time)];
     return [name, ...last, ...(knowsArrivals ? [arrived === null ? "" : `${duration(Math.max(0, Date.now() - arrived))} ago`] : [])];
   });
-  const more = sensors.length > rows.length ? [element("p", { class: "muted small" }, `The ${rows.length} longest silent of ${count(sensors.length)}.`)] : [];
+  const more = rows.length && model.sensors.length > rows.length ? [element("p", { class: "muted small" }, `The ${rows.length} longest silent of ${count(model.sensors.length)}.`)] : [];
   return [table(["Sensor", "Age", "Last reading", "Read at", ...(knowsArrivals ? ["Arrived"] : [])], rows), ...more];
 }
 

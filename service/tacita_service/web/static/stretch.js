@@ -33,7 +33,7 @@ export function bindTime(input, name, also) {
   input.addEventListener("change", () => go({ ...also, [name]: fromControl(input.value, input.type !== "number") }));
   return (calendar) => {
     if (document.activeElement === input) return;
-    Object.assign(input, calendar ? { type: "datetime-local", title: "In UTC" } : { type: "number", title: "" });
+    Object.assign(input, calendar ? { type: "datetime-local", title: "In UTC", max: "9999-12-31T00:00" } : { type: "number", title: "", max: "" });
     input.value = toControl(timeIn(place().query[name], calendar));
   };
 }

@@ -20,7 +20,9 @@ export function line(name, points, color, dash = "solid", style = {}) {
 }
 
 export function dots(name, points, color, symbol = "circle") {
-  return trace(name, points, { mode: "markers", marker: { color, symbol, size: points.length > 200 ? 3 : 4, opacity: 0.7 } });
+  const marker = { color, symbol, size: points.length > 200 ? 3 : 4, opacity: 0.7 };
+  // The nearest dot may be of another time than the hovered line, so it gives its own.
+  return trace(name, points, { mode: "markers", marker, hovertemplate: `${HOVER} at %{x}` });
 }
 
 /** Splits points where estimates are missing and where an angle wraps, and moves each band to the same turn as its mean. */
@@ -37,9 +39,9 @@ function runs(points, angle) {
 
 const joined = (pieces) => pieces.flatMap((piece, i) => (i ? [{ x: piece[0].x, y: null }, ...piece] : piece));
 
-function details({ low, high, std, error }) {
+function details({ low, high, std, error, health = "ok" }) {
   if (low == null) return "";
-  const spread = [std != null && `std ${number(std, 3)}`, error != null && `error ${number(error, 2)}`].filter(Boolean);
+  const spread = [std != null && `std ${number(std, 3)}`, error != null && `error ${number(error, 2)}`, health !== "ok" && health].filter(Boolean);
   return `<br>90% band ${number(low, 6)} to ${number(high, 6)}<br>${spread.join(", ")}`;
 }
 
@@ -56,7 +58,7 @@ export function banded(name, points, color, { angle, dash } = {}) {
 
 /** Marks the points whose `health` is not ok. */
 export function unhealthy(points) {
-  const style = (health) => ({ mode: "markers", marker: { color: theme(health), size: 5, symbol: "diamond" }, hovertemplate: `${health}<extra></extra>` });
+  const style = (health) => ({ mode: "markers", marker: { color: theme(health), size: 5, symbol: "diamond" }, hoverinfo: "skip", hovertemplate: "" });
   const marks = (health) => trace(health, points.filter((point) => point.health === health), style(health));
   return ["degraded", "lost"].map(marks).filter(({ x }) => x.length);
 }

@@ -7,6 +7,15 @@ import { count, plural } from "./format.js";
 import { waysOn } from "./trouble.js";
 
 const SHOWN_NOTES = 5;
+const boards = new Map();
+
+/** The element with the outcomes of a model's files. What is not a plain success yet outlasts a look elsewhere. */
+export function outcomesOf(name, signal) {
+  if (!boards.has(name)) boards.set(name, element("div"));
+  const board = boards.get(name);
+  signal.addEventListener("abort", () => board.querySelectorAll(".ok").forEach((outcome) => outcome.parentNode.remove()));
+  return board;
+}
 
 function summary(file, receipt, choices) {
   const counts = [`${plural(receipt.accepted, "observation")} accepted`];
