@@ -6,7 +6,8 @@ import { count, moment, plural } from "./format.js";
 
 // Worst first. Any other code stands at "": it says that the estimate, and not just one reading, is in doubt.
 const ORDER = ["diverged", "lost_track", "", "model_changed", "skipped", "impossible_reading", "outlier", "gated", "invalid_reading"];
-const SHOWN_ON_TOP = 4;
+const SHOWN_NOW = 5;
+const SHOWN_OTHERS = 2;
 const SHOWN_KINDS = 12;
 const RECENT_ESTIMATES = 30;
 
@@ -23,10 +24,10 @@ function kinds(estimates) {
   return worstFirst([...Map.groupBy(all, kindOf).values()].map((same) => ({ ...same[0], repeats: same.length })));
 }
 
-function together(warnings, words, choices) {
+function together(warnings, most, words, choices) {
   if (!warnings.length) return [];
-  const more = warnings.length > SHOWN_ON_TOP ? [`And ${count(warnings.length - SHOWN_ON_TOP)} more.`] : [];
-  return [notice(toneOf(warnings[0]), [...warnings.slice(0, SHOWN_ON_TOP).map(words), ...more].join("\n"), choices)];
+  const more = warnings.length > most ? [`And ${count(warnings.length - most)} more.`] : [];
+  return [notice(toneOf(warnings[0]), [...warnings.slice(0, most).map(words), ...more].join("\n"), choices)];
 }
 
 /** Why the estimate is not healthy now, and what else has just been wrong. `retract` takes an observation's number. */
@@ -38,13 +39,13 @@ export function currentWarnings({ latest, history }, retract) {
   const past = recent.filter((warning) => matters(warning) && !now.some((other) => kindOf(other) === kindOf(warning)));
   const mistaken = now.find(({ code }) => code === "reading_ahead")?.message.match(/^observation (\d+)/)[1];
   return [
-    ...together(now, ({ message }) => reworded(message), mistaken && { [`Retract observation ${mistaken}`]: () => retract(mistaken) }),
-    ...together(past, ({ time, message }) => `Earlier, at ${moment(time)}: ${reworded(message)}`),
+    ...together(now, SHOWN_NOW, ({ message }) => reworded(message), mistaken && { [`Retract observation ${mistaken}`]: () => retract(mistaken) }),
+    ...together(past, SHOWN_OTHERS, ({ time, message }) => `Earlier, at ${moment(time)}: ${reworded(message)}`),
   ];
 }
 
 export function forecastWarnings(estimates) {
-  return together(kinds(estimates), ({ time, code, message }) => {
+  return together(kinds(estimates), SHOWN_OTHERS, ({ time, code, message }) => {
     return `The forecast ${code === "diverged" ? "diverges, and is not drawn" : "is in doubt"} from ${moment(time)} on: ${reworded(message)}`;
   });
 }
