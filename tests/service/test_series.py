@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from tacita_service.series import line
 from tacita_service.series.thinning import chosen
+from tacita_service.shards.history import History
 from tests.service.helpers import CHEAP_WELL, WALK, WELL, keeping, refused, series, serving, slow, unbroken
 
 FLEET = WALK + "fleet: {}\n"
@@ -111,7 +112,14 @@ def test_late_and_retracted_readings_leave_no_trace_of_what_they_superseded(api,
     assert means(api.read(name, "series")["estimates"]) == means(unbroken(CHEAP_WELL, name, sent))
 
 
-def test_a_retracted_time_in_the_future_starts_another_lineage(api, name):
+@pytest.mark.parametrize("at_once", [1, None])
+def test_a_retracted_time_in_the_future_starts_another_lineage(api, name, monkeypatch, at_once):
+    following = History.following
+
+    async def in_parts(*arguments):
+        return (await following(*arguments))[:at_once]
+
+    monkeypatch.setattr(History, "following", in_parts)
     api.register(name, WALK)
     api.observe(name, [*walk(5), {"time": 40, "y": 0}])
     before = api.read(name, "series")["lineage"]

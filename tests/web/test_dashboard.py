@@ -70,26 +70,26 @@ def test_a_long_history_is_thinned_zooms_to_every_point_and_downloads_whole(page
 
 
 def test_a_zoom_outlasts_updates_and_comes_back_with_a_link_and_with_back(page, server, client):
-    hours = [{"time": f"2024-05-{1 + k // 24:02}T{k % 24:02}:00Z", "y": k % 3} for k in range(60)]
+    hours = [{"time": f"2024-05-{1 + k // 24:02}T{k % 24:02}:00Z", "y": k % 3} for k in range(71)]
     opened(page, server, client, CALENDAR_WALK, hours[:48])
     eventually(lambda: "forecast" in plotted(page, "x"), "the forecast")
 
     def update(count):
-        client.send("walk", hours[count - 1 : count])
+        client.send("walk", hours[client.model("walk").seq : count])
         expect_estimates(page, count)
         page.wait_for_timeout(500)  # For the drawing that must not come.
 
-    drag(page, "x", 0.2, 0.4, meanwhile=lambda: update(49))
+    drag(page, "x", 0.2, 0.4, meanwhile=lambda: update(70))
     page.wait_for_url(re.compile(r"from=2024-05-01T1[01]"))
     link, zoom = page.url, eventually(lambda: len(plotted(page, "x")["mean"]) < 15 and shown_range(page), "the zoom")
-    update(50)
+    update(71)
     assert shown_range(page) == shown_range(page, "Innovations") == zoom
     chart(page, "x").locator(".nsewdrag").dblclick(force=True)
-    eventually(lambda: len(plotted(page, "x")["mean"]) == 50, "the live view")
+    eventually(lambda: len(plotted(page, "x")["mean"]) == 71, "the live view")
     page.go_back()
     eventually(lambda: shown_range(page) == zoom, "the zoom, by Back")
     page.go_forward()
-    eventually(lambda: len(plotted(page, "x")["mean"]) == 50, "the live view, by Forward")
+    eventually(lambda: len(plotted(page, "x")["mean"]) == 71, "the live view, by Forward")
     page.goto("about:blank")
     page.goto(link)
     eventually(lambda: shown_range(page) == zoom, "the zoom, by its link")
