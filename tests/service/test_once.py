@@ -4,7 +4,7 @@ import hashlib
 
 import pytest
 
-from tests.service.helpers import UNSTARTED_WALK, WALK, refused
+from tests.service.helpers import UNSTARTED_WALK, WALK, posterior, refused, unbroken
 
 TABLE = "time,y\n1,0.5\n2,1\n2,1\n3,<2\n"
 
@@ -50,3 +50,26 @@ def test_rows_without_a_time_repeat_only_with_their_whole_file(sqlite_api, name)
     sqlite_api.register(name, UNSTARTED_WALK)
     bodies = '[{"y": 1}, {"y": 2}]', '[{"y": 1}, {"y": 2}]', '[{"y": 1}, {"y": 3}]'
     assert [send(sqlite_api, name, body, once=True) for body in bodies] == [(2, 0), (0, 2), (2, 0)]
+
+
+@pytest.mark.parametrize("first", [{"once": True}, {}])
+def test_a_table_that_comes_again_with_more_or_fewer_sensors_counts_each_reading_once(api, name, first):
+    both = WALK + "  z: {value: x, std: 1}\n"
+    rows = [{"time": time, "y": time % 3, "z": f"<{time % 2}" if time == 5 else 1} for time in range(1, 701)]
+    table = "time,y,z\n" + "".join("{time},{y},{z}\n".format(**row) for row in rows)
+    api.register(name, WALK)
+    send(api, name, table, **first)
+    api.register(name, both, history="refilter")
+    assert [send(api, name, table, once=True) for _ in range(2)] == [(700, 0), (0, 700)]
+    assert posterior(api.read(name, "estimate")) == posterior(unbroken(both, name, rows)[-1])
+    api.register(name, WALK, history="refilter")
+    assert send(api, name, table, once=True) == (0, 700)
+    assert api.read(name)["observations"] == 700
+
+
+def test_readings_sent_one_by_one_are_known_in_a_wide_row_and_a_differing_one_is_pointed_out(sqlite_api, name):
+    sqlite_api.register(name, WALK + "  z: {value: x, std: 1}\n")
+    sqlite_api.observe(name, [{"time": time, sensor: 1} for time in (1, 2) for sensor in "yz"][:3])
+    assert sqlite_api.observe(name, {"time": 1, "y": 1, "z": 1}, once=True)["duplicates"] == 1
+    assert sqlite_api.observe(name, {"time": 2, "z": 5}, once=True)["warnings"] == []
+    assert sqlite_api.observe(name, {"time": 1, "y": 7}, once=True)["warnings"][0]["code"] == "overlap"

@@ -177,8 +177,9 @@ def test_a_member_has_its_own_series_and_a_namesake_another_lineage(api, name):
 
 def test_gated_readings_are_left_out_and_censored_ones_stay_text(sqlite_api, name):
     sqlite_api.register(name, WALK.replace("value: x,", "value: x, gate: 4,"))
-    sqlite_api.observe(name, [{"time": time, "y": y} for time, y in enumerate([0, 90, "<2"])])
-    assert sqlite_api.read(name, "series")["readings"]["y"] == [{"time": 0, "value": 0}, {"time": 2, "value": "<2.0"}]
+    sent = (0, 0), (1, 90), (2, "<2.0"), (3, -90), (3, 1)
+    sqlite_api.observe(name, [{"time": time, "y": y} for time, y in sent])
+    assert [(each["time"], each["value"]) for each in sqlite_api.read(name, "series")["readings"]["y"]] == [*sent[::2]]
 
 
 def test_each_sensors_last_usable_reading_is_found_however_old(api, name):
@@ -194,3 +195,47 @@ def test_each_sensors_last_usable_reading_is_found_however_old(api, name):
     assert 0 <= y["seconds_ago"] <= rare["seconds_ago"]
     assert never == {"name": "never", "time": None, "value": None, "seconds_ago": None}
     assert api.read(name, "sensors", limit=1) == {"sensors": [never], "total": 3}
+
+
+@pytest.mark.parametrize("refiltered", [False, True])
+def test_the_past_is_not_worked_out_under_equations_that_only_continued_it(sqlite_api, name, refiltered):
+    api, sent = sqlite_api, walk(30)
+    api.register(name, WALK)
+    api.observe(name, sent[:9] + sent[10:20])
+    api.observe(name, sent[9])
+    if refiltered:
+        api.register(name, WALK.replace("noise: 1", "noise: 3"), history="refilter")
+    published = dict(means(api.everything(name)))
+    api.register(name, WALK.replace("  y:", "  z:"), history="continue")
+    api.observe(name, {"time": 22, "z": 1})
+    api.observe(name, {"time": 20, "z": 2})
+    answer = api.read(name, "series")
+    past = {time: mean for time, mean in means(answer["estimates"]) if time < 20}
+    assert past == ({} if refiltered else {time: mean for time, mean in published.items() if time < 20})
+    assert answer["missing"] == [[1, 20]] * refiltered
+    assert answer["estimates"][-2]["std"]["x"] < 1
+
+
+@pytest.mark.parametrize("every", [0, 5])
+@pytest.mark.parametrize("seed", range(6))
+def test_after_any_changes_of_the_past_the_series_is_that_of_the_kept_observations(sqlite_api, name, every, seed):
+    api, random, kept = sqlite_api, np.random.default_rng(seed), {}
+    api.register(name, text := WALK + f"history: {{estimates_every: {every}}}\n" * bool(every))
+    latest = number = 0
+    for _ in range(40):
+        if (act := random.choice(["next", "next", "late", "retract"])) == "retract" and len(kept) > 2:
+            del kept[gone := random.choice(list(kept)[-4:])]
+            api.delete(f"/v1/models/{name}/observations/{gone}").raise_for_status()
+            continue
+        latest += (act != "late") * (10_000 if number == 12 else 1)
+        time = max(latest - (act == "late") * int(random.integers(0, 8)) / 2, 0)
+        kept[number := number + 1] = {"time": time, "y": random.normal()}
+        api.observe(name, kept[number])
+    expected = dict(means(unbroken(text, name, sorted(kept.values(), key=lambda each: each["time"]))))
+    for end in (max(expected), sorted(expected)[len(expected) // 2]):
+        found = dict(means(api.read(name, "series", to=end)["estimates"]))
+        assert found.keys() <= expected.keys()
+        assert every or found == {time: mean for time, mean in expected.items() if time <= end}
+        # A kept estimate may have been followed by another reading for its time.
+        alone = [time for time in found if [each["time"] for each in kept.values()].count(time) == 1]
+        assert [found[time] for time in alone] == [expected[time] for time in alone]

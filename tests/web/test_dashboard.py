@@ -200,7 +200,7 @@ def test_each_sensor_has_the_age_of_its_last_reading(page, server, client):
     text = CALENDAR_WALK + "  slow: {value: x, std: 1}\n  mute: {value: x, std: 1}\n"
     rows = [{"time": "2024-05-01T00:00Z", "y": 1, "slow": 0.5}, {"time": "2024-05-01T07:00Z", "y": 2}]
     opened(page, server, client, text, rows)
-    ages = ["muteno usable reading", r"slow7 h0\.52024-05-01\d+ s ago", r"ycurrent22024-05-01 07:00:00\d+ s ago"]
+    ages = ["muteno valid reading", r"slow7 h0\.52024-05-01\d+ s ago", r"ycurrent22024-05-01 07:00:00\d+ s ago"]
     expect(page.locator("tbody tr")).to_have_text(list(map(re.compile, ages)))
 
 
@@ -238,3 +238,9 @@ sensors: {y: {value: "2 * u[0, 4]", std: 0.1}}
     expect(page.locator(".hoverlayer").first).to_contain_text("[0, 4]")
     page.mouse.click(x, y)
     expect_plotted(page, "u[0,4]", "mean", pytest.approx({0: 4 / 4.01}))
+
+
+def test_a_zoom_into_the_forecast_shows_it_to_the_end_of_the_stretch(page, server, client):
+    opened(page, server, client, WALK, steps(1, 100), "?from=104&to=114")
+    eventually(lambda: max(plotted(page, "x").get("forecast", [0])) == 114, "the forecast")
+    expect(page.get_by_text("There are no estimates")).to_be_hidden()

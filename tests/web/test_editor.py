@@ -147,3 +147,11 @@ def test_the_limit_on_models_is_named(page, tmp_path):
         page.get_by_label("Name").fill("tank")
         press(page, "Register")
         expect(page.get_by_role("alert")).to_have_text(re.compile(r"which is the limit \(.*max_models\)$"))
+
+
+def test_a_stale_delete_is_refused_and_offers_no_save(page, client, editor):
+    client.register("walk", theirs := f"# theirs\n{WALK}")
+    press(page, "Delete model")
+    press(page, "Delete")
+    expect(page.get_by_role("alert").get_by_role("button")).to_have_text(["Take that version"])
+    assert client.model("walk").source == theirs

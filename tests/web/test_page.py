@@ -154,6 +154,8 @@ def test_a_refusal_offers_what_its_message_would_advise(page, server, client):
 
     page.goto(f"{server.url}/#/models/nothing")
     expect(page.get_by_role("alert")).to_have_text('there is no model "nothing".')
+    page.goto(f"{server.url}/#/model/walk")
+    expect(page.get_by_text("This address names no model")).to_be_visible()
 
 
 def test_hostile_names_and_descriptions_stay_text(page, server, client):

@@ -117,7 +117,7 @@ class Series(Shape):
     revised_from: Time | None
     """The earliest time that such revisions affect."""
     missing: list[list[Time]]
-    """Pairs of times between which there are no estimates, as `wait_seconds` ran out while they were worked out."""
+    """Pairs of times between which superseded estimates could not be worked out again."""
     key: str | None = None
 
 

@@ -44,6 +44,14 @@ def reading_ahead(name: str, key: str, positions: Sequence[Position], dated: boo
     )
 
 
+def overlap(count: int) -> Notice:
+    return Notice(
+        "overlap",
+        f"{count:,} row{'s' * (count > 1)} read a sensor at a time for which it has a reading already, and both count. "
+        "If they were meant to replace the earlier ones, drop the history and send the data again.",
+    )
+
+
 def partial_history(count: int, start: Moment | None) -> Notice:
     """Without `start` it is about several members."""
     place = "each member's oldest kept observation" if start is None else format_time(start)

@@ -155,7 +155,8 @@ class Publication:
         """Those that are kept, and each member's latest. A revision is kept too if it supersedes one that was."""
         numbers, last_kept = block.numbers, self._facts[:, progress.KEPT_TIME]
         earliest = earliest_kept(self._definition, numbers[:, TIME], numbers[:, results.DATED])
-        numbers[:, KEPT] = np.minimum(numbers[:, REVISES], numbers[:, TIME]) <= last_kept[slots]
+        numbers[:, KEPT] = superseding = np.minimum(numbers[:, REVISES], numbers[:, TIME]) <= last_kept[slots]
+        last_kept[slots[superseding]] = numbers[superseding, TIME]
         rows = np.flatnonzero(earliest >= last_kept[slots])
         for row, slot, reach in zip(rows.tolist(), slots[rows].tolist(), earliest[rows].tolist(), strict=True):
             if reach >= last_kept.item(slot):

@@ -20,7 +20,7 @@ from tacita_service.errors import Refusal
 from tacita_service.folding import leaps, notices
 from tacita_service.folding.batch import Batch, Offset, Receipt, Rejection
 from tacita_service.folding.member_log import MemberLog
-from tacita_service.folding.twins import twins_among
+from tacita_service.folding.twins import Twins, twins_among
 from tacita_service.shards import log, roster
 from tacita_service.shards.blocks import Block, runs
 from tacita_service.shards.draft import Draft
@@ -61,7 +61,7 @@ class Screen:
         self._dropped: list[int] = []
         self._corrections = 0
         self._repeating: set[int] = set()
-        self._twins: set[int] = set()
+        self._twins = Twins()
 
     async def check(self, barred: Container[str] = (), refusal: Refusal | None = None) -> None:
         """Rows whose keys are `barred` get this refusal."""
@@ -69,7 +69,7 @@ class Screen:
         if self._batch.once:
             asked = np.flatnonzero(np.isin(self._picks, self._batch.once))
             self._twins = await twins_among(self.draft.shard, self._rows, asked)
-            doubtful |= {self._members[row] for row in self._twins}
+            doubtful |= {self._members[row] for row in (*self._twins.duplicates, *self._twins.fuller)}
         if refusal is not None:
             doubtful |= {member for key, member in self.new.items() if key in barred}
         rest: Sequence[int] = range(len(self._picks))
@@ -161,10 +161,14 @@ class Screen:
 
     def _check_row(self, own: MemberLog, rows: list[int], place: int) -> None:
         block, row, old = self._rows, rows[place], None
-        if row in self._twins:
+        if row in self._twins.duplicates:
             return self._drop_duplicate(row)
-        given = id_in(block.note(row))
-        if given and (known := self._known.get((own.member, given))):
+        given = id_in(note := block.note(row))
+        if block.notes and (lesser := self._twins.fuller.get(row)):
+            # A correction keeps the id under which its observation is filed.
+            given, old = lesser.id, (block.numbers.item(row, TIME), lesser.number)
+            block.notes[row] = note | {"id": given} if isinstance(note, dict) else given
+        elif given and (known := self._known.get((own.member, given))):
             if self._batch.merge:
                 merge_into(block, row, *known)
             if self._is_duplicate(row, *known):
@@ -241,7 +245,7 @@ class Screen:
             receipt.notices = [
                 notices.reading_ahead(draft.shard.model, own.key, own.ahead, own.facts[roster.DATED] > 0)
                 for own in named
-            ]
+            ] + [notices.overlap(self._twins.overlaps)] * bool(self._twins.overlaps)
         receipt.offsets = {draft.shard.name: Offset(head.logged, heard - {*self.new.values()})}
 
     def _descriptions(self, kept: Sequence[int]) -> dict[int, Description]:

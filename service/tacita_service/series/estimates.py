@@ -20,7 +20,7 @@ from tacita_service.folding.recovery import PastReader
 from tacita_service.folding.run import Run, Starts
 from tacita_service.folding.worker import Worker
 from tacita_service.series.line import HELD_VALUES, Line
-from tacita_service.shards import log, marks, progress, rows
+from tacita_service.shards import log, marks, progress, roster, rows
 from tacita_service.shards.blocks import Block
 from tacita_service.shards.history import History
 from tacita_service.shards.results import REVISES, ROW, SEQ, TIME, Result, note_of
@@ -37,13 +37,17 @@ class Gathering:
     def __init__(self, line: Line, worker: Worker, shard: Shard, member: int, definition: Definition) -> None:
         self._line, self._worker, self._shard, self._member, self._definition = line, worker, shard, member, definition
         self._history, self._generation = History(shard, member, definition.model.keep), shard.current.generation
+        facts = shard.progress.numbers[member].tolist()
+        self._switch = rows.position_in(facts, progress.SWITCH_TIME)
+        self._begun = shard.roster.numbers.item(member, roster.FIRST_TIME)
         self._superseded: list[Span] = []
+        self._lost: list[Span] = []
         self._first, self._last, self._in_damage = math.inf, line.start, False
         self.revised: int | None = None
         """The seq of the last revision for the line's start or a later time."""
         self.revised_from = math.inf
         self.missing: list[Span] = []
-        """What could not be worked out again within `wait_seconds`."""
+        """What could not be worked out again: in `wait_seconds`, or at all."""
 
     async def run(self) -> None:
         line, seq = self._line, 0
@@ -51,19 +55,32 @@ class Gathering:
             await self._worker.shared.compute.queries.run(self._take, results)
             seq = results[-1].seq
         if self._in_damage or (seq < self._history.seq and line.start <= line.end):
-            self._superseded.append((self._last, math.inf))
-        if not (spans := _merged(self._superseded, line.start, np.nextafter(line.end, math.inf).item())):
+            self._supersede(self._last, math.inf, void=True)
+        end = np.nextafter(line.end, math.inf).item()
+        spans = _merged(self._superseded, line.start, end)
+        self.missing = _merged(self._lost, line.start, spans[0][0] if spans else end)
+        line.remove(self.missing)
+        if not spans:
             return
-        line.remove(spans)
-        # A hole between two neighbouring points does not show, and a long history may have thousands.
-        least = (min(line.end, self._last) - max(line.start, self._first)) / line.points
+        # Where there are too many points anyway, a hole between two does not show, and there may be thousands.
+        least = (min(line.end, self._last) - max(line.start, self._first)) / line.points if line.is_crowded else 0.0
+        wanted = [span for span in spans if span[1] - span[0] >= least or span[1] == end]
+        line.thinned |= len(wanted) < len(spans)
         async with self._shard.lock:
-            checkpoints = await log.checkpoint_times(self._shard, self._member)
-        line.remove(spans := _sharing_checkpoints([span for span in spans if span[1] - span[0] >= least], checkpoints))
+            wanted = _sharing_checkpoints(wanted, await log.checkpoint_times(self._shard, self._member))
+        line.remove(_merged([*spans, *wanted], line.start, end))
         deadline = time.monotonic() + self._worker.shared.settings.wait_seconds
-        for span in reversed(spans):
+        for span in reversed(wanted):
             reached = await self._replay(span, deadline) if time.monotonic() < deadline else span[0]
-            self.missing[:0] = [(reached, span[1])] * (reached < span[1])
+            self.missing += [(reached, span[1])] * (reached < span[1])
+        self.missing.sort()
+
+    def _supersede(self, start: float, end: float, *, void: bool) -> None:
+        """The equations from before a `continue` are gone, so their estimates stay as published, unless `void`."""
+        if end > self._switch[0]:
+            self._superseded.append((start, end))
+        elif void:
+            self._lost.append((start, end))
 
     def _take(self, results: Sequence[Result]) -> None:
         block, before = self._line.narrowing.of_results(results), self._last
@@ -71,11 +88,14 @@ class Gathering:
         if len(block):
             self._first, self._last = min(self._first, times.min()), times.item(-1)
         if self._in_damage or len(block) < len(results):
-            self._superseded.append((before, self._last))
+            self._supersede(before, self._last, void=True)
             self._in_damage = results[-1].block is None
         if (revising := ~np.isnan(revises)).any():
             reaches = np.minimum(revises, times)[revising]
-            self._superseded += zip(reaches.tolist(), times[revising].tolist(), strict=True)
+            for row, reach in zip(np.flatnonzero(revising).tolist(), reaches.tolist(), strict=True):
+                # A refilter goes back to the first observation, or says that it could not.
+                codes = [warning["code"] for warning in Result(0, block, row).warnings()]
+                self._supersede(reach, times.item(row), void=reach <= self._begun or "partial_history" in codes)
             self.revised = int(block.numbers[revising, SEQ][-1])
             self.revised_from = min(self.revised_from, reaches.min().item())
             # A revision also ends whatever was published for its own time or, before a retraction, beyond it.
@@ -89,6 +109,7 @@ class Gathering:
         shard, definition, member = self._shard, self._definition, self._member
         floor = rows.position_in(shard.progress.numbers[member].tolist(), progress.FLOOR_TIME)
         reader = PastReader(shard, definition, self._worker.shared.compute.queries)
+        floor = max(floor, self._switch) if span[0] >= self._switch[0] else floor
         past = await reader.read({member: max((span[0], 0.0), marks.just_after(floor))})
         if shard.current.generation != self._generation or shard.current.edition != definition.edition:
             raise Refusal("busy", f'"{self._worker.name}" is being changed; try again shortly')

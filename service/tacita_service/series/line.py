@@ -39,6 +39,10 @@ class Line:
         places = edges.searchsorted([time for time, _ in self.refusals], "right").tolist()
         self.refusals = [each for each, place in zip(self.refusals, places, strict=True) if place % 2 == 0]
 
+    @property
+    def is_crowded(self) -> bool:
+        return self.thinned or sum(map(len, self._parts)) > self.points
+
     def finish(self) -> Block:
         return self._thinned(self.points)
 

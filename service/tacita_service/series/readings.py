@@ -1,7 +1,8 @@
 """What the sensors read: over a stretch, and last."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,12 +49,23 @@ def used(
     """At most so many of each, and whether there are more. Not those left out: one −9999 would flatten a chart."""
     readings, times, by_name, thinned = _Readings(rows), rows.numbers[:, TIME], {}, False
     for sensor, values in zip(sensors, readings.values(sensors).T, strict=True):
-        refused = np.isin(times, [time for time, text in refusals if f'"{sensor.name}"' in text])
-        taken = np.flatnonzero(~np.isnan(values) & ~refused)
+        taken = np.flatnonzero(~np.isnan(values))
+        refused = Counter(time for time, text in refusals if f'"{sensor.name}"' in text)
+        taken = np.delete(taken, _refused(times[taken], values[taken], refused))
         picks = taken[chosen(times[taken], values[taken, None], np.zeros(len(taken)), most)]
         by_name[sensor.name] = [readings.document(sensor.name, row) for row in picks.tolist()]
         thinned |= len(picks) < len(taken)
     return by_name, thinned
+
+
+def _refused(times: Array, values: Array, counts: Mapping[float, int]) -> list[int]:
+    """A warning names only the time. Of several readings at one, those furthest from the reading before are meant."""
+    found = []
+    for time, count in counts.items():
+        start, stop = int(times.searchsorted(time)), int(times.searchsorted(time, "right"))
+        if start < stop:
+            found += (start + np.abs(values[start:stop] - values[max(start - 1, 0)]).argsort()[-count:]).tolist()
+    return found
 
 
 class LastReadings:

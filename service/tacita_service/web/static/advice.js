@@ -14,6 +14,7 @@ const REWORDINGS = [
   [/set the option `decimal` to point or comma/, "say which decimal mark it has"],
   [/if that is wrong, set `decimal`/, "if that is wrong, clear the history in the editor, and save the table with decimal points"],
   [/\((max_body_bytes|max_backlog)\)(; send it in parts)?$/, "($1); `tacita send` takes a file of any size"],
+  [/drop the history and/, "clear the history in the editor and"],
   [/; read on with after=\d+/, ""],
   [/ with --replace/, ""],
   [/\((max_\w+|wait_seconds)\)/, "(the service's setting `$1`)"],

@@ -6,7 +6,7 @@ import { Charts, darkness, loadPlotly } from "./chart.js";
 import { fill, notice, question, show } from "./dom.js";
 import { diagnostics, quantities, scored } from "./figures.js";
 import { forecastQuery, outlook } from "./forecast.js";
-import { count, moment, position } from "./format.js";
+import { count, moment } from "./format.js";
 import { History } from "./history.js";
 import { MOST_CELLS, fieldFigures, isMapped } from "./maps.js";
 import { onChange, poll } from "./pace.js";
@@ -128,12 +128,10 @@ export class Dashboard {
 
   async #lookAhead() {
     const { latest, history: { lineage } } = this;
-    const { to } = stretchIn(this.calendar);
-    const query = forecastQuery(this, place().query.horizon);
-    const isWanted = query.horizon > 0 && (to === undefined || position(to) > position(latest.time));
+    const query = forecastQuery(this, place().query.horizon, stretchIn(this.calendar).to);
     let found;
     try {
-      found = { ...NO_OUTLOOK, ...(isWanted && outlook((await this.#get("/forecast", query)).estimates, latest)) };
+      found = { ...NO_OUTLOOK, ...(query.horizon > 0 && outlook((await this.#get("/forecast", query)).estimates, latest)) };
     } catch (problem) {
       if (problem.passing || !problem.status) throw problem;
       found = { ...NO_OUTLOOK, refusal: `No forecast: ${problem.message}` };
@@ -169,7 +167,7 @@ export class Dashboard {
     const { estimates, thinned } = this.history;
     return [
       shown.length < all.length && `Showing ${shown.length} of ${count(all.length)} charts.`,
-      !estimates.length && "There are no estimates in this stretch.",
+      !estimates.length && !this.forecast.length && "There are no estimates in this stretch.",
       thinned && "Thinned to its extremes and its worst health: zoom in for every point.",
       this.#outlook.refusal,
     ];
@@ -180,7 +178,7 @@ export class Dashboard {
     if (!this.latest || !history.lineage || !window.Plotly || this.#isSlow) return;
     const { all, shown, sensors } = this.#chosen();
     const holes = history.missing.map(([from, to]) => `${moment(from)} to ${moment(to)}`).join(", ");
-    const missing = holes ? [notice("new", `The estimates from ${holes} were revised, and take too long to work out at once. Zoom in to see them.`)] : [];
+    const missing = holes ? [notice("new", `The estimates from ${holes} were superseded, and could not be worked out again. A shorter stretch helps, unless their equations have been replaced since.`)] : [];
     fill(parts.current, currentWarnings(this, (number) => this.#retract(number)));
     fill(parts.caveats, [...forecastWarnings(this.#outlook.warned), ...missing]);
     fill(parts.warnings, warningList(history));

@@ -147,7 +147,7 @@ class Editor {
     if (!this.parts.form.reportValidity()) return;
     const { name, text, etag } = this.current();
     const headers = { "Content-Type": "application/yaml", ...(name === this.name && etag ? { "If-Match": etag } : { "If-None-Match": "*" }) };
-    this.change(name, { method: "PUT", query: { history }, headers, body: text }, () => this.leave(linkTo(name)));
+    this.change(name, { method: "PUT", query: { history }, headers, body: text, isSave: true }, () => this.leave(linkTo(name)));
   }
 
   leave(next) {
@@ -169,26 +169,26 @@ class Editor {
     }
   }
 
-  async explain(name, problem, { query, body }, again) {
+  async explain(name, problem, { query, isSave }, again) {
     if (problem.code === "model_exists") {
       this.parts.name.focus();
       return this.ask("lost", `The name ${name} is taken by another model. Choose a different one.`);
     }
-    if (problem.code === "model_changed") return this.reconcile(again);
+    if (problem.code === "model_changed") return this.reconcile(again, isSave);
     const histories = { "Filter them again": "refilter", "Keep the estimate": "continue", "Drop them": "drop" };
     const others = Object.entries(histories).filter(([, history]) => history !== query?.history);
     const choices = Object.fromEntries(others.map(([label, history]) => [label, () => this.register(history)]));
     if (problem.code === "model_differs") {
       return this.ask("degraded", `${name} is registered with other equations. What should happen to its observations?`, choices);
     }
-    if (problem.code === "conflict" && body) return this.ask("lost", problem.message, choices);
+    if (problem.code === "conflict" && isSave) return this.ask("lost", problem.message, choices);
     const line = problem.details?.line;
     this.ask("lost", line ? `Line ${line}: ${problem.message.replace(/^\S*?\d+: /, "")}` : problem.message, waysOn(problem, again));
     if (line) this.code.mark(line);
   }
 
   /** Someone else has changed the model. Shows theirs, so that the user can choose or merge. */
-  async reconcile(again) {
+  async reconcile(again, isSave) {
     const { name, parts } = this;
     const mine = this.current();
     try {
@@ -209,7 +209,7 @@ class Editor {
     };
     this.ask("lost", `${name} was changed elsewhere after you opened it, so nothing was done. It now reads as below.`, {
       "Take that version": theirs,
-      "Overwrite it with mine": overwrite,
+      ...(isSave && { "Overwrite it with mine": overwrite }),
     });
     parts.message.append(element("pre", { class: "card theirs" }, source));
   }

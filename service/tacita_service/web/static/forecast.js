@@ -5,12 +5,15 @@ import { UNIT_MS, position } from "./format.js";
 const SHARE = 0.15;
 const MOST_POINTS = 200;
 
-/** By default a share of the time shown. It has one point for each usual gap, since a state with `reset` counts from one to the next. */
-export function forecastQuery({ model, history, calendar }, given) {
-  const { estimates } = history;
-  const span = estimates.length ? (position(estimates.at(-1).time) - position(estimates[0].time)) / (calendar ? UNIT_MS[model.time_unit] : 1) : 0;
-  const gap = span / Math.max(1, estimates.length - 1);
-  const horizon = Number(given || NaN) >= 0 ? Number(given) : gap * Math.ceil(SHARE * estimates.length);
+/**
+ * By default up to the end of the stretch, if it has one, or else for a share of the time shown.
+ * It has one point for each usual gap, since a state with `reset` counts from one to the next.
+ */
+export function forecastQuery({ model, history: { estimates }, latest, calendar }, given, end) {
+  const between = (from, to) => (position(to) - position(from)) / (calendar ? UNIT_MS[model.time_unit] : 1);
+  const gap = estimates.length > 1 ? between(estimates[0].time, estimates.at(-1).time) / (estimates.length - 1) : 0;
+  const usual = end === undefined ? gap * Math.ceil(SHARE * estimates.length) : between(latest.time, end);
+  const horizon = usual >= 0 && Number(given || NaN) >= 0 ? Number(given) : usual;
   return { horizon, points: Math.min(MOST_POINTS, Math.max(1, Math.round(gap ? horizon / gap : 20))) };
 }
 

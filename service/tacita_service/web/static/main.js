@@ -26,15 +26,17 @@ function home(models) {
 }
 
 async function open(signal) {
-  const { name, editing, creating, query } = place();
+  const { path, name, editing, creating, query } = place();
   document.title = [query.key, name, "Tacita"].filter(Boolean).join(" · ");
-  document.body.classList.toggle("home", !name && !creating);
+  const isHome = /^#?\/?$/.test(path);
+  document.body.classList.toggle("home", isHome);
   sidebar.select(name);
   const models = await sidebar.refresh();
   signal.throwIfAborted();
   if (creating || editing) return editModel(name, signal);
   if (name) return watchModel(name, query.key, signal);
-  home(models);
+  if (isHome) home(models);
+  else main.append(notice("lost", "This address names no model.", { "Show the models": () => location.assign("#/") }));
   return null;
 }
 

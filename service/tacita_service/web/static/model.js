@@ -29,6 +29,7 @@ class ModelView {
     parts.name.textContent = key ?? name;
     Object.assign(parts.edit, { href: `${linkTo(name)}/edit`, textContent: draftOf(name) ? "Edit (unsaved)" : "Edit" });
     if (key) Object.assign(parts.back, { href: linkTo(name), textContent: `‹ ${name}`, className: "back always" });
+    if (key) parts.upload.textContent = "Upload to the fleet";
     this.outcomes = parts.message.appendChild(outcomesOf(name, signal));
     parts.upload.addEventListener("click", () => parts.file.click());
     parts.file.addEventListener("change", () => {
@@ -104,5 +105,5 @@ class ModelView {
 
 export async function watchModel(name, key, signal) {
   const view = new ModelView(name, key || undefined, signal);
-  return { invitation: `Drop tables to send them to ${name}`, take: (files) => view.take(files), moved: () => view.moved() };
+  return { invitation: `Drop tables to send them to ${name}${key ? ". Each row must name its member." : ""}`, take: (files) => view.take(files), moved: () => view.moved() };
 }

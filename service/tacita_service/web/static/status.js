@@ -31,7 +31,7 @@ export function sensorAges(model, { time: present, last: sensors }) {
   const inWords = (length) => (length === 0 ? "current" : calendar ? duration(length) : `${number(length)} ${model.time_unit}`);
   const knowsArrivals = sensors.some(({ arrived }) => arrived !== null);
   const rows = sensors.map(({ name, time, value, arrived }) => {
-    const last = time === null ? [muted("no usable reading"), "", ""] : [inWords(age(time)), reading(value), moment(time)];
+    const last = time === null ? [muted("no valid reading"), "", ""] : [inWords(age(time)), reading(value), moment(time)];
     return [name, ...last, ...(knowsArrivals ? [arrived === null ? "" : `${duration(Math.max(0, Date.now() - arrived))} ago`] : [])];
   });
   const more = rows.length && model.sensors.length > rows.length ? [element("p", { class: "muted small" }, `The ${rows.length} longest silent of ${count(model.sensors.length)}.`)] : [];

@@ -1,7 +1,7 @@
 // Which stretch of time the charts show: the last so many estimates, all, or from one time to another.
 // It lives in the address, so all charts share a zoom and no live update can undo it.
 
-import { go, place } from "./address.js";
+import { go, linkWith, place } from "./address.js";
 import { position, timeAt } from "./format.js";
 
 const USUAL_LAST = "150";
@@ -30,11 +30,22 @@ const toControl = (time = "") => (typeof time === "string" ? time.slice(0, 19) :
 
 /** An input for a time. Returns a function that shows one in it. */
 export function bindTime(input, name, also) {
-  input.addEventListener("change", () => go({ ...also, [name]: fromControl(input.value, input.type !== "number") }));
+  let shown = null;
+  let isEditing = false;
+  // A date changes with every digit typed. Years on the way to four digits are passed over, and the rest is one step for Back.
+  input.addEventListener("change", () => {
+    const calendar = input.type !== "number";
+    if (input.validity.badInput || (calendar && input.value.startsWith("0"))) return;
+    location[isEditing ? "replace" : "assign"](linkWith({ ...also, [name]: fromControl(input.value, calendar) }));
+    [shown, isEditing] = [place().query[name], calendar];
+  });
+  input.addEventListener("blur", () => (isEditing = false));
+  input.addEventListener("keydown", (event) => event.key === "Enter" && input.reportValidity());
   return (calendar) => {
-    if (document.activeElement === input) return;
-    Object.assign(input, calendar ? { type: "datetime-local", title: "In UTC", max: "9999-12-31T00:00" } : { type: "number", title: "", max: "" });
-    input.value = toControl(timeIn(place().query[name], calendar));
+    const [type, text] = [calendar ? "datetime-local" : "number", place().query[name]];
+    if (input.type === type && text === shown) return;
+    Object.assign(input, { type, title: calendar ? "In UTC" : "", max: calendar ? "9999-12-31T00:00" : "" });
+    [shown, input.value] = [text, toControl(timeIn(text, calendar))];
   };
 }
 
