@@ -108,6 +108,14 @@ def test_a_refilter_and_a_late_reading_leave_one_history(page, server, client):
     expect_plotted(page, "x", "mean", filtered(calm, rows))
 
 
+def test_a_past_that_cannot_be_worked_out_again_is_named_and_not_spliced(page, server, client):
+    opened(page, server, client, WALK, steps(1, 9))
+    for history, noise in (("refilter", 2), ("continue", 3)):
+        client.register("walk", WALK.replace("noise: 1", f"noise: {noise}"), history=history)
+    expect(page.get_by_text("The estimates from 1 to 9 were superseded")).to_be_visible()
+    expect_plotted(page, "x", "mean", {9: client.estimate("walk").mean["x"]})
+
+
 def test_a_model_that_was_replaced_while_the_page_was_cut_off_is_not_spliced(page, server, client):
     opened(page, server, client, WALK, steps(1, 5))
     expect_plotted(page, "x", "mean", means_of(client, "walk"))

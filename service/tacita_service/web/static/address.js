@@ -4,7 +4,13 @@
 export function place() {
   const [, path, search] = location.hash.match(/^([^?]*)\??(.*)$/s);
   const [, name, editing] = path.match(/^#\/models\/([\w.-]+)(\/edit)?$/) ?? [];
-  return { path, name, editing: Boolean(editing), creating: path === "#/new", query: Object.fromEntries(new URLSearchParams(search)) };
+  return {
+    path,
+    name,
+    editing: Boolean(editing),
+    creating: path === "#/new",
+    query: Object.fromEntries(new URLSearchParams(search)),
+  };
 }
 
 /** Leaves out what is null or empty. A list is repeated. */

@@ -12,7 +12,10 @@ const REWORDINGS = [
   [/; to correct it, POST with \?on_conflict=replace/, ""],
   [/retract it with DELETE \S+?(?=\.(\s|$))/, "retract it"],
   [/set the option `decimal` to point or comma/, "say which decimal mark it has"],
-  [/if that is wrong, set `decimal`/, "if that is wrong, clear the history in the editor, and save the table with decimal points"],
+  [
+    /if that is wrong, set `decimal`/,
+    "if that is wrong, clear the history in the editor, and save the table with decimal points",
+  ],
   [/\((max_body_bytes|max_backlog)\)(; send it in parts)?$/, "($1); `tacita send` takes a file of any size"],
   [/drop the history and/, "clear the history in the editor and"],
   [/; read on with after=\d+/, ""],
@@ -20,4 +23,5 @@ const REWORDINGS = [
   [/\((max_\w+|wait_seconds)\)/, "(the service's setting `$1`)"],
 ];
 
-export const reworded = (message) => REWORDINGS.reduce((text, [pattern, words]) => text.replace(pattern, words), message);
+export const reworded = (message) =>
+  REWORDINGS.reduce((text, [pattern, words]) => text.replace(pattern, words), message);

@@ -33,7 +33,12 @@ async function attempt(url, options, read) {
   const timer = options.method ? null : setTimeout(() => silence.abort(), SILENCE_MS);
   const signal = AbortSignal.any([silence.signal, options.signal].filter(Boolean));
   try {
-    const response = await fetch(url, { ...options, signal, cache: "no-store", headers: { ...options.headers, ...authorization() } });
+    const response = await fetch(url, {
+      ...options,
+      signal,
+      cache: "no-store",
+      headers: { ...options.headers, ...authorization() },
+    });
     clearTimeout(timer);
     return response.ok ? await read(response) : new Problem(response.status, await response.json().catch(() => ({})));
   } catch (error) {
@@ -60,7 +65,10 @@ export const json = (path, options) => request(path, options, (response) => resp
 
 /** A model's description, with its `etag`. */
 export function describe(name, signal) {
-  return request(modelPath(name), { signal }, async (response) => ({ ...(await response.json()), etag: response.headers.get("ETag") }));
+  return request(modelPath(name), { signal }, async (response) => ({
+    ...(await response.json()),
+    etag: response.headers.get("ETag"),
+  }));
 }
 
 /** Saves a table. A plain link could not send the token, nor tell that the download broke off. */

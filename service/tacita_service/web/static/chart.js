@@ -3,7 +3,14 @@
 import { Problem } from "./api.js";
 import { element, fill } from "./dom.js";
 
-const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: "autosize", showAxisRangeEntryBoxes: false, showAxisDragHandles: false };
+const CONFIG = {
+  displayModeBar: false,
+  responsive: true,
+  showTips: false,
+  doubleClick: "autosize",
+  showAxisRangeEntryBoxes: false,
+  showAxisDragHandles: false,
+};
 const touch = matchMedia("(pointer: coarse)");
 export const darkness = matchMedia("(prefers-color-scheme: dark)");
 let loading = null;
@@ -65,7 +72,8 @@ class Chart {
     Plotly.react(this.plot, traces, layout(frame, this.plot.clientWidth), CONFIG);
     const isNew = !this.#handlers;
     this.#handlers = on;
-    for (const name of isNew ? ["relayout", "click"] : []) this.plot.on(`plotly_${name}`, (event) => this.#handlers[name]?.(event));
+    for (const name of isNew ? ["relayout", "click"] : [])
+      this.plot.on(`plotly_${name}`, (event) => this.#handlers[name]?.(event));
   }
 }
 

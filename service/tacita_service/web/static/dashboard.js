@@ -3,17 +3,17 @@
 import { bind, place } from "./address.js";
 import { download, json, modelPath, request } from "./api.js";
 import { Charts, darkness, loadPlotly } from "./chart.js";
-import { fill, notice, question, show } from "./dom.js";
+import { fill, question, show } from "./dom.js";
 import { diagnostics, quantities, scored } from "./figures.js";
 import { forecastQuery, outlook } from "./forecast.js";
-import { count, moment } from "./format.js";
+import { count } from "./format.js";
 import { History } from "./history.js";
 import { MOST_CELLS, fieldFigures, isMapped } from "./maps.js";
 import { onChange, poll } from "./pace.js";
 import { keyFigures, sensorAges } from "./status.js";
 import { bindStretch, stretchIn, timeAxis } from "./stretch.js";
 import { attempt } from "./trouble.js";
-import { currentWarnings, forecastWarnings, warningList } from "./warnings.js";
+import { currentWarnings, forecastWarnings, missingEstimates, warningList } from "./warnings.js";
 
 const MOST_CHARTS = 12;
 const MOST_FIELDS = 4;
@@ -37,20 +37,41 @@ export class Dashboard {
   constructor(parent, name, key, signal) {
     Object.assign(this, { name, key, signal, parts: show("dashboard", parent) });
     const { parts } = this;
-    this.charts = Object.fromEntries(["maps", "quantities", "diagnostics"].map((part) => [part, new Charts(parts[part], signal)]));
+    this.charts = Object.fromEntries(
+      ["maps", "quantities", "diagnostics"].map((part) => [part, new Charts(parts[part], signal)]),
+    );
     this.controls = [bind(parts.filter, "find"), bind(parts.horizon, "horizon")];
     this.showStretch = bindStretch(parts);
-    for (const [part, rest] of [["estimates", "/estimates"], ["readings", "/observations"]]) {
+    for (const [part, rest] of [
+      ["estimates", "/estimates"],
+      ["readings", "/observations"],
+    ]) {
       const save = () => download(modelPath(name, rest), { key }, `${[name, key, part].filter(Boolean).join("-")}.csv`);
       parts[part].addEventListener("click", () => attempt(save, parts.message, parts[part]));
     }
     darkness.addEventListener("change", () => this.#draw(), { signal });
-    this.#fetchLatest = onChange(() => [this.model.etag, this.model.seq, this.model.updated], async () => {
-      this.latest = await this.#get("/estimate").catch((problem) => (problem.code === "no_estimate" ? null : Promise.reject(problem)));
-    });
-    this.#refresh = onChange(() => [this.model.etag, this.latest.seq, this.latest.total_log_likelihood, place().query], () => this.#fetchAndDraw());
+    this.#fetchLatest = onChange(
+      () => [this.model.etag, this.model.seq, this.model.updated],
+      async () => {
+        this.latest = await this.#get("/estimate").catch((problem) =>
+          problem.code === "no_estimate" ? null : Promise.reject(problem),
+        );
+      },
+    );
+    this.#refresh = onChange(
+      () => [this.model.etag, this.latest.seq, this.latest.total_log_likelihood, place().query],
+      () => this.#fetchAndDraw(),
+    );
     // Each at its own pace, so that a costly one holds up nothing else.
-    const aside = (work, rest) => poll(onChange(() => [this.#drawn, darkness.matches], async () => this.#drawn && this.latest && work()), signal, rest);
+    const aside = (work, rest) =>
+      poll(
+        onChange(
+          () => [this.#drawn, darkness.matches],
+          async () => this.#drawn && this.latest && work(),
+        ),
+        signal,
+        rest,
+      );
     aside(() => this.#lookAhead(), 250);
     aside(() => this.#map(), 500);
     aside(() => this.#listSensors(), 1000);
@@ -123,15 +144,24 @@ export class Dashboard {
     this.parts.results.setAttribute("aria-busy", isSlow);
     if (!isSlow) return;
     this.parts.note.textContent = "Loading the history…";
-    fill(this.parts.current, currentWarnings(this, (number) => this.#retract(number)));
+    fill(
+      this.parts.current,
+      currentWarnings(this, (number) => this.#retract(number)),
+    );
   }
 
   async #lookAhead() {
-    const { latest, history: { lineage } } = this;
+    const {
+      latest,
+      history: { lineage },
+    } = this;
     const query = forecastQuery(this, place().query.horizon, stretchIn(this.calendar).to);
     let found;
     try {
-      found = { ...NO_OUTLOOK, ...(query.horizon > 0 && outlook((await this.#get("/forecast", query)).estimates, latest)) };
+      found = {
+        ...NO_OUTLOOK,
+        ...(query.horizon > 0 && outlook((await this.#get("/forecast", query)).estimates, latest)),
+      };
     } catch (problem) {
       if (problem.passing || !problem.status) throw problem;
       found = { ...NO_OUTLOOK, refusal: `No forecast: ${problem.message}` };
@@ -158,9 +188,15 @@ export class Dashboard {
 
   #retract(number) {
     const { message } = this.parts;
-    const work = () => request(modelPath(this.name, `/observations/${number}`), { method: "DELETE", query: { key: this.key } });
-    const choices = { Retract: () => (message.replaceChildren(), attempt(work, message)), "Keep it": () => message.replaceChildren() };
-    message.replaceChildren(question("degraded", `Take observation ${number} out of the history? This cannot be undone.`, choices));
+    const work = () =>
+      request(modelPath(this.name, `/observations/${number}`), { method: "DELETE", query: { key: this.key } });
+    const choices = {
+      Retract: () => (message.replaceChildren(), attempt(work, message)),
+      "Keep it": () => message.replaceChildren(),
+    };
+    message.replaceChildren(
+      question("degraded", `Take observation ${number} out of the history? This cannot be undone.`, choices),
+    );
   }
 
   #notes(all, shown) {
@@ -177,10 +213,11 @@ export class Dashboard {
     const { parts, history } = this;
     if (!this.latest || !history.lineage || !window.Plotly || this.#isSlow) return;
     const { all, shown, sensors } = this.#chosen();
-    const holes = history.missing.map(([from, to]) => `${moment(from)} to ${moment(to)}`).join(", ");
-    const missing = holes ? [notice("new", `The estimates from ${holes} were superseded, and could not be worked out again. A shorter stretch helps, unless their equations have been replaced since.`)] : [];
-    fill(parts.current, currentWarnings(this, (number) => this.#retract(number)));
-    fill(parts.caveats, [...forecastWarnings(this.#outlook.warned), ...missing]);
+    fill(
+      parts.current,
+      currentWarnings(this, (number) => this.#retract(number)),
+    );
+    fill(parts.caveats, [...forecastWarnings(this.#outlook.warned), ...missingEstimates(history)]);
     fill(parts.warnings, warningList(history));
     fill(parts.note, [this.#notes(all, shown).filter(Boolean).join(" ")]);
     parts.unit.textContent = this.model.time_unit;

@@ -24,7 +24,8 @@ function patch(parent, children) {
   children.forEach((child, i) => {
     const old = parent.childNodes[i];
     if (!old) return parent.append(child);
-    if (child instanceof Text || old.nodeName !== child.nodeName) return old.isEqualNode(child) || old.replaceWith(child);
+    if (child instanceof Text || old.nodeName !== child.nodeName)
+      return old.isEqualNode(child) || old.replaceWith(child);
     for (const name of old.getAttributeNames()) if (!child.hasAttribute(name)) old.removeAttribute(name);
     for (const { name, value } of child.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
     old.onclick = child.onclick;
@@ -36,7 +37,10 @@ function patch(parent, children) {
 /** Changes only what differs, so that a live update takes neither a selection nor a click. The focus follows its `data-key`. */
 export function fill(parent, content) {
   const focused = parent.contains(document.activeElement) && document.activeElement.dataset.key;
-  patch(parent, content.map((child) => (typeof child === "string" ? new Text(child) : child)));
+  patch(
+    parent,
+    content.map((child) => (typeof child === "string" ? new Text(child) : child)),
+  );
   if (!focused || document.activeElement.dataset.key === focused) return;
   parent.querySelector(`[data-key="${CSS.escape(focused)}"]`)?.focus({ preventScroll: true });
 }
@@ -49,7 +53,9 @@ export function prose(text) {
 /** A message in a tone (`ok`, `degraded`, `lost` or `new`), with a button for each entry of `choices`. */
 export function notice(tone, text, choices = {}) {
   const buttons = Object.entries(choices).map(([label, action]) => {
-    return Object.assign(element("button", { type: "button" }, label), { onclick: (event) => event.detail > 1 || action() });
+    return Object.assign(element("button", { type: "button" }, label), {
+      onclick: (event) => event.detail > 1 || action(),
+    });
   });
   return element("div", { class: `notice ${tone}` }, element("p", {}, ...prose(text)), ...buttons);
 }

@@ -99,7 +99,12 @@ class Editor {
     const headers = () => ({ "If-Match": this.stored.etag });
     parts.delete.addEventListener("click", () => {
       const remove = () => this.change(name, { method: "DELETE", headers: headers() }, () => this.leave("#/"));
-      this.ask("lost", `Delete ${name}, with all its observations and estimates? This cannot be undone.`, { Delete: remove }, "Keep it");
+      this.ask(
+        "lost",
+        `Delete ${name}, with all its observations and estimates? This cannot be undone.`,
+        { Delete: remove },
+        "Keep it",
+      );
     });
     parts.clear.addEventListener("click", () => {
       const options = { method: "PUT", query: { history: "drop" }, headers: headers(), body: this.stored.source };
@@ -108,13 +113,20 @@ class Editor {
         if (!this.signal.aborted) location.assign(this.home);
       };
       const clear = () => this.change(name, options, cleared);
-      this.ask("lost", `Forget all observations and estimates of ${name}? This cannot be undone.`, { Clear: clear }, "Keep them");
+      this.ask(
+        "lost",
+        `Forget all observations and estimates of ${name}? This cannot be undone.`,
+        { Clear: clear },
+        "Keep them",
+      );
     });
   }
 
   ask(tone, text, choices = {}, refusal) {
     const { message } = this.parts;
-    message.replaceChildren(question(tone, text, { ...choices, ...(refusal && { [refusal]: () => message.replaceChildren() }) }));
+    message.replaceChildren(
+      question(tone, text, { ...choices, ...(refusal && { [refusal]: () => message.replaceChildren() }) }),
+    );
     message.scrollIntoView({ block: "nearest" });
   }
 
@@ -133,8 +145,11 @@ class Editor {
   async take(files) {
     const opened = files.find(isModelFile) ?? files.find((file) => !TABLE.test(file.name));
     const explain = (file) => {
-      if (TABLE.test(file.name)) return notice("degraded", `${file.name} is a table. Register its model first, then drop the table on it.`);
-      return notice("degraded", `${file.name} was not opened: the editor holds one model.`, { "Open it instead": () => this.take([file]) });
+      if (TABLE.test(file.name))
+        return notice("degraded", `${file.name} is a table. Register its model first, then drop the table on it.`);
+      return notice("degraded", `${file.name} was not opened: the editor holds one model.`, {
+        "Open it instead": () => this.take([file]),
+      });
     };
     this.parts.message.replaceChildren(...files.filter((file) => file !== opened).map(explain));
     if (!opened) return;
@@ -146,8 +161,13 @@ class Editor {
   register(history) {
     if (!this.parts.form.reportValidity()) return;
     const { name, text, etag } = this.current();
-    const headers = { "Content-Type": "application/yaml", ...(name === this.name && etag ? { "If-Match": etag } : { "If-None-Match": "*" }) };
-    this.change(name, { method: "PUT", query: { history }, headers, body: text, isSave: true }, () => this.leave(linkTo(name)));
+    const headers = {
+      "Content-Type": "application/yaml",
+      ...(name === this.name && etag ? { "If-Match": etag } : { "If-None-Match": "*" }),
+    };
+    this.change(name, { method: "PUT", query: { history }, headers, body: text, isSave: true }, () =>
+      this.leave(linkTo(name)),
+    );
   }
 
   leave(next) {
@@ -159,7 +179,9 @@ class Editor {
   async change(name, options, done) {
     const { register, message, source } = this.parts;
     register.disabled = source.readOnly = true;
-    message.replaceChildren(...(options.query?.history === "refilter" ? [notice("new", "Filtering the observations again…")] : []));
+    message.replaceChildren(
+      ...(options.query?.history === "refilter" ? [notice("new", "Filtering the observations again…")] : []),
+    );
     try {
       done(await request(modelPath(name), options, (response) => response.headers.get("ETag")));
     } catch (problem) {
@@ -179,11 +201,19 @@ class Editor {
     const others = Object.entries(histories).filter(([, history]) => history !== query?.history);
     const choices = Object.fromEntries(others.map(([label, history]) => [label, () => this.register(history)]));
     if (problem.code === "model_differs") {
-      return this.ask("degraded", `${name} is registered with other equations. What should happen to its observations?`, choices);
+      return this.ask(
+        "degraded",
+        `${name} is registered with other equations. What should happen to its observations?`,
+        choices,
+      );
     }
     if (problem.code === "conflict" && isSave) return this.ask("lost", problem.message, choices);
     const line = problem.details?.line;
-    this.ask("lost", line ? `Line ${line}: ${problem.message.replace(/^\S*?\d+: /, "")}` : problem.message, waysOn(problem, again));
+    this.ask(
+      "lost",
+      line ? `Line ${line}: ${problem.message.replace(/^\S*?\d+: /, "")}` : problem.message,
+      waysOn(problem, again),
+    );
     if (line) this.code.mark(line);
   }
 
@@ -201,7 +231,8 @@ class Editor {
       this.show({ ...this.current(), etag });
       this.register();
     };
-    if (!etag) return this.ask("lost", `${name} was deleted while you were editing it.`, { "Register it anew": overwrite });
+    if (!etag)
+      return this.ask("lost", `${name} was deleted while you were editing it.`, { "Register it anew": overwrite });
     const theirs = () => {
       this.show(this.unedited());
       parts.message.replaceChildren();
@@ -216,7 +247,9 @@ class Editor {
 }
 
 function storedModel(name, signal) {
-  return describe(name, signal).catch((problem) => (problem.code === "no_model" ? { source: STARTER } : Promise.reject(problem)));
+  return describe(name, signal).catch((problem) =>
+    problem.code === "no_model" ? { source: STARTER } : Promise.reject(problem),
+  );
 }
 
 export async function editModel(name, signal) {

@@ -14,14 +14,19 @@ const CHANCE = { hovertemplate: "%{y:.1%}" };
 const own = (values, name) => (values && Object.hasOwn(values, name) ? values[name] : undefined);
 
 function series(items, part, name) {
-  return items.map((item) => ({ x: item.time, y: own(item[part], name), resumes: item.resumes })).filter((point) => point.y != null);
+  return items
+    .map((item) => ({ x: item.time, y: own(item[part], name), resumes: item.resumes }))
+    .filter((point) => point.y != null);
 }
 
 function band({ time, health, resumes }, { mean, std, error, quantiles }) {
-  return mean == null ? [] : [{ x: time, y: mean, low: quantiles["0.05"], high: quantiles["0.95"], std, error, health, resumes }];
+  return mean == null
+    ? []
+    : [{ x: time, y: mean, low: quantiles["0.05"], high: quantiles["0.95"], std, error, health, resumes }];
 }
 
-const named = (estimate, name) => Object.fromEntries(["mean", "std", "error", "quantiles"].map((part) => [part, own(estimate[part], name)]));
+const named = (estimate, name) =>
+  Object.fromEntries(["mean", "std", "error", "quantiles"].map((part) => [part, own(estimate[part], name)]));
 
 /** A forecast that runs away leaves the chart, where it would otherwise flatten the past. */
 function reach(points) {
@@ -70,7 +75,9 @@ function sensorFigure({ model, history, forecast }, sensor) {
 
 function legend(labels, total) {
   const colors = theme("series").split(" ");
-  const keys = labels.map((label, i) => element("li", {}, element("i", { class: "dot", style: `--tone: ${colors[i]}` }), label));
+  const keys = labels.map((label, i) =>
+    element("li", {}, element("i", { class: "dot", style: `--tone: ${colors[i]}` }), label),
+  );
   if (total > labels.length) keys.push(element("li", {}, `of ${count(total)}`));
   return element("ul", { class: "legend muted small" }, ...keys);
 }
@@ -91,8 +98,12 @@ function eventFigure({ history, forecast, latest }, name) {
 /** Each value's probability. Of many values, it shows those that have been likeliest. */
 function modeFigure({ history, forecast, latest }, name, values) {
   const colors = theme("series").split(" ");
-  const weight = (value) => series([...history.estimates, latest], "mean", `${name}.${value}`).reduce((sum, { y }) => sum + y, 0);
-  const likeliest = values.map((value) => [value, weight(value)]).sort((a, b) => b[1] - a[1]).slice(0, MOST_SERIES);
+  const weight = (value) =>
+    series([...history.estimates, latest], "mean", `${name}.${value}`).reduce((sum, { y }) => sum + y, 0);
+  const likeliest = values
+    .map((value) => [value, weight(value)])
+    .sort((a, b) => b[1] - a[1])
+    .slice(0, MOST_SERIES);
   const shown = values.filter((value) => likeliest.some(([each]) => each === value));
   const traces = shown.flatMap((value, i) => [
     line(value, series(history.estimates, "mean", `${name}.${value}`), colors[i], "solid", CHANCE),
@@ -108,12 +119,21 @@ function modeFigure({ history, forecast, latest }, name, values) {
  */
 export function quantities(model) {
   const sensorsOf = Map.groupBy(Object.keys(model.measures), (sensor) => model.measures[sensor]);
-  const ofModes = new Set(Object.entries(model.modes).flatMap(([name, values]) => values.map((value) => `${name}.${value}`)));
+  const ofModes = new Set(
+    Object.entries(model.modes).flatMap(([name, values]) => values.map((value) => `${name}.${value}`)),
+  );
   const isCell = (name) => name.endsWith("]") && isMapped(own(model.shapes, name.split("[")[0]) ?? []);
-  const states = [...model.states, ...model.parameters, ...model.outputs].filter((name) => !ofModes.has(name)).map((name) => {
-    const sensors = (sensorsOf.get(name) ?? []).slice(0, MOST_SERIES);
-    return { name, names: [name, ...sensors], cell: isCell(name) && !sensors.length, figure: (view) => stateFigure(view, name, sensors) };
-  });
+  const states = [...model.states, ...model.parameters, ...model.outputs]
+    .filter((name) => !ofModes.has(name))
+    .map((name) => {
+      const sensors = (sensorsOf.get(name) ?? []).slice(0, MOST_SERIES);
+      return {
+        name,
+        names: [name, ...sensors],
+        cell: isCell(name) && !sensors.length,
+        figure: (view) => stateFigure(view, name, sensors),
+      };
+    });
   const modes = Object.entries(model.modes).map(([name, values]) => {
     return { name, names: values.map((value) => `${name}.${value}`), figure: (view) => modeFigure(view, name, values) };
   });
@@ -148,7 +168,9 @@ export function diagnostics({ model, history, latest }, sensors) {
     },
     {
       title: "Innovations",
-      summary: innovations.some(({ x }) => x.length) ? legend(sensors, model.sensors.length) : muted("none in the time shown"),
+      summary: innovations.some(({ x }) => x.length)
+        ? legend(sensors, model.sensors.length)
+        : muted("none in the time shown"),
       traces: innovations,
       y: { autorangeoptions: { include: [-3, 3] }, ticksuffix: "σ" },
       shapes: [stripe(-2, 2)],

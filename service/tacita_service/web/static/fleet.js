@@ -25,12 +25,21 @@ function histogram({ quantiles, edges, counts }, quantity) {
     hovertemplate: "%{y:,} from %{hovertext}",
   };
   const colors = { lost: theme("lost"), degraded: theme("degraded"), ok: theme("accent") };
-  const traces = Object.entries(colors).map(([health, color]) => ({ ...bars, name: health, y: counts[health].map((n) => n || null), marker: { color } }));
-  const [least, low, median, high, most] = ["0", "0.05", "0.5", "0.95", "1"].map((level) => edges.length && inWords(quantiles[level]));
+  const traces = Object.entries(colors).map(([health, color]) => ({
+    ...bars,
+    name: health,
+    y: counts[health].map((n) => n || null),
+    marker: { color },
+  }));
+  const [least, low, median, high, most] = ["0", "0.05", "0.5", "0.95", "1"].map(
+    (level) => edges.length && inWords(quantiles[level]),
+  );
   const tallest = Math.max(1, ...lows.map((_, i) => counts.ok[i] + counts.degraded[i] + counts.lost[i]));
   return {
     title: `${titleOf(quantity)} over the fleet`,
-    summary: edges.length ? `median ${median}, 90% from ${low} to ${high}, all from ${least} to ${most}` : "No member has a value.",
+    summary: edges.length
+      ? `median ${median}, 90% from ${low} to ${high}, all from ${least} to ${most}`
+      : "No member has a value.",
     traces,
     x: { fixedrange: true },
     // On a linear scale, three failing members would not show beside ten thousand sound ones.
@@ -54,7 +63,8 @@ export class Fleet {
     this.controls = [bind(parts.search, "search", FIRST_PAGE), bind(parts.health, "health", FIRST_PAGE)];
     this.showQuantity = bind(parts.quantity, "of");
     this.showSilence = bindTime(parts.before, "before", FIRST_PAGE);
-    const save = () => download(modelPath(name, "/members"), { ...this.#selection(), sort: this.#sort() }, `${name}-members.csv`);
+    const save = () =>
+      download(modelPath(name, "/members"), { ...this.#selection(), sort: this.#sort() }, `${name}-members.csv`);
     parts.download.addEventListener("click", () => attempt(save, parts.message, parts.download));
     const stamp = () => [this.model.etag, this.model.seq, this.model.updated, place().query, darkness.matches];
     this.#refresh = onChange(stamp, () => this.#fetchAndDraw());
@@ -83,7 +93,13 @@ export class Fleet {
     const { fleet, states, parameters, outputs, events } = this.model;
     const names = [...states, ...parameters, ...outputs].slice(0, MOST_CHOICES);
     const watched = Object.keys(fleet.watch).map((name) => `${events.includes(name) ? "event" : "mean"}.${name}`);
-    return [...new Set([...watched, ...events.map((name) => `event.${name}`), ...["mean", "std"].flatMap((part) => names.map((name) => `${part}.${name}`))])];
+    return [
+      ...new Set([
+        ...watched,
+        ...events.map((name) => `event.${name}`),
+        ...["mean", "std"].flatMap((part) => names.map((name) => `${part}.${name}`)),
+      ]),
+    ];
   }
 
   /** By default the worst first. */
@@ -109,7 +125,12 @@ export class Fleet {
       const input = element("input", { list: choices.id, placeholder: "any", size: 10 });
       input.addEventListener("focus", async () => {
         const texts = (await this.#get("/labels").catch(() => null))?.labels[label] ?? {};
-        fill(choices, Object.keys(texts).sort().map((text) => element("option", { value: text })));
+        fill(
+          choices,
+          Object.keys(texts)
+            .sort()
+            .map((text) => element("option", { value: text })),
+        );
       });
       this.parts.labels.append(element("label", {}, `${label} `, input), choices);
       return bind(input, `label.${label}`, FIRST_PAGE);
@@ -122,24 +143,36 @@ export class Fleet {
     const { query } = place();
     const [quantities, selection, sort] = [this.#quantities(), this.#selection(), this.#sort()];
     const quantity = [query.of, sort.replace(/^-/, "")].find((each) => quantities.includes(each)) ?? quantities[0];
-    const healths = Object.entries(model.fleet.health).filter(([, members]) => members).map(([health, members]) => `${count(members)} ${health}`);
+    const healths = Object.entries(model.fleet.health)
+      .filter(([, members]) => members)
+      .map(([health, members]) => `${count(members)} ${health}`);
     const waiting = model.backlog ? [muted(` · ${count(model.backlog)} to be filtered`)] : [];
-    fill(parts.members, [`A fleet of ${count(model.members)}${healths.length ? ": " : ""}${healths.join(", ")}`, ...waiting]);
+    fill(parts.members, [
+      `A fleet of ${count(model.members)}${healths.length ? ": " : ""}${healths.join(", ")}`,
+      ...waiting,
+    ]);
     parts.results.hidden = !model.members;
     if (!model.members) return;
     this.#offerLabels();
     this.showSilence(typeof model.time === "string");
-    fill(parts.quantity, quantities.map((each) => element("option", { value: each }, titleOf(each))));
+    fill(
+      parts.quantity,
+      quantities.map((each) => element("option", { value: each }, titleOf(each))),
+    );
     this.showQuantity(quantity);
     const [page, spread] = await Promise.all([
       this.#get("", { ...selection, sort, after: query.after, limit: PER_PAGE }),
       quantity && this.#get("/spread", { ...selection, of: quantity }),
     ]);
-    if (JSON.stringify(place().query) !== JSON.stringify(query)) throw new DOMException("The query has changed.", "AbortError");
+    if (JSON.stringify(place().query) !== JSON.stringify(query))
+      throw new DOMException("The query has changed.", "AbortError");
     fill(parts.table, [memberTable(model, page.members, { quantities, spread: quantity, sort })]);
-    const link = (label, after) => element("a", { class: "button", href: linkWith({ after }), "data-key": label }, label);
+    const link = (label, after) =>
+      element("a", { class: "button", href: linkWith({ after }), "data-key": label }, label);
     fill(parts.pager, [
-      muted(page.total ? `${count(page.members.length)} of ${count(page.total)} members` : "No member meets these filters."),
+      muted(
+        page.total ? `${count(page.members.length)} of ${count(page.total)} members` : "No member meets these filters.",
+      ),
       ...(query.after ? [link("First", null)] : []),
       ...(page.next ? [link("Next", page.next)] : []),
     ]);

@@ -26,6 +26,9 @@ export function outlook(estimates, start) {
   const end = estimates.findIndex(({ warnings }) => warnings.some(({ code }) => code === "diverged"));
   return {
     points: [...(estimates[0]?.seq === start.seq ? [start] : []), ...(end < 0 ? estimates : estimates.slice(0, end))],
-    warned: estimates.map(({ time, warnings }) => ({ time, warnings: warnings.filter(({ message }) => !known.has(message)) })),
+    warned: estimates.map(({ time, warnings }) => ({
+      time,
+      warnings: warnings.filter(({ message }) => !known.has(message)),
+    })),
   };
 }

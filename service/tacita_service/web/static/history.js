@@ -61,10 +61,13 @@ export class History {
       estimate.warnings = [...twin.warnings, ...estimate.warnings];
       this.estimates.push(estimate);
     }
-    this.readings = Object.fromEntries(Object.entries(part.readings).map(([name, items]) => [name, [...before(this.#of(name)), ...items]]));
+    this.readings = Object.fromEntries(
+      Object.entries(part.readings).map(([name, items]) => [name, [...before(this.#of(name)), ...items]]),
+    );
     this.missing = [...(from === null ? [] : this.missing), ...part.missing];
     this.thinned = part.thinned || (from !== null && this.thinned);
-    for (const [, end] of part.missing) Object.assign(this.estimates.find(({ time }) => position(time) >= position(end)) ?? {}, { resumes: true });
+    for (const [, end] of part.missing)
+      Object.assign(this.estimates.find(({ time }) => position(time) >= position(end)) ?? {}, { resumes: true });
     [this.lineage, this.#seq, this.#time] = [part.lineage, part.seq, part.time];
   }
 
@@ -80,7 +83,8 @@ export class History {
   #trim(count) {
     this.estimates = this.estimates.slice(-count);
     const first = position(this.estimates[0].time);
-    for (const name in this.readings) this.readings[name] = this.readings[name].filter(({ time }) => position(time) >= first);
+    for (const name in this.readings)
+      this.readings[name] = this.readings[name].filter(({ time }) => position(time) >= first);
     this.missing = this.missing.filter(([, end]) => position(end) > first);
   }
 }

@@ -8,7 +8,8 @@ import { banded } from "./traces.js";
 export const MOST_CELLS = 20_000;
 const LONGEST_LISTED = 8;
 const HALF_BAND = 1.645;
-const HOVER = "[%{y}, %{x}]<br>mean %{customdata[0]:.4~g}<br>std %{customdata[1]:.3~g}, error %{customdata[2]:.2~g}<extra></extra>";
+const HOVER =
+  "[%{y}, %{x}]<br>mean %{customdata[0]:.4~g}<br>std %{customdata[1]:.3~g}, error %{customdata[2]:.2~g}<extra></extra>";
 
 /** A short vector, such as a position, is better read as one chart for each entry. */
 export const isMapped = (shape) => shape.length > 1 || shape[0] > LONGEST_LISTED;
@@ -29,7 +30,14 @@ function frame(field, model) {
 function profile(field, model) {
   const points = field.mean.map((y, i) => {
     const std = field.std[i];
-    return { x: i * field.block + (field.block - 1) / 2, y, low: y - HALF_BAND * std, high: y + HALF_BAND * std, std, error: field.error[i] };
+    return {
+      x: i * field.block + (field.block - 1) / 2,
+      y,
+      low: y - HALF_BAND * std,
+      high: y + HALF_BAND * std,
+      std,
+      error: field.error[i],
+    };
   });
   return { title: `${field.name} (profile)`, traces: banded("mean", points, theme("accent")), ...frame(field, model) };
 }
@@ -42,7 +50,9 @@ function map(field, model, part, colorscale) {
   const axis = { showgrid: false, constrain: "domain" };
   return {
     title: `${field.name} (map of the ${part})`,
-    traces: [{ type: "heatmap", name: part, z: field[part], ...cells, customdata, hovertemplate: HOVER, colorscale, colorbar }],
+    traces: [
+      { type: "heatmap", name: part, z: field[part], ...cells, customdata, hovertemplate: HOVER, colorscale, colorbar },
+    ],
     x: axis,
     y: { ...axis, autorange: "reversed", scaleanchor: "x", fixedrange: matchMedia("(pointer: coarse)").matches },
     hovermode: "closest",
@@ -51,5 +61,7 @@ function map(field, model, part, colorscale) {
 }
 
 export function fieldFigures(field, model) {
-  return field.shape.length > 1 ? [map(field, model, "mean", "Viridis"), map(field, model, "std", "Cividis")] : [profile(field, model)];
+  return field.shape.length > 1
+    ? [map(field, model, "mean", "Viridis"), map(field, model, "std", "Cividis")]
+    : [profile(field, model)];
 }

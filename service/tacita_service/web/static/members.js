@@ -19,7 +19,11 @@ export function titleOf(quantity) {
 function valueOf({ mean, std, events }, quantity) {
   const [part, name] = split(quantity);
   if (!Object.hasOwn(part === "event" ? events : mean, name)) return "";
-  return part === "event" ? percent(events[name]) : part === "std" ? number(std[name]) : withError(mean[name], std[name] ?? 0);
+  return part === "event"
+    ? percent(events[name])
+    : part === "std"
+      ? number(std[name])
+      : withError(mean[name], std[name] ?? 0);
 }
 
 function heading(title, order, sort) {
@@ -33,7 +37,16 @@ function heading(title, order, sort) {
 function healthOf({ health, warnings }) {
   const [worst] = worstFirst(warnings);
   const badge = element("span", { class: `badge ${health ?? "new"}` }, health ?? "no readings");
-  return worst ? [badge, element("span", { class: "muted small", title: reworded(worst.message) }, ` ${worst.code.replaceAll("_", " ")}`)] : badge;
+  return worst
+    ? [
+        badge,
+        element(
+          "span",
+          { class: "muted small", title: reworded(worst.message) },
+          ` ${worst.code.replaceAll("_", " ")}`,
+        ),
+      ]
+    : badge;
 }
 
 /** It shows the first few `quantities`, the one whose spread is drawn, and the one that it is sorted by. */

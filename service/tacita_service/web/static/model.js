@@ -50,9 +50,15 @@ class ModelView {
     const edit = (file) => startFrom([file], file.name.replace(/\.[^.]*$/, "") === this.name ? this.name : undefined);
     if (files.length === 1 && isModelFile(files[0])) return edit(files[0]);
     for (const file of files.filter(isModelFile)) {
-      this.parts.message.append(notice("new", `${file.name} is a model file.`, { "Open it in the editor": () => edit(file) }));
+      this.parts.message.append(
+        notice("new", `${file.name} is a model file.`, { "Open it in the editor": () => edit(file) }),
+      );
     }
-    await upload(this.name, files.filter((file) => !isModelFile(file)), this.outcomes);
+    await upload(
+      this.name,
+      files.filter((file) => !isModelFile(file)),
+      this.outcomes,
+    );
     this.wake();
   }
 
@@ -65,7 +71,9 @@ class ModelView {
       if (!problem.status || problem.passing) throw problem;
       // What is gone, or may no longer be seen, must not stay on show as if it were current.
       if (problem.status === 404 || problem.role) this.#open(null);
-      const reset = problem.status === 422 && { "Reset the view": () => location.assign(linkTo(this.name, { key: this.key })) };
+      const reset = problem.status === 422 && {
+        "Reset the view": () => location.assign(linkTo(this.name, { key: this.key })),
+      };
       fill(this.parts.trouble, [notice("lost", problem.message, { ...waysOn(problem, this.wake), ...reset })]);
     } finally {
       if (this.signal.aborted) report(this, true);
@@ -86,7 +94,9 @@ class ModelView {
     this.#contentEnd = new AbortController();
     parts.content.replaceChildren();
     parts.health.hidden = parts.waiting.hidden = true;
-    this.#content = Content && new Content(parts.content, this.name, this.key, AbortSignal.any([this.signal, this.#contentEnd.signal]));
+    this.#content =
+      Content &&
+      new Content(parts.content, this.name, this.key, AbortSignal.any([this.signal, this.#contentEnd.signal]));
   }
 
   #describe(model) {
@@ -105,5 +115,9 @@ class ModelView {
 
 export async function watchModel(name, key, signal) {
   const view = new ModelView(name, key || undefined, signal);
-  return { invitation: `Drop tables to send them to ${name}${key ? ". Each row must name its member." : ""}`, take: (files) => view.take(files), moved: () => view.moved() };
+  return {
+    invitation: `Drop tables to send them to ${name}${key ? ". Each row must name its member." : ""}`,
+    take: (files) => view.take(files),
+    moved: () => view.moved(),
+  };
 }

@@ -13,7 +13,9 @@ export function poll(work, signal, shortest, longest = Infinity) {
       if (signal.aborted) return;
       wanted = false;
       const started = performance.now();
-      const asked = await work().catch((error) => void ("status" in error || error.name === "AbortError" || reportError(error)));
+      const asked = await work().catch(
+        (error) => void ("status" in error || error.name === "AbortError" || reportError(error)),
+      );
       const rest = Math.min(Math.max(asked ?? shortest, 2 * (performance.now() - started)), longest);
       if (!wanted) await new Promise((resolve) => setTimeout((wake = resolve), rest));
     }
@@ -30,6 +32,7 @@ export function onChange(stamp, work) {
   return async () => {
     const now = JSON.stringify(stamp());
     if (now === done) return;
+    done = null; // Work that fails may have changed half of what is shown.
     await work();
     done = now;
   };

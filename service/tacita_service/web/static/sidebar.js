@@ -22,7 +22,12 @@ const healthOf = (model) => model.health ?? "new";
 function entry(model) {
   const current = model.name === selected ? { "aria-current": "page" } : {};
   const description = element("span", { class: "muted small" }, model.description);
-  return element("a", { href: linkTo(model.name), "data-key": model.name, ...current }, element("strong", {}, model.name), description);
+  return element(
+    "a",
+    { href: linkTo(model.name), "data-key": model.name, ...current },
+    element("strong", {}, model.name),
+    description,
+  );
 }
 
 function group(health, members) {

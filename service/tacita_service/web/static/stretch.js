@@ -67,12 +67,18 @@ export function timeAxis({ history, forecast, latest, calendar }) {
   const first = position(from ?? (history.estimates[0] ?? latest).time);
   const last = position(to ?? (forecast.at(-1) ?? latest).time);
   const margin = (last - first) / 100 || (calendar ? 60_000 : 1);
-  const range = [first - margin * (from === undefined), last + margin * (to === undefined)].map((end) => timeAt(end, calendar));
-  const rounded = (end, span) => (calendar ? fromControl(end, true) : Number(end.toFixed(Math.min(100, Math.max(0, 3 - Math.floor(Math.log10(span)))))));
+  const range = [first - margin * (from === undefined), last + margin * (to === undefined)].map((end) =>
+    timeAt(end, calendar),
+  );
+  const rounded = (end, span) =>
+    calendar
+      ? fromControl(end, true)
+      : Number(end.toFixed(Math.min(100, Math.max(0, 3 - Math.floor(Math.log10(span))))));
   const relayout = (change) => {
     const [low, high] = change["xaxis.range"] ?? [change["xaxis.range[0]"], change["xaxis.range[1]"]];
     if (change["xaxis.autorange"]) go({ from: null, to: null });
-    else if (low !== undefined && high !== undefined) go({ from: rounded(low, high - low), to: rounded(high, high - low) });
+    else if (low !== undefined && high !== undefined)
+      go({ from: rounded(low, high - low), to: rounded(high, high - low) });
   };
   return { x: { type: calendar ? "date" : "linear", range }, on: { relayout } };
 }

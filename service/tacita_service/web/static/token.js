@@ -14,7 +14,11 @@ export const authorization = () => headerFor(sessionStorage.getItem(KEY));
 
 /** Null if the service does not know the token. */
 async function roleOf(token) {
-  const response = await fetch("v1/access", { headers: headerFor(token), cache: "no-store", signal: AbortSignal.timeout(10_000) });
+  const response = await fetch("v1/access", {
+    headers: headerFor(token),
+    cache: "no-store",
+    signal: AbortSignal.timeout(10_000),
+  });
   if (response.status === 401) return null;
   if (!response.ok) throw new Error(response.statusText);
   return (await response.json()).role;
@@ -33,7 +37,9 @@ async function objectionTo(token) {
   try {
     const role = await roleOf(token);
     if (!role) return "The service does not know this token.";
-    return ROLES.indexOf(role) < ROLES.indexOf(wanted) ? `This token has the ${role} role, and ${wanted} is needed.` : "";
+    return ROLES.indexOf(role) < ROLES.indexOf(wanted)
+      ? `This token has the ${role} role, and ${wanted} is needed.`
+      : "";
   } catch {
     return "The service cannot be reached.";
   }

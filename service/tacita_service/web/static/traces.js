@@ -41,7 +41,11 @@ const joined = (pieces) => pieces.flatMap((piece, i) => (i ? [{ x: piece[0].x, y
 
 function details({ low, high, std, error, health = "ok" }) {
   if (low == null) return "";
-  const spread = [std != null && `std ${number(std, 3)}`, error != null && `error ${number(error, 2)}`, health !== "ok" && health].filter(Boolean);
+  const spread = [
+    std != null && `std ${number(std, 3)}`,
+    error != null && `error ${number(error, 2)}`,
+    health !== "ok" && health,
+  ].filter(Boolean);
   return `<br>90% band ${number(low, 6)} to ${number(high, 6)}<br>${spread.join(", ")}`;
 }
 
@@ -58,8 +62,18 @@ export function banded(name, points, color, { angle, dash } = {}) {
 
 /** Marks the points whose `health` is not ok. */
 export function unhealthy(points) {
-  const style = (health) => ({ mode: "markers", marker: { color: theme(health), size: 5, symbol: "diamond" }, hoverinfo: "skip", hovertemplate: "" });
-  const marks = (health) => trace(health, points.filter((point) => point.health === health), style(health));
+  const style = (health) => ({
+    mode: "markers",
+    marker: { color: theme(health), size: 5, symbol: "diamond" },
+    hoverinfo: "skip",
+    hovertemplate: "",
+  });
+  const marks = (health) =>
+    trace(
+      health,
+      points.filter((point) => point.health === health),
+      style(health),
+    );
   return ["degraded", "lost"].map(marks).filter(({ x }) => x.length);
 }
 
@@ -67,15 +81,34 @@ export function unhealthy(points) {
 export function readings(name, points, color) {
   const limits = (sign, symbol) => {
     const censored = points.filter((point) => String(point.y).startsWith(sign));
-    return dots(`${name} ${sign}`, censored.map(({ x, y }) => ({ x, y: Number(y.slice(1)) })), color, symbol);
+    return dots(
+      `${name} ${sign}`,
+      censored.map(({ x, y }) => ({ x, y: Number(y.slice(1)) })),
+      color,
+      symbol,
+    );
   };
   // A scan's reading is a list of candidates.
-  const plain = dots(name, points.flatMap(({ x, y }) => (typeof y === "string" ? [] : [y].flat().map((each) => ({ x, y: each })))), color);
+  const plain = dots(
+    name,
+    points.flatMap(({ x, y }) => (typeof y === "string" ? [] : [y].flat().map((each) => ({ x, y: each })))),
+    color,
+  );
   return [plain, limits("<", "triangle-down-open"), limits(">", "triangle-up-open")].filter(({ x }) => x.length);
 }
 
 /** A shaded stripe across the chart, between two values. */
 export function stripe(low, high) {
   const fillcolor = `${theme("muted")}1a`;
-  return { type: "rect", layer: "below", xref: "paper", x0: 0, x1: 1, y0: low, y1: high, fillcolor, line: { width: 0 } };
+  return {
+    type: "rect",
+    layer: "below",
+    xref: "paper",
+    x0: 0,
+    x1: 1,
+    y0: low,
+    y1: high,
+    fillcolor,
+    line: { width: 0 },
+  };
 }

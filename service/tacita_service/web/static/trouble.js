@@ -5,7 +5,8 @@ import { askForToken } from "./token.js";
 
 /** The choices that any refusal may offer. `again` repeats what was refused. */
 export function waysOn(problem, again) {
-  if (problem.role) return { "Enter a token": async () => (await askForToken(problem.message, problem.role)) && again() };
+  if (problem.role)
+    return { "Enter a token": async () => (await askForToken(problem.message, problem.role)) && again() };
   return problem.passing || problem.status >= 500 ? { "Try again": again } : {};
 }
 

@@ -5,14 +5,25 @@ import { element, muted, notice, prose } from "./dom.js";
 import { count, moment, plural } from "./format.js";
 
 // Worst first. Any other code stands at "": it says that the estimate, and not just one reading, is in doubt.
-const ORDER = ["diverged", "lost_track", "", "model_changed", "skipped", "impossible_reading", "outlier", "gated", "invalid_reading"];
+const ORDER = [
+  "diverged",
+  "lost_track",
+  "",
+  "model_changed",
+  "skipped",
+  "impossible_reading",
+  "outlier",
+  "gated",
+  "invalid_reading",
+];
 const SHOWN_NOW = 5;
 const SHOWN_OTHERS = 2;
 const SHOWN_KINDS = 12;
 const RECENT_ESTIMATES = 30;
 
 const rank = ({ code }) => ORDER.indexOf(ORDER.includes(code) ? code : "");
-const toneOf = (warning) => (rank(warning) < ORDER.indexOf("") ? "lost" : warning.code === "invalid_reading" ? "new" : "degraded");
+const toneOf = (warning) =>
+  rank(warning) < ORDER.indexOf("") ? "lost" : warning.code === "invalid_reading" ? "new" : "degraded";
 /** Messages of one kind differ in their numbers, and must not crowd out the others. */
 const kindOf = ({ code, message }) => `${code} ${message.match(/"[^"]*"/)}`;
 
@@ -39,7 +50,12 @@ export function currentWarnings({ latest, history }, retract) {
   const past = recent.filter((warning) => matters(warning) && !now.some((other) => kindOf(other) === kindOf(warning)));
   const mistaken = now.find(({ code }) => code === "reading_ahead")?.message.match(/^observation (\d+)/)[1];
   return [
-    ...together(now, SHOWN_NOW, ({ message }) => reworded(message), mistaken && { [`Retract observation ${mistaken}`]: () => retract(mistaken) }),
+    ...together(
+      now,
+      SHOWN_NOW,
+      ({ message }) => reworded(message),
+      mistaken && { [`Retract observation ${mistaken}`]: () => retract(mistaken) },
+    ),
     ...together(past, SHOWN_OTHERS, ({ time, message }) => `Earlier, at ${moment(time)}: ${reworded(message)}`),
   ];
 }
@@ -48,6 +64,13 @@ export function forecastWarnings(estimates) {
   return together(kinds(estimates), SHOWN_OTHERS, ({ time, code, message }) => {
     return `The forecast ${code === "diverged" ? "diverges, and is not drawn" : "is in doubt"} from ${moment(time)} on: ${reworded(message)}`;
   });
+}
+
+export function missingEstimates({ missing }) {
+  if (!missing.length) return [];
+  const holes = missing.map(([from, to]) => `${moment(from)} to ${moment(to)}`).join(", ");
+  const advice = "A shorter stretch helps, unless their equations have been replaced since.";
+  return [notice("new", `The estimates from ${holes} were superseded, and could not be worked out again. ${advice}`)];
 }
 
 /** All kinds in the stretch, each with its latest time. */
@@ -59,6 +82,7 @@ export function warningList({ estimates, thinned }) {
     const when = muted(element("i", { class: `dot ${toneOf(warning)}` }), ` ${moment(time)}`);
     return element("p", { class: "warning" }, when, element("span", {}, ...prose(reworded(message)), muted(often)));
   });
-  if (found.length > SHOWN_KINDS) rows.push(element("p", { class: "muted" }, `And ${plural(found.length - SHOWN_KINDS, "lesser kind")}.`));
+  if (found.length > SHOWN_KINDS)
+    rows.push(element("p", { class: "muted" }, `And ${plural(found.length - SHOWN_KINDS, "lesser kind")}.`));
   return rows.length ? rows : [element("p", { class: "muted" }, "None in the time shown.")];
 }
