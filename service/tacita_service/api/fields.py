@@ -12,7 +12,6 @@ from tacita.base.estimate import Field
 from tacita.data.clock import format_time
 from tacita.data.wording import unknown_names
 from tacita.jit.engine import Array
-from tacita.model.fields import shapes_of
 from tacita.model.size import LARGEST_SHOWN, Size, entry_names
 from tacita_service.api import schemas
 from tacita_service.api.common import Key, TheWorker, json_response, latest_estimate, located
@@ -31,7 +30,7 @@ async def get_field(
     request: Request, worker: TheWorker, field: Name = None, key: Key = None, cells: Cells = None
 ) -> Response:
     """One field of the latest estimate, as nested lists. A model with only one needs no `name`."""
-    shapes = shapes_of((await worker.current())[1].model)
+    shapes = (await worker.current())[1].shapes
     name = next(iter(shapes)) if field is None and len(shapes) == 1 else field or ""
     if name not in shapes:
         known = unknown_names([name], list(shapes))

@@ -8,7 +8,6 @@ from fastapi import APIRouter, Depends, Header, Query, Request, Response
 
 from tacita.base.times import Moment, from_ticks
 from tacita.data.clock import format_time
-from tacita.model.fields import shapes_of
 from tacita.model.spec import Model
 from tacita.model.tree import Name
 from tacita_service.api import examples, schemas, tables
@@ -141,6 +140,7 @@ async def _details(worker: Worker, head: Head, definition: Definition) -> dict[s
         "description": model.description,
         "source": model.source,
         **_names(model),
+        "shapes": definition.shapes,
         "time_unit": model.time.unit,
         "calendar": (definition.parser.times.needs_dates or None) if known is None else isinstance(known, datetime),
         "start": None if start is None else format_time(start),
@@ -165,7 +165,6 @@ def _names(model: Model) -> dict[str, Any]:
         "inputs": [given.name for given in model.inputs],
         "events": [event.name for event in model.events],
         "modes": {mode.name: mode.values for mode in model.modes},
-        "shapes": shapes_of(model),
         "angles": {state.name: state.angle for state in model.states if state.angle},
         "sensor_angles": {sensor.name: sensor.angle for sensor in model.sensors if sensor.angle},
         "measures": {sensor: name for sensor, name in direct.items() if name in reported},

@@ -15,6 +15,8 @@ from tacita_service.shards.blocks import Block
 from tacita_service.shards.rows import rows_of
 
 Rejection: TypeAlias = ObservationError | Refusal
+ROWS_PER_TURN = 500
+"""Work on a batch row by row lets other requests in after so many."""
 
 
 @dataclass(slots=True)

@@ -19,6 +19,7 @@ from tacita.filter import Filter
 from tacita.jit.cache import source_digest
 from tacita.jit.engine import Indices
 from tacita.model import loads
+from tacita.model.fields import shapes_of
 from tacita.model.spec import SECONDS_PER_UNIT, Model
 from tacita.runtime.detached import Detached, Held
 from tacita.runtime.variants import Values
@@ -59,6 +60,10 @@ class Definition:
     @cached_property
     def arrays(self) -> ArrayReader:
         return ArrayReader(self.model)
+
+    @cached_property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return shapes_of(self.model)
 
     @cached_property
     def summary(self) -> tuple[tuple[str, ...], Indices]:

@@ -105,17 +105,11 @@ class Publication:
 
     def add(self, slots: Indices, made: Estimates, rows: Indices | None = None, revises: Array | None = None) -> None:
         """Estimates in the order of their slots, which for now stand in for their members."""
-        numbers = np.empty((len(slots), ROW + made.table.shape[1]))
-        numbers[:, ROW:] = made.table if rows is None else made.table[rows]
-        numbers[:, :ROW] = 0.0, 1.0, 0.0, math.nan, 0.0
-        numbers[:, MEMBER] = slots
+        block = results.block_of(self._definition.heading, made, rows)
+        block.numbers[:, MEMBER] = slots
         if revises is not None:
-            numbers[:, REVISES] = revises
-        notes = None
-        if made.notes:
-            found = map(made.notes.get, range(len(slots)) if rows is None else rows.tolist())
-            notes = [note and results.note_of(*note) for note in found]
-        self._blocks.append(Block(self._definition.heading, numbers, notes).where(numbers[:, SEQ] > 0))
+            block.numbers[:, REVISES] = revises
+        self._blocks.append(block.where(block.numbers[:, SEQ] > 0))
 
     def prepare(self, states: Mapping[int, Held]) -> None:
         if not any(map(len, self._blocks)):

@@ -22,13 +22,11 @@ from tacita_service.folding.recovery import Past, PastReader, published_states
 from tacita_service.folding.run import Run
 from tacita_service.folding.worker import Worker
 from tacita_service.folding.writes import settled
-from tacita_service.shards import marks, progress
+from tacita_service.shards import log, marks, progress
 from tacita_service.shards.blocks import Block
-from tacita_service.shards.marks import Mark
 from tacita_service.shards.roster import values_at
 from tacita_service.shards.rows import BEGINNING, END, MEMBER, WAS, after, position_at, position_in
 from tacita_service.shards.shard import Shard
-from tacita_service.store.protocol import Span
 
 T = TypeVar("T")
 _ATTEMPTS = 8
@@ -184,11 +182,9 @@ async def _past(worker: Worker, key: str, back: int) -> tuple[_Member, Past]:
         member = await _member(worker, key)
         shard, number, generation = member.shard, member.number, member.shard.current.generation
         async with shard.lock:
-            (items,) = await shard.read([Span(*marks.all_of(number), values=False)])
+            checkpoints = await log.checkpoints(shard, number)
         facts = member.facts
-        early = (
-            mark.position for mark in (Mark.of(key) for key, _ in items) if mark.rank <= facts[progress.RANK] - back
-        )
+        early = (mark.position for mark in checkpoints if mark.rank <= facts[progress.RANK] - back)
         before = marks.just_after(max(early, default=position_in(facts, progress.FLOOR_TIME)))
         past = await PastReader(shard, member.definition, worker.shared.compute.queries).read({number: before})
         if shard.current.generation == generation:

@@ -18,7 +18,7 @@ from tacita.data.times import UNIX_LOW, unix_unit
 from tacita.jit.engine import Array, Indices
 from tacita_service.errors import Refusal
 from tacita_service.folding import leaps, notices
-from tacita_service.folding.batch import Batch, Offset, Receipt, Rejection
+from tacita_service.folding.batch import ROWS_PER_TURN, Batch, Offset, Receipt, Rejection
 from tacita_service.folding.member_log import MemberLog
 from tacita_service.folding.twins import Twins, twins_among
 from tacita_service.shards import log, roster
@@ -30,7 +30,6 @@ from tacita_service.shards.rows import DATED, MEMBER, NUMBER, TIME, WAS, id_in, 
 
 MOST_MOVED = 200
 _WORTH_ARRAYS = 12
-_ROWS_PER_TURN = 500
 
 
 class Screen:
@@ -155,7 +154,7 @@ class Screen:
                 self._dropped.append(row)
                 if not self._batch.skip:
                     break
-            if (row + 1) % _ROWS_PER_TURN == 0:
+            if (row + 1) % ROWS_PER_TURN == 0:
                 await asyncio.sleep(0)
         self.receipt.late += own.late
 

@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from tacita.jit.engine import Indices
+from tacita_service.folding.batch import ROWS_PER_TURN
 from tacita_service.folding.replacing import in_groups
 from tacita_service.shards import log, roster
 from tacita_service.shards.blocks import Block
@@ -19,7 +20,6 @@ from tacita_service.shards.rows import MEMBER, NUMBER, PARTS, TIME, observation_
 from tacita_service.shards.shard import Shard
 
 T = TypeVar("T")
-_ROWS_PER_TURN = 500
 Said: TypeAlias = frozenset[tuple[str, str, str]]
 """Each reading, std and input of an observation: its part, its name and its value."""
 
@@ -85,7 +85,7 @@ async def twins_among(shard: Shard, rows: Block, asked: Indices) -> Twins:
 async def _in_turns(items: Iterable[T]) -> AsyncIterator[T]:
     for count, item in enumerate(items, 1):
         yield item
-        if count % _ROWS_PER_TURN == 0:
+        if count % ROWS_PER_TURN == 0:
             await asyncio.sleep(0)
 
 

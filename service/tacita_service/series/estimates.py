@@ -23,7 +23,7 @@ from tacita_service.series.line import HELD_VALUES, Line
 from tacita_service.shards import log, marks, progress, roster, rows
 from tacita_service.shards.blocks import Block
 from tacita_service.shards.history import History
-from tacita_service.shards.results import REVISES, ROW, SEQ, TIME, Result, note_of
+from tacita_service.shards.results import REVISES, SEQ, TIME, Result, block_of
 from tacita_service.shards.shard import Shard
 
 Span: TypeAlias = tuple[float, float]
@@ -67,7 +67,8 @@ class Gathering:
         wanted = [span for span in spans if span[1] - span[0] >= least or span[1] == end]
         line.thinned |= len(wanted) < len(spans)
         async with self._shard.lock:
-            wanted = _sharing_checkpoints(wanted, await log.checkpoint_times(self._shard, self._member))
+            checkpoints = await log.checkpoints(self._shard, self._member)
+        wanted = _sharing_checkpoints(wanted, [mark.position[0] for mark in checkpoints])
         line.remove(_merged([*spans, *wanted], line.start, end))
         deadline = time.monotonic() + self._worker.shared.settings.wait_seconds
         for span in reversed(wanted):
@@ -94,7 +95,7 @@ class Gathering:
             reaches = np.minimum(revises, times)[revising]
             for row, reach in zip(np.flatnonzero(revising).tolist(), reaches.tolist(), strict=True):
                 # A refilter goes back to the first observation, or says that it could not.
-                codes = [warning["code"] for warning in Result(0, block, row).warnings()]
+                codes = [warning["code"] for warning in Result.at(block, row).warnings()]
                 self._supersede(reach, times.item(row), void=reach <= self._begun or "partial_history" in codes)
             self.revised = int(block.numbers[revising, SEQ][-1])
             self.revised_from = min(self.revised_from, reaches.min().item())
@@ -127,9 +128,7 @@ class Gathering:
             run = Run(definition, starts, logged.part(done, done := done + count), every=True)
             while run.left:
                 run.advance(run.plan(count))
-            made, notes = run.results.table, run.results.notes
-            said = [note_of(*notes[row]) if row in notes else None for row in range(len(made))]
-            block = Block(definition.heading, np.hstack([np.zeros((len(made), ROW)), made]), said)
+            block = block_of(definition.heading, run.results)
             wanted = (block.numbers[:, SEQ] > 0) & (block.numbers[:, TIME] >= span[0])
             self._line.add(self._line.narrowing.of_block(block.where(wanted)))
             if time.monotonic() - began < _PASS_SECONDS:

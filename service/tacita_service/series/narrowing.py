@@ -10,11 +10,11 @@ import orjson
 
 from tacita.base import row as columns
 from tacita.base.row import LEVELS, READERS, RowLayout
-from tacita.base.times import Moment, from_ticks, stored_time, ticks_of
+from tacita.base.times import stored_time, ticks_of
 from tacita.data.times import format_time
 from tacita.jit.engine import Array
 from tacita_service.shards.blocks import Block, joined
-from tacita_service.shards.results import DATED, REVISES, ROW, TIME, Result
+from tacita_service.shards.results import REVISES, ROW, Result
 
 _BY_NAME = ("mean", "std", "error", "innovations", "events")
 
@@ -77,11 +77,5 @@ class Narrowing:
         for part in _BY_NAME:
             fields[part] = {name: value for name, value in fields[part].items() if math.isfinite(value)}
         fields["quantiles"] = {name: fields["quantiles"][name] for name in fields["mean"]}
-        return {"time": format_time(_moment_at(block, row)), **fields, "warnings": Result(0, block, row).warnings()}
-
-
-def _moment_at(block: Block, row: int) -> Moment:
-    note = block.note(row)
-    if note and note[1]:
-        return stored_time(note[1])
-    return from_ticks(block.numbers.item(row, TIME), block.numbers.item(row, DATED) > 0)
+        result = Result.at(block, row)
+        return {"time": format_time(result.time), **fields, "warnings": result.warnings()}

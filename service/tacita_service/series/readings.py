@@ -78,7 +78,7 @@ class LastReadings:
     async def read(self, shard: Shard, member: int, pool: Pool) -> None:
         """No more of the log than it needs."""
         async with shard.lock:
-            times = await log.checkpoint_times(shard, member)
+            times = [mark.position[0] for mark in await log.checkpoints(shard, member)]
         for start in [*(times[-back] for back in _CHECKPOINTS_BACK if back <= len(times)), -math.inf]:
             heard = shard.current.heard
             if sought := [each for each in self._sensors if each.name in heard and each.name not in self._found]:

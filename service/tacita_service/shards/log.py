@@ -61,9 +61,10 @@ async def since(shard: Shard, member: int, ticks: float) -> Block:
     return in_fold_order(rows.where(rows.numbers[:, TIME] >= ticks))
 
 
-async def checkpoint_times(shard: Shard, member: int) -> list[float]:
+async def checkpoints(shard: Shard, member: int) -> list[Mark]:
+    """Where they stand in its log, the oldest first."""
     (items,) = await shard.read([Span(*marks.all_of(member), values=False)])
-    return [Mark.of(key).position[0] for key, _ in items]
+    return [Mark.of(key) for key, _ in items]
 
 
 async def numbered(shard: Shard, member: int, after: int, limit: int) -> Block:

@@ -18,6 +18,8 @@ from tacita.base.estimate import Notice, view
 from tacita.base.row import HEALTHS, SCALARS, RowLayout
 from tacita.base.times import Moment, fits_ticks, from_ticks, stored_time, ticks_of
 from tacita.data.times import format_time
+from tacita.jit.engine import Indices
+from tacita.runtime.estimates import Estimates
 from tacita_service.shards import keys, progress
 from tacita_service.shards.blocks import Block, BrokenBlock, blocks_in
 from tacita_service.shards.shard import Shard
@@ -47,6 +49,14 @@ class Result(NamedTuple):
     def ticks(self) -> float:
         return self.block.numbers.item(self.row, TIME) if self.block is not None else math.nan
 
+    @property
+    def time(self) -> Moment:
+        """Exactly, even where its ticks are not. Not of an imported estimate."""
+        assert self.block is not None
+        if (note := self.block.note(self.row)) and note[1]:
+            return stored_time(note[1])
+        return from_ticks(self.ticks, self.block.numbers.item(self.row, DATED) > 0)
+
     def json(self, model: str, key: str) -> bytes:
         """A plain model's member has the empty key."""
         assert self.block is not None
@@ -54,8 +64,7 @@ class Result(NamedTuple):
         if isinstance(note, str):
             return note.encode()
         dated, layout = numbers.item(DATED) > 0, _layout(self.block.heading, model)
-        time = stored_time(note[1]) if note and note[1] else from_ticks(numbers.item(TIME), dated)
-        estimate, revises = view(layout, numbers[ROW:], time), numbers.item(REVISES)
+        estimate, revises = view(layout, numbers[ROW:], self.time), numbers.item(REVISES)
         estimate.key = key or None
         if note:
             estimate.warnings = [Notice(*pair) for pair in note[0]]
@@ -81,6 +90,18 @@ def heading_of(layout: RowLayout) -> Any:
 
 def note_of(time: Moment, warnings: Iterable[Notice]) -> list[Any]:
     return [list(map(list, warnings)), None if fits_ticks(time) else format_time(time)]
+
+
+def block_of(heading: Any, made: Estimates, rows: Indices | None = None) -> Block:
+    """These estimates, or all. Each is kept, of member 0 and no revision. A seq of 0 stands for no estimate."""
+    table = made.table if rows is None else made.table[rows]
+    numbers = np.empty((len(table), ROW + table.shape[1]))
+    numbers[:, :ROW], numbers[:, ROW:] = (0.0, 1.0, 0.0, math.nan, 0.0), table
+    notes = None
+    if made.notes:
+        found = map(made.notes.get, range(len(table)) if rows is None else rows.tolist())
+        notes = [note and note_of(*note) for note in found]
+    return Block(heading, numbers, notes)
 
 
 def verbatim(member: int, estimates: Sequence[Mapping[str, Any]]) -> Block:

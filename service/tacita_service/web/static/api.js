@@ -24,6 +24,11 @@ export class Problem extends Error {
   get passing() {
     return [0, 408, 429, 502, 503, 504].includes(this.status);
   }
+
+  /** Whether the fault lies with the service or the way to it, and not with the request. */
+  get isOutage() {
+    return this.passing || this.status >= 500;
+  }
 }
 
 export const modelPath = (name, rest = "") => `v1/models/${encodeURIComponent(name)}${rest}`;

@@ -11,7 +11,7 @@ const CONFIG = {
   showAxisRangeEntryBoxes: false,
   showAxisDragHandles: false,
 };
-const touch = matchMedia("(pointer: coarse)");
+export const touch = matchMedia("(pointer: coarse)");
 export const darkness = matchMedia("(prefers-color-scheme: dark)");
 let loading = null;
 
@@ -28,6 +28,7 @@ export function loadPlotly() {
 }
 
 export const theme = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const palette = () => theme("series").split(" ");
 
 function layout({ x = {}, y = {}, ...rest }, width) {
   const axis = {

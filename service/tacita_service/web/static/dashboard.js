@@ -3,6 +3,7 @@
 import { bind, place } from "./address.js";
 import { download, json, modelPath, request } from "./api.js";
 import { Charts, darkness, loadPlotly } from "./chart.js";
+import { foundOrAll } from "./collections.js";
 import { fill, question, show } from "./dom.js";
 import { diagnostics, quantities, scored } from "./figures.js";
 import { forecastQuery, outlook } from "./forecast.js";
@@ -172,7 +173,7 @@ export class Dashboard {
 
   async #map() {
     const mapped = Object.keys(this.model.shapes).filter((name) => isMapped(this.model.shapes[name]));
-    const names = (mapped.some(this.#matches) ? mapped.filter(this.#matches) : mapped).slice(0, MOST_FIELDS);
+    const names = foundOrAll(mapped, this.#matches).slice(0, MOST_FIELDS);
     const fields = [];
     for (const name of names) fields.push(await this.#get("/field", { name, cells: MOST_CELLS }));
     await loadPlotly();

@@ -3,6 +3,7 @@
 const overlay = document.getElementById("drop");
 
 export const isModelFile = (file) => /\.ya?ml$/i.test(file.name);
+export const stemOf = (file) => file.name.replace(/\.[^.]*$/, "");
 
 /** `current()` gives the open view's `{invitation, take}`, or null. Without a view, the files go to `otherwise`. */
 export function acceptDrops(current, otherwise) {

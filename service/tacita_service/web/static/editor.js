@@ -6,7 +6,7 @@ import { describe, modelPath, request } from "./api.js";
 import { CodeArea } from "./code.js";
 import { element, notice, question, show } from "./dom.js";
 import { draftOf, dropDraft, keepDraft } from "./drafts.js";
-import { isModelFile } from "./drop.js";
+import { isModelFile, stemOf } from "./drop.js";
 import { waysOn } from "./trouble.js";
 
 const STARTER = `description: The level of a tank that leaks at an unknown rate.
@@ -154,7 +154,7 @@ class Editor {
     this.parts.message.replaceChildren(...files.filter((file) => file !== opened).map(explain));
     if (!opened) return;
     const [text, before, hadEdits] = [await decode(opened), this.current(), draftOf(this.name)];
-    this.show({ ...before, text, name: before.name || opened.name.replace(/\.[^.]*$/, "").replace(/[^\w.-]+/g, "-") });
+    this.show({ ...before, text, name: before.name || stemOf(opened).replace(/[^\w.-]+/g, "-") });
     if (hadEdits) this.offerUndo(`${opened.name} has replaced your unsaved changes.`, { Undo: before });
   }
 

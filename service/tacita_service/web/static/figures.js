@@ -1,6 +1,7 @@
 // What each chart over time shows. `view` is `{model, latest, history, forecast}`.
 
-import { theme } from "./chart.js";
+import { palette, theme } from "./chart.js";
+import { foundOrAll, own } from "./collections.js";
 import { element, muted } from "./dom.js";
 import { count, number, percent, reading, withError } from "./format.js";
 import { isMapped } from "./maps.js";
@@ -10,8 +11,6 @@ const MOST_SERIES = 6;
 const RUNAWAY = 20;
 const CHANCES = { range: [-0.03, 1.03], tickformat: ".0%" };
 const CHANCE = { hovertemplate: "%{y:.1%}" };
-
-const own = (values, name) => (values && Object.hasOwn(values, name) ? values[name] : undefined);
 
 function series(items, part, name) {
   return items
@@ -43,7 +42,7 @@ function summaryOf({ mean, std, error }) {
 
 function stateFigure({ model, history, forecast, latest }, name, sensors) {
   const points = (items) => items.flatMap((item) => band(item, named(item, name)));
-  const colors = [theme("reading"), ...theme("series").split(" ").slice(1)];
+  const colors = [theme("reading"), ...palette().slice(1)];
   const angle = own(model.angles, name);
   const past = points(history.estimates);
   const read = sensors.flatMap((sensor, i) => readings(sensor, history.pointsOf(sensor), colors[i % colors.length]));
@@ -74,7 +73,7 @@ function sensorFigure({ model, history, forecast }, sensor) {
 }
 
 function legend(labels, total) {
-  const colors = theme("series").split(" ");
+  const colors = palette();
   const keys = labels.map((label, i) =>
     element("li", {}, element("i", { class: "dot", style: `--tone: ${colors[i]}` }), label),
   );
@@ -97,7 +96,7 @@ function eventFigure({ history, forecast, latest }, name) {
 
 /** Each value's probability. Of many values, it shows those that have been likeliest. */
 function modeFigure({ history, forecast, latest }, name, values) {
-  const colors = theme("series").split(" ");
+  const colors = palette();
   const weight = (value) =>
     series([...history.estimates, latest], "mean", `${name}.${value}`).reduce((sum, { y }) => sum + y, 0);
   const likeliest = values
@@ -152,11 +151,11 @@ export function quantities(model) {
 
 /** The sensors whose innovations are drawn. */
 export function scored(model, matches) {
-  return (model.sensors.some(matches) ? model.sensors.filter(matches) : model.sensors).slice(0, MOST_SERIES);
+  return foundOrAll(model.sensors, matches).slice(0, MOST_SERIES);
 }
 
 export function diagnostics({ model, history, latest }, sensors) {
-  const colors = theme("series").split(" ");
+  const colors = palette();
   const sizes = history.estimates.map(({ time, ess, resumes }) => ({ x: time, y: ess, resumes }));
   const innovations = sensors.map((name, i) => dots(name, series(history.estimates, "innovations", name), colors[i]));
   return [

@@ -3,6 +3,10 @@
 export const count = (value) => Math.round(value).toLocaleString("en-US");
 export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 
+/** Lines of text, with a last one that counts those left out. */
+export const firstFew = (lines, most) =>
+  lines.length > most ? [...lines.slice(0, most), `And ${count(lines.length - most)} more.`] : lines;
+
 /** Only certainty is 0% or 100%. */
 export function percent(share) {
   const whole = Math.round(100 * share);

@@ -22,7 +22,7 @@ export async function watched(source, pending, patience) {
     report(source, true);
     return result;
   } catch (problem) {
-    report(source, !(problem.passing || problem.status >= 500));
+    report(source, !problem.isOutage);
     throw problem;
   } finally {
     clearInterval(timer);

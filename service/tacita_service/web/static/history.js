@@ -1,5 +1,6 @@
 // The stretch of one history that the charts show. The service thins it, and keeps it one history through revisions.
 
+import { own } from "./collections.js";
 import { position } from "./format.js";
 
 const POINTS = 1000;
@@ -62,7 +63,7 @@ export class History {
       this.estimates.push(estimate);
     }
     this.readings = Object.fromEntries(
-      Object.entries(part.readings).map(([name, items]) => [name, [...before(this.#of(name)), ...items]]),
+      Object.entries(part.readings).map(([name, items]) => [name, [...before(own(this.readings, name)), ...items]]),
     );
     this.missing = [...(from === null ? [] : this.missing), ...part.missing];
     this.thinned = part.thinned || (from !== null && this.thinned);
@@ -71,13 +72,9 @@ export class History {
     [this.lineage, this.#seq, this.#time] = [part.lineage, part.seq, part.time];
   }
 
-  #of(sensor) {
-    return Object.hasOwn(this.readings, sensor) ? this.readings[sensor] : [];
-  }
-
   /** A sensor's readings as points. */
   pointsOf(sensor) {
-    return this.#of(sensor).map(({ time, value }) => ({ x: time, y: value }));
+    return (own(this.readings, sensor) ?? []).map(({ time, value }) => ({ x: time, y: value }));
   }
 
   #trim(count) {

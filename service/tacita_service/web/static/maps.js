@@ -1,7 +1,7 @@
 // The latest estimate of a field: a grid as maps of its mean and its std, and a long vector as a profile.
 
 import { go } from "./address.js";
-import { theme } from "./chart.js";
+import { theme, touch } from "./chart.js";
 import { moment } from "./format.js";
 import { banded } from "./traces.js";
 
@@ -54,7 +54,7 @@ function map(field, model, part, colorscale) {
       { type: "heatmap", name: part, z: field[part], ...cells, customdata, hovertemplate: HOVER, colorscale, colorbar },
     ],
     x: axis,
-    y: { ...axis, autorange: "reversed", scaleanchor: "x", fixedrange: matchMedia("(pointer: coarse)").matches },
+    y: { ...axis, autorange: "reversed", scaleanchor: "x", fixedrange: touch.matches },
     hovermode: "closest",
     ...frame(field, model),
   };

@@ -2,6 +2,7 @@
 
 import { linkTo, linkWith } from "./address.js";
 import { reworded } from "./advice.js";
+import { own } from "./collections.js";
 import { element, muted, table } from "./dom.js";
 import { moment, number, percent, withError } from "./format.js";
 import { worstFirst } from "./warnings.js";
@@ -65,7 +66,7 @@ export function memberTable(model, members, { quantities, spread, sort }) {
     element("a", { href: linkTo(model.name, { key: member.key }), "data-key": `member ${member.key}` }, member.key),
     healthOf(member),
     ...columns.map((quantity) => valueOf(member, quantity)),
-    ...labels.map((label) => (Object.hasOwn(member.labels, label) ? member.labels[label] : "")),
+    ...labels.map((label) => own(member.labels, label) ?? ""),
     member.time === null ? "" : muted(moment(member.time)),
   ]);
   return table(headings, rows);

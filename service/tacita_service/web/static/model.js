@@ -5,7 +5,7 @@ import { describe } from "./api.js";
 import { Dashboard } from "./dashboard.js";
 import { fill, notice, show } from "./dom.js";
 import { draftOf } from "./drafts.js";
-import { isModelFile } from "./drop.js";
+import { isModelFile, stemOf } from "./drop.js";
 import { startFrom } from "./editor.js";
 import { Fleet } from "./fleet.js";
 import { report, watched } from "./freshness.js";
@@ -47,7 +47,7 @@ class ModelView {
 
   /** A model file opens in the editor, but not while that would hide what becomes of the others. */
   async take(files) {
-    const edit = (file) => startFrom([file], file.name.replace(/\.[^.]*$/, "") === this.name ? this.name : undefined);
+    const edit = (file) => startFrom([file], stemOf(file) === this.name ? this.name : undefined);
     if (files.length === 1 && isModelFile(files[0])) return edit(files[0]);
     for (const file of files.filter(isModelFile)) {
       this.parts.message.append(

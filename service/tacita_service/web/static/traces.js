@@ -13,11 +13,14 @@ function trace(name, points, style) {
   return { type: "scatter", name: escaped(name), x, y, hovertemplate: HOVER, ...style };
 }
 
-export function line(name, points, color, dash = "solid", style = {}) {
+/** Through points that are broken already wherever the line must be. */
+function stroke(name, points, color, dash = "solid", style = {}) {
   // A line through one point would be invisible.
   const mode = points.length > 1 ? "lines" : "markers";
-  return trace(name, joined(runs(points)), { mode, line: { color, width: 1.8, dash }, marker: { color }, ...style });
+  return trace(name, points, { mode, line: { color, width: 1.8, dash }, marker: { color }, ...style });
 }
+
+export const line = (name, points, ...looks) => stroke(name, joined(runs(points)), ...looks);
 
 export function dots(name, points, color, symbol = "circle") {
   const marker = { color, symbol, size: points.length > 200 ? 3 : 4, opacity: 0.7 };
@@ -32,7 +35,7 @@ function runs(points, angle) {
   const result = [];
   points.forEach((point, i) => {
     if (i === 0 || point.resumes || Math.abs(point.y - points[i - 1].y) > turn / 2) result.push([]);
-    result.at(-1).push({ ...point, resumes: false, low: near(point.low, point.y), high: near(point.high, point.y) });
+    result.at(-1).push({ ...point, low: near(point.low, point.y), high: near(point.high, point.y) });
   });
   return result;
 }
@@ -56,8 +59,9 @@ export function banded(name, points, color, { angle, dash } = {}) {
   const edge = (piece, side) => piece.map((point) => ({ x: point.x, y: point[side] }));
   const outlines = pieces.map((piece) => [...edge(piece, "high"), ...edge(piece, "low").reverse()]);
   const fill = { mode: "none", fill: "toself", fillcolor: `${color}33`, hoverinfo: "skip", hovertemplate: "" };
-  const hover = { text: joined(pieces).map(details), hovertemplate: `${HOVER}%{text}` };
-  return [trace("", joined(outlines), fill), line(name, joined(pieces), color, dash, hover)];
+  const means = joined(pieces);
+  const hover = { text: means.map(details), hovertemplate: `${HOVER}%{text}` };
+  return [trace("", joined(outlines), fill), stroke(name, means, color, dash, hover)];
 }
 
 /** Marks the points whose `health` is not ok. */

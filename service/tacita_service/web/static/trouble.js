@@ -7,7 +7,7 @@ import { askForToken } from "./token.js";
 export function waysOn(problem, again) {
   if (problem.role)
     return { "Enter a token": async () => (await askForToken(problem.message, problem.role)) && again() };
-  return problem.passing || problem.status >= 500 ? { "Try again": again } : {};
+  return problem.isOutage ? { "Try again": again } : {};
 }
 
 /** Runs what a button started, and shows inside `message` why it failed. */

@@ -3,7 +3,7 @@
 import { reworded } from "./advice.js";
 import { json, modelPath } from "./api.js";
 import { element, notice, question } from "./dom.js";
-import { count, plural } from "./format.js";
+import { firstFew, plural } from "./format.js";
 import { waysOn } from "./trouble.js";
 
 const SHOWN_NOTES = 5;
@@ -28,10 +28,9 @@ function summary(file, receipt, choices) {
     ...receipt.errors.map((error) => error.detail),
     ...receipt.warnings.map((warning) => warning.message),
   ].map(reworded);
-  const more = notes.length > SHOWN_NOTES ? [`And ${count(notes.length - SHOWN_NOTES)} more.`] : [];
   return notice(
     notes.length ? "degraded" : "ok",
-    [`${file.name}: ${counts.join(", ")}.`, ...notes.slice(0, SHOWN_NOTES), ...more].join("\n"),
+    [`${file.name}: ${counts.join(", ")}.`, ...firstFew(notes, SHOWN_NOTES)].join("\n"),
     choices,
   );
 }

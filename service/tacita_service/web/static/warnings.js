@@ -2,7 +2,7 @@
 
 import { reworded } from "./advice.js";
 import { element, muted, notice, prose } from "./dom.js";
-import { count, moment, plural } from "./format.js";
+import { count, firstFew, moment, plural } from "./format.js";
 
 // Worst first. Any other code stands at "": it says that the estimate, and not just one reading, is in doubt.
 const ORDER = [
@@ -37,8 +37,7 @@ function kinds(estimates) {
 
 function together(warnings, most, words, choices) {
   if (!warnings.length) return [];
-  const more = warnings.length > most ? [`And ${count(warnings.length - most)} more.`] : [];
-  return [notice(toneOf(warnings[0]), [...warnings.slice(0, most).map(words), ...more].join("\n"), choices)];
+  return [notice(toneOf(warnings[0]), firstFew(warnings.map(words), most).join("\n"), choices)];
 }
 
 /** Why the estimate is not healthy now, and what else has just been wrong. `retract` takes an observation's number. */
